@@ -7,7 +7,7 @@ import conicloc
 from benchmarks.harness import Table, ratio, timed
 from benchmarks.instances import daskin, ozsen, ozsen_rows
 from conicloc.analysis.bounds import Bound
-from conicloc.warming import warm_up
+from conicloc.solving.preloading import warm_up
 
 METHOD = "branch-and-price"
 TARGETS = {21: "T", 31: "T", 10: None, 25: None}

@@ -18,7 +18,7 @@ import numpy as np
 import conicloc
 from benchmarks.harness import Table, isolated, ratio
 from benchmarks.instances import daskin, data_folder, ozsen, ozsen_rows
-from conicloc.warming import warm_up
+from conicloc.solving.preloading import warm_up
 
 Row = dict[str, Any]
 

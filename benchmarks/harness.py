@@ -14,8 +14,8 @@ import numpy as np
 
 import conicloc
 from benchmarks.instances import OZSEN, daskin_places, miles, ozsen_rows
-from conicloc import warming
 from conicloc.result import Result
+from conicloc.solving import preloading
 
 T = TypeVar("T")
 
@@ -80,7 +80,7 @@ def measure_unit() -> float:
 def warm_up() -> None:
     """Import and compile, since solve times leave both out."""
     for method in ("auto", "cuts"):
-        warming.warm_up(method)
+        preloading.warm_up(method)
 
 
 def timed(make: Callable[[], Any], method: str = "auto", **limits: Any) -> tuple[Result, float]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.data.study import Study
 
 # Ozsen et al. (2008), as their tables were computed.

@@ -14,7 +14,7 @@ import conicloc
 from benchmarks.harness import Table, ratio, timed
 from benchmarks.instances import data_folder
 from benchmarks.published import pmed_optima
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.result import Row
 
 TARGET = 5

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.harness import Table
 from conicloc import roots
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.result import Row
 
 INSTANCES = 5_000

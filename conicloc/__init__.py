@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `--help` waits for neither cvxpy nor numba.
 _HOMES = {
-    "BatterySwapStudy": "applications.battery_study",
+    "BatterySwapStudy": "formulations.applications.battery_swap.study",
     "InputError": "errors",
     "Parameters": "data.parameters",
     "PolymatroidSCIP": "cuts.solver",
@@ -17,15 +17,15 @@ _HOMES = {
     "Program": "formulations.program",
     "Result": "result",
     "Study": "data.study",
-    "WindStorageStudy": "applications.wind_study",
+    "WindStorageStudy": "formulations.applications.wind_storage.study",
     "bounds": "analysis.bounds",
     "compare": "analysis.comparison",
     "evaluate": "analysis.evaluation",
-    "export": "exporting",
-    "formulate": "solving",
+    "export": "solving.export",
+    "formulate": "solving.solve",
     "read_study": "reading.studies",
     "separate": "cuts.greedy",
-    "solve": "solving",
+    "solve": "solving.solve",
     "write_examples": "examples.copying",
     "write_report": "output.folder",
     "write_study": "reading.studies",

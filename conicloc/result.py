@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, FiniteFloat, ValidationError, model_validator
 
+from conicloc.common.files import replacing
+from conicloc.common.text import is_number, label, percent, printable, shown, strict_json
 from conicloc.errors import InputError, unknown
-from conicloc.files import replacing
-from conicloc.text import is_number, label, percent, printable, shown, strict_json
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ import numpy as np
 from pyscipopt import Expr, ExprCons, Model, Variable, sqrt
 from pyscipopt.scip import Term
 
-from conicloc.arrays import Bools
+from conicloc.common.arrays import Bools
 from conicloc.cuts.form import Affine, Form
 from conicloc.cuts.lifting import squares_of
 

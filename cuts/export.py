@@ -9,11 +9,11 @@ from pathlib import Path
 import cvxpy as cp
 import numpy as np
 
+from conicloc.common.files import replacing
 from conicloc.cuts.form import read_form
 from conicloc.cuts.formats import Named, cbf_lines, lp_lines, mps_lines
 from conicloc.cuts.solver import PolymatroidSCIP
 from conicloc.errors import InputError
-from conicloc.files import replacing
 
 _WRITERS = {".lp": lp_lines, ".mps": mps_lines, ".cbf": cbf_lines}
 # Readers allow 255 characters, and differ on all but these.

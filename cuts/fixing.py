@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from conicloc.arrays import Bools, Floats, Ints
+from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.cuts.form import Form
 from conicloc.cuts.minorant import Minorant
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from conicloc.arrays import Bools, Floats, Ints
+from conicloc.common.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.cuts.form import Affine, Form
 from conicloc.cuts.lifting import lift_cones, squares_of
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.errors import InputError
 
 # A solver's point may leave the unit cube by this much.

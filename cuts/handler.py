@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pyscipopt import SCIP_RESULT, Conshdlr, Variable
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.cuts.recognition import Roots
 from conicloc.cuts.running import Watch, guarded
 from conicloc.cuts.separation import Cut, Separator

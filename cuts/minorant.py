@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.cuts.form import Form
 from conicloc.cuts.greedy import chain
 from conicloc.cuts.recognition import split_roots

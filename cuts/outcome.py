@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.cuts.form import Affine
 from conicloc.result import StopReason
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from conicloc.arrays import Bools, Floats, Ints
+from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.cuts.form import Affine, Cones, Form
 
 # A head serves as its root's own variable if its coefficient is within this factor of one.

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from conicloc.arrays import Floats, Ints
+from conicloc.common.arrays import Floats, Ints
 from conicloc.cuts.form import Affine, Cones, Form
 
 _ROUNDS = 8

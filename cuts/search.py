@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.cuts.fixing import fix_by_reduced_cost
 from conicloc.cuts.form import Affine, Form
 from conicloc.cuts.outcome import Outcome, times

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicloc.arrays import Bools, Floats, Ints
+from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.cuts.greedy import gains
 from conicloc.cuts.recognition import Roots
 

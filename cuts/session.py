@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from pyscipopt import Model, Variable
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.cuts.building import OutOfTime, build
 from conicloc.cuts.form import Form
 from conicloc.cuts.handler import RootHandler

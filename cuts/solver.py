@@ -13,7 +13,7 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from numpy.typing import ArrayLike
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.cuts.form import read_form
 from conicloc.cuts.outcome import Outcome, Status, times
 from conicloc.cuts.running import Listener

@@ -3,8 +3,8 @@
 from importlib.resources import files
 from pathlib import Path
 
+from conicloc.common.files import replacing
 from conicloc.errors import InputError
-from conicloc.files import replacing
 
 
 def write_examples(folder: str | Path) -> list[Path]:

@@ -14,14 +14,14 @@ MODELS = {
     "rjil": "rjil:RJIL",
     "stochastic": "stochastic:Stochastic",
     "multi-commodity": "multi_commodity:MultiCommodity",
-    "ufl": "ufl:UFL",
-    "cfl": "cfl:CFL",
-    "p-median": "p_median:PMedian",
-    "set-cover": "set_cover:SetCover",
-    "max-cover": "max_cover:MaxCover",
-    "mexclp": "mexclp:MEXCLP",
-    "battery-swap": "battery_swap:BatterySwap",
-    "wind-storage": "wind_storage:WindStorage",
+    "ufl": "classical.ufl:UFL",
+    "cfl": "classical.cfl:CFL",
+    "p-median": "classical.p_median:PMedian",
+    "set-cover": "classical.set_cover:SetCover",
+    "max-cover": "classical.max_cover:MaxCover",
+    "mexclp": "classical.mexclp:MEXCLP",
+    "battery-swap": "applications.battery_swap.model:BatterySwap",
+    "wind-storage": "applications.wind_storage.model:WindStorage",
 }
 
 

@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from conicloc.arrays import Floats, Ints
+from conicloc.common.arrays import Floats, Ints
 
 
 def norms_at_most(

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.data.study import Study
 from conicloc.formulations.design import Design
 from conicloc.formulations.pooled import PooledModel
@@ -34,7 +34,7 @@ def counting_program(model: PooledModel) -> Program:
 
     from conicloc.formulations.network import Network, totals
 
-    pools = model.pools()
+    pools = model.decomposition()
     network, sites = Network(model, pools), len(pools.fixed)
     site, k = np.nonzero(np.arange(pools.items + 1) <= np.bincount(pools.site, minlength=sites)[:, None])
     count = cp.Variable(len(k), boolean=True, name="count")

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from conicloc.arrays import Bools, Floats, Ints
+from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.data.study import Study
 from conicloc.errors import InputError
+from conicloc.formulations.decomposition import Decomposition, merge_roots
 from conicloc.formulations.design import Design
 from conicloc.formulations.inventory import Rates, Stock
 from conicloc.formulations.model import Description
 from conicloc.formulations.pooled import PooledModel
-from conicloc.formulations.pools import Pools, merge_roots
 from conicloc.formulations.program import Program
 from conicloc.formulations.scd import SCD, site_rows
 
@@ -45,7 +45,7 @@ class CSCD(SCD):
                 'leave out the covariance, or set sourcing to "single"'
             )
 
-    def program_on(self, pools: Pools) -> Program:
+    def program_on(self, pools: Decomposition) -> Program:
         import cvxpy as cp
 
         from conicloc.formulations.network import Network
@@ -118,7 +118,7 @@ class CSCD(SCD):
             return np.zeros((len(customers), 1)), 0.0, 0.0
         return columns, mix[0, 0], mix[-1, 1]
 
-    def split(self) -> Pools:
+    def split(self) -> Decomposition:
         pools, rates = super().split(), self.rates
         if np.isinf(rates.capacity).all():
             return pools

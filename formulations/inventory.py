@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from conicloc.arrays import Bools, Floats
+from conicloc.common.arrays import Bools, Floats
 from conicloc.data.study import Study
 
 # Room within this fraction of the capacity counts as none: it is rounding.

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from conicloc.arrays import Bools, Floats, Ints
+from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.data.places import Places
 from conicloc.data.settings import Settings
 from conicloc.data.study import Study

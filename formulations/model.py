@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Literal, TypeVar
 
+from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.design import Design
-from conicloc.formulations.pools import Pools
 from conicloc.formulations.program import Program
 from conicloc.result import Layout, Row
 
@@ -70,7 +70,7 @@ class Model(ABC, Generic[StudyT]):
         """What a map needs, where the study has coordinates."""
         return None
 
-    def pools(self) -> Pools | None:
+    def decomposition(self) -> Decomposition | None:
         """The model split by site, where it splits."""
         return None
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from conicloc.data.study import Study
 from conicloc.errors import InputError
+from conicloc.formulations.decomposition import Decomposition, stack
 from conicloc.formulations.design import Design
 from conicloc.formulations.layered import LayeredModel
 from conicloc.formulations.location import finite
 from conicloc.formulations.model import Description
-from conicloc.formulations.pools import Pools, stack
 from conicloc.formulations.program import Program
 from conicloc.formulations.risk import Weighting
 from conicloc.formulations.scd import INVENTORY
@@ -40,7 +40,7 @@ class MultiCommodity(LayeredModel):
         if self.shared:
             self.layer_name = None
 
-    def program_on(self, pools: Pools) -> Program:
+    def program_on(self, pools: Decomposition) -> Program:
         import cvxpy as cp
 
         from conicloc.formulations.network import Network
@@ -48,7 +48,7 @@ class MultiCommodity(LayeredModel):
         network = Network(self, pools)
         return network.minimize(pools.fixed @ network.open + cp.sum(network.block_costs()))
 
-    def split(self) -> Pools:
+    def split(self) -> Decomposition:
         if not self.shared:
             return stack([part.split() for part in self.parts], Weighting.total(len(self.parts)))
         goods, sites = [part.study.customers for part in self.parts], self.study.sites

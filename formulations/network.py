@@ -7,11 +7,11 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from conicloc.arrays import Floats, Ints
+from conicloc.common.arrays import Floats, Ints
 from conicloc.formulations.cones import deviations_at_most, roots_at_most
+from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.design import Design
 from conicloc.formulations.location import LocationModel
-from conicloc.formulations.pools import Pools
 from conicloc.formulations.program import Program
 
 # A solver's share below this is rounding, not a shipment.
@@ -38,7 +38,7 @@ def site_constraints(open: cp.Variable, status: Ints, min_sites: int, max_sites:
 class Network:
     """X (`open`), Y (`assign`) over a list of lanes, Σ_j Y_ij = 1, Y_ij ≤ X_j, and the site constraints."""
 
-    def __init__(self, model: LocationModel, pools: Pools) -> None:
+    def __init__(self, model: LocationModel, pools: Decomposition) -> None:
         self.model, self.pools = model, pools
         self.open = cp.Variable(len(pools.fixed), boolean=True, name="open")
         self.assign = cp.Variable(

@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from conicloc.arrays import Floats, Ints
+from conicloc.common.arrays import Floats, Ints
 from conicloc.data.study import Study
+from conicloc.formulations.decomposition import Decomposition, merge_roots
 from conicloc.formulations.location import LocationModel
-from conicloc.formulations.pools import Pools, merge_roots
 from conicloc.formulations.program import Program
 from conicloc.formulations.risk import Weighting
 
@@ -17,25 +17,25 @@ _CHUNK = 1 << 21
 
 
 class PooledModel(LocationModel):
-    """Offers `Pools`, and with them a starting design, the Lagrangian method and column generation."""
+    """Offers a decomposition: a starting design, the Lagrangian method and column generation."""
 
     methods: ClassVar[tuple[str, ...]] = ("auto", "conic", "cuts", "lagrangian", "branch-and-price")
     separable = True
     """False where the pools leave something out, so that they serve for a start but prove nothing."""
 
     @abstractmethod
-    def split(self) -> Pools:
+    def split(self) -> Decomposition:
         """Build the pools."""
 
     @abstractmethod
-    def program_on(self, pools: Pools) -> Program:
+    def program_on(self, pools: Decomposition) -> Program:
         """The cvxpy program over these lanes: all of them, or those that a reduction has left."""
 
     @cached_property
-    def _pools(self) -> Pools:
+    def _pools(self) -> Decomposition:
         return self.split()
 
-    def pools(self) -> Pools:
+    def decomposition(self) -> Decomposition:
         return self._pools
 
     def trivial_bound(self) -> float:
@@ -46,7 +46,7 @@ class PooledModel(LocationModel):
 
     def simple_pools(
         self, fixed: Floats, rate: Floats, surcharge: Floats, weights: Floats, scales: Floats
-    ) -> Pools:
+    ) -> Decomposition:
         """One block in which lane (i, j) costs rate_i (d_ij + surcharge_j).
 
         `weights` is customers × roots and `scales` sites × roots; proportional roots merge.
@@ -54,7 +54,7 @@ class PooledModel(LocationModel):
         start, site, cost = _cheapest_first(self.study, rate, surcharge)
         columns, mix = merge_roots(weights * scales.any(axis=0))
         status = self.study.sites.status
-        pools = Pools(
+        pools = Decomposition(
             fixed=fixed,
             status=status,
             min_sites=self.min_sites,

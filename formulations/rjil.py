@@ -9,15 +9,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.data.study import Study
 from conicloc.errors import InputError
+from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.design import Design
 from conicloc.formulations.layered import Layer
 from conicloc.formulations.location import finite
 from conicloc.formulations.model import Description
 from conicloc.formulations.pooled import PooledModel
-from conicloc.formulations.pools import Pools
 from conicloc.formulations.scd import INVENTORY, SCD
 from conicloc.result import Row
 
@@ -61,7 +61,7 @@ class RJIL(SCD):
     def layers(self) -> tuple[Any, ...]:
         return tuple(range(1, self.levels + 1))
 
-    def split(self) -> Pools:
+    def split(self) -> Decomposition:
         pools = super().split()
         counts = np.diff(pools.start).repeat(self.levels)
         start = np.concatenate([[0], counts.cumsum()])

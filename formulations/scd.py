@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.data.study import Study
 from conicloc.formulations.counting import unlike_customers
+from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.design import Design
 from conicloc.formulations.inventory import Rates, Stock
 from conicloc.formulations.location import SITE_LIMITS, finite
 from conicloc.formulations.model import Description
 from conicloc.formulations.pooled import PooledModel
-from conicloc.formulations.pools import Pools
 from conicloc.formulations.program import Program
 from conicloc.result import Row
 
@@ -50,7 +50,7 @@ class SCD(PooledModel):
             self.covariance = None
         self.separable = self.covariance is None
 
-    def program_on(self, pools: Pools) -> Program:
+    def program_on(self, pools: Decomposition) -> Program:
         from conicloc.formulations.network import Network
 
         network = Network(self, pools)
@@ -73,7 +73,7 @@ class SCD(PooledModel):
             np.sqrt(spread) * network.deviation(covariance / spread, "root_2"),
         )
 
-    def split(self) -> Pools:
+    def split(self) -> Decomposition:
         customers, sites = self.study.customers, self.study.sites
         weights = np.column_stack([customers.demand, customers.variance])
         return self.simple_pools(

@@ -9,14 +9,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.data.study import Study
 from conicloc.errors import InputError
+from conicloc.formulations.decomposition import Decomposition, stack
 from conicloc.formulations.design import Design
 from conicloc.formulations.layered import LayeredModel
 from conicloc.formulations.location import finite
 from conicloc.formulations.model import Description, Model
-from conicloc.formulations.pools import Pools, stack
 from conicloc.formulations.program import Program
 from conicloc.formulations.risk import CVaR, Expectation, MeanRisk, Regret, Risk, VaR, WorstCase
 from conicloc.formulations.scd import INVENTORY
@@ -57,14 +57,14 @@ class Stochastic(LayeredModel):
             MeanRisk(self.measures[given.risk], given.risk_weight) if given.risk_weight else Expectation()
         )
 
-    def program_on(self, pools: Pools) -> Program:
+    def program_on(self, pools: Decomposition) -> Program:
         from conicloc.formulations.network import Network
 
         network = Network(self, pools)
         risk, constraints = self.risk.epigraph(network.block_costs(), self.probability, pools.cost_range())
         return network.minimize(pools.fixed @ network.open + risk, constraints)
 
-    def split(self) -> Pools:
+    def split(self) -> Decomposition:
         return stack([part.split() for part in self.parts], self.risk.weighting(self.probability))
 
     def prerequisites(self) -> Sequence[Model[Any]]:

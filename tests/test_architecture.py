@@ -82,7 +82,7 @@ def test_no_modules_import_one_another(trees):
 
 def test_the_cuts_know_nothing_of_facilities(edges):
     used = {part_of(other) for name, other in edges if part_of(name) == "cuts"}
-    assert used <= {"cuts", "arrays", "checks", "errors", "files", "result", "text"}
+    assert used <= {"cuts", "common", "errors", "result"}
 
 
 def test_every_package_is_installed():

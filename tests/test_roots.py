@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from conicloc import InputError, roots
-from conicloc.analysis import submodular
+from conicloc.roots import submodular
 
 
 def value_of(b, c, y):

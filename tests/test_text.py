@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from conicloc.text import label, percent, printable, shown, strict_json
+from conicloc.common.text import label, percent, printable, shown, strict_json
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.output.outlines import STEPS_PER_DEGREE
 
 ASSET = Path(__file__).resolve().parent.parent / "conicloc/output/assets/outlines.npz"

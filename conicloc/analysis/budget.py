@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from conicloc.data.study import Study
 from conicloc.result import Result, StopReason
-from conicloc.solving import check_limits, options_of, solve
+from conicloc.solving.solve import check_limits, options_of, solve
 
 Key = TypeVar("Key")
 

@@ -13,14 +13,14 @@ from typing import Any
 from conicloc.bench.jobs import TABLES, Case, Job
 from conicloc.bench.methods import SHARED, read_methods
 from conicloc.bench.values import combinations, known_keys, listed, place, require_seconds, require_type
-from conicloc.checks import require_whole
+from conicloc.common.checks import require_whole
 from conicloc.data.parameters import Parameters
 from conicloc.data.settings import quoted
 from conicloc.errors import InputError, unknown
 from conicloc.formulations.catalog import model_of
 from conicloc.generators import GENERATORS
 from conicloc.reading.documents import read_document
-from conicloc.solving import require_fit
+from conicloc.solving.solve import require_fit
 
 _KEYS = ("instances", "parameters", "seeds", "methods", "grace", *SHARED)
 _TEXTS = ("model", "format", "sheet", "encoding", "decimal", *TABLES)

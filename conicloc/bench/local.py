@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import psutil
 
 from conicloc.bench.processes import Task, Workers
-from conicloc.checks import require_whole
+from conicloc.common.checks import require_whole
 from conicloc.result import Row
 
 

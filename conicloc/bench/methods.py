@@ -6,7 +6,7 @@ from typing import Any
 from conicloc.bench.values import combinations, known_keys, listed, place, require_seconds, require_type
 from conicloc.errors import InputError
 from conicloc.methods.options import DEFAULT_GAP
-from conicloc.solving import check_limits, options_of
+from conicloc.solving.solve import check_limits, options_of
 
 # The top of the grid may set these for all methods. One thread, so that runs side by side do not compete.
 SHARED = {"time_limit": 60, "gap": DEFAULT_GAP, "threads": 1}
@@ -56,7 +56,7 @@ def _check(options: Mapping[str, Any]) -> None:
         options.get("solver"),
     )
     if "solver" in options:
-        from conicloc.methods.other_solver import require_installed
+        from conicloc.methods.conic.other_solver import require_installed
 
         require_installed(options["solver"])
 

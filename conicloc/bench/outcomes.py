@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import get_args
 
-from conicloc.analysis.agreement import Claim
+from conicloc.analysis.comparison.agreement import Claim
 from conicloc.bench.jobs import Job
+from conicloc.common.text import shown
 from conicloc.data.settings import quoted
 from conicloc.errors import InputError
 from conicloc.result import Status
-from conicloc.text import shown
 
 _STATUSES = (*get_args(Status), "failed")
 

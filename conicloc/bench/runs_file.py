@@ -11,11 +11,11 @@ from pathlib import Path
 
 import psutil
 
+from conicloc.common.files import protect, replacing
+from conicloc.common.text import printable
 from conicloc.errors import InputError
-from conicloc.files import protect, replacing
 from conicloc.output.sheets import cell
 from conicloc.result import Row
-from conicloc.text import printable
 
 _ID = re.compile(r"r[0-9a-f]{16}")
 _START_AFRESH = "mend it, or name a new file with --csv"

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from statistics import fmean
 
-from conicloc.analysis.agreement import contradictions
+from conicloc.analysis.comparison.agreement import contradictions
 from conicloc.bench.outcomes import Outcome
 from conicloc.result import Row
 

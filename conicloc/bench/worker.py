@@ -18,8 +18,8 @@ import psutil
 from conicloc.bench.processes import failure
 from conicloc.formulations.catalog import model_of
 from conicloc.result import Result, Row
-from conicloc.solving import solve
-from conicloc.warming import warm_up
+from conicloc.solving.preloading import warm_up
+from conicloc.solving.solve import solve
 
 _PACKAGES = ("conicloc", "pyscipopt", "cvxpy", "numba", "numpy")
 # A batch that was killed cannot close the processes that it started on a cluster.

@@ -11,9 +11,9 @@ from pydantic.fields import FieldInfo
 from rich.markup import escape
 from typer import Option
 
+from conicloc.common.text import shown
 from conicloc.data.kinds import KINDS
 from conicloc.data.parameters import Parameters
-from conicloc.text import shown
 
 _PANELS = {
     "Sites and lanes": ("distance_unit", "min_sites", "max_sites", "max_distance", "capacity", "sourcing"),

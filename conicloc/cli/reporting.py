@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 import typer
 
 from conicloc.cli.exits import INTERRUPTED
-from conicloc.text import strict_json
+from conicloc.common.text import strict_json
 
 if TYPE_CHECKING:
     from conicloc.result import Result

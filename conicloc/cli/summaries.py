@@ -28,10 +28,10 @@ def finish_summary(
 
     The `details` and `charts` go into the report only.
     """
+    from conicloc.common.text import label
     from conicloc.output.folder import write_summary
     from conicloc.output.terminal import MOST_SITES, say, show_table
     from conicloc.result import FORMAT
-    from conicloc.text import label
 
     document = {"format": FORMAT, "analysis": name} | asdict(summary)
     notes = list(summary.notes)

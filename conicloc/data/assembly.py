@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.data import covariance as matrices
 from conicloc.data import headers, places
 from conicloc.data.demand import Commodities, Scenarios, filled, probabilities

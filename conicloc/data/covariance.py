@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.data.columns import frozen
 from conicloc.data.lanes import require_room
 from conicloc.data.matrix import Matrix

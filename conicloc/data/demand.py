@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.data.columns import frozen
 from conicloc.data.distances import Distances
 from conicloc.data.lanes import Lanes, lane_limit

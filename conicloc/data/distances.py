@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from conicloc.arrays import Floats, Ints
+from conicloc.common.arrays import Floats, Ints
 from conicloc.data import geometry, headers, lanes
 from conicloc.data.columns import is_frame, is_nested
 from conicloc.data.lanes import Lanes

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from conicloc.arrays import Floats, Ints
+from conicloc.common.arrays import Floats, Ints
 from conicloc.data import lanes
 
 RADIUS = {"km": 6371.0, "mi": 3959.0}

@@ -13,9 +13,11 @@ class Kind(NamedTuple):
 
 KINDS = {
     "battery-swap": Kind(
-        "conicloc.applications.battery_reader:read", "conicloc.applications.parameters:BatterySwapParameters"
+        "conicloc.formulations.applications.battery_swap.reader:read",
+        "conicloc.formulations.applications.parameters:BatterySwapParameters",
     ),
     "wind-storage": Kind(
-        "conicloc.applications.wind_reader:read", "conicloc.applications.parameters:WindStorageParameters"
+        "conicloc.formulations.applications.wind_storage.reader:read",
+        "conicloc.formulations.applications.parameters:WindStorageParameters",
     ),
 }

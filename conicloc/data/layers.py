@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from conicloc.arrays import Floats, Ints
+from conicloc.common.arrays import Floats, Ints
 from conicloc.data import headers, places
 from conicloc.data.columns import is_list, text_of
 from conicloc.data.settings import quoted

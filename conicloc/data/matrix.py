@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from conicloc.arrays import Bools, Floats
+from conicloc.common.arrays import Bools, Floats
 from conicloc.data.columns import PLAIN_NUMBERS, frozen, has_labels, is_frame, is_list
 from conicloc.data.settings import LARGEST, TOO_LARGE, quoted
 from conicloc.data.table import Table

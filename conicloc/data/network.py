@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from conicloc.arrays import Bools, Floats, Ints
+from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.data import headers, lanes, places
 from conicloc.data.columns import frozen, text_of
 from conicloc.data.settings import quoted

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 
 _SMALL = ("latitude", "longitude", "probability")
 """Fields that never reach 1,000, so that any mark in them is the decimal one."""

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.data.assembly import TABLES, assemble
 from conicloc.data.demand import Commodities, Scenarios
 from conicloc.data.document import document_of

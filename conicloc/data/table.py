@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from conicloc.arrays import Bools, Floats, Ints
+from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.data import headers, numerals
 from conicloc.data.columns import PLAIN_NUMBERS, columns_of, is_frame, text_of, tidy
 from conicloc.data.headers import Fields

@@ -2,17 +2,17 @@
 
 from math import inf, sqrt
 
-from conicloc.arrays import Bools, Floats
+from conicloc.common.arrays import Bools, Floats
 from conicloc.kernels.ascent import Dual
 from conicloc.kernels.compiling import kernel
-from conicloc.kernels.problem import Problem, Screen, block_of
+from conicloc.kernels.packed import Core, Packed, block_of
 from conicloc.kernels.sites import Scratch, price
 
 
 @kernel
 def keep_lanes(
-    p: Problem,
-    screen: Screen,
+    p: Packed,
+    core: Core,
     scratch: Scratch,
     dual: Dual,
     slack: Floats,
@@ -30,9 +30,9 @@ def keep_lanes(
     for pool in range(len(loads)):
         widest = max(widest, slack[pool // p.blocks])
         for t in range(roots):
-            loads[pool, t] = screen.pinned[pool, t]
-            for lane in range(screen.start[pool], screen.start[pool + 1]):
-                row = screen.lanes[lane]
+            loads[pool, t] = core.pinned[pool, t]
+            for lane in range(core.start[pool], core.start[pool + 1]):
+                row = core.lanes[lane]
                 if row["cost"] < dual.multiplier[row["item"]]:
                     loads[pool, t] += p.weight[row["item"], t]
     for item in range(items[0], items[1]):
@@ -53,10 +53,10 @@ def keep_lanes(
             if thorough and weight * rise <= slack[site]:
                 value = dual.pools[pool]["value"]
                 enough = value - reduced + 1.001 * slack[site] / weight if slack[site] < inf else inf
-                enough -= screen.pinned[pool, roots]
+                enough -= core.pinned[pool, roots]
                 rise = (
                     reduced
-                    + price(p, screen, scratch, dual.multiplier, pool, item, enough, dual.dial[0]["slack"])[0]
+                    + price(p, core, scratch, dual.multiplier, pool, item, enough, dual.state[0]["slack"])[0]
                     - value
                 )
             keep[lane] = weight * rise <= slack[site]

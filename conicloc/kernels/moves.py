@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from conicloc.arrays import Bools, Floats
+from conicloc.common.arrays import Bools, Floats
 from conicloc.kernels.compiling import inlined, inner
-from conicloc.kernels.problem import Problem, block_of, store_of
+from conicloc.kernels.packed import Packed, block_of, store_of
 from conicloc.kernels.stock import room_left, stock_cost
 
 _ITEM = np.dtype([("cost", "f8"), ("site", "i8"), ("next", "i8"), ("previous", "i8"), ("member", "i8")])
 _SITE = np.dtype([("open", "i8"), ("head", "i8"), ("affinity", "i8"), ("loss", "f8")])
 _MOVE = np.dtype([("cost", "f8"), ("item", "i8"), ("site", "i8")])
-_DIAL = np.dtype([("penalty", "f8"), ("noise", "f8"), ("moves", "i8"), ("open", "i8")])
+_STATE = np.dtype([("penalty", "f8"), ("noise", "f8"), ("moves", "i8"), ("open", "i8")])
 
 
 class Plan(NamedTuple):
@@ -28,10 +28,10 @@ class Plan(NamedTuple):
     weight: Floats
     """Of each block."""
     log: NDArray[Any]
-    dial: NDArray[Any]
+    state: NDArray[Any]
 
     @classmethod
-    def of(cls, p: Problem) -> "Plan":
+    def of(cls, p: Packed) -> "Plan":
         items, roots = p.weight.shape
         return cls(
             np.zeros(items, _ITEM),
@@ -40,17 +40,17 @@ class Plan(NamedTuple):
             np.ones(p.blocks),
             # A trial steals, drops and reassigns: each item moves a few times at most.
             np.empty(12 * items, _MOVE),
-            np.zeros(1, _DIAL),
+            np.zeros(1, _STATE),
         )
 
     def clear(self, open: Bools) -> None:
         """Start again from these sites, with nothing assigned."""
-        self.sites["open"], self.dial["open"] = open, np.count_nonzero(open)
+        self.sites["open"], self.state["open"] = open, np.count_nonzero(open)
         self.sites["head"], self.items["site"], self.items["cost"], self.pools[:] = -1, -1, 0, 0
 
 
 @inlined
-def pool_cost(p: Problem, plan: Plan, site: int, pool: int, item: int, sign: float) -> float:
+def pool_cost(p: Packed, plan: Plan, site: int, pool: int, item: int, sign: float) -> float:
     """The pool's cost with `sign` times the item's weight added."""
     roots = p.weight.shape[1]
     if p.sites[site]["capacity"] == inf:
@@ -58,7 +58,7 @@ def pool_cost(p: Problem, plan: Plan, site: int, pool: int, item: int, sign: flo
         for t in range(roots):
             cost += p.scale[pool, t] * sqrt(max(plan.pools[pool, t] + sign * p.weight[item, t], 0.0))
         return cost
-    store, penalty = store_of(p, site), plan.dial[0]["penalty"]
+    store, penalty = store_of(p, site), plan.state[0]["penalty"]
     demand = max(plan.pools[pool, 0] + sign * p.weight[item, 0], 0.0)
     variance = max(plan.pools[pool, roots - 1] + sign * p.weight[item, roots - 1], 0.0)
     cost = stock_cost(store, demand, variance)
@@ -69,7 +69,7 @@ def pool_cost(p: Problem, plan: Plan, site: int, pool: int, item: int, sign: flo
 
 
 @inlined
-def _load(p: Problem, plan: Plan, site: int, item: int, sign: float) -> float:
+def _load(p: Packed, plan: Plan, site: int, item: int, sign: float) -> float:
     roots, pool = p.weight.shape[1], site * p.blocks + block_of(p, item)
     plan.pools[pool, roots] += sign
     before, empty = plan.pools[pool, roots + 1], plan.pools[pool, roots] == 0
@@ -80,12 +80,12 @@ def _load(p: Problem, plan: Plan, site: int, item: int, sign: float) -> float:
 
 
 @inner
-def move(p: Problem, plan: Plan, item: int, site: int, cost: float) -> float:
+def move(p: Packed, plan: Plan, item: int, site: int, cost: float) -> float:
     """Send an item to a site, or with −1 to none. Returns the change in the weighted cost."""
-    row, dial = plan.items[item], plan.dial[0]
-    entry = plan.log[dial["moves"]]
+    row, state = plan.items[item], plan.state[0]
+    entry = plan.log[state["moves"]]
     entry["item"], entry["site"], entry["cost"] = item, row["site"], row["cost"]
-    dial["moves"] += 1
+    state["moves"] += 1
     change = cost - row["cost"]
     if row["site"] >= 0:
         change += _load(p, plan, row["site"], item, -1.0)
@@ -106,23 +106,23 @@ def move(p: Problem, plan: Plan, item: int, site: int, cost: float) -> float:
 
 
 @inner
-def undo(p: Problem, plan: Plan, mark: int) -> None:
+def undo(p: Packed, plan: Plan, mark: int) -> None:
     """Take back every move since the log had this length."""
-    dial = plan.dial[0]
-    for last in range(dial["moves"] - 1, mark - 1, -1):
-        entry, dial["moves"] = plan.log[last], last
+    state = plan.state[0]
+    for last in range(state["moves"] - 1, mark - 1, -1):
+        entry, state["moves"] = plan.log[last], last
         move(p, plan, entry["item"], entry["site"], entry["cost"])
-    dial["moves"] = mark
+    state["moves"] = mark
 
 
 @inlined
 def set_open(plan: Plan, site: int, is_open: bool) -> None:
-    plan.dial[0]["open"] += is_open - plan.sites[site]["open"]
+    plan.state[0]["open"] += is_open - plan.sites[site]["open"]
     plan.sites[site]["open"] = is_open
 
 
 @inlined
-def serves(p: Problem, plan: Plan, site: int, item: int) -> bool:
+def serves(p: Packed, plan: Plan, site: int, item: int) -> bool:
     """Whether the site serves the item's customer at any level."""
     if p.levels == 1:
         return bool(plan.items[item]["site"] == site)
@@ -133,7 +133,7 @@ def serves(p: Problem, plan: Plan, site: int, item: int) -> bool:
 
 
 @inlined
-def best_lane(p: Problem, plan: Plan, item: int, least: float, may_open: bool) -> tuple[int, float]:
+def best_lane(p: Packed, plan: Plan, item: int, least: float, may_open: bool) -> tuple[int, float]:
     """The lane by which the item adds least, and how much; −1 unless one adds less than `least`."""
     best, block = -1, block_of(p, item)
     for lane in range(p.start[item], p.start[item + 1]):
@@ -153,7 +153,7 @@ def best_lane(p: Problem, plan: Plan, item: int, least: float, may_open: bool) -
 
 
 @inlined
-def saving(p: Problem, plan: Plan, item: int) -> float:
+def saving(p: Packed, plan: Plan, item: int) -> float:
     """What the item adds where it is."""
     site = plan.items[item]["site"]
     pool = site * p.blocks + block_of(p, item)
@@ -161,13 +161,13 @@ def saving(p: Problem, plan: Plan, item: int) -> float:
 
 
 @inner
-def reassign(p: Problem, plan: Plan, item: int, must: bool) -> float:
+def reassign(p: Packed, plan: Plan, item: int, must: bool) -> float:
     """Give the item's customer its best open sites, if that saves or it `must` leave a closed one.
 
     Returns the change in cost, which is infinite where it must leave and cannot.
     """
-    first, mark, change = item - item % p.levels, plan.dial[0]["moves"], 0.0
-    limit, noise = inf, plan.dial[0]["noise"]
+    first, mark, change = item - item % p.levels, plan.state[0]["moves"], 0.0
+    limit, noise = inf, plan.state[0]["noise"]
     if p.levels > 1:
         for level in range(first, first + p.levels):
             change += move(p, plan, level, -1, 0.0)
@@ -180,7 +180,7 @@ def reassign(p: Problem, plan: Plan, item: int, must: bool) -> float:
             break
         change += move(p, plan, level, p.site[lane], p.cost[lane])
     if change == inf or (change >= 0 and not must):
-        if plan.dial[0]["moves"] > mark:
+        if plan.state[0]["moves"] > mark:
             undo(p, plan, mark)
         return inf if must else 0.0
     return change

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicloc.arrays import Bools, Floats, Ints
+from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.kernels.compiling import inlined, inner, kernel
 
 

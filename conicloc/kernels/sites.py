@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from conicloc.arrays import Floats, Ints
+from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.compiling import inlined, inner, merged
+from conicloc.kernels.packed import Core, Packed, store_of
 from conicloc.kernels.pricing import Subsets, minimize, narrow
-from conicloc.kernels.problem import Problem, Screen, store_of
 from conicloc.kernels.stock import stock_cost
 from conicloc.kernels.storage import CANDIDATE, fill
 from conicloc.kernels.wolfe import MANY_ROOTS, Corral, choose_among_many
@@ -20,35 +20,35 @@ class Scratch(NamedTuple):
 
     subsets: Subsets
     lane: Ints
-    """Each candidate's place in the screen."""
+    """Each candidate's place in the core."""
     rows: NDArray[Any]
     corral: Corral
 
     @classmethod
-    def of(cls, p: Problem) -> "Scratch":
+    def of(cls, p: Packed) -> "Scratch":
         count, roots = len(p.weight) // p.blocks + 1, p.weight.shape[1]
         corral = Corral.sized(count if roots >= MANY_ROOTS else 0)
         return cls(Subsets.sized(count, roots), np.zeros(count, np.int64), np.zeros(count, CANDIDATE), corral)
 
 
 @inlined
-def _gather(p: Problem, screen: Screen, scratch: Scratch, multiplier: Floats, pool: int, skip: int) -> int:
+def _gather(p: Packed, core: Core, scratch: Scratch, multiplier: Floats, pool: int, skip: int) -> int:
     """The lanes with a negative reduced cost become candidates."""
     s, count = scratch.subsets, 0
-    for lane in range(screen.start[pool], screen.start[pool + 1]):
-        item = screen.lanes[lane]["item"]
-        s.gain[0, count] = gain = screen.lanes[lane]["cost"] - multiplier[item]
+    for lane in range(core.start[pool], core.start[pool + 1]):
+        item = core.lanes[lane]["item"]
+        s.gain[0, count] = gain = core.lanes[lane]["cost"] - multiplier[item]
         scratch.lane[count] = lane
         count += (gain < 0) & ((item < skip) | (item >= skip + p.levels))
     for t in range(p.weight.shape[1]):
         square = p.scale[pool, t] ** 2
         for k in range(count):
-            s.load[t, k] = square * p.weight[screen.lanes[scratch.lane[k]]["item"], t]
+            s.load[t, k] = square * p.weight[core.lanes[scratch.lane[k]]["item"], t]
     return count
 
 
 @inlined
-def _increments(p: Problem, screen: Screen, scratch: Scratch, count: int) -> int:
+def _increments(p: Packed, core: Core, scratch: Scratch, count: int) -> int:
     """Replace each customer's levels, of which one may be chosen, by the steps along their lower hull.
 
     A customer's levels have proportional weights, so only those on the hull of (weight, gain) can be best.
@@ -57,8 +57,8 @@ def _increments(p: Problem, screen: Screen, scratch: Scratch, count: int) -> int
     s, rows, roots = scratch.subsets, scratch.rows, p.weight.shape[1]
     steps = last = 0
     while last < count:
-        first, customer = last, screen.lanes[scratch.lane[last]]["item"] // p.levels
-        while last < count and screen.lanes[scratch.lane[last]]["item"] < (customer + 1) * p.levels:
+        first, customer = last, core.lanes[scratch.lane[last]]["item"] // p.levels
+        while last < count and core.lanes[scratch.lane[last]]["item"] < (customer + 1) * p.levels:
             rows[last]["gain"], rows[last]["path_out"], rows[last]["demand"] = (
                 s.gain[0, last],
                 scratch.lane[last],
@@ -113,8 +113,8 @@ def _choose(scratch: Scratch, count: int) -> tuple[int, float]:
 
 @inner
 def price(
-    p: Problem,
-    screen: Screen,
+    p: Packed,
+    core: Core,
     scratch: Scratch,
     multiplier: Floats,
     pool: int,
@@ -129,12 +129,12 @@ def price(
     adds its weight, but not its reduced cost.
     """
     s, roots, site = scratch.subsets, p.weight.shape[1], pool // p.blocks
-    count = _gather(p, screen, scratch, multiplier, pool, forced // p.levels * p.levels)
+    count = _gather(p, core, scratch, multiplier, pool, forced // p.levels * p.levels)
     if p.levels > 1:
-        count = _increments(p, screen, scratch, count)
+        count = _increments(p, core, scratch, count)
     for t in range(roots):
         s.base[0, t] = p.scale[pool, t] ** 2 * (
-            screen.pinned[pool, t] + (p.weight[forced, t] if forced >= 0 else 0)
+            core.pinned[pool, t] + (p.weight[forced, t] if forced >= 0 else 0)
         )
     chosen, doubt = _choose(scratch, count)
     value, share = 0.0, 1.0
@@ -151,13 +151,13 @@ def price(
 
     # A limit only adds a cost that grows with the set, so the best set lies within the unlimited one.
     if p.sites[site]["capacity"] < inf and value < enough:
-        pinned = screen.pinned[pool, 0], screen.pinned[pool, roots - 1]
+        pinned = core.pinned[pool, 0], core.pinned[pool, roots - 1]
         if forced >= 0:
             pinned = pinned[0] + p.weight[forced, 0], pinned[1] + p.weight[forced, roots - 1]
         demand, variance = pinned
         for place in range(chosen):
             k = s.order[place]
-            row, item = scratch.rows[k], screen.lanes[scratch.lane[k]]["item"]
+            row, item = scratch.rows[k], core.lanes[scratch.lane[k]]["item"]
             row["gain"], row["demand"], row["variance"] = (
                 s.gain[0, k],
                 p.weight[item, 0],
@@ -170,4 +170,4 @@ def price(
                 store, scratch.rows, s.order, chosen, s.gain[1], pinned, p.divisible, (enough, slack)
             )
             value = max(value, limited)
-    return value - doubt + screen.pinned[pool, roots], chosen, share
+    return value - doubt + core.pinned[pool, roots], chosen, share

@@ -1,6 +1,6 @@
 """A sort that allocates nothing."""
 
-from conicloc.arrays import Floats, Ints
+from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.compiling import inner
 
 

@@ -5,7 +5,7 @@ from math import inf, sqrt
 from conicloc.kernels.compiling import inlined, inner
 
 Store = tuple[float, float, float, float, float]
-"""(capacity, ordering, holding, pipeline, safety), as in `Pools.storage`."""
+"""(capacity, ordering, holding, pipeline, safety), as in `Decomposition.storage`."""
 
 
 @inlined

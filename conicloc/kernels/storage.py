@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from conicloc.arrays import Floats, Ints
+from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.compiling import inlined, inner, merged
 from conicloc.kernels.sorting import sort_by
 from conicloc.kernels.stock import Store, find_turn, past_turn, stock_cost

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicloc.arrays import Floats, Ints
+from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.compiling import inlined, inner, merged
 from conicloc.kernels.pricing import Subsets
 from conicloc.kernels.sorting import sort_by

@@ -3,15 +3,15 @@
 import math
 from typing import TYPE_CHECKING
 
+from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.pooled import PooledModel
-from conicloc.formulations.pools import Pools
 from conicloc.methods import conic
 from conicloc.methods.options import Options
-from conicloc.methods.run import Run
+from conicloc.methods.search import Search
 from conicloc.result import StopReason
 
 if TYPE_CHECKING:
-    from conicloc.methods.tree import Tree
+    from conicloc.methods.lagrangian.tree import Tree
 
 # SCIP is slow on more lanes than this, and the tree's memory stays bounded.
 _SCIP_LANES = 200_000
@@ -20,33 +20,33 @@ _SCIP_LANES = 200_000
 _TRIAL = 100_000_000, 50_000
 
 
-def solve(run: Run, options: Options) -> StopReason:
-    if not isinstance(run.model, PooledModel) or not run.model.separable:
-        return conic.solve_with_cuts(run, options)
+def solve(search: Search, options: Options) -> StopReason:
+    if not isinstance(search.model, PooledModel) or not search.model.separable:
+        return conic.solve_with_cuts(search, options)
     from conicloc.methods.handover import hand_over
-    from conicloc.methods.lagrangian import solve_root
-    from conicloc.methods.tree import Tree
+    from conicloc.methods.lagrangian.method import solve_root
+    from conicloc.methods.lagrangian.tree import Tree
 
-    engine, reason = solve_root(run, options)
-    if engine is None:
+    solver, reason = solve_root(search, options)
+    if solver is None:
         return reason
-    ledger, pools = engine.ledger, engine.pools
+    bounding, problem = solver.bounding, solver.problem
     # Branches rule out designs that SCIP will see again, so only the root's exclusions count for it.
-    elsewhere, multiplier = ledger.elsewhere, engine.relaxation.best()[0]
-    if options.tuning.tree and not pools.divisible and _branch(Tree(engine), run, pools):
+    pruned, multiplier = bounding.pruned, solver.relaxation.best()[0]
+    if options.tuning.tree and not problem.divisible and _branch(Tree(solver), search, problem):
         return "completed"
-    ledger.elsewhere = elsewhere
-    return hand_over(ledger, pools, multiplier)
+    bounding.pruned = pruned
+    return hand_over(bounding, problem, multiplier)
 
 
-def _branch(tree: "Tree", run: Run, pools: Pools) -> bool:
+def _branch(tree: "Tree", search: Search, problem: Decomposition) -> bool:
     """Search the tree for as long as it is the better way, and say whether that closed the gap."""
-    if len(pools.site) > _SCIP_LANES:
+    if len(problem.site) > _SCIP_LANES:
         return tree.search()
     if tree.search(_TRIAL[0] / 5):
         return True
-    if not run.design:
+    if not search.design:
         # With no cost to aim at the tree is blind, and SCIP is good at settling feasibility.
         return False
-    weak_for_scip = pools.storage is not None or pools.weighting.mass > 0
-    return tree.search(math.inf if weak_for_scip else _TRIAL[0] + _TRIAL[1] * len(pools.site))
+    weak_for_scip = problem.storage is not None or problem.weighting.mass > 0
+    return tree.search(math.inf if weak_for_scip else _TRIAL[0] + _TRIAL[1] * len(problem.site))

@@ -3,25 +3,25 @@
 import math
 from dataclasses import replace
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
+from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.pooled import PooledModel
-from conicloc.formulations.pools import Pools
 from conicloc.methods import conic
-from conicloc.methods.ledger import Ledger
+from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.result import StopReason
 
 
-def hand_over(ledger: Ledger, pools: Pools, multiplier: Floats) -> StopReason:
-    """Solve the pools from the best design. The bound covers what the ledger has ruled out, too."""
-    run, model = ledger.run, ledger.run.model
+def hand_over(bounding: Bounding, problem: Decomposition, multiplier: Floats) -> StopReason:
+    """Solve the pools from the best design. The bound covers what the search has ruled out, too."""
+    search, model = bounding.search, bounding.search.model
     assert isinstance(model, PooledModel)
-    elsewhere = ledger.elsewhere if ledger.elsewhere < math.inf else None
+    pruned = bounding.pruned if bounding.pruned < math.inf else None
     if model.refusal("cuts"):
         from conicloc.methods.spatial import solve_spatially
 
-        return solve_spatially(run, pools, elsewhere, multiplier)
-    conic.require_time(run, len(pools.site))
-    program = model.program_on(pools)
+        return solve_spatially(search, problem, pruned, multiplier)
+    conic.require_time(search, len(problem.site))
+    program = model.program_on(problem)
     # Ordered by reduced cost, each site's first cut is the one that its Lagrangian bound rests on.
-    ranking = {program.variables["assign"]: pools.cost - multiplier[pools.item]}
-    return conic.solve_program(run, replace(program, ranking=ranking), cuts=True, elsewhere=elsewhere)
+    ranking = {program.variables["assign"]: problem.cost - multiplier[problem.item]}
+    return conic.solve_program(search, replace(program, ranking=ranking), cuts=True, pruned=pruned)

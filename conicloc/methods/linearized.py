@@ -6,17 +6,17 @@ from conicloc.formulations.counting import counting_program
 from conicloc.formulations.pooled import PooledModel
 from conicloc.methods.conic import require_size, require_time, solve_program
 from conicloc.methods.options import Options
-from conicloc.methods.run import Run
+from conicloc.methods.search import Search
 from conicloc.methods.start import offer_start
 from conicloc.result import StopReason
 
 
-def solve(run: Run, options: Options) -> StopReason:
+def solve(search: Search, options: Options) -> StopReason:
     """Solve an SCD model whose customers are identical; the model's `refusal` has turned away any other."""
-    model = cast(PooledModel, run.model)
-    lanes = len(model.pools().site)
+    model = cast(PooledModel, search.model)
+    lanes = len(model.decomposition().site)
     require_size(lanes)
-    offer_start(run)
+    offer_start(search)
     # The counts add about one variable a lane.
-    require_time(run, 2 * lanes)
-    return solve_program(run, counting_program(model), cuts=False)
+    require_time(search, 2 * lanes)
+    return solve_program(search, counting_program(model), cuts=False)

@@ -7,7 +7,7 @@ METHODS = {
     "auto": "auto:solve",
     "conic": "conic:solve_plain",
     "cuts": "conic:solve_with_cuts",
-    "lagrangian": "lagrangian:solve",
+    "lagrangian": "lagrangian.method:solve",
     "branch-and-price": "branch_and_price:solve",
     "linearized": "linearized:solve",
 }

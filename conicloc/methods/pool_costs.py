@@ -2,32 +2,32 @@
 
 import numpy as np
 
-from conicloc.arrays import Floats, Ints
+from conicloc.common.arrays import Floats, Ints
+from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.inventory import Rates, Stock
-from conicloc.formulations.pools import Pools
-from conicloc.methods.run import Run
+from conicloc.methods.search import Search
 
 
-def loads(pools: Pools, owner: Ints, item: Ints, count: int, share: Floats | float = 1.0) -> Floats:
+def loads(problem: Decomposition, owner: Ints, item: Ints, count: int, share: Floats | float = 1.0) -> Floats:
     """Owners × roots: the summed weights of each owner's items."""
-    total = np.zeros((count, pools.weight.shape[1]))
-    for t, weight in enumerate(pools.weight.T):
+    total = np.zeros((count, problem.weight.shape[1]))
+    for t, weight in enumerate(problem.weight.T):
         total[:, t] = np.bincount(owner, share * weight[item], count)
     return total
 
 
 def stock_of(storage: Floats, load: Floats) -> Stock:
-    """The best policies for rows of `Pools.storage` under these loads."""
+    """The best policies for rows of `Decomposition.storage` under these loads."""
     capacity, ordering, holding, pipeline, safety = storage.T
     return Stock(Rates(ordering, holding, pipeline, safety, capacity), load[:, 0], load[:, -1])
 
 
-def stock_costs(pools: Pools, pool: Ints, load: Floats) -> Floats:
+def stock_costs(problem: Decomposition, pool: Ints, load: Floats) -> Floats:
     """The cost of each pool under its load; infinite where the load does not fit."""
-    costs: Floats = (pools.scale[pool] * np.sqrt(load)).sum(axis=1)
-    if pools.storage is None:
+    costs: Floats = (problem.scale[pool] * np.sqrt(load)).sum(axis=1)
+    if problem.storage is None:
         return costs
-    stock = stock_of(pools.storage[pool // pools.blocks], load)
+    stock = stock_of(problem.storage[pool // problem.blocks], load)
     rates, quantity = stock.rates, stock.order_quantity
     with np.errstate(divide="ignore", invalid="ignore"):
         squeezed = rates.ordering * stock.demand / quantity
@@ -35,6 +35,6 @@ def stock_costs(pools: Pools, pool: Ints, load: Floats) -> Floats:
     return np.where(stock.overfull, np.inf, np.where(quantity < stock.eoq, squeezed, costs))
 
 
-def typical_cost(run: Run, pools: Pools) -> float:
+def typical_cost(search: Search, problem: Decomposition) -> float:
     """A positive amount of the size of a design's cost, by which to scale a solver's model."""
-    return run.magnitude or float(pools.fixed.sum() + pools.cost_range()[1].max()) or 1.0
+    return search.magnitude or float(problem.fixed.sum() + problem.cost_range()[1].max()) or 1.0

@@ -1,26 +1,26 @@
 """The heuristic design that every method starts from."""
 
-from conicloc.methods.run import Run
+from conicloc.methods.search import Search
 
 
-def offer_trivial_bound(run: Run) -> None:
-    if (bound := run.model.trivial_bound()) is not None:
-        run.prove(bound)
+def offer_trivial_bound(search: Search) -> None:
+    if (bound := search.model.trivial_bound()) is not None:
+        search.prove(bound)
 
 
-def offer_start(run: Run) -> None:
-    """Put a quick design and a trivial bound in the ledger."""
-    offer_trivial_bound(run)
-    if (design := run.model.start()) is not None:
-        run.offer(design)
-    if (whole := run.model.pools()) is None:
+def offer_start(search: Search) -> None:
+    """Put a quick design and a trivial bound in the search."""
+    offer_trivial_bound(search)
+    if (design := search.model.start()) is not None:
+        search.offer(design)
+    if (whole := search.model.decomposition()) is None:
         return
-    from conicloc.kernels.problem import Problem
-    from conicloc.methods.first_guess import first_guess
-    from conicloc.methods.heuristic import Heuristic
-    from conicloc.methods.ledger import Ledger
-    from conicloc.methods.propagation import propagate
+    from conicloc.kernels.packed import Packed
+    from conicloc.methods.lagrangian.bounding import Bounding
+    from conicloc.methods.lagrangian.local_search import LocalSearch
+    from conicloc.methods.lagrangian.propagation import propagate
+    from conicloc.methods.lagrangian.starting_design import starting_design
 
-    if (pools := propagate(whole)) is not None:
-        problem = Problem.of(pools)
-        first_guess(Ledger(run, pools), problem, Heuristic(pools, problem), exchange=True)
+    if (problem := propagate(whole)) is not None:
+        packed = Packed.of(problem)
+        starting_design(Bounding(search, problem), packed, LocalSearch(problem, packed), exchange=True)

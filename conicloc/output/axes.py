@@ -6,8 +6,8 @@ from typing import Any, Literal
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from conicloc.common.text import printable, shortened, shown
 from conicloc.output.palette import INK, MUTED, RULE
-from conicloc.text import printable, shortened, shown
 
 SMALL = 9
 

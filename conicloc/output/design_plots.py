@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from conicloc.common.text import is_number, label, shown
 from conicloc.errors import InputError
 from conicloc.output.axes import axes_or_new, dress, legend, literal, name_rows, note, plain_numbers
 from conicloc.output.palette import ALERT, INK, MUTED, SERIES
 from conicloc.output.tables import site_rows
 from conicloc.result import Result, Row
-from conicloc.text import is_number, label, shown
 
 MOST_BARS = 20
 _MOST_NAMED_SCENARIOS = 8

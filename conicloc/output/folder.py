@@ -6,13 +6,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from conicloc.common.text import strict_json
 from conicloc.errors import InputError
 from conicloc.output.geojson import feature_collections
 from conicloc.output.publishing import is_input, publish, require_writable
 from conicloc.output.sheets import csv_bytes, xlsx_bytes
 from conicloc.output.tables import with_names
 from conicloc.result import Result, Row
-from conicloc.text import strict_json
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

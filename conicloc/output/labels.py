@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.textpath import text_to_path
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
+from conicloc.common.text import shortened
 from conicloc.output.scene import Place, Scene
-from conicloc.text import shortened
 
 FONT_SIZE = 8.5
 _MOST_LABELS = 45

@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.output.projection import Projection
 
 CREDIT = "Coasts and borders: Natural Earth (public domain)"

@@ -12,13 +12,13 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from conicloc.common.text import label, printable, shown
 from conicloc.output import design_plots, palette, run_plots
 from conicloc.output.outlines import CREDIT
 from conicloc.output.scene import Scene, why_no_map
 from conicloc.output.svg_map import SvgMap
 from conicloc.output.tables import columns, cost_rows, figures, own_tables, site_rows, verdict, with_names
 from conicloc.result import Result, Row
-from conicloc.text import label, printable, shown
 
 MOST_ROWS = 500
 Chart = Callable[[Axes], object]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 
 
 def wrapped(longitude: Floats) -> Floats:

@@ -11,8 +11,8 @@ from hashlib import file_digest, sha256
 from itertools import count
 from pathlib import Path
 
+from conicloc.common.files import protect, replacing
 from conicloc.errors import InputError
-from conicloc.files import protect, replacing
 from conicloc.output.terminal import say
 
 # Tells our listing from one that the user made, whose files are not ours.

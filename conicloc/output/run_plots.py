@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from conicloc.common.text import is_number, label, percent, shown
 from conicloc.errors import InputError
 from conicloc.output.axes import axes_or_new, dress, legend, name_rows, note, plain_numbers
 from conicloc.output.palette import INK, MUTED, SERIES
 from conicloc.result import Result, Row
-from conicloc.text import is_number, label, percent, shown
 
 # A first bound can be far off. The view stays within this fraction of the last values.
 _VIEW = 0.3

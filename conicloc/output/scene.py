@@ -6,14 +6,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
+from conicloc.common.text import is_number, printable
 from conicloc.errors import InputError
 from conicloc.output.outlines import outlines
 from conicloc.output.palette import GREY, INK, SERIES
 from conicloc.output.projection import Projection
 from conicloc.output.tables import has_design, site_rows
 from conicloc.result import Layout, Result, Row
-from conicloc.text import is_number, printable
 
 _LAYER_NAMES = ("level", "scenario", "commodity")
 _LARGEST_SITE = 9.0

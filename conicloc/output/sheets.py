@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from conicloc.files import replacing
+from conicloc.common.files import replacing
+from conicloc.common.text import plain, printable, strict_json
 from conicloc.output.tables import column_names
 from conicloc.result import Row
-from conicloc.text import plain, printable, strict_json
 
 # A spreadsheet computes what starts with one of these signs. A plain negative number is harmless.
 _FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)(\s*[=+\-@]|[\t\n])")

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
+from conicloc.common.text import label, shown
 from conicloc.output.labels import FONT_SIZE, site_labels
 from conicloc.output.scene import Group, Lane, Place, Scene
 from conicloc.result import Row
-from conicloc.text import label, shown
 
 WIDTH = 1000
 # The page's map is about 1,000 pixels wide, so that a unit is a pixel and a point is 4/3 of one.

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from conicloc.common.text import decimals, is_number, label, percent, shown
 from conicloc.result import Result, Row
-from conicloc.text import decimals, is_number, label, percent, shown
 
 _STOPS = {
     "time_limit": "stopped at the time limit",

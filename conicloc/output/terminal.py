@@ -12,6 +12,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from conicloc.common.text import NOTHING, label, printable, shown
 from conicloc.output.tables import (
     Column,
     columns,
@@ -23,7 +24,6 @@ from conicloc.output.tables import (
     verdict,
 )
 from conicloc.result import Result, Row
-from conicloc.text import NOTHING, label, printable, shown
 
 MOST_SITES = 40
 MOST_ROWS = 12

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from conicloc.arrays import Floats
+from conicloc.common.arrays import Floats
 from conicloc.data.network import Network
 from conicloc.data.settings import LARGEST, quoted
 from conicloc.data.table import Table

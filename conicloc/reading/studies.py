@@ -8,6 +8,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+from conicloc.common.files import replacing
 from conicloc.data import headers
 from conicloc.data.assembly import TABLES
 from conicloc.data.document import FORMAT
@@ -16,7 +17,6 @@ from conicloc.data.parameters import Parameters
 from conicloc.data.settings import quoted
 from conicloc.data.study import RIVALS, Study, from_files
 from conicloc.errors import InputError, unknown
-from conicloc.files import replacing
 from conicloc.reading import documents, literature
 from conicloc.reading.sources import Layout, Sources, find_file
 

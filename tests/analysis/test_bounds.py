@@ -10,8 +10,8 @@ from pytest import approx
 from scipy.optimize import linprog
 
 from conicloc import InputError, bounds, write_study
-from conicloc.analysis import interior
-from conicloc.analysis.relaxed import RELAXATIONS, Relaxed
+from conicloc.analysis.bounds import interior
+from conicloc.analysis.bounds.relaxations import RELAXATIONS, Relaxed
 from conicloc.errors import ProofError
 from conicloc.generators import random_places
 from conicloc.methods import branch_and_price
@@ -156,7 +156,7 @@ def test_ctrl_c_keeps_what_is_done_and_skips_the_rest(monkeypatch):
 
 def test_a_bound_beyond_the_optimum_is_an_error(monkeypatch, cli, tmp_path):
     monkeypatch.setitem(
-        RELAXATIONS, "socp", Relaxed("conic", lambda run, _: run.prove(run.objective * 1.001))
+        RELAXATIONS, "socp", Relaxed("conic", lambda search, _: search.prove(search.objective * 1.001))
     )
     with pytest.raises(ProofError):
         bounds(as_study(triangle()))

@@ -3,8 +3,13 @@ import pytest
 from scipy.integrate import dblquad, quad
 from scipy.optimize import minimize_scalar
 
-from conicloc.applications.lines import best_trim, finite_storage, loss_price, surplus
-from conicloc.applications.parameters import WindStorageParameters
+from conicloc.formulations.applications.parameters import WindStorageParameters
+from conicloc.formulations.applications.wind_storage.lines import (
+    best_trim,
+    finite_storage,
+    loss_price,
+    surplus,
+)
 
 MEAN, SPREAD, PRICE, CHARGE, DISCHARGE, HOURS = 100.0, 160.0, 40.0, 0.9, 0.85, 6.0
 PARAMETERS = WindStorageParameters(

@@ -119,7 +119,7 @@ def test_a_console_without_unicode(tmp_path):
 
 def test_what_a_library_prints_stays_out_of_the_json(tmp_path):
     prelude = """
-import os, conicloc.solving as solving
+import os, conicloc.solving.solve as solving
 def chatty(*arguments, solve=solving.solve, **options):
     os.write(1, b"from C\\n")
     print("from Python")

@@ -124,7 +124,7 @@ def test_out_writes_a_report(cli, saved, tmp_path):
 
 
 def test_out_is_checked_before_the_solve(cli, saved, monkeypatch):
-    monkeypatch.setattr("conicloc.solving.solve", lambda *_, **__: pytest.fail("the solve began"))
+    monkeypatch.setattr("conicloc.solving.solve.solve", lambda *_, **__: pytest.fail("the solve began"))
     path = saved(depot())
     code, _, err = cli("solve", path, "--out", path / "report")
     assert code == 2

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import poisson
 
 from conicloc import BatterySwapStudy, formulate, solve
-from conicloc.formulations.battery_swap import BatterySwap
+from conicloc.formulations.applications.battery_swap.model import BatterySwap
 from tests.applications import swap_cases
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from conicloc import WindStorageStudy, formulate, solve
-from conicloc.formulations.wind_storage import WindStorage
+from conicloc.formulations.applications.wind_storage.model import WindStorage
 from tests.applications import wind_cases
 
 

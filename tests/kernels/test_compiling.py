@@ -4,7 +4,7 @@ import sys
 
 import conicloc
 from conicloc.generators import random_places
-from conicloc.kernels import ascent, fixing, problem, search
+from conicloc.kernels import ascent, fixing, local_search, packed
 
 PRICE = """
 import numpy as np
@@ -45,5 +45,5 @@ def test_no_model_compiles_a_kernel_again():
         {"model": "p-median", "p": 3, "max_distance": 30},
     ):
         assert conicloc.solve(random_places(20, **settings), time_limit=60).status == "optimal"
-    for kernel in (ascent.advance, ascent.hints, fixing.keep_lanes, problem._sift, search.improve):
+    for kernel in (ascent.advance, ascent.hints, fixing.keep_lanes, packed._sift, local_search.improve):
         assert len(kernel.signatures) == 1

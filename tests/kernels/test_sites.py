@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 import pytest
 
-from conicloc.formulations.pools import Pools
+from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.risk import Weighting
 from conicloc.kernels.ascent import Dual, advance
-from conicloc.kernels.problem import Problem, Screen
+from conicloc.kernels.packed import Core, Packed
 from conicloc.kernels.sites import Scratch
 
 
@@ -18,16 +18,16 @@ def priced(gain, weight, scale, pinned=0, slack=0.0, **more):
     counts = np.where(np.arange(len(gain)) < pinned, 1, 2)
     site = np.concatenate([np.arange(count) for count in counts])
     start, scales = np.concatenate([[0], counts.cumsum()]), np.array([scale, scale])
-    pools = Pools(
+    problem = Decomposition(
         np.ones(2), np.zeros(2), 0, 2, start, site, 1.0 * site, weight, scales, Weighting.total(1), **more
     )
-    problem = Problem.of(pools)
-    screen, dual = Screen.of(problem, np.full(len(gain), np.inf)), Dual.of(problem)
+    packed = Packed.of(problem)
+    core, dual = Core.of(packed, np.full(len(gain), np.inf)), Dual.of(packed)
     dual = dual._replace(picked=np.zeros(len(site), np.int32))
-    dual.multiplier[:], dual.dial["exact"], dual.dial["slack"] = -gain, 1, slack
-    advance(problem, screen, Scratch.of(problem), dual, 0, 1, 0)
+    dual.multiplier[:], dual.state["exact"], dual.state["slack"] = -gain, 1, slack
+    advance(packed, core, Scratch.of(packed), dual, 0, 1, 0)
     chosen = np.zeros(len(gain))
-    items = screen.lanes["item"][dual.picked[: dual.pools["count"][0]]]
+    items = core.lanes["item"][dual.picked[: dual.pools["count"][0]]]
     chosen[items] = 1
     chosen[items[-1:]] = dual.pools["share"][0]
     return dual.pools["value"][0], chosen

@@ -8,10 +8,11 @@ from pytest import approx
 
 from benchmarks.instances import ozsen, ozsen_rows
 from conicloc import solve
-from conicloc.methods import branch_and_price, branching
-from conicloc.methods.heuristic import Heuristic
-from conicloc.methods.pricer import Generator
-from conicloc.methods.run import Stop
+from conicloc.methods import branch_and_price
+from conicloc.methods.branch_and_price.pricer import Generator
+from conicloc.methods.lagrangian import branching
+from conicloc.methods.lagrangian.local_search import LocalSearch
+from conicloc.methods.search import Stop
 from tests import enumeration, random_studies
 from tests.methods.gapped import gapped
 from tests.solves import solved
@@ -23,7 +24,7 @@ METHOD = "branch-and-price"
 def unaided(monkeypatch):
     """No subgradient steps and no local search, so that every design and bound comes from the master."""
     monkeypatch.setattr(branch_and_price, "_WARM_UP", 0)
-    monkeypatch.setattr(Heuristic, "search", lambda *arguments, **keywords: None)
+    monkeypatch.setattr(LocalSearch, "search", lambda *arguments, **keywords: None)
 
 
 @pytest.fixture

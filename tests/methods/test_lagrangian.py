@@ -6,13 +6,14 @@ import pytest
 import conicloc
 from conicloc.formulations.catalog import model_of
 from conicloc.generators import random_places
-from conicloc.kernels.problem import Problem
-from conicloc.methods import auto, relaxation, tree
-from conicloc.methods.engine import Engine
-from conicloc.methods.ledger import Ledger
+from conicloc.kernels.packed import Packed
+from conicloc.methods import auto
+from conicloc.methods.lagrangian import relaxation, tree
+from conicloc.methods.lagrangian.bounding import Bounding
+from conicloc.methods.lagrangian.propagation import propagate
+from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.options import Options, Tuning
-from conicloc.methods.propagation import propagate
-from conicloc.methods.run import Run
+from conicloc.methods.search import Search
 from tests import enumeration
 from tests.methods.gapped import gapped
 from tests.random_studies import as_study
@@ -45,9 +46,9 @@ def ring(**parameters):
 
 
 def engine_on(document, **tuning):
-    run = Run(model_of(as_study(document)), 60, 0)
-    pools = propagate(conicloc.solving.prepared(run).pools())
-    return run, Engine(Ledger(run, pools), pools, Options(tuning=Tuning(**tuning)))
+    search = Search(model_of(as_study(document)), 60, 0)
+    problem = propagate(conicloc.solving.solve.prepared(search).decomposition())
+    return search, LagrangianSolver(Bounding(search, problem), problem, Options(tuning=Tuning(**tuning)))
 
 
 @pytest.mark.parametrize("preset", ["fast", "published"])
@@ -66,12 +67,12 @@ def test_without_branching_a_gap_is_admitted():
 
 def test_bound_and_cost_enclose_the_optimum_at_every_iteration(cases):
     for study, best in cases:
-        run, engine = engine_on(study)
+        search, solver = engine_on(study)
         for _ in range(60):
-            engine.ascend(1)
-            engine.repair()
-            noise = 1e-9 * run.magnitude
-            assert engine.relaxation.dial["value"] - noise <= best <= run.objective + noise
+            solver.ascend(1)
+            solver.repair()
+            noise = 1e-9 * search.magnitude
+            assert solver.relaxation.state["value"] - noise <= best <= search.objective + noise
 
 
 @pytest.mark.parametrize("thorough", [False, True])
@@ -79,16 +80,16 @@ def test_the_reduction_keeps_every_design_below_the_cutoff(cases, thorough):
     removed = 0
     for study, best in cases:
         # With regret or a tail, only the sites are determined; so take a design that a solve has checked.
-        solved = Run(model_of(as_study(study)), 60, 0)
-        conicloc.solving.prepared(solved)
+        solved = Search(model_of(as_study(study)), 60, 0)
+        conicloc.solving.solve.prepared(solved)
         auto.solve(solved, Options())
         assert solved.objective == pytest.approx(best, abs=1e-7 * solved.magnitude)
         for steps in (1, 10, 200):
-            _, engine = engine_on(study)
-            engine.ascend(steps)
-            engine.relaxation.price_best()
-            keep, status = engine.relaxation.ruled_in(best + 1e-7 * solved.magnitude, thorough, solved.check)
-            assert keep[engine.pools.shares_of(solved.design) > 0].all()
+            _, solver = engine_on(study)
+            solver.ascend(steps)
+            solver.relaxation.price_best()
+            keep, status = solver.relaxation.ruled_in(best + 1e-7 * solved.magnitude, thorough, solved.check)
+            assert keep[solver.problem.shares_of(solved.design) > 0].all()
             assert np.all(np.where(solved.design.open, status >= 0, status <= 0))
             removed += np.count_nonzero(~keep)
     assert removed
@@ -149,17 +150,17 @@ def test_a_large_study_never_meets_cvxpy(monkeypatch):
 
 
 def test_screening_changes_no_value():
-    pools = model_of(random_places(60, roots=2)).pools()
-    multiplier = pools.cost[pools.start[:-1] + 7] + 1
+    problem = model_of(random_places(60, roots=2)).decomposition()
+    multiplier = problem.cost[problem.start[:-1] + 7] + 1
     screened, full = (
         relaxation.Relaxation(
-            pools, Problem.of(pools), Options(tuning=replace(Tuning(), screening=on)), multiplier
+            problem, Packed.of(problem), Options(tuning=replace(Tuning(), screening=on)), multiplier
         )
         for on in (True, False)
     )
     screened.price_best()
     full.price_best()
-    assert len(screened.screen.lanes) < len(full.screen.lanes) / 3
+    assert len(screened.core.lanes) < len(full.core.lanes) / 3
     assert screened.bound == full.bound
 
 
@@ -188,10 +189,10 @@ def test_dozens_of_unlike_roots_are_priced_in_good_time():
 
 
 def test_ctrl_c_after_the_search_loses_nothing(monkeypatch):
-    def interrupt(run):
+    def interrupt(search):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(conicloc.solving, "close_idle_sites", interrupt)
+    monkeypatch.setattr(conicloc.solving.solve, "close_idle_sites", interrupt)
     result = conicloc.solve(ring(), time_limit=60)
     assert (result.objective, result.stop_reason) == (pytest.approx(3.3), "interrupted")
 

@@ -4,7 +4,7 @@ import pytest
 
 from conicloc import InputError, solve
 from conicloc.generators import random_places
-from conicloc.methods import other_solver
+from conicloc.methods.conic import other_solver
 from tests import enumeration, random_studies
 from tests.solves import solved
 

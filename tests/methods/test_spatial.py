@@ -8,10 +8,10 @@ import pytest
 from pytest import approx
 
 from conicloc.formulations.catalog import model_of
-from conicloc.methods.run import Run
-from conicloc.methods.shares import offer_shares
+from conicloc.methods.search import Search
 from conicloc.methods.spatial import solve_spatially
-from conicloc.solving import conclude
+from conicloc.methods.spatial.shares import offer_shares
+from conicloc.solving.solve import conclude
 from tests import enumeration, random_studies
 from tests.random_studies import as_study, changed
 from tests.solves import solved
@@ -37,13 +37,13 @@ def on_a_grid(document, steps=16):
 
 
 def run_of(document):
-    return Run(model_of(as_study(document)), 120, 1e-6)
+    return Search(model_of(as_study(document)), 120, 1e-6)
 
 
 def spatially(document):
     """With no design and no bound to start from."""
-    run = run_of(document)
-    return conclude(run, "auto", solve_spatially(run, run.model.pools()))
+    search = run_of(document)
+    return conclude(search, "auto", solve_spatially(search, search.model.decomposition()))
 
 
 def one_large_customer(sites=3, **parameters):
@@ -97,15 +97,15 @@ def test_a_customer_that_fits_no_site_is_shared(route):
 
 
 def test_the_heuristic_opens_the_sites_that_it_needs():
-    run = run_of(one_large_customer())
-    assert offer_shares(run, run.model.pools(), np.zeros(3, dtype=bool))
-    assert run.objective == approx(HALVES)
+    search = run_of(one_large_customer())
+    assert offer_shares(search, search.model.decomposition(), np.zeros(3, dtype=bool))
+    assert search.objective == approx(HALVES)
 
 
 def test_the_heuristic_claims_nothing_where_it_finds_nothing():
-    run = run_of(one_large_customer(max_sites=1))
-    assert not offer_shares(run, run.model.pools(), np.zeros(3, dtype=bool))
-    assert (run.design, run.infeasible) == (None, False)
+    search = run_of(one_large_customer(max_sites=1))
+    assert not offer_shares(search, search.model.decomposition(), np.zeros(3, dtype=bool))
+    assert (search.design, search.infeasible) == (None, False)
 
 
 def test_sites_may_be_exactly_full_where_ordering_is_free():
@@ -115,6 +115,6 @@ def test_sites_may_be_exactly_full_where_ordering_is_free():
 
 def test_a_transport_problem_is_solved_by_the_heuristic():
     document = one_large_customer(2) | {"model": "cfl", "distances": [[1, 3]]}
-    run = run_of(document | {"parameters": {"sourcing": "multiple"}})
-    assert offer_shares(run, run.model.pools(), np.ones(2, dtype=bool), np.array([1]))
-    assert run.objective == approx(1000 + 60 + 3 * 40)
+    search = run_of(document | {"parameters": {"sourcing": "multiple"}})
+    assert offer_shares(search, search.model.decomposition(), np.ones(2, dtype=bool), np.array([1]))
+    assert search.objective == approx(1000 + 60 + 3 * 40)

@@ -5,8 +5,8 @@ import shutil
 
 import pytest
 
+from conicloc.common.text import printable
 from conicloc.output.pages import report_page, summary_page
-from conicloc.text import printable
 from tests.output import samples
 
 

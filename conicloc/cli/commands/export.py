@@ -14,8 +14,8 @@ def command(
     file: Annotated[Path, Argument(metavar="FILE", help="Ends in .lp, .mps or .cbf.", readable=False)],
 ) -> None:
     """Write a study's cone program as LP, MPS or CBF, for other solvers."""
-    from conicloc.exporting import export
     from conicloc.output.terminal import say
+    from conicloc.solving.export import export
 
     export(study, file)
     say(str(file))

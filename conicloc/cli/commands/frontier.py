@@ -23,7 +23,7 @@ def command(
     out: Out = None,
 ) -> None:
     """Find the designs that trade mean cost against CVaR."""
-    from conicloc.analysis.frontier import frontier
+    from conicloc.analysis.uncertainty.frontier import frontier
     from conicloc.output.folder import prepare
 
     try:

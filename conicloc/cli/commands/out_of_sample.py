@@ -31,9 +31,9 @@ def command(
     out: Out = None,
 ) -> None:
     """Cost a design on fresh scenarios, with a confidence interval. Given none, solve the study first."""
-    from conicloc.analysis.out_of_sample import out_of_sample
+    from conicloc.analysis.uncertainty.out_of_sample import out_of_sample
+    from conicloc.common.text import label
     from conicloc.output.folder import prepare
-    from conicloc.text import label
 
     inputs = inputs_of(study, design, fresh)
     if out is not None:

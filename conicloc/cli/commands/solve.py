@@ -26,7 +26,7 @@ def command(
     out: Out = None,
 ) -> None:
     """Find the best design for a study, with a proof of how good it is."""
-    from conicloc.solving import solve
+    from conicloc.solving.solve import solve
 
     if out is not None:
         from conicloc.output.folder import prepare

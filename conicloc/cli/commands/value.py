@@ -25,7 +25,7 @@ def command(
     out: Out = None,
 ) -> None:
     """Find the value of the stochastic solution, and of perfect information."""
-    from conicloc.analysis.value import value
+    from conicloc.analysis.uncertainty.value import value
     from conicloc.output.folder import prepare
 
     if out is not None:

@@ -1,0 +1,104 @@
+"""A program's continuous relaxation, by Clarabel's interior-point method.
+
+SCIP's outer approximation is far slower on cones with so many fractional entries.
+"""
+
+import math
+import threading
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from conicloc.common.arrays import Floats
+from conicloc.cuts.form import Affine, Form, read_form
+from conicloc.cuts.presolve import Infeasible, presolve
+from conicloc.cuts.scaling import scale
+from conicloc.cuts.solver import PolymatroidSCIP
+from conicloc.formulations.program import Program
+from conicloc.methods.search import Search
+from conicloc.result import StopReason
+
+# On a variable without a bound, a reduced cost within this fraction of the largest cost counts as zero.
+_DUAL_TOLERANCE = 1e-7
+_ACCURACY = 1e-6
+
+
+def relax(search: Search, program: Program) -> StopReason:
+    """Prove the bound of the last dual iterate, which holds wherever the method stops."""
+    form = read_form(program.problem.get_problem_data(PolymatroidSCIP())[0])
+    try:
+        form, _ = presolve(replace(form, integer=np.zeros(form.width, dtype=bool)))
+    except Infeasible:
+        search.prove_infeasible()
+        return "completed"
+    form, _, unit = scale(form)
+    if not form.width:
+        search.prove(search.sign * unit * form.offset)
+        return "completed"
+    rows, cones = _in_cones(form)
+    search.check()
+    solution, interrupted = _solve(search, form, rows, cones)
+    bound = _dual_bound(form, rows, np.array(solution.z[: len(rows)]))
+    if math.isfinite(bound):
+        search.prove(search.sign * unit * bound)
+    if interrupted:
+        return "interrupted"
+    size = abs(solution.obj_val) + abs(form.offset) + search.magnitude / unit + 1
+    if "Solved" in str(solution.status) and solution.obj_val + form.offset - bound <= _ACCURACY * size:
+        return "completed"
+    return "time_limit" if search.remaining <= 0 else "stalled"
+
+
+def _in_cones(form: Form) -> tuple[Affine, list[Any]]:
+    """Every constraint but the bounds, as functions that lie in a product of cones."""
+    cones = form.cones
+    order = np.argsort(np.append(np.arange(len(cones)), cones.owner), kind="stable")
+    rows = Affine.stack(
+        form.rows[form.equal], form.rows[~form.equal], Affine.stack(cones.heads, cones.entries)[order]
+    )
+    return rows, [
+        clarabel.ZeroConeT(int(form.equal.sum())),
+        clarabel.NonnegativeConeT(int((~form.equal).sum())),
+        *map(clarabel.SecondOrderConeT, (np.bincount(cones.owner, minlength=len(cones)) + 1).tolist()),
+    ]
+
+
+def _solve(search: Search, form: Form, rows: Affine, cones: list[Any]) -> tuple[Any, bool]:
+    """Clarabel's solution, and whether Ctrl-C ended the search for it."""
+    x = Affine.identity(form.width)
+    limits = Affine.stack(
+        x.shifted(-form.lower)[np.isfinite(form.lower)],
+        (x * -1.0).shifted(form.upper)[np.isfinite(form.upper)],
+    )
+    every, settings = Affine.stack(rows, limits), clarabel.DefaultSettings()
+    settings.verbose, settings.presolve_enable = False, False
+    solver = clarabel.DefaultSolver(
+        sparse.csc_matrix((form.width, form.width)),
+        form.cost,
+        sparse.csc_matrix(-every.matrix),
+        every.constant,
+        [*cones, clarabel.NonnegativeConeT(len(limits))],
+        settings,
+    )
+    stop = threading.Event()
+    solver.set_termination_callback(lambda _: stop.is_set() or search.remaining <= 0)
+    # Clarabel would swallow a KeyboardInterrupt in its callback; in another thread none arises.
+    with ThreadPoolExecutor(1) as thread:
+        solving = thread.submit(solver.solve)
+        try:
+            wait([solving])
+        except KeyboardInterrupt:
+            stop.set()
+    return solving.result(), stop.is_set()
+
+
+def _dual_bound(form: Form, rows: Affine, dual: Floats) -> float:
+    """The least of cost·x − dual·rows(x) within the variables' bounds. Every iterate is in the dual cones."""
+    reduced = form.cost - rows.matrix.T @ dual
+    x = np.where(reduced > 0, form.lower, form.upper)
+    x[np.isinf(x) & (np.abs(reduced) <= _DUAL_TOLERANCE * (np.abs(form.cost).max() + 1))] = 0
+    return float(form.offset + reduced @ x - dual @ rows.constant)

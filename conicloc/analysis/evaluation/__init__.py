@@ -1,0 +1,160 @@
+"""`evaluate`: what a given design costs under a study's model, and what it violates."""
+
+import math
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from conicloc.analysis.evaluation.fixed_design import Given, read_given
+from conicloc.analysis.evaluation.transfer import carried, site_ids
+from conicloc.analysis.evaluation.violations import sites_only, split_customers, stranded_customers
+from conicloc.formulations.catalog import model_of
+from conicloc.formulations.classical.covering import CoveringModel
+from conicloc.formulations.design import Design
+from conicloc.formulations.location import LocationModel, finite
+from conicloc.formulations.multi_commodity import MultiCommodity
+from conicloc.methods.options import DEFAULT_GAP
+from conicloc.methods.search import Search
+from conicloc.result import Result, StopReason
+from conicloc.solving.solve import check_limits, guarded, options_of, prepared, solve
+
+
+def evaluate(
+    study: Any,
+    design: Any = None,
+    *,
+    open_sites: Iterable[Any] | None = None,
+    reassign: bool = False,
+    time_limit: float | None = None,
+    gap: float = DEFAULT_GAP,
+    threads: int | None = None,
+) -> Result:
+    """Cost a design, or the best assignment to given sites, under the study's model.
+
+    The status is about the design, never the study: `feasible`, `infeasible` with the causes in
+    `tables["violations"]`, or `unknown` if a limit struck first. There is no bound. The objective is None
+    where the cost is infinite.
+
+    Args:
+        study: Any study.
+        design: A `Result` or the path of a saved one, or a table, or the path of one, with `customer`, `site`
+            and optionally `level`, `scenario`, `commodity` and `share`. It may come from another model.
+        open_sites: The ids of the open sites. By default they are the design's.
+        reassign: Keep only the design's sites, and find their best assignment.
+        time_limit: Seconds for the whole call.
+        gap: The relative gap within which an assignment to given sites counts as the best.
+        threads: Threads for pricing; by default one a core.
+    """
+    started = time.perf_counter()
+    check_limits(time_limit, gap)
+    options_of("auto", False, "fast", threads, None)
+    model = model_of(study)
+    given = read_given(design, open_sites, site_ids(model))
+    if reassign:
+        given = replace(given, assignments=None)
+    evaluation = _Evaluation(Search(model, time_limit, gap, started=started), given, threads)
+    return evaluation.result(guarded(evaluation.work))
+
+
+class _Evaluation:
+    """Its state is right whenever a limit or Ctrl-C ends `work`."""
+
+    def __init__(self, search: Search, given: Given, threads: int | None) -> None:
+        self.search, self.given, self.threads = search, given, threads
+        model: Any = search.model
+        self.model = model
+        self.design: Design | None = None
+        self.violations: list[str] = model.site_violations(sites_only(given.open))
+
+    def work(self) -> StopReason:
+        design = self._given_design()
+        prepared(self.search)
+        reason: StopReason = "completed"
+        if design is None:
+            design, reason = self._best_assignment()
+        if design is not None:
+            self.violations = self.search.model.violations(design)
+            if isinstance(self.model, MultiCommodity) and self.model.shared:
+                self.violations += split_customers(self.model.study, design)
+        self.design = design
+        return reason
+
+    def _given_design(self) -> Design | None:
+        model, table, notes = self.model, self.given.assignments, self.search.notes
+        if isinstance(model, CoveringModel):
+            if table is not None:
+                notes.append(f"{model.name} depends on the open sites alone, so the assignments are not read")
+            return model.nearest(self.given.open)
+        if table is None:
+            return None
+        if isinstance(model, MultiCommodity) and model.shared and "commodity" in table:
+            # The separate model has the same costs, and can hold a design that does not share.
+            self.search.model = MultiCommodity(model.study.replace(shared_assignment=False))
+        return carried(self.search.model, table, self.given.open, notes)
+
+    def _best_assignment(self) -> tuple[Design | None, StopReason]:
+        search, model, open = self.search, self.model, self.given.open
+        if isinstance(model, LocationModel) and (stranded := stranded_customers(model, open)):
+            self.violations += stranded
+            return None, "completed"
+        # Limits on the sites are violations to list, and regret does not change the best assignment.
+        study = model.study
+        lifted = {"min_sites": None, "max_sites": None, "p": max(int(open.sum()), 1), "regret": False}
+        known = {name: value for name, value in lifted.items() if name in type(study.parameters).model_fields}
+        fixed = study.replace(**known).with_status(np.where(open, 1, -1))
+        limit = max(search.remaining, 0) if math.isfinite(search.remaining) else None
+        best = solve(fixed, time_limit=limit, gap=search.gap, threads=self.threads)
+        if best.status == "infeasible":
+            cause = best.notes[-1].removeprefix("infeasible: ")
+            self.violations.append(f"no assignment to these sites is feasible: {cause}")
+        if best.objective is None:
+            return None, best.stop_reason
+        proved = best.status == "optimal"
+        search.notes.append(
+            f"the assignment is {'the best' if proved else 'not proved the best'} for these sites"
+        )
+        if not getattr(study.parameters, "regret", False):
+            search.statistics["assignment_bound"] = best.bound
+        table = read_given(best, None, site_ids(model)).assignments
+        return sites_only(open) if table is None else carried(search.model, table, open, []), best.stop_reason
+
+    def result(self, reason: StopReason) -> Result:
+        search, design = self.search, self.design
+        model, costs = search.model, {}
+        if search.infeasible:
+            self.violations.append("no sites can serve every scenario")
+        fields: dict[str, Any] = {"tables": {}}
+        if design is not None:
+            # A lane that does not exist costs infinity, and a difference of two such costs is no number.
+            with np.errstate(invalid="ignore"):
+                costs = {
+                    name: math.inf if math.isnan(part) else part for name, part in model.costs(design).items()
+                }
+                fields = vars(model.describe(design))
+        elif self.violations:
+            fields["open_sites"] = np.array(site_ids(model), dtype=object)[self.given.open].tolist()
+        rows = [{"violation": violation} for violation in self.violations]
+        if self.violations:
+            search.notes.append("the status is that of this design, and says nothing of others")
+        parameters, defaults = self.model.parameters()
+        return Result(
+            model=model.name,
+            method="evaluate",
+            sense=model.sense,
+            status="infeasible" if self.violations else "feasible" if design else "unknown",
+            stop_reason=reason,
+            objective=finite(math.fsum(costs.values())) if design else None,
+            bound=None,
+            gap=None,
+            costs=costs,
+            parameters=parameters,
+            defaults=defaults,
+            statistics=search.statistics,
+            notes=[*model.notices(), *self.given.notices, *search.notes],
+            layout=model.layout(),
+            **fields | {"tables": {"violations": rows} | fields["tables"]},
+            seconds=search.seconds,
+        )

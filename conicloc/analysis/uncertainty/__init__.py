@@ -1,0 +1,1 @@
+"""What uncertainty costs. `conicloc.uncertainty` gives the public names."""

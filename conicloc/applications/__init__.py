@@ -1,1 +1,0 @@
-"""The data and readers of the battery-swap and wind-storage models."""

@@ -1,0 +1,1 @@
+"""Array types, checks of arguments, safe writing, and users' text."""

@@ -1,0 +1,209 @@
+"""The heuristics: repair to a design, reassign customers, and add, drop and swap sites."""
+
+from math import inf
+
+from conicloc.common.arrays import Floats, Ints
+from conicloc.kernels.compiling import inlined, inner, kernel, merged
+from conicloc.kernels.moves import Plan, best_lane, members, move, reassign, saving, serves, set_open, undo
+from conicloc.kernels.packed import Core, Packed, block_of
+
+_PASSES = 30
+
+
+@kernel
+def improve(
+    p: Packed, core: Core, plan: Plan, sequence: Ints, hint: Ints, candidates: Ints, savings: Floats
+) -> bool:
+    """Assign the items in `sequence` to the plan's open sites, then search, trying to add the `candidates`.
+
+    An item goes first to its `hint`, if it has one. `savings` receives what each adds in the end.
+    Returns whether the plan has every item assigned and obeys the site constraints.
+    """
+    if not _assign(p, plan, sequence, hint):
+        return False
+    state = plan.state[0]
+    while state["open"] < p.min_sites:
+        cheapest = -1
+        for j in range(len(p.sites)):
+            free = p.sites[j]["status"] == 0 and not plan.sites[j]["open"]
+            if free and (cheapest < 0 or p.sites[j]["fixed"] < p.sites[cheapest]["fixed"]):
+                cheapest = j
+        if cheapest < 0:
+            return False
+        set_open(plan, cheapest, True)
+    for _ in range(_PASSES):
+        _settle(p, plan)
+        changed, spare = _thin_out(p, plan), -1
+        for site in candidates:
+            if not plan.sites[site]["open"] and p.sites[site]["status"] == 0:
+                if spare < 0 or not plan.sites[spare]["open"]:
+                    spare = _least_missed(p, plan)
+                changed |= _exchange(p, core, plan, site, spare)
+        if not changed:
+            break
+    for item in range(len(savings)):
+        savings[item] = saving(p, plan, item)
+    return bool(state["open"] <= p.max_sites)
+
+
+@merged
+def _assign(p: Packed, plan: Plan, sequence: Ints, hint: Ints) -> bool:
+    state = plan.state[0]
+    for hinted in (True, False):
+        for item in sequence:
+            if plan.items[item]["site"] >= 0 or (hinted and hint[item] < 0):
+                continue
+            lane, added = -1, inf
+            if not hinted:
+                for may_open in (False, True):
+                    if added >= state["penalty"] and (lane < 0 or state["open"] < p.max_sites):
+                        lane, added = best_lane(p, plan, item, inf, may_open)
+                if lane < 0:
+                    return False
+            elif plan.sites[hint[item]]["open"] and not serves(p, plan, hint[item], item):
+                for other in range(p.start[item], p.start[item + 1]):
+                    if p.site[other] == hint[item]:
+                        lane = other
+                        break
+            if lane >= 0:
+                state["moves"] = 0
+                set_open(plan, p.site[lane], True)
+                move(p, plan, item, p.site[lane], p.cost[lane])
+    return True
+
+
+@merged
+def _settle(p: Packed, plan: Plan) -> None:
+    """Reassign customers until none gains. Where storage binds, one may also push another out."""
+    state, limited = plan.state[0], False
+    for j in range(len(p.sites)):
+        limited |= plan.sites[j]["open"] and p.sites[j]["capacity"] < inf
+    for _ in range(_PASSES):
+        change = 0.0
+        for item in range(0, len(plan.items), p.levels):
+            state["moves"] = 0
+            change += reassign(p, plan, item, False)
+        if limited and change >= -state["noise"]:
+            for item in range(len(plan.items)):
+                change += _displace(p, plan, item)
+        if change >= -state["noise"]:
+            return
+
+
+@merged
+def _displace(p: Packed, plan: Plan, item: int) -> float:
+    """Move an item to a limited site, and one of that site's items to wherever suits it best."""
+    state, limit = plan.state[0], saving(p, plan, item)
+    for lane in range(p.start[item], p.start[item + 1]):
+        site = p.site[lane]
+        if p.cost[lane] >= limit:
+            break
+        if plan.sites[site]["open"] and p.sites[site]["capacity"] < inf and site != plan.items[item]["site"]:
+            state["moves"] = 0
+            count = members(plan, site)
+            change = move(p, plan, item, site, p.cost[lane])
+            for k in range(count):
+                other = plan.items[k]["member"]
+                limit_other = saving(p, plan, other) - change - state["noise"]
+                away = best_lane(p, plan, other, limit_other, False)[0]
+                if away >= 0:
+                    return change + move(p, plan, other, p.site[away], p.cost[away])
+            undo(p, plan, 0)
+    return 0.0
+
+
+@inner
+def _drop(p: Packed, plan: Plan, site: int) -> float:
+    """Close a site and reassign its customers. Returns the change in cost."""
+    set_open(plan, site, False)
+    change = -p.sites[site]["fixed"]
+    for k in range(members(plan, site)):
+        if change < inf:
+            change += reassign(p, plan, plan.items[k]["member"], True)
+    return float(change)
+
+
+@merged
+def _thin_out(p: Packed, plan: Plan) -> bool:
+    """Close the sites that do not pay, and the cheapest to lose while too many are open."""
+    state, toll, changed = plan.state[0], 0.0, False
+    while True:
+        least = inf
+        for site in range(len(p.sites)):
+            if plan.sites[site]["open"] and p.sites[site]["status"] == 0:
+                state["moves"] = 0
+                plan.sites[site]["loss"] = change = _drop(p, plan, site)
+                pays = change < -state["noise"] and state["open"] >= p.min_sites
+                if pays or (change <= toll and state["open"] >= p.max_sites):
+                    changed = True
+                else:
+                    least = min(least, change)
+                    undo(p, plan, 0)
+                    set_open(plan, site, True)
+        if state["open"] <= p.max_sites or least == inf:
+            return changed
+        toll = max(1.3 * toll, 1.001 * least)
+
+
+@inlined
+def _least_missed(p: Packed, plan: Plan) -> int:
+    """The open site that cost least to drop when that was last tried; −1 if none may close."""
+    spare = -1
+    for j in range(len(p.sites)):
+        if plan.sites[j]["open"] and p.sites[j]["status"] == 0:
+            spare = j if spare < 0 or plan.sites[j]["loss"] < plan.sites[spare]["loss"] else spare
+    return spare
+
+
+@merged
+def _exchange(p: Packed, core: Core, plan: Plan, site: int, spare: int) -> bool:
+    """Open a site, alone or in place of a close rival or of the `spare` one, if that saves."""
+    state, lanes = plan.state[0], range(core.start[site * p.blocks], core.start[(site + 1) * p.blocks])
+    first = second = -1
+    for lane in lanes:
+        plan.sites[plan.items[core.lanes[lane]["item"]]["site"]]["affinity"] = 0
+    plan.sites[site]["loss"] = inf
+    state["moves"] = 0
+    set_open(plan, site, True)
+    change = p.sites[site]["fixed"]
+    for lane in lanes:
+        item, cost = core.lanes[lane]["item"], core.lanes[lane]["cost"]
+        rival, closer = plan.items[item]["site"], cost < plan.items[item]["cost"]
+        if p.sites[rival]["status"] == 0 and rival != site:
+            plan.sites[rival]["affinity"] += 8 if closer else 1
+            if first < 0 or plan.sites[rival]["affinity"] > plan.sites[first]["affinity"]:
+                first, second = rival, first
+            elif rival != first and (
+                second < 0 or plan.sites[rival]["affinity"] > plan.sites[second]["affinity"]
+            ):
+                second = rival
+        if closer and not serves(p, plan, site, item):
+            mark = state["moves"]
+            step = move(p, plan, item, site, cost)
+            if step < state["penalty"] * plan.weight[block_of(p, item)] / 2:
+                change += step
+            else:
+                undo(p, plan, mark)
+
+    mark, dropped, least = state["moves"], -1, 0.0 if state["open"] <= p.max_sites else inf
+    for rival in (first, second, spare):
+        if rival >= 0:
+            step = _drop(p, plan, rival)
+            undo(p, plan, mark)
+            set_open(plan, rival, True)
+            if step < least:
+                dropped, least = rival, step
+    if dropped >= 0:
+        change += _drop(p, plan, dropped)
+    if least < inf:
+        for lane in lanes:
+            item = core.lanes[lane]["item"]
+            if item % p.levels == 0:
+                change += reassign(p, plan, item, False)
+        if change < -state["noise"]:
+            return True
+    undo(p, plan, 0)
+    set_open(plan, site, False)
+    if dropped >= 0:
+        set_open(plan, dropped, True)
+    return False

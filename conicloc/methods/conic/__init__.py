@@ -1,0 +1,173 @@
+"""The `conic` and `cuts` methods: a cvxpy program, handed to SCIP."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from conicloc.errors import InputError
+from conicloc.formulations.design import Design
+from conicloc.formulations.model import Model
+from conicloc.formulations.program import Program
+from conicloc.methods.options import Options
+from conicloc.methods.search import GAP_SHARE, NOISE, Search, Stop
+from conicloc.methods.start import offer_start
+from conicloc.result import StopReason
+
+if TYPE_CHECKING:
+    from conicloc.cuts.solver import PolymatroidSCIP, Report
+
+MAX_PROGRAM_LANES = 5_000_000
+# cvxpy's compilation cannot be interrupted, so it is not begun without this long for each lane.
+_COMPILE_SECONDS = 4e-6
+_RETRIES = 20
+
+
+def solve_plain(search: Search, options: Options) -> StopReason:
+    """The textbook program, with the solver's default settings."""
+    if options.solver:
+        return _other_solver(options.solver)(search, full_program(search))
+    return solve_program(search, full_program(search), cuts=False)
+
+
+def solve_with_cuts(search: Search, options: Options) -> StopReason:
+    """The same program with extended polymatroid inequalities."""
+    return solve_program(search, full_program(search), cuts=True)
+
+
+def solve_given(search: Search, program: Program, cuts: bool, solver: str | None) -> StopReason:
+    """A program that the user has taken, and perhaps constrained."""
+    # The heuristic knows nothing of added constraints, so then only the solver may accept its design.
+    trial = Search(search.model, search.remaining, search.gap) if program.added else search
+    offer_start(trial)
+    if solver:
+        return _other_solver(solver)(search, program)
+    return solve_program(search, program, cuts=cuts, start=trial.design)
+
+
+def _other_solver(name: str) -> Callable[[Search, Program], StopReason]:
+    from conicloc.methods.conic.other_solver import require_installed, solve_with
+
+    require_installed(name)
+    return partial(solve_with, name=name)
+
+
+def full_program(search: Search) -> Program:
+    """The whole program, once a heuristic design is in the search."""
+    lanes = lanes_of(search.model)
+    require_size(lanes)
+    offer_start(search)
+    require_time(search, lanes)
+    return search.model.program()
+
+
+def lanes_of(model: Model[Any]) -> int:
+    problem = model.decomposition()
+    return 0 if problem is None else len(problem.site)
+
+
+def require_size(lanes: int) -> None:
+    if lanes > MAX_PROGRAM_LANES:
+        raise InputError(
+            f"{lanes:,} lanes are too many for one cvxpy program (the limit is "
+            f"{MAX_PROGRAM_LANES:,}); use the method auto, or set max_distance"
+        )
+
+
+def require_time(search: Search, lanes: int) -> None:
+    """Stop unless a program of this size can be compiled in the time left. Loads cvxpy and SCIP."""
+    if search.remaining <= lanes * _COMPILE_SECONDS:
+        raise Stop("time_limit")
+    with search.paused():
+        import_module("conicloc.cuts.solver")
+
+
+def solve_program(
+    search: Search,
+    program: Program,
+    *,
+    cuts: bool,
+    start: Design | None = None,
+    pruned: float | None = None,
+) -> StopReason:
+    """Solve a program into the search.
+
+    Where the program covers only some designs, `pruned` is a proved bound on the others.
+    """
+    from conicloc.cuts.solver import PolymatroidSCIP
+
+    limit = math.inf if pruned is None else search.sign * pruned
+
+    def report(objective: float | None, bound: float | None) -> None:
+        if bound is not None:
+            search.prove(search.sign * min(search.sign * bound, limit))
+        if objective is not None:
+            search.note_incumbent(objective)
+
+    gap = GAP_SHARE * search.gap
+    for _ in range(_RETRIES):
+        search.check()
+        start = search.design or start
+        solver = PolymatroidSCIP(
+            cuts=cuts,
+            time_limit=search.remaining if math.isfinite(search.remaining) else None,
+            gap=gap,
+            absolute_gap=0.1 * NOISE * search.magnitude,
+            start=program.encode(start) if start else None,
+            ranking=program.ranking,
+            on_progress=report,
+        )
+        outcome = run_program(program, solver)
+        _count(search, outcome, whole=pruned is None)
+        if outcome.status == "infeasible":
+            if math.isfinite(limit):
+                search.prove(search.sign * limit)
+            else:
+                search.prove_infeasible()
+            return "completed"
+        design = program.decode() if outcome.objective is not None else None
+        feasible = design is None or search.offer(design)
+        report(None, outcome.bound)
+        if outcome.stop_reason != "completed":
+            return outcome.stop_reason
+        if not feasible:
+            program = _without(program)
+        elif gap > 0 and design and _understated(search, outcome):
+            gap = 0.0
+        else:
+            return "completed"
+    return "stalled"
+
+
+def _understated(search: Search, outcome: "Report") -> bool:
+    """Whether SCIP's tolerances have left the gap open; they are tighter when it is asked for none."""
+    return outcome.bound is not None and search.sign * (search.objective - outcome.bound) > search.tolerance
+
+
+def run_program(program: Program, solver: "PolymatroidSCIP") -> "Report":
+    """The solver's report, without cvxpy's warnings."""
+    with warnings.catch_warnings():
+        # cvxpy warns of every limit and of inaccuracy; the result's status says both.
+        warnings.filterwarnings("ignore", message="Solution may be inaccurate")
+        program.problem.solve(solver=solver)
+    return solver.report
+
+
+def _count(search: Search, outcome: "Report", whole: bool) -> None:
+    if whole:
+        search.statistics.setdefault("root_bound", outcome.root_bound)
+    search.count("nodes", outcome.nodes)
+    search.count("cuts", outcome.cuts)
+
+
+def _without(program: Program) -> Program:
+    """Rule out the solver's design: it fits within the solver's tolerances, but not exactly."""
+    import cvxpy as cp
+
+    binaries = [variable for variable in program.problem.variables() if variable.attributes["boolean"]]
+    flips = [cp.sum(cp.multiply(1 - 2 * np.round(x.value), x)) + np.round(x.value).sum() for x in binaries]
+    return program.constrain(sum(flips) >= 1)

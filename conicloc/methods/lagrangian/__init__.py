@@ -1,0 +1,1 @@
+"""Lagrangian relaxation, with its local search and its branch and bound."""

@@ -1,0 +1,107 @@
+"""The Lagrangian engine's view of a run: the cost to beat, and the bound that is enough."""
+
+import math
+
+import numpy as np
+
+from conicloc.common.arrays import Bools, Ints
+from conicloc.formulations.decomposition import Decomposition
+from conicloc.methods.lagrangian.local_search import Solution
+from conicloc.methods.lagrangian.propagation import propagate
+from conicloc.methods.search import NOISE, Search
+
+
+class Bounding:
+    """Keeps the best solution for some pools. For a part of the run's model, nothing reaches the run.
+
+    With `rounding`, a bound is rounded up where all costs are whole numbers.
+    """
+
+    def __init__(
+        self, search: Search, problem: Decomposition, whole: bool = True, rounding: bool = True
+    ) -> None:
+        self.search, self.problem, self.whole = search, problem, whole
+        self.best: Solution | None = None
+        self.bound = -math.inf
+        self.pruned = math.inf
+        """A bound on all the designs that have been ruled out."""
+        self.ceiling = problem.ceiling()
+        self._integral = rounding and problem.is_integral()
+
+    @classmethod
+    def of(cls, search: Search, rounding: bool = True) -> "Bounding | None":
+        """For the run's whole model. None if that is plainly infeasible, which the run is then told."""
+        whole = search.model.decomposition()
+        assert whole is not None
+        if (problem := propagate(whole)) is None:
+            search.prove_infeasible()
+            return None
+        return cls(search, problem, rounding=rounding)
+
+    @property
+    def upper(self) -> float:
+        if self.whole:
+            return self.search.objective
+        return self.best.value if self.best else math.inf
+
+    @property
+    def magnitude(self) -> float:
+        """The size of the costs involved; 0 until there is a design."""
+        return self.search.magnitude if self.whole else self.best.value if self.best else 0.0
+
+    @property
+    def cutoff(self) -> float:
+        """A bound this high shows that there is nothing more to find."""
+        upper = self.upper
+        if upper == math.inf:
+            return self.ceiling
+        tolerance = 0.9 * self.search.tolerance if self.whole else NOISE / 4 * upper
+        if self._integral:
+            return min(upper - tolerance, upper - 1 + 4 * _slack(upper))
+        return upper - tolerance
+
+    @property
+    def closed(self) -> bool:
+        return self.bound >= self.cutoff
+
+    def offer(self, solution: Solution | None) -> bool:
+        """Keep the solution if it is feasible and the best so far, and say so."""
+        if solution is None or solution.value >= self.upper - 1e-12 * abs(solution.value):
+            return False
+        if self.whole and not self.search.offer(self.problem.design(solution.open, solution.site)):
+            return False
+        self.best = solution
+        return True
+
+    def prove(self, bound: float) -> None:
+        """Record a bound on the designs that have not been ruled out."""
+        bound = min(self._lifted(bound), self.pruned)
+        if bound > self.bound:
+            self.bound = bound
+            if self.whole and bound == math.inf:
+                self.search.prove_infeasible()
+            elif self.whole:
+                self.search.prove(bound)
+
+    def prune(self, bound: float) -> None:
+        """Some designs leave the search, none of which costs less than this."""
+        self.pruned = min(self.pruned, self._lifted(bound), self.upper)
+
+    def _lifted(self, bound: float) -> float:
+        if bound >= self.ceiling:
+            return math.inf
+        return float(math.ceil(bound - _slack(bound))) if self._integral and bound > -math.inf else bound
+
+    def spare_best(self, problem: Decomposition, keep: Bools | None, status: Ints) -> None:
+        """Take back from a reduction of these pools whatever would rule out the best design."""
+        best = self.search.design if self.whole else self.best
+        if best is not None:
+            against = np.where(best.open, status < 0, status > 0)
+            status[against] = problem.status[against]
+        if self.best and keep is not None:
+            keep |= problem.site == self.best.site.astype(np.int32).repeat(np.diff(problem.start))
+
+
+def _slack(value: float) -> float:
+    """More than costs that count as whole numbers can be off, in all."""
+    return 1e-6 + 1e-10 * abs(value)

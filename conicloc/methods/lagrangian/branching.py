@@ -1,0 +1,62 @@
+"""How a node of the tree is split: on a scenario (VaR), the number of sites, a site, or a lane."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from conicloc.common.arrays import Floats, Ints
+from conicloc.formulations.decomposition import Decomposition
+from conicloc.formulations.risk import PROBABILITY_TOLERANCE, Weighting
+
+# Children are built when their turn comes, so that two waiting nodes share their parent's lanes.
+Child = Callable[[], Decomposition]
+
+
+def on_site(problem: Decomposition, site: int) -> list[Child]:
+    def decided(choice: int) -> Decomposition:
+        status = problem.status.copy()
+        status[site] = choice
+        return problem.deciding(status) if choice > 0 else problem.restrict(status=status)
+
+    return [lambda: decided(1), lambda: decided(-1)]
+
+
+def on_count(problem: Decomposition, usage: Floats) -> list[Child]:
+    """Fewer sites than `usage` adds up to, or more. Only under capacities, and if that is far from whole."""
+    count = float(usage.sum())
+    if problem.storage is None or not (
+        0.15 < count % 1 < 0.85 and problem.min_sites < count < problem.max_sites
+    ):
+        return []
+    return [
+        lambda: replace(problem, max_sites=int(count)),
+        lambda: replace(problem, min_sites=int(count) + 1),
+    ]
+
+
+def on_lane(problem: Decomposition, lane: int) -> list[Child]:
+    def decided(used: bool) -> Decomposition:
+        keep = problem.item != problem.item[lane] if used else np.ones(len(problem.site), dtype=bool)
+        keep[lane] = used
+        return problem.restrict(keep)
+
+    return [lambda: decided(True), lambda: decided(False)]
+
+
+def cover(var: Weighting, choice: Ints) -> Ints:
+    """Scenarios by whether VaR covers them (1), spares them (−1), or either, with the consequences drawn."""
+    budget = 1 - var.confidence + PROBABILITY_TOLERANCE - var.cap[choice < 0].sum()
+    choice = np.where(var.cap == 0, -1, np.where((choice == 0) & (var.cap > budget), 1, choice))
+    if not (choice > 0).any() and np.count_nonzero(choice == 0) == 1:
+        choice[choice == 0] = 1
+    return choice
+
+
+def worst_covered(var: Weighting, choice: Ints) -> Weighting:
+    """A convex measure that is no higher than VaR, wherever VaR covers these scenarios."""
+    return replace(var, cap=(choice > 0).astype(float), confidence=0.0)
+
+
+def fractionality(share: Floats) -> Floats:
+    return np.maximum(np.minimum(share, 1 - share), 0)

@@ -1,0 +1,69 @@
+"""The `lagrangian` method: subgradient ascent with heuristics and fixing, and on request branch and bound."""
+
+import numpy as np
+
+from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.formulations.decomposition import Decomposition
+from conicloc.methods.handover import hand_over
+from conicloc.methods.lagrangian.bounding import Bounding
+from conicloc.methods.lagrangian.solver import LagrangianSolver
+from conicloc.methods.lagrangian.tree import Tree
+from conicloc.methods.options import Options
+from conicloc.methods.search import Search
+from conicloc.result import StopReason
+
+
+def solve(search: Search, options: Options) -> StopReason:
+    solver, reason = solve_root(search, options)
+    if solver is None or not options.branch:
+        return reason
+    if solver.problem.divisible:
+        return hand_over(solver.bounding, solver.problem, solver.relaxation.best()[0])
+    Tree(solver).search()
+    return "completed"
+
+
+def solve_root(search: Search, options: Options) -> tuple[LagrangianSolver | None, StopReason]:
+    """All that comes before branching. The solver holds what is left to search; None if nothing is."""
+    if (bounding := Bounding.of(search)) is None:
+        return None, "completed"
+    problem = bounding.problem
+    solver = LagrangianSolver(
+        bounding, problem, options, None if options.tuning.warm_start else _published_start(search, problem)
+    )
+    if problem.weighting.confidence:
+        return solver, "stalled"
+    if problem.divisible and not search.design:
+        # The ascent needs a cost to aim at, and whole customers may not fit.
+        _share(search, problem, problem.status > 0)
+    reason = solver.root()
+    search.statistics["root_bound"] = search.bound
+    if reason != "completed":
+        solver.relaxation.price_best()
+        solver.repair(exchange=True)
+        solver.polish()
+        if problem.divisible:
+            if bounding.best:
+                _share(search, problem, bounding.best.open, bounding.best.site)
+            for often in (0.5, 0.2):
+                _share(search, problem, solver.relaxation.usage() > often)
+    if bounding.closed or not solver.fix(thorough=True):
+        return None, "completed"
+    search.statistics["sites_left"] = int(np.count_nonzero(solver.problem.status == 0))
+    search.statistics["lanes_left"] = len(solver.problem.site)
+    return solver, reason
+
+
+def _share(search: Search, problem: Decomposition, open: Bools, site: Ints | None = None) -> None:
+    """The local search moves whole customers only."""
+    from conicloc.methods.spatial.shares import offer_shares
+
+    if not search.closed:
+        offer_shares(search, problem, open, site)
+
+
+def _published_start(search: Search, problem: Decomposition) -> Floats:
+    """10μ̄ + 10f_i (Ozsen et al. 2008, Table 1), with f_i at the customer's nearest site."""
+    nearest = problem.site[problem.start[:-1]]
+    prices: Floats = 10 * search.model.study.customers.demand.mean() + 10 * problem.fixed[nearest]
+    return prices

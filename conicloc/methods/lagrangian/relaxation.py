@@ -1,0 +1,248 @@
+"""The Lagrangian relaxation of the assignment rows, for any model that has `Decomposition`."""
+
+import math
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+
+import numpy as np
+
+from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.formulations.decomposition import Decomposition
+from conicloc.kernels import ascent
+from conicloc.kernels.fixing import keep_lanes
+from conicloc.kernels.packed import Core, Packed
+from conicloc.kernels.sites import Scratch
+from conicloc.methods.options import Options
+
+# With fewer lanes than this a thread, handing over a pricing pass costs more than it saves.
+LANES_A_THREAD = 30_000
+# Lanes are screened this far beyond the multipliers, which leaves those room to rise.
+_HEADROOM = 1.15
+# The part of the gap that may be lost by not solving the limited sites' knapsacks to the end.
+_SLACK = 0.1
+# A block that is dearer by 1% of the objective gains weight as fast as a multiplier gains 10%.
+_TAIL_STEP = 10.0
+# Pricing every lane into its pool is done if it touches no more lanes than this.
+_THOROUGH = 10_000_000
+
+
+class Relaxation:
+    """Multipliers for one problem, which `narrow` replaces by ever smaller parts of it."""
+
+    def __init__(self, problem: Decomposition, packed: Packed, options: Options, multiplier: Floats) -> None:
+        self.tuning, self.threads = options.tuning, options.threads or _cores()
+        self.problem, self.packed = problem, packed
+        self.dual = ascent.Dual.of(packed)
+        self.state = self.dual.state[0]
+        self._scratch = [Scratch.of(packed)]
+        self.work = 0
+        """Lanes priced: a measure of effort that, unlike time, is the same on every run."""
+        self.restart(problem, multiplier, None, self.tuning.step, self.tuning.patience)
+
+    @property
+    def bound(self) -> float:
+        """The highest so far."""
+        return float(self.state["bound"])
+
+    @property
+    def step(self) -> float:
+        return float(self.state["step"])
+
+    @property
+    def iterations(self) -> int:
+        return int(self.state["iterations"])
+
+    @property
+    def open(self) -> Bools:
+        """The sites that the relaxed solution opens."""
+        is_open: Bools = self.dual.sites["open"] > 0
+        return is_open
+
+    def restart(
+        self, problem: Decomposition, multiplier: Floats, tail: Floats | None, step: float, patience: int
+    ) -> None:
+        """Begin anew on another part of the problem."""
+        weighting, blocks, state = problem.weighting, self.dual.blocks, self.state
+        blocks["base"], blocks["cap"], blocks["offset"] = weighting.base, weighting.cap, weighting.offset
+        if weighting.mass:
+            # Weights beyond the caps would give no bound.
+            allowed = tail is not None and (tail <= weighting.cap).all()
+            blocks["best"] = tail if allowed else weighting.cap / weighting.cap.sum()
+        state["deflection"], state["skipping"] = self.tuning.deflection, self.tuning.skipping
+        self.dual.sites["usage"], self._restarted = 0, self.iterations
+        blocks["direction"] = self.dual.items["direction"] = 0
+        state["bound"], state["step"], state["patience"], state["idle"] = -math.inf, step, patience, 0
+        state["record"], state["progress"] = -math.inf, self.tuning.progress
+        state["mass"], state["constant"] = weighting.mass, problem.constant
+        self.dual.items["best"] = multiplier
+        self._use(problem)
+        self._return_to_best()
+
+    def narrow(self, problem: Decomposition) -> None:
+        """Go on with fewer sites and lanes."""
+        self._use(problem)
+        self._choose_core()
+
+    def _use(self, problem: Decomposition) -> None:
+        if problem is not self.problem:
+            self.problem, self.packed = problem, self.packed.narrowed(problem)
+
+    def _return_to_best(self) -> None:
+        blocks = self.dual.blocks
+        blocks["tail"] = blocks["best"]
+        blocks["weight"] = blocks["base"] + self.state["mass"] * blocks["tail"]
+        np.maximum(self.dual.items["best"], self.problem.cheapest, out=self.dual.multiplier)
+        self._choose_core()
+
+    def _choose_core(self) -> None:
+        margin = self.dual.multiplier - self.problem.cheapest
+        reach = (
+            self.problem.cheapest + _HEADROOM * np.maximum(margin, 0)
+            if self.tuning.screening
+            else margin + math.inf
+        )
+        self.core = Core.of(self.packed, reach)
+        # The picks are places in the old core.
+        self.dual.pools[:] = 0
+        self.state["capped"], self._core_age = 0, self.iterations
+        if len(self.dual.picked) < len(self.core.lanes):
+            self.dual = self.dual._replace(picked=np.empty(2 * len(self.core.lanes), np.int32))
+
+    def rescale(self, scale: Floats) -> None:
+        """Set how far each multiplier moves in a step."""
+        self.dual.items["scale"] = scale
+
+    def adapt_scale(self) -> None:
+        """Let the scales drift towards the multipliers' heights above their cheapest lanes."""
+        scale, margin = self.dual.items["scale"], self.dual.items["best"] - self.problem.cheapest
+        scale += 0.1 * (np.diff(self.problem.start) > 1) * (np.maximum(margin, scale / 4) - scale)
+
+    def ascend(
+        self, steps: int, target: float, cutoff: float, known: float, check: Callable[[], None]
+    ) -> None:
+        """Take steps towards `target`, until the bound reaches `cutoff`. `known` is any other bound."""
+        if self.state["capped"]:
+            self._choose_core()
+        self.state["target"], self.state["cutoff"], self.state["exact"] = target, cutoff, False
+        self.state["tail_step"] = _TAIL_STEP / max(abs(target) + self.dual.blocks["offset"].mean(), 1e-300)
+        gap = target - (max(self.bound, known))
+        self.state["slack"] = _SLACK * max(gap, 0) / max(int(self.open.sum()), 1)
+        self._advance(steps, check)
+
+    def price_best(self) -> None:
+        """Return to the best multipliers, and price every site there in full."""
+        self._return_to_best()
+        self.state["exact"] = True
+        self._advance(1, lambda: None)
+
+    def extrapolate(self, cutoff: float) -> None:
+        """Double the multipliers while that pays. On an infeasible problem, it may pay for ever."""
+        items = self.dual.items
+        while self.bound < cutoff:
+            before, best = self.bound, items["best"].copy()
+            self.dual.multiplier[:] = 2 * best - self.problem.cheapest
+            self._choose_core()
+            self.state["exact"], self.state["slack"] = True, 2 * self.state["slack"]
+            self._advance(1, lambda: None)
+            if self.bound <= before + 1e-9 * abs(before):
+                self.price_best()
+                return
+            items["scale"] *= 2
+
+    def _advance(self, steps: int, check: Callable[[], None]) -> None:
+        lanes, sites = len(self.core.lanes), len(self.problem.fixed)
+        self.work += steps * (lanes + self.problem.items + 1000)
+        if lanes < 2 * LANES_A_THREAD:
+            ascent.advance(self.packed, self.core, self._scratch[0], self.dual, 0, sites, steps)
+            return
+        threads = min(self.threads, lanes // LANES_A_THREAD)
+        self._scratch += [Scratch.of(self.packed) for _ in range(threads - len(self._scratch))]
+        cuts = np.searchsorted(self.core.start[:: self.problem.blocks], np.arange(threads) * lanes / threads)
+        shares = [
+            (self.packed, self.core, scratch, self.dual, int(first), int(last), 0)
+            for scratch, first, last in zip(self._scratch, cuts, [*cuts[1:], sites], strict=False)
+        ]
+        for _ in range(steps):
+            others = [
+                _workers(os.getpid(), threads - 1).submit(ascent.advance, *share) for share in shares[1:]
+            ]
+            try:
+                ascent.advance(*shares[0])
+            finally:
+                wait(others)
+            for other in others:
+                other.result()
+            ascent.advance(self.packed, self.core, self._scratch[0], self.dual, 0, 0, 1)
+            if self.bound >= self.state["cutoff"]:
+                return
+            check()
+
+    def best(self) -> tuple[Floats, Floats | None]:
+        """The multipliers and tail weights of the best bound."""
+        tail = self.dual.blocks["best"]
+        return self.dual.items["best"].copy(), tail.copy() if tail.any() else None
+
+    def usage(self) -> Floats:
+        """How often each site was open of late."""
+        steps = max(self.iterations - self._restarted, 1)
+        usage: Floats = self.dual.sites["usage"] / (1 - (1 - ascent.FORGETTING) ** steps)
+        return usage
+
+    def shares(self) -> tuple[Ints, Floats]:
+        """The screened lanes as ascending keys pool × items + item, and how often each was used of late."""
+        core = self.core
+        pool = np.arange(len(core.start) - 1).repeat(np.diff(core.start))
+        steps = max(self.iterations - self._core_age, 1)
+        return pool * self.problem.items + core.lanes["item"], core.lanes["tally"] / np.float64(steps)
+
+    def hints(self) -> Ints:
+        """For each item, the site that the relaxed solution suggests; −1 for none."""
+        site = np.full(self.problem.items, -1)
+        ascent.hints(self.packed, self.core, self.dual, site, np.full(len(site), math.inf))
+        return site
+
+    def ruled_in(self, cutoff: float, thorough: bool, check: Callable[[], None]) -> tuple[Bools | None, Ints]:
+        """After `price_best`: the lanes and site decisions of any design that costs less than `cutoff`."""
+        slack = cutoff - float(self.state["value"])
+        problem, (to_open, to_close) = self.problem, self._penalties()
+        status = problem.status.copy()
+        status[(status == 0) & (to_open > slack)] = -1
+        status[(status == 0) & (to_close > slack)] = 1
+        if problem.divisible:
+            return None, status
+        keep, left = np.zeros(len(problem.site), dtype=bool), np.where(status < 0, -1.0, slack - to_open)
+        given, loads = (
+            (self.packed, self.core, self._scratch[0], self.dual, left),
+            np.empty(problem.scale.shape),
+        )
+        keep_lanes(*given, (0, problem.items), False, loads, keep)
+        pool_size = len(self.core.lanes) / max(int((status >= 0).sum()) * problem.blocks, 1)
+        if thorough and np.count_nonzero(keep) * pool_size < _THOROUGH:
+            for first in range(0, problem.items, chunk := problem.items // 8 + 1):
+                check()
+                keep_lanes(*given, (first, min(first + chunk, problem.items)), True, loads, keep)
+        return keep, status
+
+    def _penalties(self) -> tuple[Floats, Floats]:
+        """How much the bound rises if a site is made to open, and if it is made to close."""
+        problem, value, is_open = self.problem, self.dual.value, self.open
+        free, count = problem.status == 0, np.count_nonzero(is_open)
+        # At a limit on their number, another site must give way or step in.
+        worst = value[free & is_open].max(initial=-math.inf)
+        best = value[free & ~is_open].min(initial=math.inf)
+        displaced = worst if count >= problem.max_sites else max(worst, 0.0)
+        substitute = best if count <= problem.min_sites else min(best, 0.0)
+        with np.errstate(invalid="ignore"):
+            return np.where(is_open, 0, value - displaced), np.where(free & is_open, substitute - value, 0)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _workers(process: int, count: int) -> ThreadPoolExecutor:
+    """Kept for each process, as threads do not survive a fork."""
+    return ThreadPoolExecutor(count, "conicloc")

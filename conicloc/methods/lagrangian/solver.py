@@ -1,0 +1,180 @@
+"""The Lagrangian method at one node: ascend, repair, and rule out what the reduced costs allow."""
+
+import math
+
+import numpy as np
+
+from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.formulations.decomposition import Decomposition
+from conicloc.kernels.packed import Packed
+from conicloc.methods.lagrangian.bounding import Bounding
+from conicloc.methods.lagrangian.local_search import NO_SITES, LocalSearch, Solution
+from conicloc.methods.lagrangian.propagation import propagate
+from conicloc.methods.lagrangian.relaxation import Relaxation
+from conicloc.methods.lagrangian.starting_design import prices_of, scales_of, starting_design
+from conicloc.methods.options import Options
+from conicloc.result import StopReason
+
+# At a wider gap than this, the reduced costs rule out too little to be worth a pass over all lanes.
+_FIXING_GAP = 0.02
+# A node only has to reach the cutoff, and steps aimed right at it would slow down on the way.
+NODE_OVERSHOOT = 0.3
+_NODE_BATCH = 25
+# Beyond this many items the dual has slow modes, which only a long memory of directions climbs.
+_LARGE = 500
+
+
+class LagrangianSolver:
+    """The relaxation and the heuristic of one problem, which the root and every node of the tree share."""
+
+    def __init__(
+        self, bounding: Bounding, problem: Decomposition, options: Options, start: Floats | None = None
+    ) -> None:
+        self.bounding, self.options, self.tuning = bounding, options, options.tuning
+        packed = Packed.of(problem)
+        self.local_search = LocalSearch(problem, packed)
+        solution = starting_design(bounding, packed, self.local_search, exchange=False)
+        prices = prices_of(solution, problem, self.local_search.even_weights())
+        scale = scales_of(solution, problem, prices)
+        if not self.tuning.scaling:
+            # So large that the limit on a step's length never binds.
+            scale[:] = 1e6 * scale.max()
+        self.relaxation = Relaxation(problem, packed, options, prices if start is None else start)
+        self.relaxation.rescale(scale)
+        self._repairs = 0
+
+    @property
+    def problem(self) -> Decomposition:
+        """What is left of the current node."""
+        return self.relaxation.problem
+
+    def root(self) -> StopReason:
+        """Ascend until the gap closes or the step dies out."""
+        bounding, relaxation, tuning = self.bounding, self.relaxation, self.tuning
+        gap_at_fixing, gap_at_exchange, step_at_exchange = math.inf, math.inf, tuning.step
+        for _ in range(0, tuning.iterations, tuning.batch):
+            relaxation.state["deflection"] = self._root_deflection()
+            try:
+                self.ascend(tuning.batch)
+            finally:
+                bounding.prove(relaxation.bound)
+            if bounding.closed:
+                return "completed"
+            if tuning.scaling:
+                relaxation.adapt_scale()
+            exchange = self._gap < gap_at_exchange / 4 or relaxation.step < step_at_exchange
+            if self.repair(exchange and tuning.early_exchange) and tuning.early_exchange and not exchange:
+                self.polish()
+            if bounding.closed:
+                return "completed"
+            if exchange:
+                gap_at_exchange, step_at_exchange = self._gap, relaxation.step
+            if tuning.early_fixing and self._gap < min(gap_at_fixing / 2, _FIXING_GAP * bounding.magnitude):
+                gap_at_fixing = self._gap
+                if not self.fix(thorough=False):
+                    return "completed"
+            if relaxation.step < tuning.last_step:
+                return "stalled"
+        return "iteration_limit"
+
+    def _root_deflection(self) -> float:
+        """Long steps do best with a short memory of directions, and short steps with a long one."""
+        usual, shrunk = self.tuning.deflection, self.relaxation.step / self.tuning.step
+        if shrunk >= 1 / 4:
+            return usual / 2
+        return 1 - (1 - usual) / 4 if usual and shrunk < 1 / 8 and self.problem.items > _LARGE else usual
+
+    def node(self, problem: Decomposition, multiplier: Floats, tail: Floats | None) -> Solution | None:
+        """Ascend at a node of the tree, from its parent's multipliers. Returns the design found there."""
+        bounding, relaxation, tuning = self.bounding, self.relaxation, self.tuning
+        relaxation.restart(problem, multiplier, tail, tuning.node_step, tuning.node_patience)
+        for _ in range(0, tuning.node_iterations, _NODE_BATCH):
+            self.ascend(min(_NODE_BATCH, tuning.node_iterations), NODE_OVERSHOOT if tuning.deflection else 0)
+            if relaxation.bound >= bounding.cutoff:
+                return None
+            if problem.storage is not None:
+                # Whether a repair fits is much a matter of luck, and it is cheap beside this pricing.
+                self.repair()
+            if relaxation.step < tuning.node_last_step:
+                break
+        solution = self._repaired(exchange=self._repairs % 7 == 0)
+        if bounding.offer(solution):
+            self.polish()
+        return solution
+
+    @property
+    def _gap(self) -> float:
+        return self.bounding.cutoff - self.relaxation.bound
+
+    def ascend(self, steps: int, overshoot: float = 0.0) -> None:
+        """Step towards the best cost, or this part of the gap beyond it."""
+        bounding, relaxation = self.bounding, self.relaxation
+        bounding.search.check()
+        if bounding.upper < math.inf:
+            target = bounding.upper + overshoot * (bounding.upper - bounding.bound)
+        else:
+            known = max(relaxation.bound, bounding.bound, self.problem.floor())
+            target = known + 0.1 * abs(known) + 1e-3 * float(relaxation.dual.items["scale"].mean())
+        before = relaxation.iterations
+        try:
+            relaxation.ascend(steps, target, bounding.cutoff, bounding.bound, bounding.search.check)
+            if bounding.upper == math.inf:
+                relaxation.extrapolate(bounding.cutoff)
+        finally:
+            bounding.search.count("iterations", relaxation.iterations - before)
+
+    def repair(self, exchange: bool = False) -> bool:
+        """Turn the relaxed solution into a design. Says whether it is the best so far."""
+        return self.bounding.offer(self._repaired(exchange))
+
+    def _repaired(self, exchange: bool) -> Solution | None:
+        relaxation = self.relaxation
+        self._repairs += 1
+        # By turns, the last relaxed solution's sites, and those that recent ones opened often.
+        last = self._repairs % 2 or not self.tuning.deflection
+        open = relaxation.open if last else relaxation.usage() > 0.25
+        return self.improve(open, relaxation.hints(), self._promising() if exchange else NO_SITES)
+
+    def polish(self) -> None:
+        """Exchange sites in the best design."""
+        if best := self.bounding.best:
+            self.bounding.offer(self.improve(best.open, best.site, self._promising()))
+
+    def improve(self, open: Bools, hint: Ints, candidates: Ints = NO_SITES) -> Solution | None:
+        """Local search within the current node."""
+        relaxation, local_search = self.relaxation, self.local_search
+        weights = 0.98 * relaxation.dual.blocks["weight"] + 0.02 * local_search.even_weights()
+        return local_search.search(relaxation.packed, relaxation.core, open, hint, candidates, weights)
+
+    def _promising(self) -> Ints:
+        """The sites that the relaxation opens, or nearly does."""
+        if not self.tuning.exchange:
+            return NO_SITES
+        free = np.flatnonzero(self.problem.status == 0)
+        order = free[np.argsort(self.relaxation.dual.value[free], kind="stable")]
+        return order[: 3 * np.count_nonzero(self.relaxation.open) + 10]
+
+    def reduce(self, thorough: bool, keep_best: bool = False) -> Decomposition | None:
+        """What can still hold a design better than the cutoff; None if nothing can.
+
+        With `keep_best`, the best design stays too, for a solver that wants to start from it.
+        """
+        bounding, relaxation, cutoff = self.bounding, self.relaxation, self.bounding.cutoff
+        relaxation.price_best()
+        if relaxation.bound >= cutoff:
+            bounding.prune(relaxation.bound)
+            return None
+        keep, status = relaxation.ruled_in(cutoff, thorough, bounding.search.check)
+        if keep_best:
+            bounding.spare_best(self.problem, keep, status)
+        bounding.prune(cutoff)
+        return propagate(self.problem.restrict(keep, status))
+
+    def fix(self, thorough: bool) -> bool:
+        """Reduce the root problem. Says whether anything is left to search."""
+        problem = self.reduce(thorough, keep_best=True)
+        if problem is None:
+            self.bounding.prove(math.inf)
+            return False
+        self.relaxation.narrow(problem)
+        return True

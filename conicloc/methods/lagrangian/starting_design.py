@@ -1,0 +1,61 @@
+"""A first design from nothing, and the multipliers that it suggests."""
+
+import numpy as np
+
+from conicloc.common.arrays import Floats
+from conicloc.formulations.decomposition import Decomposition
+from conicloc.kernels.packed import Core, Packed
+from conicloc.methods.lagrangian.bounding import Bounding
+from conicloc.methods.lagrangian.local_search import LocalSearch, Solution
+
+
+def starting_design(
+    bounding: Bounding, packed: Packed, local_search: LocalSearch, exchange: bool
+) -> Solution | None:
+    """Open every site and drop those that do not pay; with `exchange`, then add and swap sites."""
+    problem = bounding.problem
+    solution = local_search.search(
+        packed, Core.of(packed, problem.cheapest), np.ones(len(problem.fixed), dtype=bool)
+    )
+    bounding.offer(solution)
+    bounding.prove(problem.floor())
+    if solution and exchange and not bounding.closed:
+        bounding.search.check()
+        core = Core.of(packed, prices_of(solution, problem, local_search.even_weights()))
+        bounding.offer(
+            local_search.search(packed, core, solution.open, solution.site, np.flatnonzero(~solution.open))
+        )
+    return solution
+
+
+def prices_of(solution: Solution | None, problem: Decomposition, weights: Floats) -> Floats:
+    """Multipliers that add up to a design's cost: each item pays what it adds, and a part of the rest."""
+    if solution is None:
+        prices: Floats = problem.cheapest + problem.fixed.mean() + problem.cost.mean()
+        return prices
+    block = np.arange(problem.items) // (problem.items // problem.blocks)
+    adds = np.minimum(solution.savings, solution.block_costs[block])
+    rest = float(problem.fixed @ solution.open + weights @ solution.block_costs - weights[block] @ adds)
+    # Without weights, an item's size shows in how far apart its lanes lie.
+    spread = _spread(problem, 8)
+    size = problem.weight.sum(axis=1) if problem.weight.any() else np.minimum(spread, 10 * np.median(spread))
+    size = size + 1e-9 * (size.mean() or 1.0)
+    shares: Floats = size / (weights[block] @ size)
+    return adds + max(rest, 0.0) * shares
+
+
+def scales_of(solution: Solution | None, problem: Decomposition, prices: Floats) -> Floats:
+    """How far above its cheapest lane each multiplier may end: about as far as the next open site."""
+    margin = np.maximum(prices - problem.cheapest, 0)
+    between = len(problem.fixed) // max(int(solution.open.sum()), 1) if solution else 1
+    margin = np.maximum(margin, np.minimum(_spread(problem, between), margin.sum()))
+    scales: Floats = margin + 0.01 * (margin.mean() or prices.mean() or 1.0)
+    return scales
+
+
+def _spread(problem: Decomposition, lanes: int) -> Floats:
+    """How much more than its cheapest each item's lane of this rank costs."""
+    spread: Floats = (
+        problem.cost[np.minimum(problem.start[:-1] + lanes, problem.start[1:] - 1)] - problem.cheapest
+    )
+    return spread

@@ -1,0 +1,171 @@
+"""Branch and bound on the Lagrangian bound."""
+
+import heapq
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from conicloc.common.arrays import Floats, Ints
+from conicloc.formulations.decomposition import Decomposition
+from conicloc.methods.lagrangian import branching
+from conicloc.methods.lagrangian.bounding import Bounding
+from conicloc.methods.lagrangian.branching import Child, fractionality
+from conicloc.methods.lagrangian.local_search import Solution
+from conicloc.methods.lagrangian.propagation import propagate
+from conicloc.methods.lagrangian.solver import LagrangianSolver
+from conicloc.methods.options import Options
+from conicloc.methods.search import Search
+
+# Once the waiting nodes hold this many lanes and items, the search goes depth first and needs no more.
+_MEMORY = 40_000_000
+
+
+@dataclass(frozen=True)
+class _Node:
+    bound: float
+    problem: Child
+    multiplier: Floats
+    tail: Floats | None = None
+    cover: Ints | None = None
+    """Under VaR, see `branching.cover`."""
+    size: int = 0
+
+
+class Tree:
+    """Best first, from where the solver stands. `search` can be called again to go on."""
+
+    def __init__(self, solver: LagrangianSolver) -> None:
+        self.solver, self.bounding, self.root = solver, solver.bounding, solver.problem
+        self.weighting = self.bounding.problem.weighting
+        self._heap: list[tuple[float, int, _Node]] = []
+        self._dive: list[_Node] = []
+        self._held, self._serial = 0, itertools.count()
+        undecided = np.zeros(self.root.blocks, np.int64) if self.weighting.confidence else None
+        multiplier, tail = solver.relaxation.best()
+        self._push(_Node(self.bounding.bound, lambda: self.root, multiplier, tail, undecided))
+
+    def search(self, work: float = math.inf) -> bool:
+        """Search until the gap is closed, and say so, or until this many more lanes have been priced."""
+        bounding, limit = self.bounding, self.solver.relaxation.work + work
+        while (self._heap or self._dive) and not bounding.closed:
+            if self.solver.relaxation.work > limit:
+                return False
+            bounding.search.check()
+            node = self._dive.pop() if self._dive else heapq.heappop(self._heap)[2]
+            self._held -= node.size
+            if node.bound >= bounding.cutoff:
+                bounding.prune(node.bound)
+            else:
+                self._visit(node)
+            waiting = [node.bound for node in self._dive] + [entry[0] for entry in self._heap[:1]]
+            bounding.prove(min(waiting, default=math.inf))
+        return True
+
+    def _push(self, node: _Node) -> None:
+        self._held += node.size
+        if self._held > _MEMORY:
+            self._dive.append(node)
+        else:
+            heapq.heappush(self._heap, (node.bound, -next(self._serial), node))
+
+    def _visit(self, node: _Node) -> None:
+        solver, relaxation = self.solver, self.solver.relaxation
+        problem = propagate(node.problem())
+        if problem is None:
+            return
+        if node.cover is not None:
+            node = replace(node, cover=(cover := branching.cover(self.weighting, node.cover)))
+            if not (cover > 0).any():
+                costs = self.bounding.best.block_costs if self.bounding.best else self.weighting.offset
+                self._split_scenario(node, problem, costs)
+                return
+            problem = replace(problem, weighting=branching.worst_covered(self.weighting, cover))
+        self.bounding.search.count("nodes", 1)
+        solution = solver.node(problem, node.multiplier, node.tail)
+        if relaxation.bound >= self.bounding.cutoff:
+            self.bounding.prune(relaxation.bound)
+            return
+        usage, shares = relaxation.usage(), relaxation.shares()
+        problem = solver.reduce(thorough=True)
+        if problem is None:
+            return
+        multiplier, tail = relaxation.best()
+        size = (len(problem.site) + problem.items) // 2
+        node = replace(
+            node, bound=max(node.bound, relaxation.bound), multiplier=multiplier, tail=tail, size=size
+        )
+        if problem.blocks > 1 and problem.status.all():
+            self._solve_blocks(problem)
+        elif solution and self._overlooks_a_scenario(node, solution.block_costs):
+            self._split_scenario(node, problem, solution.block_costs)
+        else:
+            for child in self._children(problem, usage, shares):
+                self._push(replace(node, problem=child))
+
+    def _overlooks_a_scenario(self, node: _Node, costs: Floats) -> bool:
+        if node.cover is None:
+            return False
+        losses = costs - self.weighting.offset
+        return bool(losses[node.cover == 0].max(initial=-math.inf) > losses[node.cover > 0].max())
+
+    def _split_scenario(self, node: _Node, problem: Decomposition, costs: Floats) -> None:
+        assert node.cover is not None
+        dearest = np.argmax(np.where(node.cover == 0, costs - self.weighting.offset, -math.inf))
+        for choice in (1, -1):
+            cover = node.cover.copy()
+            cover[dearest] = choice
+            self._push(replace(node, problem=lambda: problem, cover=cover))
+
+    def _children(self, problem: Decomposition, usage: Floats, shares: tuple[Ints, Floats]) -> list[Child]:
+        """Split on what the relaxed solutions disagreed most about."""
+        if children := branching.on_count(problem, usage):
+            return children
+        doubt = np.where(problem.status == 0, fractionality(usage), -1.0)
+        site = int(doubt.argmax())
+        if doubt[site] > 0.1 or problem.blocks > 1:
+            return branching.on_site(problem, site)
+        choices = np.flatnonzero(np.diff(problem.start)[problem.item] > 1)
+        if len(choices):
+            (keys, share), item = shares, problem.item[choices].astype(np.int64)
+            wanted = problem.site[choices].astype(np.int64) * problem.items + item
+            place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+            lane_doubt = np.where(keys[place] == wanted, fractionality(share[place]), 0)
+            size = np.sqrt(problem.weight[item].sum(axis=1)) + 1e-3
+            best = int((lane_doubt * size).argmax())
+            if lane_doubt[best] > doubt[site]:
+                return branching.on_lane(problem, int(choices[best]))
+        if doubt[site] >= 0:
+            return branching.on_site(problem, site)
+        # One design is left. If it is feasible and better, the run takes it.
+        if self.bounding.whole:
+            self.bounding.search.offer(problem.design(problem.status > 0, problem.site))
+        self.bounding.offer(self.solver.improve(problem.status > 0, problem.site))
+        self.bounding.prune(self.bounding.upper)
+        return []
+
+    def _solve_blocks(self, problem: Decomposition) -> None:
+        solution, bounds = solve_blocks(self.bounding.search, problem, self.solver.options)
+        fixed = problem.constant + float(problem.fixed @ solution.open)
+        self.bounding.offer(replace(solution, value=fixed + self.weighting.value(solution.block_costs)))
+        self.bounding.prune(fixed + self.weighting.value(bounds))
+
+
+def solve_blocks(search: Search, problem: Decomposition, options: Options) -> tuple[Solution, Floats]:
+    """With every site decided the blocks are independent: each one's best assignment, and its bound."""
+    solutions, bounds = [], []
+    for block in range(problem.blocks):
+        part = problem.only(block)
+        bounding = Bounding(search, part, whole=False)
+        solver = LagrangianSolver(bounding, part, replace(options, tuning=Options().tuning))
+        if solver.root() != "completed":
+            Tree(solver).search()
+        assert bounding.best
+        solutions.append(bounding.best)
+        bounds.append(bounding.bound)
+    site, savings = (
+        np.concatenate([getattr(solution, name) for solution in solutions]) for name in ("site", "savings")
+    )
+    costs = np.array([solution.value for solution in solutions])
+    return Solution(problem.status > 0, site, math.nan, costs, savings), np.array(bounds)

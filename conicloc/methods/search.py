@@ -1,0 +1,138 @@
+"""The state of one solve: its clock, its best design and its best bound."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from conicloc.errors import ProofError
+from conicloc.formulations.design import Design
+from conicloc.formulations.model import Model
+from conicloc.result import Progress, StopReason
+
+# Differences below this fraction of the costs involved are rounding, whatever gap is asked for.
+NOISE = 1e-8
+# A solver's tolerances can push its bound this far past the optimum; more is a contradiction.
+OVERSHOOT = 1e-6
+# A solver gets this part of the gap. The rest is room for its tolerances, as its design is costed afresh.
+GAP_SHARE = 0.8
+
+
+class Stop(Exception):
+    """Unwinds a method when a limit strikes. What it has found is in the search already."""
+
+    def __init__(self, reason: StopReason) -> None:
+        self.reason = reason
+
+
+class Search:
+    """Methods `offer` designs and `prove` bounds as they go, so the search is right whenever they stop."""
+
+    def __init__(
+        self,
+        model: Model[Any],
+        time_limit: float | None,
+        gap: float,
+        progress: Callable[[Progress], None] | None = None,
+        started: float | None = None,
+    ) -> None:
+        self.model, self.gap, self._progress = model, gap, progress
+        self.started = time.perf_counter() if started is None else started
+        self.time_limit = math.inf if time_limit is None else time_limit
+        self.sign = 1.0 if model.sense == "minimize" else -1.0
+        self.design: Design | None = None
+        self.costs: dict[str, float] = {}
+        self.objective = self.sign * math.inf
+        self.bound = -self.sign * math.inf
+        self.trace: list[Progress] = []
+        self.statistics: dict[str, int | float | None] = {}
+        self.notes: list[str] = []
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def remaining(self) -> float:
+        """Seconds left; infinite without a limit."""
+        return self.time_limit - self.seconds
+
+    @property
+    def magnitude(self) -> float:
+        """The size of the costs involved. Under regret it is far larger than the objective."""
+        return sum(map(abs, self.costs.values()))
+
+    @property
+    def tolerance(self) -> float:
+        """How far the bound may stay from the objective."""
+        return max(self.gap * abs(self.objective), NOISE * self.magnitude) if self.design else 0.0
+
+    @property
+    def closed(self) -> bool:
+        """Whether the design is proved optimal."""
+        return self.design is not None and self.sign * (self.objective - self.bound) <= self.tolerance
+
+    @property
+    def infeasible(self) -> bool:
+        return self.sign * self.bound == math.inf
+
+    def check(self) -> None:
+        """Stop the method if time is up."""
+        if self.remaining <= 0:
+            raise Stop("time_limit")
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Stop the clock."""
+        before = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.started += time.perf_counter() - before
+
+    def offer(self, design: Design, ties: bool = False) -> bool:
+        """Keep the design if it is feasible and better (with `ties`, no worse). Says if it is feasible."""
+        if self.model.violations(design):
+            return False
+        costs = self.model.costs(design)
+        objective = math.fsum(costs.values())
+        if self.sign * (objective - self.objective) < (1e-12 * self.magnitude + math.ulp(0) if ties else 0):
+            self.design, self.costs, self.objective = design, costs, objective
+            self._record()
+        return True
+
+    def prove(self, bound: float) -> None:
+        """Record that no design beats `bound`."""
+        if self.sign * bound > self.sign * self.bound:
+            self.bound = bound
+            self._record()
+
+    def prove_infeasible(self, cause: str | None = None) -> None:
+        self.notes.append(f"infeasible: {cause or 'no design meets all the constraints together'}")
+        self.prove(self.sign * math.inf)
+
+    def count(self, name: str, amount: int) -> None:
+        """Add to a statistic."""
+        self.statistics[name] = (self.statistics.get(name) or 0) + amount
+
+    def note_incumbent(self, objective: float) -> None:
+        """Trace a solver's incumbent, whose design arrives only when the solver stops."""
+        if self.sign * objective < self.sign * self.objective:
+            self._append(objective)
+
+    def _record(self) -> None:
+        excess = self.sign * (self.bound - self.objective)
+        if self.design is not None and excess > 0:
+            if excess > OVERSHOOT * self.magnitude + 1e-12:
+                raise ProofError(f"the bound {self.bound!r} is beyond a design that costs {self.objective!r}")
+            self.bound = self.objective
+        self._append(self.objective)
+
+    def _append(self, objective: float) -> None:
+        point = Progress(
+            self.seconds, *(float(x) if math.isfinite(x) else None for x in (objective, self.bound))
+        )
+        self.trace.append(point)
+        if self._progress:
+            self._progress(point)

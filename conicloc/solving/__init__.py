@@ -1,0 +1,1 @@
+"""From a study to a result, or to a file for another solver."""

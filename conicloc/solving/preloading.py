@@ -1,0 +1,18 @@
+"""Paying for imports and compilation before a clock starts."""
+
+from functools import cache
+
+from conicloc.generators import random_places
+from conicloc.solving.solve import solve
+
+
+@cache
+def warm_up(method: str) -> None:
+    """Load all that a method may need, by solving a study of a few places that every method fits."""
+    if method == "auto":
+        # It passes to these only what is hard, which a few places are not.
+        warm_up("lagrangian")
+        warm_up("cuts")
+    result = solve(random_places(4, identical=True), method, branch=method == "lagrangian")
+    if result.stop_reason == "interrupted":
+        raise KeyboardInterrupt

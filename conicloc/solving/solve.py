@@ -1,0 +1,231 @@
+"""`solve` and `formulate`: from a study to a result."""
+
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from pkgutil import resolve_name
+from typing import Any
+
+from conicloc.errors import InputError, unknown
+from conicloc.formulations.catalog import model_of
+from conicloc.formulations.model import Model
+from conicloc.formulations.pooled import PooledModel
+from conicloc.formulations.program import Program
+from conicloc.formulations.stochastic import Stochastic
+from conicloc.methods.options import DEFAULT_GAP, METHODS, PRESETS, Options, Tuning
+from conicloc.methods.polish import assign_each_block, close_idle_sites
+from conicloc.methods.search import Search, Stop
+from conicloc.result import Progress, Result, Status, StopReason
+
+
+def formulate(study: Any) -> Program:
+    """The study's model as plain cvxpy. Under regret this first solves each scenario alone."""
+    search = Search(model_of(study), None, 0)
+    try:
+        return prepared(search).program()
+    except Stop as stop:
+        if stop.reason == "interrupted":
+            raise KeyboardInterrupt from None
+        raise InputError(f"there is no program: {search.notes[-1]}") from None
+
+
+def solve(
+    study: Any,
+    method: str = "auto",
+    *,
+    time_limit: float | None = None,
+    gap: float = DEFAULT_GAP,
+    branch: bool = False,
+    preset: str | Tuning = "fast",
+    threads: int | None = None,
+    solver: str | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Find the best design for a study, or for a `Program` with constraints of your own.
+
+    A time limit and Ctrl-C both return the best design so far and a valid bound; see `stop_reason`.
+
+    Args:
+        study: A study, or a program from `formulate`.
+        method: `auto`, `conic`, `cuts`, `lagrangian`, `branch-and-price` or `linearized`.
+        time_limit: Seconds for the whole call.
+        gap: The relative gap within which a design counts as optimal.
+        branch: Let `lagrangian` close its gap by branch and bound.
+        preset: The Lagrangian settings: `fast`, or `published` for those of Ozsen et al. (2008).
+        threads: Threads for pricing; by default one a core. The answer does not depend on it.
+        solver: An installed cvxpy solver for `conic`, in place of SCIP.
+        progress: Called whenever either bound improves.
+    """
+    started = time.perf_counter()
+    check_limits(time_limit, gap)
+    options = options_of(method, branch, preset, threads, solver)
+    program = study if isinstance(study, Program) else None
+    model = program.model if program else model_of(study)
+    require_fit(model, method, program)
+    search = Search(model, time_limit, gap, progress, started)
+    # A user's constraint may forbid what the last touches would do.
+    polish = isinstance(model, PooledModel) and not (program and program.added)
+    scenarios = polish and isinstance(model, Stochastic)
+    limit = search.time_limit
+    # Some time is kept for assigning each scenario.
+    search.time_limit *= 0.9 if scenarios else 1
+    reason = guarded(lambda: _search(search, method, options, program))
+    search.time_limit = limit
+    if scenarios and search.design:
+        reason = _assign_each_block(search, options, reason)
+    try:
+        if polish:
+            close_idle_sites(search)
+        return conclude(search, method, reason)
+    except KeyboardInterrupt:
+        return conclude(search, method, "interrupted")
+
+
+def _assign_each_block(search: Search, options: Options, reason: StopReason) -> StopReason:
+    def work() -> StopReason:
+        _load_kernels(search)
+        assign_each_block(search, options)
+        return "completed"
+
+    ending = reason if reason == "interrupted" else guarded(work)
+    if ending != "completed":
+        search.notes.append("the run ended before each assignment was proved the best for the open sites")
+    return ending if ending == "interrupted" else reason
+
+
+def _load_kernels(search: Search) -> None:
+    """Imports and compilation happen once, so no solve's clock counts them."""
+    with search.paused():
+        from conicloc.kernels.loading import load
+
+        load()
+        import_module("conicloc.methods.lagrangian.method")
+
+
+def check_limits(time_limit: float | None, gap: float) -> None:
+    if time_limit is not None and not time_limit >= 0:
+        raise InputError(f"time_limit is {time_limit}; give a number of seconds, 0 or more")
+    if not 0 <= gap < math.inf:
+        raise InputError(f"gap is {gap}; give a fraction, 0 or more, such as 1e-4")
+
+
+def options_of(
+    method: str, branch: bool, preset: str | Tuning, threads: int | None, solver: str | None
+) -> Options:
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    if isinstance(preset, str) and preset not in PRESETS:
+        raise unknown("preset", preset, PRESETS)
+    if threads is not None and threads < 1:
+        raise InputError(f"threads is {threads}; give 1 or more")
+    if solver is not None and method != "conic":
+        raise InputError(f'solver "{solver}" runs the method conic only; add --method conic')
+    if branch and method != "lagrangian":
+        raise InputError("branch belongs to the method lagrangian; add --method lagrangian")
+    return Options(branch, PRESETS[preset] if isinstance(preset, str) else preset, threads, solver)
+
+
+def require_fit(model: Model[Any], method: str, program: Program | None = None) -> None:
+    def refusal(name: str) -> str | None:
+        if program and name not in ("auto", "conic", "cuts"):
+            return "it does not read the cvxpy program"
+        return model.refusal(name)
+
+    if cause := refusal(method):
+        fitting = ", ".join(name for name in METHODS if not refusal(name))
+        raise InputError(f"the method {method} does not fit: {cause}. These do: {fitting}")
+
+
+def guarded(work: Callable[[], StopReason]) -> StopReason:
+    """Why the work ended, be it by itself, by a limit or by Ctrl-C."""
+    try:
+        return work()
+    except Stop as stop:
+        return stop.reason
+    except KeyboardInterrupt:
+        return "interrupted"
+
+
+def prepared(search: Search) -> Model[Any]:
+    """The run's model, once the optima that define it are proved."""
+    optima = []
+    for model in search.model.prerequisites():
+        _load_kernels(search)
+        inner = Search(model, search.remaining, 0)
+        reason = guarded(partial(_search, inner, "auto", Options(), None))
+        if inner.infeasible:
+            search.prove_infeasible("one scenario alone has no feasible design")
+            raise Stop("completed")
+        if not inner.closed or reason == "interrupted":
+            search.notes.append(
+                "regret is measured from each scenario's optimum, and not all of those were proved"
+            )
+            raise Stop(reason)
+        optima.append(inner.objective)
+    if optima:
+        search.model = search.model.given(optima)
+    return search.model
+
+
+def _search(search: Search, method: str, options: Options, program: Program | None) -> StopReason:
+    if cause := search.model.obstacle():
+        search.prove_infeasible(cause)
+        return "completed"
+    if isinstance(prepared(search), PooledModel):
+        _load_kernels(search)
+    if program:
+        from conicloc.methods.conic import solve_given
+
+        return solve_given(search, program, cuts=method != "conic", solver=options.solver)
+    with search.paused():
+        function = resolve_name(f"conicloc.methods.{METHODS[method]}")
+    reason: StopReason = function(search, options)
+    return reason
+
+
+def conclude(search: Search, method: str, reason: StopReason) -> Result:
+    """The search as a result."""
+    model, design = search.model, search.design
+    status: Status = (
+        "optimal"
+        if search.closed
+        else "feasible"
+        if design
+        else "infeasible"
+        if search.infeasible
+        else "unknown"
+    )
+    if reason != "interrupted" and status in ("optimal", "infeasible"):
+        reason = "completed"
+    elif reason == "completed":
+        reason = "stalled"
+    bound = float(search.bound) if math.isfinite(search.bound) else None
+    parameters, defaults = model.parameters()
+    return Result(
+        model=model.name,
+        method=method,
+        sense=model.sense,
+        status=status,
+        stop_reason=reason,
+        objective=search.objective if design else None,
+        bound=bound,
+        gap=_gap(search) if design and bound is not None else None,
+        costs=search.costs,
+        parameters=parameters,
+        defaults=defaults,
+        statistics=search.statistics,
+        trace=search.trace,
+        notes=model.notices() + search.notes,
+        layout=model.layout(),
+        **(vars(model.describe(design)) if design else {}),
+        seconds=search.seconds,
+    )
+
+
+def _gap(search: Search) -> float | None:
+    difference = abs(search.objective - search.bound)
+    if search.closed and difference > search.gap * abs(search.objective):
+        return 0.0  # What is left is rounding.
+    return difference / abs(search.objective) if search.objective else None if difference else 0.0

@@ -1,0 +1,1 @@
+"""Battery-swap stations on a road network."""

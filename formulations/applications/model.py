@@ -1,0 +1,90 @@
+"""What the models with data of their own have in common: sites with a status, and limits on their number."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from conicloc.common.arrays import Floats
+from conicloc.formulations.applications.study import Candidates, StudyT
+from conicloc.formulations.design import Design
+from conicloc.formulations.location import finite, in_effect, site_violations
+from conicloc.formulations.model import Model
+from conicloc.formulations.program import Program
+from conicloc.result import Row
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+
+class Application(Model[StudyT]):
+    """Site constraints and reporting, for a model on an `ApplicationStudy`."""
+
+    kinds: ClassVar[tuple[str, ...]] = ()
+    """The ways in which a site can be built, if there are several. A design's layer is then a kind."""
+
+    def __init__(self, study: StudyT, customer_ids: tuple[str, ...], sites: Candidates) -> None:
+        super().__init__(study)
+        self.customer_ids, self.sites = customer_ids, sites
+        self.min_sites: int = study.parameters.min_sites or 0
+        self.max_sites: int = study.parameters.max_sites or len(sites.ids)
+
+    def trivial_bound(self) -> float:
+        return 0.0
+
+    def site_constraints(self, open: "cp.Variable") -> list["cp.Constraint"]:
+        from conicloc.formulations.network import site_constraints
+
+        return site_constraints(open, self.sites.status, self.min_sites, self.max_sites)
+
+    def site_violations(self, design: Design) -> list[str]:
+        return site_violations(design.open, self.sites.ids, self.sites.status, self.min_sites, self.max_sites)
+
+    def obstacle(self) -> str | None:
+        forced, allowed = int((self.sites.status > 0).sum()), int((self.sites.status >= 0).sum())
+        if forced > self.max_sites:
+            return f"{forced} sites must be open, and max_sites is {self.max_sites}"
+        if allowed < self.min_sites:
+            return f"only {allowed} sites may open, and min_sites is {self.min_sites}"
+        return None
+
+    def minimize(
+        self,
+        cost: "cp.Expression",
+        constraints: list["cp.Constraint"],
+        decode: Callable[[], Design],
+        encode: Callable[[Design], Mapping["cp.Variable", Floats]],
+        **labels: Mapping[str, Any],
+    ) -> Program:
+        """The finished program. `labels` says what the entries of each decision but `open` stand for."""
+        import cvxpy as cp
+
+        problem = cp.Problem(cp.Minimize(cost), constraints)
+        labels = {"open": {"site": self.sites.ids}, **labels}
+        return Program(
+            model=self,
+            problem=problem,
+            variables={name: problem.var_dict[name] for name in labels},
+            decode=decode,
+            encode=encode,
+            labels={name: partial(dict, columns) for name, columns in labels.items()},
+        )
+
+    def open_ids(self, design: Design) -> list[str]:
+        return [self.sites.ids[j] for j in np.flatnonzero(design.open)]
+
+    def site_rows(self, design: Design, columns: Mapping[str, Floats]) -> list[Row]:
+        """A row for each open site."""
+        return [
+            {"site": self.sites.ids[j]} | {name: finite(values[j]) for name, values in columns.items()}
+            for j in np.flatnonzero(design.open)
+        ]
+
+    def parameters(self) -> tuple[dict[str, Any], list[str]]:
+        given = self.study.parameters
+        values = in_effect(given, type(given).model_fields, self.sites)
+        return values, [name for name in values if name not in given.model_fields_set | self.sites.columns]
+
+    def notices(self) -> list[str]:
+        return list(self.study.notices)

@@ -1,0 +1,1 @@
+"""Junctions and storage for wind farms."""

@@ -1,0 +1,1 @@
+"""Location models without inventory."""

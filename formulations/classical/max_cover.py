@@ -1,0 +1,87 @@
+"""Maximum covering (Church and ReVelle 1974; Mak and Shen 2016, equations 1.11 to 1.13).
+
+max Σ_i μ_i U_i, with U_i ≤ Σ_j a_ij X_j, U_i ≤ 1 and Σ_j X_j ≤ p
+"""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from conicloc.common.arrays import Floats, Ints
+from conicloc.data.study import Study
+from conicloc.formulations.classical.covering import CoveringModel
+from conicloc.formulations.classical.required import site_budget
+from conicloc.formulations.design import Design
+from conicloc.formulations.location import SITE_LIMITS
+from conicloc.formulations.model import Description
+from conicloc.formulations.program import Program
+
+# Once less than this part of a demand is missed, further sites get no variables.
+_ROUNDING = 1e-14
+
+
+class MaxCover(CoveringModel):
+    """At most p sites, placed to cover the most demand."""
+
+    name = "max-cover"
+    sense = "maximize"
+    uses: ClassVar[tuple[str, ...]] = ("p", "coverage_distance", *SITE_LIMITS)
+    objective_name: ClassVar[str] = "covered_demand"
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        self.p = site_budget(study, exact=False)
+
+    @property
+    def max_sites(self) -> int:
+        return min(self.p, super().max_sites)
+
+    def missed(self, coverage: Ints) -> Floats:
+        """The part of a customer's demand that is lost if so many sites cover it."""
+        return np.where(coverage > 0, 0.0, 1.0)
+
+    def benefit(self, coverage: Ints) -> Floats:
+        """The part that one more site gains."""
+        return self.missed(coverage) - self.missed(coverage + 1)
+
+    def program(self) -> Program:
+        import cvxpy as cp
+
+        from conicloc.formulations.network import totals
+
+        customers, sites = self.study.customers, self.study.sites
+        useful = int((self.missed(np.arange(self.max_sites)) > _ROUNDING).sum())
+        depth = np.clip(self.coverage(sites.status >= 0), 1, useful)
+        customer, earlier = np.nonzero(np.arange(depth.max()) < depth[:, None])
+        open = cp.Variable(len(sites), boolean=True, name="open")
+        # An entry for each time that a customer can be covered. Benefits fall, so the entries fill in order
+        # and are whole wherever the sites are.
+        covered = cp.Variable(len(customer), bounds=[0, 1], name="covered")
+        gain = (customers.demand[customer] * self.benefit(earlier)) @ covered
+        counted = totals(customer, len(customers)) @ covered <= self.covers @ open
+        program = self.finish(open, cp.Maximize(gain), [counted])
+        labels = {"covered": lambda: {"customer": np.array(customers.ids)[customer], "times": earlier + 1}}
+        return replace(program, labels={**program.labels, **labels})
+
+    def costs(self, design: Design) -> dict[str, float]:
+        served = 1 - self.missed(self.coverage(design.open))
+        return {self.objective_name: float(self.study.customers.demand @ served)}
+
+    def start(self) -> Design:
+        """The greedy heuristic: the site that gains most, again and again."""
+        demand = self.study.customers.demand
+        return self.nearest(self.greedy(lambda coverage: (demand * self.benefit(coverage)) @ self.covers))
+
+    def describe(self, design: Design) -> Description:
+        customers, coverage = self.study.customers, self.coverage(design.open)
+        total, gained = float(customers.demand.sum()), self.costs(design)[self.objective_name]
+        rows = zip(customers.ids, customers.demand.tolist(), coverage.tolist(), strict=True)
+        return replace(
+            super().describe(design),
+            measures={
+                "covered_share": gained / total if total else None,
+                "uncovered_demand": float(customers.demand[coverage == 0].sum()),
+            },
+            tables={"coverage": [{"customer": i, "demand": demand, "sites": n} for i, demand, n in rows]},
+        )

@@ -1,0 +1,29 @@
+"""The p-median problem (Hakimi 1964; Mak and Shen 2016, equations 1.1 to 1.4).
+
+min Σ_ij c_ij Y_ij, with Σ_j X_j = p
+"""
+
+from typing import ClassVar
+
+from conicloc.data.study import Study
+from conicloc.formulations.classical.required import site_budget
+from conicloc.formulations.classical.ufl import TRANSPORT, UFL
+
+
+class PMedian(UFL):
+    """Exactly p sites open, free of charge."""
+
+    name = "p-median"
+    uses: ClassVar[tuple[str, ...]] = ("p", *TRANSPORT)
+
+    def __init__(self, study: Study) -> None:
+        self.p = site_budget(study, exact=True)
+        super().__init__(study)
+
+    @property
+    def min_sites(self) -> int:
+        return self.p
+
+    @property
+    def max_sites(self) -> int:
+        return self.p
