@@ -3,61 +3,24 @@
 import inspect
 import pkgutil
 import re
-import shlex
 import tomllib
-from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 
 import conicloc
 from conicloc.cli import commands
 from conicloc.formulations.catalog import MODELS
 from conicloc.methods.options import METHODS
+from tests.manual import FENCE, ROOT, api_names, follow, pages, steps, text_of
 
-ROOT = Path(__file__).parent.parent
-PAGES = ["README.md", *sorted(path.relative_to(ROOT).as_posix() for path in ROOT.glob("docs/**/*.md"))]
-FENCE = re.compile(r"^```(\S+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-# A block that follows "… as `shops.csv`:" is a file that the reader is told to save.
-FILE_NAME = re.compile(r"as `([\w.-]+)`:\n\n\Z")
-DIRECTIVE = re.compile(r"^\.\. auto\w+:: (\S+)\n(?:   :members: (.+(?:\n      .+)*))?", re.MULTILINE)
+PAGES = pages()
 
 
-def text_of(page):
-    return (ROOT / page).read_text(encoding="utf-8")
-
-
-def steps(page):
-    """What a reader would do, in order: save a file by name, or run the code or command at a line."""
-    text = text_of(page)
-    for block in FENCE.finditer(text):
-        (language, content), before = block.groups(), text[: block.start()]
-        line = before.count("\n") + 1
-        if name := FILE_NAME.search(before):
-            yield "file", name[1], content
-        elif language == "python":
-            yield "python", line, content
-        elif language == "bash":
-            for command in re.findall(r"^conicloc (.*)", content.replace("\\\n", " "), re.MULTILINE):
-                yield "cli", line, shlex.split(command, comments=True)
-
-
-@pytest.mark.parametrize("page", [page for page in PAGES if any(steps(page))])
-def test_the_examples_run(page, cli, tmp_path, monkeypatch, request):
+@pytest.mark.parametrize("page", [page for page in PAGES if any(steps(text_of(page)))])
+def test_the_examples_run(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     conicloc.write_examples("examples")
-    plt.switch_backend("agg")
-    request.addfinalizer(lambda: plt.close("all"))
-    namespace = {"__name__": "example"}
-    for kind, place, content in steps(page):
-        if kind == "file":
-            Path(place).write_text(content, encoding="utf-8")
-        elif kind == "python":
-            # The padding makes a traceback show the page's own lines.
-            exec(compile("\n" * place + content, ROOT / page, "exec"), namespace)
-        else:
-            code, _, err = cli(*content)
-            assert code == 0, f"{page}:{place}: conicloc {shlex.join(content)}\n{err}"
+    follow(page, cli)
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -68,9 +31,7 @@ def test_links_lead_to_files(page):
 
 @pytest.fixture(scope="module")
 def documented():
-    """The dotted names on the API page, each with the members that it lists."""
-    found = DIRECTIVE.findall(text_of("docs/api.md"))
-    return {name.removesuffix("()"): re.findall(r"\w+", members) for name, members in found}
+    return api_names(text_of("docs/api.md"))
 
 
 def public_names():
