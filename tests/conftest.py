@@ -1,3 +1,4 @@
+import math
 import os
 import signal
 from pathlib import Path
@@ -14,6 +15,12 @@ def _keyboard():
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.fixture(autouse=True)
+def _no_earlier_press(monkeypatch):
+    """One test's Ctrl-C must not make the next test's a second one."""
+    monkeypatch.setattr("conicloc.common.interrupts._last_interrupted", -math.inf)
 
 
 @pytest.fixture(scope="session")

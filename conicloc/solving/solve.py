@@ -8,6 +8,7 @@ from importlib import import_module
 from pkgutil import resolve_name
 from typing import Any
 
+from conicloc.common.interrupts import second_press_raises
 from conicloc.errors import InputError, unknown
 from conicloc.formulations.catalog import model_of
 from conicloc.formulations.model import Model
@@ -31,6 +32,7 @@ def formulate(study: Any) -> Program:
         raise InputError(f"there is no program: {search.notes[-1]}") from None
 
 
+@second_press_raises()
 def solve(
     study: Any,
     method: str = "auto",
@@ -46,6 +48,7 @@ def solve(
     """Find the best design for a study, or for a `Program` with constraints of your own.
 
     A time limit and Ctrl-C both return the best design so far and a valid bound; see `stop_reason`.
+    A second Ctrl-C within three seconds raises `KeyboardInterrupt`, and so ends a loop of solves.
 
     Args:
         study: A study, or a program from `formulate`.

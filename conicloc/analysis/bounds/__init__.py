@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 from conicloc.analysis.bounds.relaxations import RELAXATIONS
+from conicloc.common.interrupts import second_press_raises
 from conicloc.errors import InputError
 from conicloc.formulations.catalog import model_of
 from conicloc.formulations.model import Model
@@ -73,6 +74,7 @@ class Bounds:
         return str(self.frame().to_html(index=False, border=0, na_rep=""))
 
 
+@second_press_raises()
 def bounds(
     study: Any, *, time_limit: float | None = None, gap: float = DEFAULT_GAP, threads: int | None = None
 ) -> Bounds:

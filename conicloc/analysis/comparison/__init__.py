@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from conicloc.analysis.comparison.agreement import Claim, contradictions
+from conicloc.common.interrupts import second_press_raises
 from conicloc.errors import InputError, ProofError
 from conicloc.formulations.catalog import model_of
 from conicloc.methods.options import DEFAULT_GAP, METHODS, Tuning
@@ -49,6 +50,7 @@ class Comparison:
         return str(self.frame().to_html(index=False, border=0, na_rep=""))
 
 
+@second_press_raises()
 def compare(
     study: Any,
     methods: Iterable[str] | None = None,

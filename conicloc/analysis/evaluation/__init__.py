@@ -11,6 +11,7 @@ import numpy as np
 from conicloc.analysis.evaluation.fixed_design import Given, read_given
 from conicloc.analysis.evaluation.transfer import carried, site_ids
 from conicloc.analysis.evaluation.violations import sites_only, split_customers, stranded_customers
+from conicloc.common.interrupts import second_press_raises
 from conicloc.formulations.catalog import model_of
 from conicloc.formulations.classical.covering import CoveringModel
 from conicloc.formulations.design import Design
@@ -22,6 +23,7 @@ from conicloc.result import Result, StopReason
 from conicloc.solving.solve import check_limits, guarded, options_of, prepared, solve
 
 
+@second_press_raises()
 def evaluate(
     study: Any,
     design: Any = None,

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from conicloc.analysis.budget import Budget, Outcome
 from conicloc.analysis.uncertainty.scenario_costs import variant
+from conicloc.common.interrupts import second_press_raises
 from conicloc.common.text import is_number
 from conicloc.data.study import Study
 from conicloc.errors import InputError
@@ -57,6 +58,7 @@ class _Design(NamedTuple):
         return (1 - weight) * self.mean + weight * self.cvar
 
 
+@second_press_raises()
 def frontier(
     study: Study,
     weights: Iterable[float] | None = None,

@@ -14,6 +14,7 @@ from conicloc.analysis.evaluation.fixed_design import read_given
 from conicloc.analysis.uncertainty.scenario_costs import scenario_costs, variant
 from conicloc.common.arrays import Floats
 from conicloc.common.checks import require_whole
+from conicloc.common.interrupts import second_press_raises
 from conicloc.common.text import is_number
 from conicloc.data.study import Study
 from conicloc.errors import InputError
@@ -53,6 +54,7 @@ class OutOfSample:
         return [{"figure": name, "value": value} for name, value in figures.items()]
 
 
+@second_press_raises()
 def out_of_sample(
     study: Study,
     design: Any = None,

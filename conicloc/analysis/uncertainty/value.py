@@ -8,6 +8,7 @@ import numpy as np
 from conicloc.analysis.budget import Budget
 from conicloc.analysis.uncertainty.scenario_costs import scenario_costs, variant
 from conicloc.common.arrays import Floats
+from conicloc.common.interrupts import second_press_raises
 from conicloc.data.study import Study
 from conicloc.formulations.stochastic import Stochastic
 from conicloc.methods.options import DEFAULT_GAP
@@ -51,6 +52,7 @@ class Value:
         return [{"figure": name} | vars(getattr(self, name)) for name in _FIGURES]
 
 
+@second_press_raises()
 def value(
     study: Study, *, time_limit: float | None = None, gap: float = DEFAULT_GAP, threads: int | None = None
 ) -> Value:
