@@ -17,6 +17,7 @@ _HOMES = {
     "Program": "formulations.program",
     "Result": "result",
     "Study": "data.study",
+    "TraumaStudy": "formulations.applications.trauma.study",
     "WindStorageStudy": "formulations.applications.wind_storage.study",
     "bounds": "analysis.bounds",
     "compare": "analysis.comparison",

@@ -22,6 +22,7 @@ MODELS = {
     "mexclp": "classical.mexclp:MEXCLP",
     "battery-swap": "applications.battery_swap.model:BatterySwap",
     "wind-storage": "applications.wind_storage.model:WindStorage",
+    "trauma": "applications.trauma.model:Trauma",
 }
 
 

@@ -9,6 +9,8 @@ class Kind(NamedTuple):
     reader: str
     """`read(document, path, parameters, sources)`, which gives the study."""
     parameters: str
+    customers: bool = False
+    """Whether its study has a table of that name."""
 
 
 KINDS = {
@@ -19,5 +21,10 @@ KINDS = {
     "wind-storage": Kind(
         "conicloc.formulations.applications.wind_storage.reader:read",
         "conicloc.formulations.applications.parameters:WindStorageParameters",
+    ),
+    "trauma": Kind(
+        "conicloc.formulations.applications.trauma.reader:read",
+        "conicloc.formulations.applications.parameters:TraumaParameters",
+        customers=True,
     ),
 }

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.pooled import PooledModel
-from conicloc.methods import conic
+from conicloc.methods import conic, special
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 from conicloc.result import StopReason
@@ -21,6 +21,8 @@ _TRIAL = 100_000_000, 50_000
 
 
 def solve(search: Search, options: Options) -> StopReason:
+    if own := special.method_of(search):
+        return own(search)
     if not isinstance(search.model, PooledModel) or not search.model.separable:
         return conic.solve_with_cuts(search, options)
     from conicloc.methods.handover import hand_over

@@ -76,7 +76,7 @@ def read_study(
         raise unknown("format", format, literature.FORMATS)
     model = model or document.get("model") or "scd"
     if model in KINDS:
-        if "customers" in document:
+        if "customers" in document and not KINDS[model].customers:
             raise InputError(f"{file} holds customers, and the model {model} needs a study of its own kind")
         if flags:
             raise InputError(f"the model {model} takes no --{min(flags)}; give its tables in the study")

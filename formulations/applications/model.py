@@ -1,12 +1,13 @@
 """What the models with data of their own have in common: sites with a status, and limits on their number."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from conicloc.common.arrays import Floats
+from conicloc.common.arrays import Bools, Floats
 from conicloc.formulations.applications.study import Candidates, StudyT
 from conicloc.formulations.design import Design
 from conicloc.formulations.location import finite, in_effect, site_violations
@@ -27,22 +28,29 @@ class Application(Model[StudyT]):
     def __init__(self, study: StudyT, customer_ids: tuple[str, ...], sites: Candidates) -> None:
         super().__init__(study)
         self.customer_ids, self.sites = customer_ids, sites
+        self.status = sites.status
         self.min_sites: int = study.parameters.min_sites or 0
         self.max_sites: int = study.parameters.max_sites or len(sites.ids)
 
     def trivial_bound(self) -> float:
         return 0.0
 
+    def with_sites(self, open: Bools) -> Self:
+        """This model with exactly these sites open, whatever limits they break."""
+        fixed = copy(self)
+        fixed.status, fixed.min_sites, fixed.max_sites = np.where(open, 1, -1), 0, len(open)
+        return fixed
+
     def site_constraints(self, open: "cp.Variable") -> list["cp.Constraint"]:
         from conicloc.formulations.network import site_constraints
 
-        return site_constraints(open, self.sites.status, self.min_sites, self.max_sites)
+        return site_constraints(open, self.status, self.min_sites, self.max_sites)
 
     def site_violations(self, design: Design) -> list[str]:
-        return site_violations(design.open, self.sites.ids, self.sites.status, self.min_sites, self.max_sites)
+        return site_violations(design.open, self.sites.ids, self.status, self.min_sites, self.max_sites)
 
     def obstacle(self) -> str | None:
-        forced, allowed = int((self.sites.status > 0).sum()), int((self.sites.status >= 0).sum())
+        forced, allowed = int((self.status > 0).sum()), int((self.status >= 0).sum())
         if forced > self.max_sites:
             return f"{forced} sites must be open, and max_sites is {self.max_sites}"
         if allowed < self.min_sites:

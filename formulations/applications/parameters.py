@@ -1,4 +1,4 @@
-"""The parameters of the two applications. Light, because the command line makes a flag of each."""
+"""The parameters of the applications with studies of their own. Light, as each becomes a flag."""
 
 from statistics import NormalDist
 from typing import Literal, Self
@@ -8,10 +8,9 @@ from pydantic import Field, model_validator
 from conicloc.data.settings import Settings
 
 
-class SiteParameters(Settings):
-    """What both applications say about their sites."""
+class SiteLimits(Settings):
+    """How many sites may open."""
 
-    fixed_cost: float | None = Field(None, ge=0, description="Yearly cost of an open site.")
     min_sites: int | None = Field(None, ge=0, description="Open at least this many sites.")
     max_sites: int | None = Field(None, ge=1, description="Open at most this many sites.")
 
@@ -20,6 +19,12 @@ class SiteParameters(Settings):
         if self.max_sites is not None and (self.min_sites or 0) > self.max_sites:
             raise ValueError(f"min_sites ({self.min_sites}) exceeds max_sites ({self.max_sites}); change one")
         return self
+
+
+class SiteParameters(SiteLimits):
+    """For sites that have a price."""
+
+    fixed_cost: float | None = Field(None, ge=0, description="Yearly cost of an open site.")
 
 
 class BatterySwapParameters(SiteParameters):
@@ -92,3 +97,29 @@ class WindStorageParameters(SiteParameters):
     distance_unit: Literal["km", "mi"] = Field(
         "km", description="The unit of distances from latitude and longitude."
     )
+
+
+class TraumaParameters(SiteLimits):
+    """Those of Mak and Shen (2016), section 5.4. Time is in hours."""
+
+    max_heliports: int | None = Field(None, ge=0, description="Open at most this many heliports.")
+    ground_range: float = Field(ge=0, description="How far an ambulance may drive, to the patient and on.")
+    air_range: float = Field(ge=0, description="How far a helicopter may fly, to the patient and on.")
+    air_speed: float = Field(gt=0, description="A helicopter's speed, in distance an hour.")
+    handling_time: float = Field(0.0, ge=0, description="Hours that a mission takes beside its flying.")
+    capacity: float | None = Field(None, ge=0, description="The patients an hour that a centre can take.")
+    beds: int | None = Field(None, ge=0, description="k: a centre's beds, in place of a capacity.")
+    service_rate: float | None = Field(None, gt=0, description="ν: the patients an hour that a bed treats.")
+    max_wait: float = Field(0.0, ge=0, description="The hours that a patient may wait for a bed.")
+    wait_level: float = Field(
+        0.9, gt=0, lt=1, description="The share of patients who get a bed within max_wait."
+    )
+    distance_unit: Literal["km", "mi"] = Field(
+        "km", description="The unit of distances from latitude and longitude."
+    )
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        if self.capacity is not None and self.beds is not None:
+            raise ValueError(f"capacity is {self.capacity:g} and beds is {self.beds}; give only one")
+        return self

@@ -1,4 +1,4 @@
-"""What the two applications' studies have in common."""
+"""What the applications' studies have in common."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.data.columns import frozen
+from conicloc.data.distances import Distances, Origin
+from conicloc.data.parameters import Parameters
 from conicloc.data.places import Places
 from conicloc.data.settings import LARGEST, quoted
 from conicloc.data.table import Table
 from conicloc.errors import InputError
-from conicloc.formulations.applications.parameters import SiteParameters
+from conicloc.formulations.applications.parameters import SiteLimits
 
-ParametersT = TypeVar("ParametersT", bound=SiteParameters)
+ParametersT = TypeVar("ParametersT", bound=SiteLimits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,14 @@ def own_or_default(table: Table, name: str, default: float | None) -> Floats:
         table.require_column(name, f", or give {advice}")
         table.require(~np.isnan(values), name, f"give a number, or {advice}")
     return frozen(values)
+
+
+def lengths(origin: Origin, customers: Table, sites: Table, **settings: Any) -> Floats:
+    """Customers × sites; infinite where there is no lane."""
+    lanes = Distances(origin, customers, sites, Parameters(**settings)).lanes()
+    matrix = np.full((len(customers), len(sites)), np.inf)
+    matrix[lanes.customer, lanes.site] = lanes.distance
+    return frozen(matrix)
 
 
 class ApplicationStudy(Generic[ParametersT]):

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from conicloc.analysis.evaluation.applications import COMPLETIONS
 from conicloc.analysis.evaluation.fixed_design import Given, read_given
 from conicloc.analysis.evaluation.transfer import carried, site_ids
 from conicloc.analysis.evaluation.violations import sites_only, split_customers, stranded_customers
@@ -56,7 +57,7 @@ def evaluate(
     model = model_of(study)
     given = read_given(design, open_sites, site_ids(model))
     if reassign:
-        given = replace(given, assignments=None)
+        given = replace(given, assignments=None, tables={})
     evaluation = _Evaluation(Search(model, time_limit, gap, started=started), given, threads)
     return evaluation.result(guarded(evaluation.work))
 
@@ -72,10 +73,12 @@ class _Evaluation:
         self.violations: list[str] = model.site_violations(sites_only(given.open))
 
     def work(self) -> StopReason:
-        design = self._given_design()
+        complete = COMPLETIONS.get(type(self.model))
+        design, reason = (
+            complete(self.search, self.given) if complete else (self._given_design(), "completed")
+        )
         prepared(self.search)
-        reason: StopReason = "completed"
-        if design is None:
+        if design is None and not complete:
             design, reason = self._best_assignment()
         if design is not None:
             self.violations = self.search.model.violations(design)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ _FIELDS: headers.Fields = {
     "commodity": headers.COMMODITIES["commodity"],
     "share": ("fraction",),
     "kind": (),
+    "heliport": (),
 }
 
 
@@ -33,17 +34,22 @@ class Given:
     assignments: Table | None
     """None where only the sites are given."""
     notices: tuple[str, ...] = ()
+    tables: Mapping[str, Any] = field(default_factory=dict)
+    """A result's `policies` and own tables, unchecked."""
 
 
 def read_given(design: Any, open_sites: Iterable[Any] | None, sites: Sequence[str]) -> Given:
     """The open sites are `open_sites`, or else those of the result, or else those that the table names."""
     if design is None and open_sites is None:
         raise InputError("there is no design; give one with --design, or its sites with --open-sites")
-    table, listed, sources = None, None, Sources(Path())
+    table, listed, tables, sources = None, None, {}, Sources(Path())
     if design is not None:
         name = str(design) if isinstance(design, str | os.PathLike) else "the design"
         data = vars(design) if isinstance(design, Result) else sources.data(design, "design")
         table, listed = _parts(data, name, sites)
+        if isinstance(data, Mapping):
+            own = data.get("tables")
+            tables = {"policies": data.get("policies"), **(own if isinstance(own, Mapping) else {})}
     if open_sites is not None:
         listed = _listed(open_sites, "open_sites", sites)
     open = np.zeros(len(sites), dtype=bool)
@@ -53,7 +59,7 @@ def read_given(design: Any, open_sites: Iterable[Any] | None, sites: Sequence[st
     notices = (*sources.notices, *(table.notices if table else ()))
     if table and "customer" not in table:
         return Given(open, None, (*notices, f"{table.source} has no customer column, so it lists open sites"))
-    return Given(open, table, notices)
+    return Given(open, table, notices, tables)
 
 
 def positions(table: Table, name: str, ids: Sequence[str]) -> Ints:

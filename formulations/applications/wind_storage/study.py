@@ -10,9 +10,8 @@ from conicloc.common.arrays import Floats
 from conicloc.data import geometry, headers, places
 from conicloc.data.columns import frozen
 from conicloc.data.covariance import correlations
-from conicloc.data.distances import Distances, origin_of
+from conicloc.data.distances import origin_of
 from conicloc.data.lanes import require_room
-from conicloc.data.parameters import Parameters
 from conicloc.data.settings import quoted
 from conicloc.data.table import Table
 from conicloc.errors import InputError
@@ -20,6 +19,7 @@ from conicloc.formulations.applications.parameters import WindStorageParameters
 from conicloc.formulations.applications.study import (
     ApplicationStudy,
     Candidates,
+    lengths,
     own_or_default,
     settings_of,
     status_of,
@@ -102,12 +102,13 @@ class WindStorageStudy(ApplicationStudy[WindStorageParameters]):
         notices = [*farms.notices, *junctions.notices]
         if correlation is None and settings.correlation_distance is None:
             notices.append("the farms count as independent: there is no correlation or correlation_distance")
+        limits = settings.model_dump(include={"max_distance", "distance_unit"})
         vars(self).update(
             parameters=settings,
             farms=_farms(farms),
             junctions=_junctions(junctions, point, settings),
             substation=point,
-            distances=_lengths(origin, farms, junctions, settings),
+            distances=lengths(origin, farms, junctions, **limits),
             correlation=_correlation(correlation and correlation.values, farms, settings),
             notices=tuple(notices),
             _tables={
@@ -168,14 +169,6 @@ def _junctions(table: Table, substation: Floats | None, parameters: WindStorageP
         storage_cost=own_or_default(table, "storage_cost", parameters.storage_cost),
         substation_distance=frozen(distance),
     )
-
-
-def _lengths(origin: Any, farms: Table, junctions: Table, parameters: WindStorageParameters) -> Floats:
-    limits = Parameters(**parameters.model_dump(include={"max_distance", "distance_unit"}))
-    lanes = Distances(origin, farms, junctions, limits).lanes()
-    lengths = np.full((len(farms), len(junctions)), np.inf)
-    lengths[lanes.customer, lanes.site] = lanes.distance
-    return frozen(lengths)
 
 
 def _correlation(given: Floats | None, farms: Table, parameters: WindStorageParameters) -> Floats:

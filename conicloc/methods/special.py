@@ -1,0 +1,22 @@
+"""The models for which `auto` has a method of their own."""
+
+from collections.abc import Callable
+from pkgutil import resolve_name
+
+from conicloc.formulations.applications.trauma.model import Trauma
+from conicloc.methods.search import Search
+from conicloc.result import StopReason
+
+# Named, not imported: each loads a solver that the other models can do without.
+AUTO: dict[type, str] = {
+    Trauma: "nonconvex.trauma:solve",
+}
+
+
+def method_of(search: Search) -> Callable[[Search], StopReason] | None:
+    """The model's own method, if it has one. Loading it does not count as solving."""
+    if (name := AUTO.get(type(search.model))) is None:
+        return None
+    with search.paused():
+        method: Callable[[Search], StopReason] = resolve_name(f"conicloc.methods.{name}")
+    return method

@@ -1,0 +1,1 @@
+"""Trauma centres and helicopters."""
