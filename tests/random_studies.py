@@ -11,9 +11,11 @@ from random import Random
 import numpy as np
 
 from conicloc import Study
+from tests import random_parts
 
 SCALES = (0.01, 1, 40, 3e4, 3e7)
-RISKS = ("expectation", "worst-case", "var", "cvar")
+RISKS = random_parts.RISKS
+FEATURES = tuple(random_parts.PARTS)
 
 
 def as_study(document):
@@ -101,6 +103,15 @@ def correlated(seed, customers=5, sites=3, *, model=None, plain=False, **paramet
 
 
 MAKERS = {maker.__name__: maker for maker in (scd, cscd, rjil, stochastic, multi_commodity, correlated)}
+
+
+def combined(seed, features, model="integrated", *, scale=None, money=None, **parameters):
+    """A study of this model with those of `FEATURES` that apply to it, drawn so that they tend to bite.
+
+    `scale` and `money` are the sizes of a demand and of a cost. Failures rule out `unserved`. A feature that
+    leaves no design is drawn again, and at last left out; but not if seed % 8 is 7, so some are infeasible.
+    """
+    return changed(random_parts.study_with(seed, features, model, scale, money), **parameters)
 
 
 def _base(rng, seed, customers, sites, plain, lanes=1):
