@@ -31,7 +31,7 @@ _HOMES = {
     "write_report": "output.folder",
     "write_study": "reading.studies",
 }
-_MODULES = ("generators", "plots", "roots", "uncertainty")
+_MODULES = ("approximations", "generators", "plots", "roots", "uncertainty")
 __all__ = [*_HOMES, *_MODULES]
 
 

@@ -1,6 +1,7 @@
 """The plots of the reports. Each draws on `ax`, or on a new figure without one, and returns the Axes."""
 
 from conicloc.output.design_plots import plot_capacity, plot_costs, plot_scenarios
+from conicloc.output.estimate_plot import plot_estimate
 from conicloc.output.map_plot import plot_map
 from conicloc.output.run_plots import plot_bounds, plot_frontier, plot_profile, plot_progress
 
@@ -8,6 +9,7 @@ __all__ = [
     "plot_bounds",
     "plot_capacity",
     "plot_costs",
+    "plot_estimate",
     "plot_frontier",
     "plot_map",
     "plot_profile",
