@@ -1,5 +1,6 @@
 """A mixed-integer second-order cone program as sparse arrays."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -55,6 +56,11 @@ class Affine:
         matrix.eliminate_zeros()
         return Affine(matrix, self.constant * factor)
 
+    def __abs__(self) -> "Affine":
+        # scipy's own abs would sort the stored coefficients in place.
+        parts = (abs(self.matrix.data), self.matrix.indices.copy(), self.matrix.indptr)
+        return Affine(sparse.csr_array(parts, shape=self.matrix.shape), abs(self.constant))
+
     @property
     def terms(self) -> Ints:
         """How many variables each row has."""
@@ -74,6 +80,25 @@ class Affine:
         """Each row's first variable and its coefficient; 0 and 0 for a constant row."""
         first = np.where(self.terms > 0, self.matrix.indptr[:-1], self.matrix.nnz)
         return np.append(self.matrix.indices, 0)[first], np.append(self.matrix.data, 0.0)[first]
+
+    def extremes(self) -> tuple[Floats, Floats]:
+        """Each row's least and greatest coefficient in size; ∞ and 0 for a constant row."""
+        least, most, row = np.full(len(self), np.inf), np.zeros(len(self)), self.row
+        np.minimum.at(least, row, abs(self.matrix.data))
+        np.maximum.at(most, row, abs(self.matrix.data))
+        return least, most
+
+    def greatest_terms(self, lower: Floats, upper: Floats) -> Floats:
+        """The most that each stored coefficient can add to its row."""
+        column, coefficient = self.matrix.indices, self.matrix.data
+        return np.asarray(coefficient * np.where(coefficient > 0, upper[column], lower[column]))
+
+    def without(self, dropped: Bools) -> "Affine":
+        """Without some of the stored coefficients."""
+        matrix = self.matrix.copy()
+        matrix.data[dropped] = 0
+        matrix.eliminate_zeros()
+        return Affine(matrix, self.constant)
 
     def shifted(self, amount: Floats) -> "Affine":
         return Affine(self.matrix, self.constant + amount)
@@ -105,6 +130,10 @@ class Cones:
     def count(self, marked: Bools) -> Ints:
         """How many of each cone's entries are marked."""
         return np.bincount(self.owner[marked], minlength=len(self))
+
+    def norms(self, values: Floats) -> Floats:
+        """Each cone's norm, from a value for each entry."""
+        return np.sqrt(np.bincount(self.owner, values**2, len(self)))
 
     def mapped(self, change: Callable[[Affine], Affine]) -> "Cones":
         return replace(
@@ -141,8 +170,12 @@ class Form:
     def binary(self) -> Bools:
         return self.integer & (self.lower >= 0) & (self.upper <= 1)
 
+    @property
+    def objective(self) -> Affine:
+        return Affine(sparse.csr_array(self.cost[None]), np.array([self.offset]))
+
     def value(self, x: Floats) -> float:
-        return float(self.cost @ x + self.offset)
+        return math.fsum([*(self.cost * x)[x != 0].tolist(), self.offset])
 
     def with_rows(self, rows: Affine, equal: bool = False) -> "Form":
         """With more rows."""
@@ -167,7 +200,7 @@ def read_form(data: Mapping[str, Any]) -> Form:
     """From cvxpy's conic data, in which b − Ax lies in a zero cone, an orthant and second-order cones."""
     cost, dims, x = np.asarray(data["c"], dtype=float), data["dims"], data["param_prob"].x
     lower, upper = (
-        np.full(len(cost), default) if data[key] is None else np.array(data[key], dtype=float)
+        np.full(len(cost), default) if data.get(key) is None else np.array(data[key], dtype=float)
         for key, default in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
     )
     boolean, general = ([index[0] for index in marked] for marked in (x.boolean_idx, x.integer_idx))

@@ -22,6 +22,8 @@ class Outcome:
     root_bound: float | None = None
     nodes: int = 0
     cuts: int = 0
+    note: str | None = None
+    """Why it stalled."""
 
     def restored(self, variables: Affine, cost_unit: float = 1.0) -> "Outcome":
         """In the terms of the form that this one was reduced or scaled from."""

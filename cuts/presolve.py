@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from conicloc.common.arrays import Floats
 from conicloc.cuts.form import Affine, Form
+from conicloc.cuts.tolerances import ROUNDING, allowance
 
 _PASSES = 10
-_RELATIVE, _ABSOLUTE = 1e-9, 1e-12
+# The second is what cvxpy may leave of constants that cancel.
+_RELATIVE, _ABSOLUTE = 1e-9, 1e-15
 
 
 class Infeasible(Exception):
@@ -36,12 +39,14 @@ def _constant_cones_to_rows(form: Form) -> Form:
     cones, varying = form.cones, form.cones.entries.terms > 0
     if varying.all() and cones.count(varying).all():
         return form
-    norm = np.sqrt(np.bincount(cones.owner, cones.entries.constant**2 * ~varying, len(cones)))
+    norm = cones.norms(cones.entries.constant * ~varying)
     linear, merged = (cones.count(varying) == 0) & (~cones.rotated | (norm == 0)), np.flatnonzero(norm)
     constants = Affine(sparse.csr_array((len(merged), form.width)), norm[merged])
     entries, owner = Affine.stack(cones.entries[varying], constants), np.append(cones.owner[varying], merged)
     cones = replace(cones, entries=entries, owner=owner)
-    rows = Affine.stack(cones.heads.shifted(-norm)[linear], cones.partners[linear & cones.rotated])
+    # A constant head has no later chance of an allowance for rounding.
+    least = norm * np.where(cones.heads.terms == 0, 1 - _RELATIVE, 1)
+    rows = Affine.stack(cones.heads.shifted(-least)[linear], cones.partners[linear & cones.rotated])
     return replace(form.with_rows(rows), cones=cones[~linear])
 
 
@@ -57,13 +62,20 @@ def _rows_to_bounds(form: Form) -> Form:
     below, above = (coefficient > 0) | equal[single], (coefficient < 0) | equal[single]
     np.maximum.at(lower, column[below], limit[below])
     np.minimum.at(upper, column[above], limit[above])
-    lower = np.where(form.integer, np.ceil(lower - _RELATIVE), lower)
-    upper = np.where(form.integer, np.floor(upper + _RELATIVE), upper)
+    lower = np.where(form.integer, _whole(lower), lower)
+    upper = np.where(form.integer, -_whole(-upper), upper)
     crossed = lower > upper
-    if (form.integer[crossed] | ~np.isclose(lower[crossed], upper[crossed], _RELATIVE, _ABSOLUTE)).any():
+    if (form.integer[crossed] | ~np.isclose(lower[crossed], upper[crossed], _RELATIVE, 0)).any():
         raise Infeasible
     form, kept = replace(form, lower=np.minimum(lower, upper), upper=upper), ~(settled | single)
     return form if kept.all() else replace(form, rows=rows[kept], equal=equal[kept])
+
+
+def _whole(lower: Floats) -> Floats:
+    """The least integer that a lower bound admits, if its last digits are rounding."""
+    nearest = lower.round()
+    close = np.isclose(lower, nearest, _RELATIVE, 0) & np.isclose(lower, nearest, ROUNDING, 1e-3)
+    return np.where(close, nearest, np.ceil(lower))
 
 
 def _without_fixed(form: Form) -> tuple[Form, Affine]:
@@ -75,12 +87,14 @@ def _without_fixed(form: Form) -> tuple[Form, Affine]:
     def substituted(part: Affine) -> Affine:
         result = part.after(step)
         # What is left when the fixed terms cancel is rounding.
-        noise = np.where(result.terms > 0, 1e-14, _RELATIVE) * (abs(part.matrix) @ abs(step.constant))
+        rounding = ROUNDING * (abs(part).matrix @ abs(step.constant))
+        noise = np.where(result.terms > 0, rounding, allowance(part, step.constant))
+        noise[np.isinf(result.constant)] = 0
         return Affine(result.matrix, np.where(abs(result.constant) <= noise, 0, result.constant))
 
     return Form(
         cost=form.cost[free],
-        offset=form.offset + float(form.cost @ step.constant),
+        offset=form.value(step.constant),
         lower=form.lower[free],
         upper=form.upper[free],
         integer=form.integer[free],

@@ -52,6 +52,13 @@ def scip_model(verbose: bool = False) -> Iterator[Model]:
         model.free()
 
 
+def failure_of(error: Exception) -> str:
+    """A note on an error inside SCIP. PySCIPOpt gives these no class, so any other is raised again here."""
+    if not str(error).startswith("SCIP:"):
+        raise error
+    return f"SCIP failed ({str(error)[5:].strip(' !')}), most likely on numbers of very different sizes"
+
+
 def guarded(fallback: Any = None) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """For a callback of a plug-in with a `watch`. PySCIPOpt would swallow its exceptions.
 
@@ -81,6 +88,8 @@ class Watch:
     def __init__(self, model: Model, deadline: float = math.inf, on_progress: Listener | None = None) -> None:
         self.model, self.deadline, self._on_progress = model, deadline, on_progress
         self._error: BaseException | None = None
+        self.failure: str | None = None
+        """A note, if SCIP has failed."""
         self._proved: float | None = None
         self._started = self._due = time.perf_counter()
         model.includeEventhdlr(_Events(self), "watch", "progress and Ctrl-C")
@@ -92,6 +101,8 @@ class Watch:
 
     @property
     def bound(self) -> float | None:
+        if self.failure:
+            return self._proved
         bound = self.model.getDualbound()
         return None if self.model.isInfinity(abs(bound)) else float(bound)
 
@@ -104,13 +115,16 @@ class Watch:
         with self._deferred_signal():
             # The interpreter's lock stays held: once any model has redirected its output, as cvxpy's
             # do, PySCIPOpt prints SCIP's errors through Python without taking it.
-            self.model.optimize()
+            try:
+                self.model.optimize()
+            except Exception as failure:
+                self.failure = failure_of(failure)
         error, self._error = self._error, None
         if isinstance(error, KeyboardInterrupt):
             return "interrupted"
         if error:
             raise error
-        return _REASONS.get(self.model.getStatus(), "iteration_limit")
+        return "stalled" if self.failure else _REASONS.get(self.model.getStatus(), "iteration_limit")
 
     def fail(self, error: BaseException) -> None:
         """Stop SCIP, and keep the first error for the caller."""

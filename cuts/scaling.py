@@ -13,14 +13,15 @@ from conicloc.cuts.form import Affine, Cones, Form
 _ROUNDS = 8
 # Sizes in this range are left as the modeller chose them.
 _FINE = (-1, 5)
+# How far below its largest term the size of a row, or of a cone, may lie.
+_ROW_RANGE, _CONE_RANGE = 13, 6
 # The costs are centred on 2⁷, well above the dual tolerance, and at most 2⁴⁰ of their range counts.
 _COST_CENTRE, _COST_RANGE = 7, 40
 
 
 def scale(form: Form) -> tuple[Form, Floats, float]:
     """The program in better units, with the unit of each variable and that of the objective."""
-    size = _variable_sizes(form) if len(form.cones) else np.zeros(form.width)
-    unit = _unit(size)
+    unit = _unit(_variable_sizes(form))
     change = Affine.identity(form.width) * unit
     rows, cones = form.rows.after(change), form.cones.mapped(lambda part: part.after(change))
     cost_unit = _cost_unit(form.cost * unit)
@@ -30,7 +31,7 @@ def scale(form: Form) -> tuple[Form, Floats, float]:
         offset=form.offset / cost_unit,
         lower=form.lower / unit,
         upper=form.upper / unit,
-        rows=rows * (1 / _unit(_mean(rows.row, _log(rows.matrix.data), len(rows)))),
+        rows=rows * (1 / _unit(_typical(rows.row, _log(rows.matrix.data), len(rows), _ROW_RANGE))),
         cones=_balanced(cones),
     )
     return scaled, unit, cost_unit
@@ -73,7 +74,12 @@ def _variable_sizes(form: Form) -> Floats:
         bounded = np.flatnonzero(np.isfinite(reach))
         loose = _mildest(np.append(column, bounded), np.append(hint, _log(reach[bounded])), form.width)
         size = _spread(form, telling, np.where(np.isnan(size), loose, size))
-    return size
+    return np.where(continuous, _within_bounds(form, np.nan_to_num(size)), 0.0)
+
+
+def _within_bounds(form: Form, size: Floats) -> Floats:
+    least, most = np.maximum(form.lower, -form.upper).clip(0), np.maximum(-form.lower, form.upper)
+    return np.where(np.isnan(size), np.nan, np.fmin(np.fmax(size, _log(least)), _log(most)))
 
 
 def _spread(form: Form, rows: Affine, size: Floats) -> Floats:
@@ -94,7 +100,7 @@ def _spread(form: Form, rows: Affine, size: Floats) -> Floats:
             _hints(entries, beside_entry, size),
         ]
         column, hint = map(np.concatenate, zip(*found, strict=True))
-        new = _mildest(column, hint, form.width)
+        new = _within_bounds(form, _mildest(column, hint, form.width))
         new = np.where(form.integer | np.isnan(new), size, new)
         if np.allclose(new, size, atol=0.5, equal_nan=True):
             break
@@ -105,10 +111,14 @@ def _spread(form: Form, rows: Affine, size: Floats) -> Floats:
 def _cone_sizes(cones: Cones, size: Floats) -> tuple[Floats, Floats, Floats]:
     """The size of each cone's typical entry, of its head and of its partner."""
     entries, head, partner = (_row_sizes(part, size) for part in (cones.entries, cones.heads, cones.partners))
-    largest = np.full(len(cones), np.nan)
-    np.fmax.at(largest, cones.owner, entries)
-    # Negligible entries must not drag the size down.
-    return np.maximum(_mean(cones.owner, entries, len(cones)), largest - 6), head, partner
+    return _typical(cones.owner, entries, len(cones), _CONE_RANGE), head, partner
+
+
+def _typical(group: Ints, sizes: Floats, count: int, within: float) -> Floats:
+    """Each group's mean size, which negligible members must not drag down."""
+    largest = np.full(count, np.nan)
+    np.fmax.at(largest, group, sizes)
+    return np.asarray(np.maximum(_mean(group, sizes, count), largest - within))
 
 
 def _row_sizes(rows: Affine, size: Floats) -> Floats:

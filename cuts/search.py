@@ -1,62 +1,129 @@
-"""One solve from end to end: reduce, scale, complete the start, fix, run SCIP, and map the answer back."""
+"""One attempt at a program: reduce, scale, complete the start, fix, run SCIP, and map the answer back."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from conicloc.common.arrays import Floats
+from conicloc.common.arrays import Bools, Floats
+from conicloc.cuts.continuous import has_ray
 from conicloc.cuts.fixing import fix_by_reduced_cost
 from conicloc.cuts.form import Affine, Form
 from conicloc.cuts.outcome import Outcome, times
 from conicloc.cuts.presolve import Infeasible, presolve
-from conicloc.cuts.recognition import find_rotated, linearize_squares
+from conicloc.cuts.propagation import tighten
+from conicloc.cuts.recognition import linearize_squares
 from conicloc.cuts.running import Listener
 from conicloc.cuts.scaling import scale
 from conicloc.cuts.session import run_scip
 from conicloc.cuts.settings import Settings
+from conicloc.cuts.tolerances import WIDE, astray, blur, spread, visible
 
-# Completing a start is a means to an end, so it gets few nodes.
-_COMPLETION = {"limits/totalnodes": 50}
+# Completing a start is a means to an end, so it gets few nodes; so does a search that can prove nothing.
+_COMPLETION, _UNSOUND = {"limits/totalnodes": 50}, {"limits/stallnodes": 500}
 _COMPLETION_GAP = 1e-7
+# SCIP gets this part of the gap. The rest is room for its tolerances.
+_GAP_SHARE = 0.9
+# Solutions this much dearer than the best are kept too, since it was costed only within a tolerance.
+_MARGIN = 1e-6
 
 
-def search(form: Form, settings: Settings, start: Floats, ranking: Floats, on_progress: Listener) -> Outcome:
-    """Solve a program. `start` and `ranking` have an entry a variable, NaN where none was given."""
-    try:
-        reduced, restore = presolve(find_rotated(form))
-        if settings.cuts:
-            reduced, step = presolve(linearize_squares(reduced))
+class Attempt:
+    """A program made ready for SCIP, perhaps without the solutions that cost more than `best`.
+
+    Raises `Infeasible` if that leaves none.
+    """
+
+    def __init__(self, form: Form, settings: Settings, best: float) -> None:
+        self._given = form
+        form, restore = presolve(form)
+        if not settings.relax and (settings.strict or spread(form) > WIDE):
+            form, step = tighten(form, best + _MARGIN * abs(best))
             restore = restore.after(step)
-    except Infeasible:
-        return Outcome("infeasible", "completed")
-    scaled, unit, cost_unit = scale(reduced)
-    kept = restore.terms > 0
-    outcome = _search(
-        scaled,
-        replace(settings, absolute_gap=settings.absolute_gap / cost_unit),
-        start[kept],
-        np.where(np.isnan(ranking), form.cost, ranking)[kept],
-        lambda objective, bound: on_progress(times(objective, cost_unit), times(bound, cost_unit)),
+        if settings.cuts:
+            form, step = presolve(linearize_squares(form))
+            restore = restore.after(step)
+        scaled, unit, self._cost_unit = scale(form)
+        self._restore = restore.after(Affine.identity(form.width) * unit)
+        self.unit = self._restore.extremes()[1]
+        """The size that each variable was taken to have; zero if it is fixed."""
+        self._wide = spread(scaled) > WIDE
+        self.endless = has_ray(scaled, settings.deadline)
+        """Whether the program is unbounded, if it has any solution."""
+        if self.endless:
+            scaled = replace(scaled, cost=np.zeros(form.width))
+        self._form, self._sound = visible(scaled)
+        self._blur = blur(self._form) * self._cost_unit if len(form.rows) or len(form.cones) else 0.0
+        self._settings = replace(
+            settings,
+            gap=_GAP_SHARE * settings.gap,
+            absolute_gap=_GAP_SHARE * settings.absolute_gap / self._cost_unit,
+            scip_params=settings.scip_params if self._sound else {**settings.scip_params, **_UNSOUND},
+        )
+
+    def run(self, start: Floats, ranking: Floats, on_progress: Listener | None) -> Outcome:
+        """SCIP's word, in the given program's terms. Its bound is infinite if it finds no solution."""
+
+        def announce(objective: float | None, bound: float | None) -> None:
+            if on_progress and self._sound and not self.endless:
+                bound = times(bound, self._cost_unit)
+                bound = None if bound is None else self.proved(bound, 1e-8 * abs(bound))
+                on_progress(times(objective, self._cost_unit), bound)
+
+        kept = self._restore.terms > 0
+        outcome = _search(self._form, self._settings, start[kept], ranking[kept], announce)
+        if outcome.status == "infeasible":
+            outcome = replace(outcome, bound=math.inf)
+        if not self._sound and outcome.stop_reason == "iteration_limit":
+            outcome = replace(outcome, stop_reason="stalled")
+        if outcome.x is not None and (self.endless or astray(outcome.x)):
+            self._sound = False
+        return outcome.restored(self._restore, self._cost_unit)
+
+    def proved(self, bound: float | None, rounding: float) -> float:
+        """What SCIP's bound proves, apart from `rounding`."""
+        if bound is None or not self._sound or (self.endless and bound < math.inf):
+            return -math.inf
+        return bound if self._blur <= rounding < math.inf else bound - self._blur
+
+    def size(self, x: Floats) -> float:
+        """What rounding in a solution's cost is relative to."""
+        form, free = self._given, self.unit > 0
+        # Beside small costs, large ones that cancel are no excuse.
+        counted = free & ~(form.integer & self._wide)
+        size = abs(form.value(x)) + float(abs(form.cost * x) @ counted)
+        least = float(abs(form.cost * self.unit)[free & (form.cost != 0)].min(initial=math.inf))
+        is_zero = not self._wide and size <= _MARGIN * least < math.inf
+        return 100 * least if is_zero else size
+
+
+def fixed_at(form: Form, held: Bools, x: Floats) -> Form:
+    x = np.where(form.integer, x.round(), x)
+    lower = np.where(held, np.maximum(form.lower, x), form.lower)
+    return replace(form, lower=lower, upper=np.where(held, np.minimum(form.upper, x), form.upper))
+
+
+def for_completion(settings: Settings) -> Settings:
+    # A smaller gap brings a tighter tolerance, so that the main solve accepts the result.
+    gap = min(settings.gap, _COMPLETION_GAP)
+    return replace(
+        settings, gap=gap, absolute_gap=0.0, cuts=True, verbose=False, relax=False, scip_params=_COMPLETION
     )
-    return outcome.restored(restore.after(Affine.identity(scaled.width) * unit), cost_unit)
 
 
 def _search(form: Form, settings: Settings, start: Floats, ranking: Floats, on_progress: Listener) -> Outcome:
+    if not len(form.rows) and not len(form.cones):
+        x = np.where(form.cost == 0, np.clip(0, form.lower, form.upper), form.upper)
+        x = np.where(form.cost > 0, form.lower, x)
+        if np.isfinite(x).all():
+            return Outcome("optimal", "completed", x, form.value(x), form.value(x), form.value(x))
     first = _complete(form, settings, start, ranking)
     if first.stop_reason in ("interrupted", "time_limit"):
         return first
     outcome = None
     if first.x is not None and settings.cuts and settings.fixing and not settings.relax:
         outcome = _solve_fixed(form, settings, first.x, ranking, on_progress)
-    if outcome is None:
-        outcome = run_scip(form, settings, first.x, ranking, on_progress)
-    if outcome.status != "unbounded":
-        return outcome
-    # SCIP has found a direction of endless descent, which means unbounded only if there is a solution.
-    found = run_scip(replace(form, cost=np.zeros(form.width)), settings, first.x, ranking)
-    status = found.status if found.x is None else "unbounded"
-    return Outcome(status, found.stop_reason, nodes=found.nodes, cuts=found.cuts)
+    return outcome or run_scip(form, settings, first.x, ranking, on_progress)
 
 
 def _complete(form: Form, settings: Settings, start: Floats, ranking: Floats) -> Outcome:
@@ -64,16 +131,11 @@ def _complete(form: Form, settings: Settings, start: Floats, ranking: Floats) ->
     given, nothing = form.integer & ~np.isnan(start), Outcome("unknown", "completed")
     if not given.any():
         return nothing
-    lower = np.where(given, np.maximum(form.lower, start.round()), form.lower)
-    upper = np.where(given, np.minimum(form.upper, start.round()), form.upper)
     try:
-        rest, restore = presolve(replace(form, lower=lower, upper=upper))
+        rest, restore = presolve(fixed_at(form, given, start))
     except Infeasible:
         return nothing
-    # A smaller gap brings a tighter tolerance, so that the main solve accepts the result.
-    gap = min(settings.gap, _COMPLETION_GAP)
-    quiet = replace(settings, gap=gap, verbose=False, relax=False, scip_params=_COMPLETION)
-    found = run_scip(rest, quiet, None, ranking[restore.terms > 0]).restored(restore)
+    found = run_scip(rest, for_completion(settings), None, ranking[restore.terms > 0]).restored(restore)
     return Outcome("unknown" if found.x is None else "feasible", found.stop_reason, found.x, found.objective)
 
 

@@ -12,7 +12,7 @@ from conicloc.cuts.handler import RootHandler
 from conicloc.cuts.lifting import lift_cones
 from conicloc.cuts.outcome import Outcome, Status
 from conicloc.cuts.recognition import split_roots
-from conicloc.cuts.running import Listener, Watch, scip_model
+from conicloc.cuts.running import Listener, Watch, failure_of, scip_model
 from conicloc.cuts.settings import Settings, configure
 from conicloc.result import StopReason
 
@@ -20,7 +20,7 @@ from conicloc.result import StopReason
 def run_scip(
     form: Form, settings: Settings, start: Floats | None, ranking: Floats, on_progress: Listener | None = None
 ) -> Outcome:
-    """`start` is a whole solution. The status `unbounded` still leaves open whether there is any solution."""
+    """SCIP's word on a program, unchecked. `start` is a whole solution."""
     split, roots = split_roots(form) if settings.cuts else (form, None)
     lifted, definitions = lift_cones(split)
     if settings.relax:
@@ -34,16 +34,18 @@ def run_scip(
         configure(model, settings, roots=bool(roots), cones=lifted.cones)
         watch = Watch(model, settings.deadline, on_progress)
         try:
-            variables = build(model, lifted, settings.cuts, settings.deadline)
+            variables = build(model, lifted, settings.cuts or settings.strict, settings.deadline)
         except (OutOfTime, KeyboardInterrupt) as stop:
             return _unsolved(form, start, "time_limit" if isinstance(stop, OutOfTime) else "interrupted")
+        except Exception as error:
+            return replace(_unsolved(form, start, "stalled"), note=failure_of(error))
         handler = RootHandler(watch, variables, roots, ranking, point) if roots else None
         if point is not None:
             _offer(model, variables, point)
         outcome = _read(watch, watch.run(), variables[: form.width])
     if outcome.x is not None:
         outcome = replace(outcome, x=np.where(lifted.integer[: form.width], outcome.x.round(), outcome.x))
-    return replace(outcome, cuts=handler.cuts if handler else 0)
+    return replace(outcome, cuts=handler.cuts if handler else 0, note=watch.failure)
 
 
 def _unsolved(form: Form, start: Floats | None, reason: StopReason) -> Outcome:
@@ -61,7 +63,7 @@ def _offer(model: Model, variables: list[Variable], point: Floats) -> None:
 
 def _read(watch: Watch, reason: StopReason, variables: list[Variable]) -> Outcome:
     model = watch.model
-    word, nodes = model.getStatus(), model.getNTotalNodes()
+    word, nodes = "unknown" if watch.failure else model.getStatus(), model.getNTotalNodes()
     if word in ("infeasible", "unbounded", "inforunbd"):
         return Outcome("infeasible" if word == "infeasible" else "unbounded", reason, nodes=nodes)
     objective, bound = watch.objective, watch.bound

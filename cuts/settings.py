@@ -42,6 +42,8 @@ class Settings:
     deadline: float
     verbose: bool = False
     scip_params: Mapping[str, Any] = field(default_factory=dict)
+    strict: bool = False
+    """For a second attempt: the tightest tolerance, and none of SCIP's reductions."""
 
 
 def configure(model: Model, settings: Settings, *, roots: bool, cones: Cones) -> None:
@@ -52,6 +54,9 @@ def configure(model: Model, settings: Settings, *, roots: bool, cones: Cones) ->
         entries = np.bincount(cones.owner).max(initial=2) if settings.cuts else 2
         model.setParam("numerics/feastol", max(min(settings.gap / 5, _LOOSEST) * 2 / entries, _TIGHTEST))
         model.setParam("constraints/nonlinear/tightenlpfeastol", False)
+    if settings.strict:
+        model.setParam("numerics/feastol", _TIGHTEST)
+        model.setPresolve(SCIP_PARAMSETTING.OFF)
     if settings.cuts and (roots or cones):
         # SCIP 10 misreads a norm, and cuts off solutions, once presolving has put 1 − y into it.
         model.setPresolve(SCIP_PARAMSETTING.OFF)

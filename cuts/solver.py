@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 from conicloc.common.arrays import Floats
 from conicloc.cuts.form import read_form
 from conicloc.cuts.outcome import Outcome, Status, times
+from conicloc.cuts.proof import prove
 from conicloc.cuts.running import Listener
-from conicloc.cuts.search import search
 from conicloc.cuts.settings import Settings
 from conicloc.errors import InputError
 from conicloc.result import StopReason
@@ -44,6 +44,7 @@ class Report:
     cuts: int
     seconds: float
     trace: list[Point]
+    note: str | None = None
 
 
 class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
@@ -147,7 +148,7 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
         settings = Settings(*self._gaps, *self._switches, deadline, verbose, self._scip_params)
         start, ranking = (_by_column(given, data["param_prob"]) for given in (self._start, self._ranking))
         try:
-            outcome = search(read_form(data), settings, start, ranking, record)
+            outcome = prove(read_form(data), settings, start, ranking, record)
         except KeyboardInterrupt:
             outcome = Outcome("unknown", "interrupted")
         if outcome.stop_reason != "interrupted":
@@ -162,6 +163,7 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
             cuts=outcome.cuts,
             seconds=time.perf_counter() - started,
             trace=trace,
+            note=outcome.note,
         )
         if outcome.x is None:
             return Outcome(outcome.status, outcome.stop_reason, np.full(len(start), np.nan), math.nan)

@@ -109,8 +109,19 @@ class Search:
             self._record()
 
     def prove_infeasible(self, cause: str | None = None) -> None:
-        self.notes.append(f"infeasible: {cause or 'no design meets all the constraints together'}")
         self.prove(self.sign * math.inf)
+        self.notes.append(f"infeasible: {cause or 'no design meets all the constraints together'}")
+
+    def retract(self, bound: float) -> None:
+        """Go back to an earlier bound, in the trace too."""
+        self.bound, kept = bound, bound if math.isfinite(bound) else None
+        self.trace = [
+            point._replace(bound=kept)
+            if point.bound is not None and self.sign * (point.bound - bound) > 0
+            else point
+            for point in self.trace
+        ]
+        self._record()
 
     def count(self, name: str, amount: int) -> None:
         """Add to a statistic."""

@@ -9,11 +9,10 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
 
-import clarabel
 import numpy as np
-from scipy import sparse
 
 from conicloc.common.arrays import Floats
+from conicloc.cuts.continuous import interior_solver
 from conicloc.cuts.form import Affine, Form, read_form
 from conicloc.cuts.presolve import Infeasible, presolve
 from conicloc.cuts.scaling import scale
@@ -39,9 +38,9 @@ def relax(search: Search, program: Program) -> StopReason:
     if not form.width:
         search.prove(search.sign * unit * form.offset)
         return "completed"
-    rows, cones = _in_cones(form)
+    solver, rows = interior_solver(form)
     search.check()
-    solution, interrupted = _solve(search, form, rows, cones)
+    solution, interrupted = _solve(search, solver)
     bound = _dual_bound(form, rows, np.array(solution.z[: len(rows)]))
     if math.isfinite(bound):
         search.prove(search.sign * unit * bound)
@@ -53,37 +52,8 @@ def relax(search: Search, program: Program) -> StopReason:
     return "time_limit" if search.remaining <= 0 else "stalled"
 
 
-def _in_cones(form: Form) -> tuple[Affine, list[Any]]:
-    """Every constraint but the bounds, as functions that lie in a product of cones."""
-    cones = form.cones
-    order = np.argsort(np.append(np.arange(len(cones)), cones.owner), kind="stable")
-    rows = Affine.stack(
-        form.rows[form.equal], form.rows[~form.equal], Affine.stack(cones.heads, cones.entries)[order]
-    )
-    return rows, [
-        clarabel.ZeroConeT(int(form.equal.sum())),
-        clarabel.NonnegativeConeT(int((~form.equal).sum())),
-        *map(clarabel.SecondOrderConeT, (np.bincount(cones.owner, minlength=len(cones)) + 1).tolist()),
-    ]
-
-
-def _solve(search: Search, form: Form, rows: Affine, cones: list[Any]) -> tuple[Any, bool]:
+def _solve(search: Search, solver: Any) -> tuple[Any, bool]:
     """Clarabel's solution, and whether Ctrl-C ended the search for it."""
-    x = Affine.identity(form.width)
-    limits = Affine.stack(
-        x.shifted(-form.lower)[np.isfinite(form.lower)],
-        (x * -1.0).shifted(form.upper)[np.isfinite(form.upper)],
-    )
-    every, settings = Affine.stack(rows, limits), clarabel.DefaultSettings()
-    settings.verbose, settings.presolve_enable = False, False
-    solver = clarabel.DefaultSolver(
-        sparse.csc_matrix((form.width, form.width)),
-        form.cost,
-        sparse.csc_matrix(-every.matrix),
-        every.constant,
-        [*cones, clarabel.NonnegativeConeT(len(limits))],
-        settings,
-    )
     stop = threading.Event()
     solver.set_termination_callback(lambda _: stop.is_set() or search.remaining <= 0)
     # Clarabel would swallow a KeyboardInterrupt in its callback; in another thread none arises.

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from conicloc.errors import InputError
+from conicloc.errors import InputError, ProofError
 from conicloc.formulations.design import Design
 from conicloc.formulations.model import Model
 from conicloc.formulations.program import Program
@@ -98,6 +98,18 @@ def solve_program(
 
     Where the program covers only some designs, `pruned` is a proved bound on the others.
     """
+    before = search.bound
+    try:
+        return _solve(search, program, cuts, start, pruned)
+    except ProofError as error:
+        search.retract(before)
+        search.notes.append(f"SCIP's bound is left out, since a checked design refutes it: {error}")
+        return "stalled"
+
+
+def _solve(
+    search: Search, program: Program, cuts: bool, start: Design | None, pruned: float | None
+) -> StopReason:
     from conicloc.cuts.solver import PolymatroidSCIP
 
     limit = math.inf if pruned is None else search.sign * pruned
@@ -111,12 +123,12 @@ def solve_program(
     gap = GAP_SHARE * search.gap
     for _ in range(_RETRIES):
         search.check()
-        start = search.design or start
+        start, magnitude = search.design or start, search.magnitude
         solver = PolymatroidSCIP(
             cuts=cuts,
             time_limit=search.remaining if math.isfinite(search.remaining) else None,
             gap=gap,
-            absolute_gap=0.1 * NOISE * search.magnitude,
+            absolute_gap=0.5 * NOISE * magnitude,
             start=program.encode(start) if start else None,
             ranking=program.ranking,
             on_progress=report,
@@ -132,11 +144,13 @@ def solve_program(
         design = program.decode() if outcome.objective is not None else None
         feasible = design is None or search.offer(design)
         report(None, outcome.bound)
+        if outcome.note and not search.closed:
+            search.notes.append(outcome.note)
         if outcome.stop_reason != "completed":
             return outcome.stop_reason
         if not feasible:
             program = _without(program)
-        elif gap > 0 and design and _understated(search, outcome):
+        elif design and _understated(search, outcome) and (gap > 0 or search.magnitude < magnitude):
             gap = 0.0
         else:
             return "completed"
@@ -144,7 +158,7 @@ def solve_program(
 
 
 def _understated(search: Search, outcome: "Report") -> bool:
-    """Whether SCIP's tolerances have left the gap open; they are tighter when it is asked for none."""
+    """Whether the gap is still open. Tolerances are tighter with no gap, and with a cheaper design."""
     return outcome.bound is not None and search.sign * (search.objective - outcome.bound) > search.tolerance
 
 

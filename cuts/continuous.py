@@ -1,0 +1,70 @@
+"""Programs without their integrality, for Clarabel's interior-point method."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from conicloc.cuts.form import Affine, Form
+from conicloc.cuts.presolve import presolve
+from conicloc.cuts.tolerances import violated
+
+
+def interior_solver(form: Form, seconds: float = np.inf) -> tuple[Any, Affine]:
+    """Clarabel's solver, and the functions that its first duals belong to: all but the bounds."""
+    cones, x = form.cones, Affine.identity(form.width)
+    heads, differences = (cones.heads + cones.partners) * 0.5, (cones.heads - cones.partners) * 0.5
+    owner = np.concatenate([np.arange(len(cones)), cones.owner, np.flatnonzero(cones.rotated)])
+    conic = Affine.stack(heads, cones.entries, differences[cones.rotated])[np.argsort(owner, kind="stable")]
+    rows = Affine.stack(form.rows[form.equal], form.rows[~form.equal], conic)
+    limits = Affine.stack(
+        x.shifted(-form.lower)[np.isfinite(form.lower)],
+        (x * -1.0).shifted(form.upper)[np.isfinite(form.upper)],
+    )
+    kinds = [
+        clarabel.ZeroConeT(int(form.equal.sum())),
+        clarabel.NonnegativeConeT(int((~form.equal).sum())),
+        *map(clarabel.SecondOrderConeT, np.bincount(owner).tolist()),
+        clarabel.NonnegativeConeT(len(limits)),
+    ]
+    every, settings = Affine.stack(rows, limits), clarabel.DefaultSettings()
+    settings.verbose, settings.presolve_enable, settings.time_limit = False, False, seconds
+    square, matrix = sparse.csc_matrix((form.width, form.width)), sparse.csc_matrix(-every.matrix)
+    return clarabel.DefaultSolver(square, form.cost, matrix, every.constant, kinds, settings), rows
+
+
+def has_ray(form: Form, deadline: float) -> bool:
+    """Whether a scaled program has a direction of endless descent. SCIP can miss one, or imagine one."""
+    if _has_floor(form):
+        return False
+    directions = presolve(_directions(form))[0]
+    if _has_floor(directions):
+        return False
+    boxed = replace(directions, lower=directions.lower.clip(-1), upper=directions.upper.clip(max=1))
+    ray = np.array(interior_solver(boxed, max(deadline - time.perf_counter(), 0))[0].solve().x)
+    ray = np.where(abs(ray) > 1e-6, ray, 0).clip(boxed.lower, boxed.upper)
+    broken = violated(directions, ray, 1e-7, np.zeros(len(ray)))
+    return bool(boxed.cost @ ray < -1e-5 * abs(boxed.cost) @ abs(ray)) and not any(map(np.any, broken))
+
+
+def _has_floor(form: Form) -> bool:
+    return bool(np.isfinite((form.objective * -1.0).greatest_terms(form.lower, form.upper)).all())
+
+
+def _directions(form: Form) -> Form:
+    """The recession cone: the same program without its constants."""
+    lower, upper = (np.where(np.isfinite(side), 0, side) for side in (form.lower, form.upper))
+
+    def moving(part: Affine) -> Affine:
+        return Affine(part.matrix, np.zeros(len(part))).without((lower == upper)[part.matrix.indices])
+
+    cones = form.cones.mapped(moving)
+    # Such a cone is a face, which an interior point could only approach.
+    flat = (cones.heads.terms == 0) | (cones.partners.terms == 0)
+    integer = np.zeros(form.width, dtype=bool)
+    form = Form(form.cost, 0.0, lower, upper, integer, moving(form.rows), form.equal, cones[~flat])
+    form = form.with_rows(Affine.stack(cones.heads[flat], cones.partners[flat]))
+    return form.with_rows(cones[flat].entries, equal=True)

@@ -1,0 +1,115 @@
+"""What SCIP's tolerances can tell apart: which points are solutions, and how far its bound can be trusted."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.cuts.form import Affine, Form
+
+# Ratios within one row, cone or objective. Above the first, SCIP's answers begin to blur; above the
+# second, it no longer sees the smaller number.
+WIDE, _BLIND = 1e5, 1e8
+# In scaled units: the least cost that SCIP's LP heeds, and the largest number that SCIP can work with.
+_FAINT, _HUGE = 1e-6, 1e12
+ROUNDING = 4 * float(np.finfo(float).eps)
+
+
+def allowance(rows: Affine, x: Floats) -> Floats:
+    """By how much exact values may miss each row: by the data's last digits, but never by a whole term."""
+    size = abs(rows)(abs(x))
+    return np.maximum(np.minimum(1e-9 * size, rows.extremes()[0] / 2), ROUNDING * size)
+
+
+def violated(form: Form, x: Floats, tolerance: float, unit: Floats) -> tuple[Bools, Bools]:
+    """The rows and the cones that x breaks. Only continuous variables are granted the relative tolerance.
+
+    At zero nothing is relative, so there it applies to the least of the terms, at the sizes `unit`.
+    """
+    loose, change = np.where(form.integer, 0, abs(x)), Affine.identity(form.width) * (unit * ~form.integer)
+
+    def room(part: Affine) -> Floats:
+        least = part.after(change).extremes()[0]
+        return allowance(part, x) + tolerance * (abs(part).matrix @ loose + np.nan_to_num(least, posinf=0))
+
+    cones, value = form.cones, form.rows(x)
+    head, partner = (part(x) + room(part) for part in (cones.heads, cones.partners))
+    norm = cones.norms(np.maximum(abs(cones.entries(x)) - room(cones.entries), 0))
+    return (
+        np.where(form.equal, -abs(value), value) < -room(form.rows),
+        (np.minimum(head, partner) < 0) | (norm**2 > head * partner),
+    )
+
+
+def spread(form: Form) -> float:
+    """The greatest ratio of two coefficients in one row, cone or objective, or of a constant to them."""
+    groups = _groups(form)
+    least, most = groups.extremes()
+    return float((np.maximum(most, abs(groups.constant)) / least).max(initial=1))
+
+
+def culprit(form: Form, suspects: tuple[Bools, Bools] | None) -> int | None:
+    """The free integer that dwarfs its neighbours most, if possible in one of the rows or cones suspected."""
+    groups = _groups(form)
+    column, free = groups.matrix.indices, form.lower < form.upper
+    least = groups.without(~free[column]).extremes()[0]
+    score = np.log(abs(groups.matrix.data)) - np.log(least[groups.row])
+    if suspects is not None:
+        score += 1e4 * np.concatenate([*suspects, [False]])[groups.row]
+    candidates = np.flatnonzero((form.integer & free)[column])
+    return int(column[candidates[score[candidates].argmax()]]) if len(candidates) else None
+
+
+def visible(form: Form) -> tuple[Form, bool]:
+    """A scaled program without the terms too small for SCIP, and whether SCIP can see all that is left.
+
+    Each such term is taken at its most favourable, so that this is a relaxation and its bound holds.
+    """
+    split = form.equal & (np.bincount(form.rows.row, _dwarfed(form.rows), len(form.rows)) > 0)
+    form = replace(form, equal=form.equal & ~split).with_rows(form.rows[split] * -1.0)
+    rows, hidden = _at_best(form, form.rows, _dwarfed(form.rows))
+    gain = form.objective * -1.0
+    gain, faint = _at_best(form, gain, abs(gain.matrix.data) < _FAINT)
+    form = replace(form, rows=rows, cost=-gain.matrix.toarray()[0], offset=-float(gain.constant[0]))
+    conic = Affine.stack(form.cones.heads, form.cones.partners, form.cones.entries)
+    numbers = (rows.constant, conic.constant, conic.matrix.data, form.lower.clip(0), form.upper.clip(max=0))
+    huge = any((abs(part) > _HUGE).any() for part in numbers)
+    return form, not (hidden or faint or huge or _dwarfed(conic).any())
+
+
+def blur(form: Form) -> float:
+    """How far SCIP's bound on a scaled program may lie too high.
+
+    The terms are its dual tolerance, cancellation among the costs, and the least step of a variable.
+    """
+    cost = abs(form.cost)
+    return float(1e-7 * cost.any() + 1e-12 * cost.max(initial=0) + 2e-9 * cost[~form.integer].max(initial=0))
+
+
+def astray(x: Floats) -> bool:
+    """Whether a scaled solution lies where the tolerances mean nothing."""
+    return bool((abs(x) > _HUGE).any())
+
+
+def _dwarfed(rows: Affine) -> Bools:
+    return np.asarray(abs(rows.matrix.data) * _BLIND < rows.extremes()[1][rows.row])
+
+
+def _at_best(form: Form, rows: Affine, small: Bools) -> tuple[Affine, bool]:
+    """The rows with their small terms at their greatest, and whether one had no greatest and had to stay."""
+    if not small.any():
+        return rows, False
+    best = rows.greatest_terms(form.lower, form.upper)
+    gone = small & np.isfinite(best)
+    rows = rows.without(gone).shifted(np.bincount(rows.row[gone], best[gone], len(rows)))
+    return rows, bool((small & ~gone).any())
+
+
+def _groups(form: Form) -> Affine:
+    """The numbers that meet in one sum: a row for each row, then for each cone's entries, then the costs."""
+    cones = form.cones
+    return Affine.stack(form.rows, _summed(abs(cones.entries), cones.owner, len(cones)), form.objective)
+
+
+def _summed(rows: Affine, group: Ints, count: int) -> Affine:
+    return Affine(Affine.of_columns(group, count).matrix.T.tocsr(), np.zeros(count)).after(rows)
