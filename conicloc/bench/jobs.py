@@ -12,7 +12,10 @@ from conicloc.generators import GENERATORS
 from conicloc.reading.studies import read_study
 from conicloc.result import Row
 
-TABLES = ("sites", "distances", "network", "scenarios", "commodities", "covariance", "correlation")
+TABLES = (
+    *("sites", "distances", "network", "scenarios", "commodities", "covariance", "correlation"),
+    *("options", "suppliers", "rules", "supply_distances", "site_distances"),
+)
 
 
 @dataclass(frozen=True)

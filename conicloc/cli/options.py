@@ -49,6 +49,17 @@ def _read(
     correlation: Annotated[
         str | None, _reading("FILE|NUMBER", "The correlation of demand: a matrix, or one for every pair.")
     ] = None,
+    options: Annotated[Path | None, _reading("FILE", "The sizes or modes in which sites can be run.")] = None,
+    suppliers: Annotated[Path | None, _reading("FILE", "The suppliers that replenish the sites.")] = None,
+    rules: Annotated[Path | None, _reading("FILE", "Rules on service, sites and assignments.")] = None,
+    supply_distances: Annotated[Path | None, _reading("FILE", "Distances of sites × suppliers.")] = None,
+    site_distances: Annotated[Path | None, _reading("FILE", "Distances of sites × sites.")] = None,
+    link_cost: Annotated[
+        str | None, _reading("FILE|NUMBER", "The yearly cost of using a lane (fulfillment).")
+    ] = None,
+    transshipment_cost: Annotated[
+        str | None, _reading("FILE|NUMBER", "The cost of moving a unit between sites (transshipment).")
+    ] = None,
     column: Annotated[
         list[str] | None, _reading("NAME=HEADING", "Where to find a column: demand=Population. Repeatable.")
     ] = None,
@@ -73,6 +84,13 @@ def _read(
         commodities=commodities,
         covariance=covariance,
         correlation=correlation and _number_or_path(correlation),
+        options=options,
+        suppliers=suppliers,
+        rules=rules,
+        supply_distances=supply_distances,
+        site_distances=site_distances,
+        link_cost=link_cost and _number_or_path(link_cost),
+        transshipment_cost=transshipment_cost and _number_or_path(transshipment_cost),
         columns=_headings(column) if column else None,
         skip_rows=_row_numbers(skip_row or []),
         sheet=sheet,

@@ -16,13 +16,18 @@ from conicloc.data.kinds import KINDS
 from conicloc.data.parameters import Parameters
 
 _PANELS = {
-    "Sites and lanes": ("distance_unit", "min_sites", "max_sites", "max_distance", "capacity", "sourcing"),
+    "Sites and lanes": (
+        *("distance_unit", "detour_factor", "min_sites", "max_sites", "max_distance"),
+        *("capacity", "min_throughput", "max_throughput", "sourcing"),
+    ),
+    "Report": ("title", "currency", "unit"),
     "Disruptions": ("failure_probability", "levels", "shortage_penalty"),
     "Scenarios and commodities": (
         *("risk", "confidence", "risk_weight", "regret", "shared_assignment"),
         *("scenario_count", "demand_spread", "common_spread", "scenario_seed"),
     ),
     "Classical models": ("p", "coverage_distance", "busy_probability"),
+    "The model expansion": ("margin", "discount_rate", "learning_effort"),
 }
 
 
@@ -54,7 +59,9 @@ def _flag(name: str, field: FieldInfo, panel: str) -> Parameter:
     option = Option(
         f"{spelled}/--no-{spelled[2:]}" if kind is bool else spelled,
         help=escape(text),
-        metavar={float: "NUMBER", int: "INTEGER", str: "NAME", bool: "[true|false]"}[kind],
+        metavar={float: "NUMBER", int: "INTEGER", str: "NAME" if words else "TEXT", bool: "[true|false]"}[
+            kind
+        ],
         rich_help_panel=panel,
     )
     return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option])

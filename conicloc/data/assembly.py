@@ -1,25 +1,38 @@
 """The tables of a study, each checked, and then checked against one another."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from conicloc.common.arrays import Floats
-from conicloc.data import covariance as matrices
-from conicloc.data import headers, places
+from conicloc.data import covariance, headers, options, places, suppliers
+from conicloc.data.columns import frozen
+from conicloc.data.correlation import Correlation
 from conicloc.data.demand import Commodities, Scenarios, filled, probabilities
-from conicloc.data.distances import Distances, Origin, origin_of, require_coordinates
+from conicloc.data.distances import Distances, Origin, origin_of, require_coordinates, share_axes
+from conicloc.data.document import MATRICES
 from conicloc.data.layers import Layers, layers_of
+from conicloc.data.matrix import Matrix
 from conicloc.data.network import Network
+from conicloc.data.options import Options
 from conicloc.data.parameters import Parameters
 from conicloc.data.places import AXES, Customers, Sites
-from conicloc.data.settings import quoted
+from conicloc.data.rules import Rule, columns_named, rules_of
+from conicloc.data.settings import LARGEST, quoted
+from conicloc.data.suppliers import Suppliers
 from conicloc.data.table import Table
 from conicloc.errors import InputError
 
-TABLES = ("customers", "sites", "distances", "scenarios", "commodities", "covariance", "correlation")
+TABLES = (
+    *("customers", "sites", "distances", "scenarios", "commodities", "covariance", "correlation"),
+    *("options", "suppliers", "rules", *MATRICES),
+)
+COSTS = ("link_cost", "transshipment_cost")
+"""The matrices for which one number may stand."""
+_COVERING = ("set-cover", "max-cover", "mexclp")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,43 +45,71 @@ class Assembly:
     sites: Sites
     scenarios: Scenarios | None
     commodities: Commodities | None
-    covariance: Floats | None
+    correlation: Correlation | None
+    options: Options | None
+    suppliers: Suppliers | None
+    rules: tuple[Rule, ...]
     notices: tuple[str, ...]
 
 
 def assemble(given: Mapping[str, Any], model: str, parameters: Parameters) -> Assembly:
-    tables = _checked(given, parameters)
+    tables = _checked(given, model, parameters)
     own, site_table = tables["customers"], tables["sites"] or tables["customers"]
     demand = _demand(tables, model)
-    variance, covariance = _variance(tables, demand * parameters.variance_to_mean)
-    customers, sites = Customers.of(own, demand, variance), Sites.of(site_table, parameters)
+    variance = _variance(tables, demand * parameters.variance_to_mean)
+    customers = Customers.of(own, demand, variance, site_table["id"], parameters)
+    sites = Sites.of(site_table, parameters)
     _require_consistent_limits(sites, parameters)
-    scenarios = commodities = None
-    if tables["scenarios"]:
-        if parameters.scenario_count:
-            raise InputError("the study has both scenarios and a scenario_count to sample; keep one")
-        scenarios = Scenarios.of(
-            tables["scenarios"], customers, tables["distances"], parameters.variance_to_mean
-        )
-    elif parameters.scenario_count:
-        scenarios = Scenarios.sampled(parameters.scenario_count, customers, tables["distances"], parameters)
+    notices = [*_notices(tables, variance, parameters)]
+    commodities = offered = None
+    if tables["options"]:
+        offered = Options.of(tables["options"], sites)
+        sites = _priced_by(offered, sites)
+        notices += offered.notices(sites)
     if tables["commodities"]:
         commodities = Commodities.of(tables["commodities"], customers, sites, parameters.variance_to_mean)
-    return Assembly(tables, customers, sites, scenarios, commodities, covariance, _notices(tables, variance))
+        if model == "integrated" and not np.allclose(
+            total := commodities.demand.sum(axis=0), demand, 1e-9, 0
+        ):
+            notices.append(f"{own.source}: the demands give way to the sum of the commodities")
+            customers = replace(customers, demand=frozen(total))
+    scenarios = _scenarios(tables, customers, parameters)
+    if model == "integrated" and scenarios and commodities:
+        _require_a_mix(scenarios, commodities, customers)
+        if tables["scenarios"] and not np.isnan(tables["scenarios"].values["variance"]).all():
+            notices.append("the scenarios' variances are not used, as each commodity's follows its demand")
+    correlation = tables["correlation"]
+    if tables["covariance"]:
+        correlation = Correlation.of_covariance(tables["covariance"], customers.ids)
+    return Assembly(
+        tables,
+        customers,
+        sites,
+        scenarios,
+        commodities,
+        correlation,
+        offered,
+        _suppliers(tables, site_table, parameters),
+        tables["rules"] or (),
+        tuple(dict.fromkeys(notices)),
+    )
 
 
-def _checked(given: Mapping[str, Any], parameters: Parameters) -> dict[str, Any]:
+def _checked(given: Mapping[str, Any], model: str, parameters: Parameters) -> dict[str, Any]:
     distances = given["distances"]
     origin = origin_of(distances, "distances")
-    customers = sites = _places(given["customers"], "customers", headers.CUSTOMERS, origin)
+    meant = [*columns_named(given["rules"]), *["population"] * (model == "expansion")]
+    customers = sites = _places(given["customers"], "customers", headers.CUSTOMERS, origin, meant)
     if given["sites"] is not None:
-        sites = _places(given["sites"], "sites", headers.SITES, origin)
+        sites = _places(given["sites"], "sites", headers.SITES, origin, meant)
     if not isinstance(distances, Distances):
         distances = origin
+    covers = model in _COVERING and parameters.coverage_distance is not None
+    reach = (parameters.coverage_distance or 0.0) if covers else np.inf
     tables: dict[str, Any] = dict.fromkeys(TABLES) | {
         "customers": customers,
         "sites": None if given["sites"] is None else sites,
-        "distances": Distances.of(distances, "distances", customers, sites, parameters),
+        "distances": Distances.of(distances, "distances", customers, sites, parameters, reach),
     }
     for name, kind in (("scenarios", "scenario"), ("commodities", "commodity")):
         if given[name] is not None:
@@ -79,19 +120,92 @@ def _checked(given: Mapping[str, Any], parameters: Parameters) -> dict[str, Any]
     if given["covariance"] is not None and given["correlation"] is not None:
         raise InputError("the study has both a covariance and a correlation; keep one")
     if given["covariance"] is not None:
-        tables["covariance"] = matrices.square(given["covariance"], "covariance", customers["id"])
+        tables["covariance"] = covariance.square(given["covariance"], "covariance", customers["id"])
     if given["correlation"] is not None:
-        tables["correlation"] = matrices.correlations(given["correlation"], customers["id"])
-    return tables
+        tables["correlation"] = Correlation.of(given["correlation"], customers, parameters.distance_unit)
+    if given["options"] is not None:
+        tables["options"] = options.checked(given["options"])
+    if given["suppliers"] is not None:
+        tables["suppliers"] = suppliers.checked(given["suppliers"], given["supply_distances"] is not None)
+    if given["rules"] is not None:
+        tables["rules"] = rules_of(given["rules"], customers, sites) or None
+    return tables | _matrices(given, customers["id"], sites["id"], tables["suppliers"])
 
 
-def _places(value: Any, source: str, fields: headers.Fields, origin: Origin) -> Table:
+def _places(value: Any, source: str, fields: headers.Fields, origin: Origin, meant: list[str]) -> Table:
     """Places without coordinates take those of their nodes, so that they can be mapped."""
-    table = places.checked(value, source, fields, map_only=origin is not None)
+    table = Table.of(value, source)
+    if table.strict:
+        table = places.named_closely(table, fields, meant)
+    table = places.checked(table, source, fields, map_only=origin is not None)
     if not isinstance(origin, Network) or origin.coordinates is None or "x" in table or "latitude" in table:
         return table
     points = origin.coordinates[origin.find(table)]
     return table.with_columns(**dict(zip(AXES[origin.geographic], points.T, strict=True)))
+
+
+def _matrices(
+    given: Mapping[str, Any], customers: tuple[str, ...], sites: tuple[str, ...], sources: Table | None
+) -> dict[str, Matrix | float]:
+    found: dict[str, Matrix | float] = {}
+    for name in (name for name in MATRICES if given[name] is not None):
+        value, rows, columns = given[name], customers if name == "link_cost" else sites, sites
+        if name == "supply_distances":
+            if sources is None:
+                raise InputError("there are supply_distances, but no suppliers; give those too")
+            value, columns = suppliers.supply_matrix(value, sites, sources["id"]), sources["id"]
+        if name in COSTS and isinstance(value, Real):
+            if isinstance(value, bool) or not 0 <= value <= LARGEST:
+                raise InputError(
+                    f"{name} is {quoted(value)}; give a number from 0 to {LARGEST:g}, or a matrix"
+                )
+            found[name] = float(value)
+            continue
+        matrix = Matrix.of(value, name)
+        found[name] = matrix = Matrix(matrix.source, matrix.aligned(rows, columns), rows, columns)
+        matrix.require(~(matrix.values < 0), "give 0 or more")
+        if name in COSTS:
+            own = np.eye(*matrix.values.shape, dtype=bool) & (name == "transshipment_cost")
+            matrix.require(~np.isnan(matrix.values) | own, "give a number in every cell")
+    return found
+
+
+def _scenarios(tables: Mapping[str, Any], customers: Customers, parameters: Parameters) -> Scenarios | None:
+    if tables["scenarios"]:
+        if parameters.scenario_count:
+            raise InputError("the study has both scenarios and a scenario_count to sample; keep one")
+        return Scenarios.of(tables["scenarios"], customers, tables["distances"], parameters.variance_to_mean)
+    if parameters.scenario_count:
+        return Scenarios.sampled(parameters.scenario_count, customers, tables["distances"], parameters)
+    return None
+
+
+def _require_a_mix(scenarios: Scenarios, commodities: Commodities, customers: Customers) -> None:
+    for s, i in np.argwhere((scenarios.demand > 0) & ~commodities.demand.any(axis=0)):
+        raise InputError(
+            f"in scenario {quoted(scenarios.ids[s])} customer {quoted(customers.ids[i])} has demand, but it "
+            "has none for any commodity, so that cannot be shared among them; give it some"
+        )
+
+
+def _suppliers(tables: Mapping[str, Any], sites: Table, parameters: Parameters) -> Suppliers | None:
+    if (table := tables["suppliers"]) is None:
+        return None
+    if tables["supply_distances"]:
+        distance = tables["supply_distances"].values
+    else:
+        distance = suppliers.supply_distances(sites, table, tables["distances"].origin, parameters)
+    found = Suppliers.of(table, tables["commodities"].ids if tables["commodities"] else (), distance)
+    return found if share_axes(sites, table) else replace(found, coordinates=None)
+
+
+def _priced_by(offered: Options, sites: Sites) -> Sites:
+    """A site needs no fixed cost of its own if each of its options has one."""
+    priced = np.isin(np.arange(len(sites)), offered.site)
+    priced[offered.site[np.isnan(offered.column("fixed_cost", sites))]] = False
+    return replace(
+        sites, fixed_cost=frozen(np.where(priced & np.isnan(sites.fixed_cost), 0, sites.fixed_cost))
+    )
 
 
 def _with_distances(layers: Layers, customers: Table, sites: Table, parameters: Parameters) -> Layers:
@@ -111,18 +225,18 @@ def _demand(tables: Mapping[str, Any], model: str) -> Floats:
             return np.asarray(commodities.values["demand"].sum(axis=0))
         if scenarios and not np.isnan(scenarios.values["demand"]).any():
             return np.asarray(probabilities(scenarios) @ scenarios.values["demand"])
-        if model == "set-cover":
+        if model in ("set-cover", "p-center"):
             return np.ones(len(own))
+        if model == "expansion" and (population := places.population_of(own)) is not None:
+            return population
     return np.array(own["demand"])
 
 
-def _variance(tables: Mapping[str, Any], default: Floats) -> tuple[Floats, Floats | None]:
-    """Each customer's variance, and the covariance if there is one."""
+def _variance(tables: Mapping[str, Any], default: Floats) -> Floats:
     if tables["covariance"]:
-        return np.diag(tables["covariance"].values).copy(), tables["covariance"].values
+        return np.diag(tables["covariance"].values).copy()
     own = tables["customers"]
-    variance = filled(own["variance"], default) if "variance" in own else default
-    return variance, tables["correlation"] and matrices.scaled(tables["correlation"].values, variance)
+    return filled(own["variance"], default) if "variance" in own else default
 
 
 def _require_consistent_limits(sites: Sites, parameters: Parameters) -> None:
@@ -139,12 +253,13 @@ def _require_consistent_limits(sites: Sites, parameters: Parameters) -> None:
         )
 
 
-def _notices(tables: Mapping[str, Any], variance: Floats) -> tuple[str, ...]:
+def _notices(tables: Mapping[str, Any], variance: Floats, parameters: Parameters) -> Iterator[str]:
     own, sites = tables["customers"], tables["sites"]
-    parts = (own, sites, tables["distances"], tables["scenarios"], tables["commodities"])
-    notices = [line for part in parts for line in getattr(part, "notices", ())]
+    for part in tables.values():
+        yield from getattr(part, "notices", ())
     if sites and (stray := [name for name in places.SITE_COLUMNS if name in own and name not in sites]):
-        notices.append(f"{own.source}: not read, as the sites have a table of their own: {', '.join(stray)}")
+        yield f"{own.source}: not read, as the sites have a table of their own: {', '.join(stray)}"
     if "variance" in own and (np.abs(own["variance"] - variance) > 1e-9 * variance).any():
-        notices.append(f"{own.source}: the variances give way to the diagonal of the covariance")
-    return tuple(dict.fromkeys(notices))
+        yield f"{own.source}: the variances give way to the diagonal of the covariance"
+    if parameters.detour_factor != 1 and tables["distances"].origin is not None:
+        yield "detour_factor does not lengthen the distances that are given"

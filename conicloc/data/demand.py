@@ -1,5 +1,6 @@
 """Scenarios and commodities as the models use them, with every gap filled."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -30,11 +31,21 @@ class Scenarios:
     demand: Floats
     variance: Floats
     distances: tuple[Distances, ...] = field(repr=False)
+    adoption_rate: Floats | None = None
 
     @classmethod
     def of(cls, layers: Layers, customers: Customers, default: Distances, ratio: float) -> "Scenarios":
         distances = tuple(own or default for own in layers.distances)
-        return cls(layers.ids, probabilities(layers), *_filled(layers, customers, ratio), distances)
+        absent = np.isnan(rates := layers.values["adoption_rate"])
+        if absent.any() and not absent.all():
+            name = quoted(layers.ids[absent.argmax()])
+            raise InputError(
+                f"{layers.source}: scenario {name} has no adoption_rate, as others have; give one"
+            )
+        demand = _filled(layers, customers, ratio)
+        return cls(
+            layers.ids, probabilities(layers), *demand, distances, None if absent.all() else frozen(rates)
+        )
 
     @classmethod
     def sampled(
@@ -70,14 +81,19 @@ class Commodities:
     variance: Floats
     holding_cost: Floats
     order_cost: Floats
+    own: Mapping[str, Floats] = field(repr=False)
+    """The two costs as the commodities give them: NaN where a site's, or its option's, applies."""
 
     @classmethod
     def of(cls, layers: Layers, customers: Customers, sites: Sites, ratio: float) -> "Commodities":
-        holding, order = (
-            frozen(filled(layers.values[name], getattr(sites, name)))
-            for name in ("holding_cost", "order_cost")
-        )
-        return cls(layers.ids, *_filled(layers, customers, ratio), holding, order)
+        own = {name: frozen(layers.values[name]) for name in ("holding_cost", "order_cost")}
+        holding, order = (frozen(filled(values, getattr(sites, name))) for name, values in own.items())
+        return cls(layers.ids, *_filled(layers, customers, ratio), holding, order, own)
+
+    def scale(self, total: Floats) -> Floats:
+        """What each customer's demands and variances are multiplied by, where they are to sum to a total."""
+        base = self.demand.sum(axis=0)
+        return np.asarray(np.where(base > 0, total / np.maximum(base, _TINY), 1.0))
 
 
 def filled(values: Floats, default: Floats) -> Floats:

@@ -1,8 +1,9 @@
 """From whatever gives the distances to lanes, which are built when first needed."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -47,7 +48,12 @@ def origin_of(value: Any, source: str) -> Origin:
 class Distances:
     """An origin joined to a study's places. Studies with the same distances share one, and so its lanes."""
 
-    def __init__(self, origin: Origin, customers: Table, sites: Table, parameters: Parameters) -> None:
+    def __init__(
+        self, origin: Origin, customers: Table, sites: Table, parameters: Parameters, reach: float = np.inf
+    ) -> None:
+        """Lanes beyond `reach` are of no use to the model: they can be looked up, but are not listed."""
+        self._reach = reach
+        self._ends = customers, sites, parameters
         self.notices: tuple[str, ...] = ()
         self._identity = _identity(customers, sites, parameters)
         self._limit = np.inf if parameters.max_distance is None else parameters.max_distance
@@ -71,16 +77,23 @@ class Distances:
         elif isinstance(origin, Network):
             self._build = partial(origin.lanes, origin.find(customers), origin.find(sites))
         else:
-            self._build = _straight(customers, sites, parameters.distance_unit)
+            self._build = _straight(customers, sites, parameters)
         self.origin = origin
 
     @classmethod
     def of(
-        cls, value: Any, source: str, customers: Table, sites: Table, parameters: Parameters
+        cls,
+        value: Any,
+        source: str,
+        customers: Table,
+        sites: Table,
+        parameters: Parameters,
+        reach: float = np.inf,
     ) -> "Distances":
-        if isinstance(value, Distances) and value._identity == _identity(customers, sites, parameters):
-            return value
-        return cls(origin_of(value, source), customers, sites, parameters)
+        same = isinstance(value, Distances) and value._reach == reach
+        if same and value._identity == _identity(customers, sites, parameters):
+            return cast(Distances, value)
+        return cls(origin_of(value, source), customers, sites, parameters, reach)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_lanes": None}
@@ -88,13 +101,22 @@ class Distances:
     def lanes(self, copies: int = 1) -> Lanes:
         """Those within `max_distance`, provided that so many copies of them fit in memory."""
         if self._lanes is None:
-            self._lanes = self._build(self._limit, copies)
+            self._lanes = self._build(min(self._limit, self._reach), copies)
+            if self._reach < self._limit:
+                self._lanes = replace(self._lanes, beyond=self._measure)
         lanes.require_room(len(self._lanes), copies)
         return self._lanes
 
     def all_lanes(self) -> Lanes:
         """Those beyond `max_distance` too."""
-        return self.lanes() if self._limit == np.inf else self._build(np.inf, 1)
+        return self.lanes() if min(self._limit, self._reach) == np.inf else self._build(np.inf, 1)
+
+    def _measure(self, customer: Ints, site: Ints) -> Floats:
+        if self.origin is not None:
+            return self._build(self._limit, 1).lookup(customer, site)
+        ends, starts, radius = _points(*self._ends)
+        distance = geometry.paired(starts[site], ends[customer], radius) * self._ends[2].detour_factor
+        return np.where(distance <= self._limit, distance, np.inf)
 
 
 def _identity(customers: Table, sites: Table, parameters: Parameters) -> tuple[Any, ...]:
@@ -105,18 +127,44 @@ def _identity(customers: Table, sites: Table, parameters: Parameters) -> tuple[A
         for name in ("id", "node", *AXES[True], *AXES[False])
         if name in table
     ]
-    return parameters.max_distance, parameters.distance_unit, columns
+    return parameters.max_distance, parameters.distance_unit, parameters.detour_factor, columns
 
 
-def _straight(customers: Table, sites: Table, unit: str) -> Builder:
+def _straight(customers: Table, sites: Table, parameters: Parameters) -> Builder:
     try:
         require_coordinates(customers, sites)
     except InputError as error:
         # A study whose scenarios all have distances may do without its own.
         return partial(_refuse, str(error))
-    geographic = "latitude" in customers
-    ends, starts = (np.column_stack([own[name] for name in AXES[geographic]]) for own in (customers, sites))
-    return partial(geometry.straight_lanes, ends, starts, geometry.RADIUS[unit] if geographic else None)
+    build = partial(geometry.straight_lanes, *_points(customers, sites, parameters))
+    return build if parameters.detour_factor == 1 else partial(_lengthened, build, parameters.detour_factor)
+
+
+def straight_between(origins: Table, targets: Table, parameters: Parameters) -> Floats | None:
+    """Origins × targets, detours included; None unless both have coordinates of one kind."""
+    if not share_axes(origins, targets):
+        return None
+    return parameters.detour_factor * geometry.between(*_points(origins, targets, parameters))
+
+
+def share_axes(first: Table, second: Table) -> bool:
+    return any(axes[0] in first and axes[0] in second for axes in AXES.values())
+
+
+def _points(first: Table, second: Table, parameters: Parameters) -> tuple[Floats, Floats, float | None]:
+    geographic = "latitude" in first
+    ends, starts = (np.column_stack([own[name] for name in AXES[geographic]]) for own in (first, second))
+    return ends, starts, geometry.RADIUS[parameters.distance_unit] if geographic else None
+
+
+def _lengthened(build: Builder, factor: float, limit: float, copies: int) -> Lanes:
+    # A little beyond the limit, so that the lengthened distance decides, not the rounding of a quotient.
+    near = build(limit / factor * (1 + 1e-12), copies)
+    distance = near.distance * factor
+    if (keep := distance <= limit).all():
+        return Lanes(near.start, near.customer, distance)
+    counts = np.bincount(near.site[keep], minlength=len(near.start) - 1)
+    return lanes.gathered(counts, near.customer[keep], distance[keep])
 
 
 def require_coordinates(customers: Table, sites: Table) -> None:

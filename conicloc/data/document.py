@@ -1,16 +1,22 @@
 """A study as plain values: what a JSON study holds."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 
+from conicloc.data.columns import text_of
 from conicloc.data.distances import Distances
+from conicloc.data.matrix import Matrix
 from conicloc.data.parameters import Parameters
+from conicloc.data.places import population_of
 from conicloc.data.table import Table
 
 FORMAT = "conicloc/1"
+MATRICES = ("supply_distances", "site_distances", "link_cost", "transshipment_cost")
+"""The tables that hold an amount for each pair of places."""
 _STATUS = {1: "open", -1: "closed", 0: None}
 # Below this share of all pairs, a list of lanes is shorter than a matrix.
 _SPARSE = 0.2
@@ -24,8 +30,8 @@ def document_of(model: str, parameters: Parameters, tables: Mapping[str, Any]) -
         "format": FORMAT,
         "model": model,
         "parameters": parameters.model_dump(exclude_unset=True, exclude_none=True),
-        "customers": _rows(customers),
-        "sites": sites and _rows(sites),
+        "customers": _rows(customers, _needed(model, tables, "customers")),
+        "sites": sites and _rows(sites, _needed(model, tables, "sites")),
         "distances": _distances(tables["distances"], *ids),
     }
     for name in ("scenarios", "commodities"):
@@ -33,20 +39,43 @@ def document_of(model: str, parameters: Parameters, tables: Mapping[str, Any]) -
     for scenario in document["scenarios"] or ():
         if "distances" in scenario:
             scenario["distances"] = _distances(scenario["distances"], *ids)
-    for name in ("covariance", "correlation"):
-        document[name] = tables[name] and tables[name].values.tolist()
+    for name in ("options", "suppliers"):
+        document[name] = tables[name] and _rows(tables[name])
+    document["rules"] = tables["rules"] and [deepcopy(rule.given) for rule in tables["rules"]]
+    document["correlation"] = tables["correlation"] and deepcopy(tables["correlation"].plain())
+    for name in ("covariance", *MATRICES):
+        document[name] = _matrix(tables[name])
     return {name: value for name, value in document.items() if value is not None}
 
 
-def _rows(table: Table) -> list[dict[str, Any]]:
-    columns = {name: _cells(name, table[name]) for name in dict.fromkeys(("id", *table.headers))}
+def _needed(model: str, tables: Mapping[str, Any], name: str) -> list[str]:
+    """The further columns of a table of places that the study rests on. The others stay private."""
+    keys = ("customers", "sites") if tables["sites"] is None else (name,)
+    chosen = [rule.given.get(key) for rule in tables["rules"] or () for key in keys]
+    needed = [header for selection in chosen if isinstance(selection, dict) for header in selection]
+    return needed + ["population"] * (model == "expansion" and name == "customers")
+
+
+def _matrix(value: Matrix | float | None) -> Any:
+    return (
+        np.where(np.isnan(value.values), None, value.values).tolist() if isinstance(value, Matrix) else value
+    )
+
+
+def _rows(table: Table, further: Sequence[str] = ()) -> list[dict[str, Any]]:
+    columns = {name: plain_cells(name, table[name]) for name in dict.fromkeys(("id", *table.headers))}
+    for name in further:
+        if name == "population" and (population := population_of(table)) is not None:
+            columns[name] = population.tolist()
+        elif name in table.further:
+            columns[name] = [text_of(cell) or "" for cell in table.further[name]]
     return [
         {name: cell for name, cell in zip(columns, row, strict=True) if cell is not None}
         for row in zip(*columns.values(), strict=True)
     ]
 
 
-def _cells(name: str, cells: Any) -> list[Any]:
+def plain_cells(name: str, cells: Any) -> list[Any]:
     if name == "status":
         return [_STATUS[code] for code in cells.tolist()]
     if isinstance(cells, np.ndarray):

@@ -24,6 +24,11 @@ def between(origins: Floats, targets: Floats, radius: float | None) -> Floats:
     return distance
 
 
+def paired(origins: Floats, targets: Floats, radius: float | None) -> Floats:
+    """From each origin to the target in the same row."""
+    return _length(_embedded(origins, radius), _embedded(targets, radius), radius)
+
+
 def straight_lanes(
     customers: Floats, sites: Floats, radius: float | None, limit: float, copies: int
 ) -> lanes.Lanes:

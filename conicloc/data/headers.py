@@ -30,7 +30,15 @@ SITE_COSTS: Fields = {
     "inbound_cost": (),
     "holding_cost": ("holding",),
     "lead_time": (),
+    "lead_time_sd": ("lead_time_std",),
+    "min_throughput": ("minimum_throughput",),
+    "max_throughput": ("maximum_throughput",),
+    "handling_cost": (),
+    "closing_cost": ("closure_cost",),
+    "congestion_cost": (),
+    "congestion_threshold": (),
 }
+CUSTOMER_COSTS: Fields = {"unserved_cost": (), "shortage_penalty": ()}
 _ID = ("code", "key", "index", "identifier")
 PLACE: Fields = {
     "id": _ID,
@@ -40,7 +48,15 @@ PLACE: Fields = {
     "x": ("x_coordinate", "x_coord", "easting"),
     "y": ("y_coordinate", "y_coord", "northing"),
 }
-_ANY_PLACE: Fields = {**PLACE, "node": ("node_id",), **_DEMAND, **SITE_COSTS, "status": ()}
+_ANY_PLACE: Fields = {
+    **PLACE,
+    "node": ("node_id",),
+    **_DEMAND,
+    **SITE_COSTS,
+    "status": (),
+    **CUSTOMER_COSTS,
+    "current_site": ("current_warehouse", "current_depot", "current_dc", "current_facility"),
+}
 CUSTOMERS: Fields = {**_ANY_PLACE, "id": (*_CUSTOMER, *_SITE, *_ID)}
 SITES: Fields = {**_ANY_PLACE, "id": (*_SITE, *_CUSTOMER, *_ID)}
 _FROM, _TO = (
@@ -58,16 +74,42 @@ LINKS: Fields = {
     "length": ("distance", "dist", "weight", "km", "miles", "length_km", "cost"),
     "oneway": ("directed",),
 }
-SCENARIOS: Fields = {"scenario": ("scenario_id",), "customer": _CUSTOMER, **_DEMAND, "probability": ("prob",)}
+SCENARIOS: Fields = {
+    "scenario": ("scenario_id",),
+    "customer": _CUSTOMER,
+    **_DEMAND,
+    "probability": ("prob",),
+    "adoption_rate": (),
+}
 COMMODITIES: Fields = {
     "commodity": ("commodity_id", "product", "sku", "item"),
     "customer": _CUSTOMER,
     **_DEMAND,
     **{name: SITE_COSTS[name] for name in ("holding_cost", "order_cost")},
 }
-TABLES = (CUSTOMERS, SITES, LANES, LINKS, SCENARIOS, COMMODITIES)
+OPTIONS: Fields = {"id": ("option_id", "option", "name"), "site": _SITE, "added_cost": (), **SITE_COSTS}
+_SUPPLIER = ("supplier_id", "supplier", "vendor", "plant")
+SUPPLIERS: Fields = {
+    **PLACE,
+    "id": (*_SUPPLIER, *_ID),
+    "node": ("node_id",),
+    "unit_cost": ("unit_price",),
+    "lead_time": (),
+    "max_supply": ("capacity",),
+    "commodity": COMMODITIES["commodity"],
+}
+SUPPLY_LANES: Fields = {
+    "site": (*_SITE, "to"),
+    "supplier": (*_SUPPLIER, "from"),
+    "distance": LANES["distance"],
+}
+RULES: Fields = dict.fromkeys(("rule", "name", "customers", "sites", "within", "share", "min", "max"), ())
+TABLES = (CUSTOMERS, SITES, LANES, LINKS, SCENARIOS, COMMODITIES, OPTIONS, SUPPLIERS, SUPPLY_LANES, RULES)
 FIELDS = tuple(dict.fromkeys(chain(*TABLES)))
-TEXT = frozenset({"id", "name", "node", "status", "customer", "site", "scenario", "commodity", "from", "to"})
+TEXT = frozenset(
+    {"id", "name", "node", "status", "customer", "site", "scenario", "commodity", "from", "to"}
+    | {"current_site", "supplier", "rule", "customers", "sites"}
+)
 """The fields that hold no quantity."""
 
 _REMARK = re.compile(r"\([^()]*\)|\[[^][]*\]")
@@ -134,7 +176,7 @@ def doubts(
                 and key(_BRACKET.sub("", title)) not in KNOWN | {key(title)}
             ):
                 yield f"{quoted(title)} is read as {field}, with no change of unit"
-        elif field not in TEXT or field == "status":
+        elif field not in TEXT or field in ("status", "current_site"):
             for header in ignored:
                 if _resembles(header, field, *synonyms):
                     yield f"{quoted(header)} is not read; if it is {field}, add {_flag(field, header)}"
@@ -159,10 +201,18 @@ def unrecognised(headers: Sequence[str], fields: Fields) -> str:
     return f"has no {field} column; {missing(field, headers)}"
 
 
+def misspelt(header: str, fields: Fields) -> bool:
+    """Whether a header is a slip of the pen away from a field."""
+    return any(_similar(key(header), field) for field in fields)
+
+
+def _similar(header: str, field: str) -> bool:
+    return SequenceMatcher(None, header[:_LONGEST_NAME], key(field)).ratio() >= _SIMILAR
+
+
 def _resembles(header: str, field: str, *synonyms: str) -> bool:
     header, names = key(header), [name for name in map(key, (field, *synonyms)) if len(name) > 4]
-    misspelt = SequenceMatcher(None, header[:_LONGEST_NAME], key(field)).ratio() >= _SIMILAR
-    return misspelt or any(name in header for name in names)
+    return _similar(header, field) or any(name in header for name in names)
 
 
 def _flag(field: str, header: str) -> str:

@@ -1,6 +1,6 @@
 """The (customer, site) pairs that may be used, and how many of them a machine can take."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -28,6 +28,8 @@ class Lanes:
     start: Ints
     customer: Ints
     distance: Floats
+    beyond: Callable[[Ints, Ints], Floats] | None = None
+    """Where lanes were left out as too long to be of use, this measures any pairs."""
 
     def __post_init__(self) -> None:
         for array in (self.start, self.customer, self.distance):
@@ -43,8 +45,12 @@ class Lanes:
     def lookup(self, customers: ArrayLike, sites: ArrayLike) -> Floats:
         """The distance of each pair; infinite where it has no lane."""
         wanted, site = np.broadcast_arrays(np.asarray(customers, np.int64), np.asarray(sites, np.int64))
-        if not len(self):
-            return np.full(wanted.shape, np.inf)
+        distance = self._listed(wanted, site) if len(self) else np.full(wanted.shape, np.inf)
+        if self.beyond and (far := np.isinf(distance)).any():
+            distance[far] = self.beyond(wanted[far], site[far])
+        return distance
+
+    def _listed(self, wanted: Ints, site: Ints) -> Floats:
         # One bisection for all the pairs at once, each within its own site's lanes.
         low, end = self.start[site], self.start[site + 1]
         high, last = end, len(self) - 1

@@ -15,7 +15,7 @@ from conicloc.errors import InputError, unknown
 
 _FIELDS = {"scenario": headers.SCENARIOS, "commodity": headers.COMMODITIES}
 _KEYS = {
-    "scenario": ("id", "probability", "demand", "variance", "sd", "distances"),
+    "scenario": ("id", "probability", "demand", "variance", "sd", "distances", "adoption_rate"),
     "commodity": ("id", "demand", "variance", "sd", "holding_cost", "order_cost"),
 }
 
@@ -29,7 +29,7 @@ class Layers:
     customers: tuple[str, ...]
     sites: tuple[str, ...]
     values: Mapping[str, Floats]
-    """Demand and variance by customer, a probability, and holding and order costs by site."""
+    """Demand and variance by customer, a probability, an adoption rate, and two costs by site."""
     distances: tuple[Any, ...]
     """None for a layer that keeps the study's."""
     notices: tuple[str, ...] = ()
@@ -70,6 +70,9 @@ def layers_of(
             f"{table.source} has no {kind} column; give a row for each {kind} and customer, under the "
             f"headers {kind}, customer and demand, or name the column with --column {kind}=HEADER"
         )
+    if "adoption_rate" in columns and "customer" not in columns and not table.strict:
+        table = table.named(_FIELDS[kind])
+        return _of_entries(table.with_columns(id=table.ids(kind), scenario=None), kind, customers, sites)
     if "customer" in columns or not table.strict:
         return _of_long(table.named(_FIELDS[kind]), kind, customers, sites)
     return _of_entries(table, kind, customers, sites)
@@ -95,6 +98,7 @@ def _of_entries(table: Table, kind: str, customers: tuple[str, ...], sites: tupl
     arrays = {key: np.array(rows) for key, rows in values.items()}
     if kind == "scenario":
         arrays["probability"] = table.numbers("probability", empty=np.nan, low=-np.inf)
+        arrays["adoption_rate"] = table.numbers("adoption_rate", empty=np.nan)
     return Layers(
         table.source, ids, customers, sites, arrays, tuple(entry.get("distances") for entry in entries)
     )
@@ -142,6 +146,7 @@ def _of_long(table: Table, kind: str, customers: tuple[str, ...], sites: tuple[s
     values = {"demand": table.numbers("demand")[order], "variance": _variance(table)[order]}
     if kind == "scenario":
         values["probability"] = _one_a_layer(table, "probability", kind, layer, low=-np.inf)
+        values["adoption_rate"] = _one_a_layer(table, "adoption_rate", kind, layer, low=0)
     else:
         for key in ("holding_cost", "order_cost"):
             values[key] = _one_a_layer(table, key, kind, layer, low=0)[:, None].repeat(len(sites), axis=1)

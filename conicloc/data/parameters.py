@@ -4,12 +4,14 @@ import math
 from collections.abc import Mapping
 from statistics import NormalDist
 from typing import Any, Literal, Self
+from unicodedata import category
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from conicloc.data.settings import Settings
+from conicloc.data.settings import Settings, quoted
 
 DEFAULT_SERVICE_LEVEL = 0.975
+_LONGEST_TEXT = 300
 _SERVICE = ("service_level", "safety_factor")
 
 
@@ -24,6 +26,18 @@ class Parameters(Settings):
     inbound_cost: float = Field(0.0, ge=0, description="a: the inbound cost of a unit.")
     holding_cost: float = Field(1.0, ge=0, description="h: the cost of holding a unit for a year.")
     lead_time: float = Field(1.0, ge=0, description="L: the lead time, in periods.")
+    lead_time_sd: float = Field(0.0, ge=0, description="The standard deviation of the lead time.")
+    handling_cost: float = Field(0.0, ge=0, description="The cost of a unit that passes through a site.")
+    closing_cost: float = Field(0.0, ge=0, description="The yearly cost of a site that is not open.")
+    unserved_cost: float | None = Field(
+        None, ge=0, description="The cost of a unit of a customer without a site; by default all are served."
+    )
+    congestion_cost: float = Field(
+        0.0, ge=0, description="κ: the cost of the squared excess of a site's demand."
+    )
+    congestion_threshold: float = Field(0.0, ge=0, description="T: the demand at which congestion begins.")
+    supply_rate: float = Field(0.0, ge=0, description="The cost of a unit from a supplier, per distance.")
+    transit_time: float = Field(0.0, ge=0, description="The periods from a supplier, per distance.")
     periods_per_year: float = Field(1.0, gt=0, description="χ: periods in a year; demand is per period.")
     transport_weight: float = Field(1.0, ge=0, description="β: the weight of transport costs.")
     inventory_weight: float = Field(1.0, ge=0, description="θ: the weight of holding costs.")
@@ -32,7 +46,16 @@ class Parameters(Settings):
     )
     safety_factor: float | None = Field(None, ge=0, description="z, in place of a service level.")
     distance_unit: Literal["km", "mi"] = Field("km", description="The unit of great-circle distances.")
+    detour_factor: float = Field(
+        1.0, gt=0, description="Multiplies the distances that come from coordinates."
+    )
 
+    title: str | None = Field(None, description="What the report is called.")
+    currency: str | None = Field(None, description="What costs are counted in, such as $ or EUR.")
+    unit: str | None = Field(None, description="What demand is counted in, such as pallets.")
+
+    min_throughput: float = Field(0.0, ge=0, description="The least demand that an open site serves.")
+    max_throughput: float | None = Field(None, ge=0, description="The most demand that a site serves.")
     min_sites: int | None = Field(None, ge=0, description="The fewest sites that may be open.")
     max_sites: int | None = Field(None, ge=1, description="The most sites that may be open.")
     max_distance: float | None = Field(None, ge=0, description="The longest lane that may be used.")
@@ -60,9 +83,15 @@ class Parameters(Settings):
     scenario_seed: int = Field(0, ge=0, description="The seed of the sampled scenarios.")
     shared_assignment: bool = Field(False, description="One site serves all of a customer's commodities.")
 
-    p: int | None = Field(None, ge=1, description="The number of sites (p-median, max-cover, mexclp).")
+    p: int | None = Field(None, ge=1, description="The number of sites (p-median, p-center, covers).")
     coverage_distance: float | None = Field(None, ge=0, description="How far a site covers (cover models).")
     busy_probability: float = Field(0.0, ge=0, lt=1, description="The chance that a server is busy (mexclp).")
+
+    margin: float | None = Field(None, ge=0, description="r: the yearly margin on an adopter (expansion).")
+    discount_rate: float | None = Field(None, gt=0, description="α: the continuous yearly rate (expansion).")
+    learning_effort: float | None = Field(
+        None, ge=0, description="The people × years of coverage that reveal the adoption rate (expansion)."
+    )
 
     @property
     def z(self) -> float:
@@ -83,6 +112,15 @@ class Parameters(Settings):
     def _one_service_measure(cls, values: dict[str, Any]) -> dict[str, Any]:
         # The default level would otherwise be reported beside a factor that overrules it.
         return values if values.get("safety_factor") is None else {"service_level": None} | values
+
+    @field_validator("title", "currency", "unit")
+    @classmethod
+    def _one_line(cls, text: str | None, field: ValidationInfo) -> str | None:
+        if text and (len(text) > _LONGEST_TEXT or any(category(c) in ("Cc", "Cs") for c in text)):
+            raise ValueError(
+                f"{field.field_name} is {quoted(text)}; give one line of at most {_LONGEST_TEXT} characters"
+            )
+        return text
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

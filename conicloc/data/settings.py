@@ -21,6 +21,7 @@ _ADVICE = {
     "float": "a number",
     "int": "a whole number",
     "bool": "true or false",
+    "string": "a text, within quotation marks",
 }
 
 

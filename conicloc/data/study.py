@@ -1,6 +1,9 @@
 """A study: customers, sites, distances and parameters, validated once and never changed."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from math import prod
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -8,14 +11,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conicloc.common.arrays import Floats
-from conicloc.data.assembly import TABLES, assemble
+from conicloc.data.assembly import COSTS, TABLES, assemble
+from conicloc.data.columns import frozen
+from conicloc.data.correlation import Correlation
+from conicloc.data.covariance import scaled
 from conicloc.data.demand import Commodities, Scenarios
-from conicloc.data.document import document_of
+from conicloc.data.distances import share_axes, straight_between
+from conicloc.data.document import MATRICES, document_of
 from conicloc.data.kinds import KINDS
-from conicloc.data.lanes import Lanes
+from conicloc.data.lanes import Lanes, require_room
+from conicloc.data.network import Network
+from conicloc.data.options import Options
 from conicloc.data.parameters import Parameters
 from conicloc.data.places import Customers, Sites
+from conicloc.data.rules import Rule
 from conicloc.data.settings import quoted
+from conicloc.data.suppliers import Suppliers
 from conicloc.errors import InputError
 
 # What takes the place of what, when only one of the two is given anew.
@@ -24,6 +35,11 @@ RIVALS = {
     "scenario_count": "scenarios",
     "covariance": "correlation",
     "correlation": "covariance",
+}
+_LAYERS = {
+    "stochastic": ("scenarios",),
+    "multi-commodity": ("commodities",),
+    "integrated": ("scenarios", "commodities"),
 }
 
 
@@ -41,7 +57,15 @@ class Study:
         scenarios: One dict a scenario, or a table of `scenario`, `customer` and `demand`.
         commodities: One dict a commodity, or a table of `commodity`, `customer` and `demand`.
         covariance: The covariance of the customers' demands. Its diagonal becomes their variance.
-        correlation: Their correlation: a matrix, or one number for every pair.
+        correlation: Their correlation: a matrix, one number for every pair, a dict of `factors` with a row of
+            loadings a customer, or a dict of `peak` and `decay_distance`.
+        options: A table of the sizes or modes of sites: `id`, `site`, `added_cost` and any site column.
+        suppliers: A table of `id`, coordinates, `unit_cost`, `lead_time`, `max_supply` and `commodity`.
+        rules: One dict a rule, such as `{"rule": "service", "within": 200, "share": 0.95}`, or a table.
+        supply_distances: Sites × suppliers (NaN or None: no lane), in place of their coordinates.
+        site_distances: Sites × sites, in place of their coordinates.
+        link_cost: The yearly cost of using a lane: one number, or customers × sites.
+        transshipment_cost: The cost of moving a unit between sites: one number, or sites × sites.
         parameters: `Parameters`, or a dict of them.
         **overrides: Single parameters, which win over `parameters`.
     """
@@ -58,8 +82,14 @@ class Study:
     """None, or has `ids`, `probability`, and `demand` and `variance` as scenarios × customers."""
     commodities: Commodities | None
     """None, or has `ids`, and `demand` and `variance` as commodities × customers."""
-    covariance: Floats | None
-    """None, or customers × customers."""
+    correlation: Correlation | None
+    """None, or has `matrix`, which is diag(`own`) + `factor` `factor`ᵀ."""
+    options: Options | None
+    """None, or has `site`, `ids`, `added_cost` and a dict of `values`, with an entry a site and option."""
+    suppliers: Suppliers | None
+    """None, or has `ids`, an array for each supplier column, and `distance` as sites × suppliers."""
+    rules: tuple[Rule, ...]
+    """Each has its `rule`, its `name`, its numbers, and masks of its `customers` and `sites`."""
     notices: tuple[str, ...]
     """What the user should know of how the data was read."""
     sources: tuple[Path, ...]
@@ -78,16 +108,28 @@ class Study:
         commodities: Any = None,
         covariance: Any = None,
         correlation: Any = None,
+        options: Any = None,
+        suppliers: Any = None,
+        rules: Any = None,
+        supply_distances: Any = None,
+        site_distances: Any = None,
+        link_cost: Any = None,
+        transshipment_cost: Any = None,
         parameters: Parameters | Mapping[str, Any] | None = None,
         **overrides: Any,
     ) -> None:
         if not isinstance(model, str) or not model.isprintable() or model in KINDS:
             raise InputError(f"model is {quoted(model)}; give the name of a model of customers and sites")
+        given = {name: value for name, value in locals().items() if name in TABLES}
+        if isinstance(parameters, Mapping):
+            # As one number, each of these costs is as much a parameter as a table.
+            given |= {name: parameters[name] for name in COSTS if name in parameters and given[name] is None}
+            parameters = {name: value for name, value in parameters.items() if name not in COSTS}
         settings = _parameters(parameters, overrides)
-        given = (customers, sites, distances, scenarios, commodities, covariance, correlation)
-        parts = vars(assemble(dict(zip(TABLES, given, strict=True)), model, settings)).copy()
+        parts = vars(assemble(given, model, settings)).copy()
         vars(self).update(model=model, parameters=settings, sources=(), _tables=parts.pop("tables"), **parts)
         vars(self).update(_copies=self._layer_count())
+        self._require_meaning()
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"a study is immutable; use study.replace({name}=...)")
@@ -117,12 +159,71 @@ class Study:
         lanes: Lanes = self._tables["distances"].lanes(self._copies)
         return lanes
 
+    @property
+    def given(self) -> frozenset[str]:
+        """The names of the tables that the study holds, beside its places and their distances."""
+        return frozenset(name for name in TABLES[3:] if self._tables[name] is not None)
+
+    @property
+    def failures(self) -> bool:
+        """Whether sites may fail: always in `rjil`, and in `integrated` if `failure_probability` is given."""
+        stated = "failure_probability" in self.parameters.model_fields_set
+        return self.model == "rjil" or (self.model == "integrated" and stated)
+
+    @property
+    def levels(self) -> int:
+        """How many sites each customer gets, in order."""
+        return self.parameters.levels if self.failures else 1
+
+    @cached_property
+    def covariance(self) -> Floats | None:
+        """None, or customers × customers. It is built on first use."""
+        if (given := self._tables["covariance"]) is not None:
+            return np.asarray(given.values)
+        return self.correlation and scaled(self.correlation.matrix, self.customers.variance)
+
+    @property
+    def link_cost(self) -> Floats:
+        """Customers × sites; 0 unless given."""
+        given = self._tables["link_cost"] or 0.0
+        return np.broadcast_to(getattr(given, "values", given), (len(self.customers), len(self.sites)))
+
+    @property
+    def transshipment_cost(self) -> Floats | None:
+        """None, or sites × sites."""
+        if (given := self._tables["transshipment_cost"]) is None:
+            return None
+        return np.where(np.eye(len(self.sites), dtype=bool), 0.0, getattr(given, "values", given))
+
+    def site_distances(self) -> Floats:
+        """Sites × sites, the shorter way of the two; infinite where there is no way.
+
+        They are those given, or along the roads, or the customers' own if these are the sites, or straight.
+        """
+        self._require_site_distances()
+        require_room(len(self.sites) ** 2)
+        table, distances = self.sites.table, self._tables["distances"]
+        if (given := self._tables["site_distances"]) is not None:
+            between = np.nan_to_num(given.values, nan=np.inf)
+        elif isinstance(roads := distances.origin, Network):
+            between = roads.paths(roads.find(table), roads.find(table))
+        elif distances.origin is not None and self._tables["sites"] is None:
+            between, lanes = np.full((len(table), len(table)), np.inf), distances.all_lanes()
+            between[lanes.customer, lanes.site] = lanes.distance
+        else:
+            between = np.asarray(straight_between(table, table, self.parameters))
+        between = np.minimum(between, between.T)
+        np.fill_diagonal(between, 0)
+        return frozen(between)
+
     def replace(self, **changes: Any) -> "Study":
         """A variant with another model, table or parameter."""
         for name, rival in RIVALS.items():
             present = self._tables[rival] if rival in TABLES else self.parameters.scenario_count
             if changes.get(name) is not None and present is not None:
                 changes.setdefault(rival, None)
+        if "suppliers" in changes and changes["suppliers"] is None:
+            changes.setdefault("supply_distances", None)
         kept: dict[str, Any] = {"model": self.model, "parameters": self.parameters, **self._tables}
         study = Study(**(kept | changes))
         return from_files(study, self.sources, () if changes.keys() & TABLES else self.notices)
@@ -139,11 +240,29 @@ class Study:
         return from_files(study, self.sources, self.notices)
 
     def scenario(self, s: int) -> "Study":
-        """The SCD study of the scenario at this position."""
+        """The scenario at this position alone, with the options, suppliers and rules.
+
+        It is an SCD study, but that of an integrated one is integrated too, and keeps all its other parts.
+        """
         if self.scenarios is None:
             raise InputError("the study has no scenarios; give a table, or sample with --scenario-count")
-        own = self.scenarios
-        return self._layer(own.demand[s], own.variance[s], own.distances[s])
+        own, tables = self.scenarios, self._tables
+        # Too many scenarios are refused at the first, not once all have been made.
+        own.distances[s].lanes(self._copies)
+        kept = {name: tables[name] for name in ("options", "suppliers", "rules", *MATRICES)}
+        if own.distances[s] is not tables["distances"]:
+            # Only the customers' distances change with the scenario.
+            if self.suppliers is not None:
+                kept["supply_distances"] = self.suppliers.distance
+            if any(rule.rule == "spacing" for rule in self.rules):
+                kept["site_distances"] = np.nan_to_num(self.site_distances(), posinf=np.nan)
+        if self.model == "integrated":
+            kept |= {"model": self.model, "correlation": self.correlation}
+            if (goods := self.commodities) is not None:
+                scale, layers = goods.scale(own.demand[s]), tables["commodities"]
+                values = {"demand": goods.demand * scale, "variance": goods.variance * scale}
+                kept["commodities"] = replace(layers, values=layers.values | values)
+        return self._layer(own.demand[s], own.variance[s], tables["sites"], own.distances[s], **kept)
 
     def commodity(self, k: int) -> "Study":
         """The SCD study of the commodity at this position."""
@@ -151,7 +270,8 @@ class Study:
             raise InputError("the study has no commodities; give them in the study or with --commodities")
         own = self.commodities
         costs = {"holding_cost": own.holding_cost[k], "order_cost": own.order_cost[k]}
-        return self._layer(own.demand[k], own.variance[k], self._tables["distances"], **costs)
+        sites = self.sites.table.with_columns(**costs)
+        return self._layer(own.demand[k], own.variance[k], sites, self._tables["distances"])
 
     def require_fixed_costs(self) -> None:
         """Refuse a site that has no fixed cost."""
@@ -162,10 +282,10 @@ class Study:
             table.require(given, "fixed_cost", f"give a number, or {advice}")
 
     def require_lanes(self) -> None:
-        """Refuse a customer that has no lane to a site that may open."""
-        if (self.sites.status < 0).all():
+        """Refuse a customer that must be served, and has no lane to a site that may open."""
+        if (self.sites.status < 0).all() and np.isinf(self.customers.unserved_cost).any():
             raise InputError("every site has the status closed; free at least one")
-        if self.scenarios is None or self.model != "stochastic":
+        if self.scenarios is None or self.model not in ("stochastic", "integrated"):
             self._require_reach(self.lanes, "")
             return
         own = dict(zip(self.scenarios.distances, self.scenarios.ids, strict=True))
@@ -182,7 +302,7 @@ class Study:
         counts, usable = np.diff(lanes.start), self.sites.status >= 0
         if (counts[usable] == len(self.customers)).any():
             return
-        reached = np.zeros(len(self.customers), dtype=bool)
+        reached = np.isfinite(self.customers.unserved_cost)
         reached[lanes.customer[usable.repeat(counts)]] = True
         if not reached.all():
             limit, others = self.parameters.max_distance, int((~reached).sum()) - 1
@@ -193,19 +313,35 @@ class Study:
                 + ("; give it one" if limit is None else f" within max_distance {limit:g}; raise that")
             )
 
+    def _require_meaning(self) -> None:
+        if self.failures and np.isfinite(self.customers.unserved_cost).any():
+            raise InputError(
+                "an unserved_cost cannot go with failures, where every customer gets its levels; "
+                "leave it out, and price lost demand with shortage_penalty"
+            )
+        if any(rule.rule == "spacing" for rule in self.rules):
+            self._require_site_distances()
+
+    def _require_site_distances(self) -> None:
+        table, origin = self.sites.table, self._tables["distances"].origin
+        listed = isinstance(origin, Network) or (origin is not None and self._tables["sites"] is None)
+        if not (listed or self._tables["site_distances"] or share_axes(table, table)):
+            raise InputError(
+                f"the distances between the sites are needed, and {table.source} has no coordinates; "
+                "add them, or give --site-distances"
+            )
+
     def _layer_count(self) -> int:
         """How many times the model repeats each lane."""
-        if self.model == "rjil":
-            return min(self.parameters.levels, len(self.sites))
-        layers = {"stochastic": self.scenarios, "multi-commodity": self.commodities}.get(self.model)
-        return len(layers.ids) if layers else 1
+        layers = [getattr(self, name) for name in _LAYERS.get(self.model, ())]
+        return min(self.levels, len(self.sites)) * prod(len(own.ids) for own in layers if own)
 
-    def _layer(self, demand: Floats, variance: Floats, distances: Any, **costs: Floats) -> "Study":
+    def _layer(self, demand: Floats, variance: Floats, sites: Any, distances: Any, **kept: Any) -> "Study":
         customers = self.customers.table.with_columns(demand=demand, variance=variance)
         parameters = self.parameters
         if parameters.scenario_count:
             parameters = parameters.replace(scenario_count=None)
-        study = Study(customers, self.sites.table.with_columns(**costs), distances, parameters=parameters)
+        study = Study(customers, sites, distances, parameters=parameters, **kept)
         # The layers are solved together, so each must leave room for the others.
         vars(study).update(sources=self.sources, _copies=self._copies)
         return study

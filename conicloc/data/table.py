@@ -43,6 +43,8 @@ class Table:
     titles: Mapping[str, str] = field(default_factory=dict)
     """The header that each field had, before `named`."""
     ignored: tuple[str, ...] = ()
+    further: Mapping[str, Any] = field(default_factory=dict)
+    """The cells of the ignored columns, by which a rule may choose places."""
     notices: tuple[str, ...] = ()
 
     @classmethod
@@ -94,6 +96,7 @@ class Table:
             chosen={},
             titles=titles,
             ignored=ignored,
+            further={**self.further, **{name: self._columns[name] for name in ignored}},
             notices=(*self.notices, *notices),
         )
 

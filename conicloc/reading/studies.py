@@ -10,7 +10,7 @@ from typing import Any
 
 from conicloc.common.files import replacing
 from conicloc.data import headers
-from conicloc.data.assembly import TABLES
+from conicloc.data.assembly import COSTS, TABLES
 from conicloc.data.document import FORMAT
 from conicloc.data.kinds import KINDS
 from conicloc.data.parameters import Parameters
@@ -37,6 +37,13 @@ def read_study(
     commodities: Any = None,
     covariance: Any = None,
     correlation: Any = None,
+    options: Any = None,
+    suppliers: Any = None,
+    rules: Any = None,
+    supply_distances: Any = None,
+    site_distances: Any = None,
+    link_cost: Any = None,
+    transshipment_cost: Any = None,
     columns: Mapping[str, str] | None = None,
     skip_rows: Collection[int] = (),
     sheet: str | None = None,
@@ -50,8 +57,8 @@ def read_study(
         path: The file.
         model: The model to solve; by default the file's own, or `scd`.
         format: `orlib-cap`, `orlib-pmed` or `holmberg`, for those benchmark files.
-        sites: The sites, as a path or as data. So too `distances`, `network`, `scenarios`, `commodities`,
-            `covariance` and `correlation`. `book.xlsx#Depots` names a sheet.
+        sites: The sites, as a path or as data. So too `network`, and every other table of a `Study`.
+            `book.xlsx#Depots` names a sheet.
         columns: The header of each field that has no usual one, such as `{"demand": "Population"}`.
         skip_rows: Rows of the customers' table to leave out, numbered as a spreadsheet shows them.
         sheet: The sheet that holds the customers.
@@ -62,11 +69,10 @@ def read_study(
     Returns:
         A `Study`, or the study class of an application that the file names.
     """
+    flags = {name: value for name, value in locals().items() if name in _TABLES and value is not None}
     layout = Layout(sheet, {} if columns is None else columns, skip_rows, encoding, decimal)
     file, part = find_file(Path(), os.fspath(path))
     sources = Sources(file.parent, layout)
-    given = (sites, distances, scenarios, commodities, covariance, correlation, network)
-    flags = {name: value for name, value in zip(_TABLES[1:], given, strict=True) if value is not None}
     if format is None:
         document = _document(file, part, sources)
     elif format in literature.FORMATS:
@@ -154,12 +160,14 @@ def _study(
     model: str, document: dict[str, Any], flags: dict[str, Any], parameters: dict[str, Any], sources: Sources
 ) -> Study:
     """What a flag gives takes the place of the document's own, and of its rival."""
+    stated = dict(document.get("parameters") or {})
+    document = (
+        {name: stated.pop(name) for name in COSTS if name in stated} | document | {"parameters": stated}
+    )
     _require_known_keys(document)
     given = {name for name, value in (parameters | flags).items() if value is not None}
     replaced = {*flags, *map(_RIVALS.get, given)}
-    settings = {
-        name: value for name, value in (document.get("parameters") or {}).items() if name not in replaced
-    }
+    settings = {name: value for name, value in stated.items() if name not in replaced}
     own = {
         name: document[name] for name in _TABLES if document.get(name) is not None and name not in replaced
     }
@@ -180,6 +188,11 @@ def _loaded(values: Mapping[str, Any], sources: Sources) -> dict[str, Any]:
             tables["distances"] = sources.network(value, name)
         else:
             tables[name] = sources.data(value, name)
+            # A TOML file cannot be a bare list, so it holds one under the table's name.
+            if isinstance(tables[name], dict) and tables[name].keys() == {name}:
+                tables[name] = tables[name][name]
+    if isinstance(correlation := tables.get("correlation"), dict) and "factors" in correlation:
+        tables["correlation"] = correlation | {"factors": sources.data(correlation["factors"], "factors")}
     if isinstance(scenarios := tables.get("scenarios"), list):
         tables["scenarios"] = [
             entry | {"distances": sources.data(entry["distances"], "distances")}

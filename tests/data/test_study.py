@@ -61,7 +61,8 @@ def test_a_study_keeps_its_own_read_only_copy():
         assert (copy.customers.demand[0], copy.lanes.distance[0]) == (1, 1)
         parts = (copy.customers, copy.sites, copy.lanes, copy.scenarios, copy)
         arrays = [value for part in parts for value in vars(part).values() if isinstance(value, np.ndarray)]
-        assert len(arrays) == 17
+        arrays += [copy.covariance, copy.correlation.own, copy.correlation.factor, copy.link_cost]
+        assert len(arrays) >= 29
         assert not any(array.flags.writeable for array in arrays)
     with pytest.raises(AttributeError, match="replace"):
         made.model = "cscd"
