@@ -51,7 +51,11 @@ def has_ray(form: Form, deadline: float) -> bool:
 
 
 def _has_floor(form: Form) -> bool:
-    return bool(np.isfinite((form.objective * -1.0).greatest_terms(form.lower, form.upper)).all())
+    """Whether bounds, or the heads of cones, stop each cost from falling."""
+    column, coefficient = form.cones.heads.leading()
+    below = np.isfinite(form.lower)
+    below[column[(form.cones.heads.terms == 1) & (coefficient > 0)]] = True
+    return bool(np.where(form.cost > 0, below, (form.cost == 0) | np.isfinite(form.upper)).all())
 
 
 def _directions(form: Form) -> Form:

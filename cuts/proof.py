@@ -162,20 +162,18 @@ class _Proof:
         self._offer(x)
 
     def _complete(self, x: Floats, settings: Settings) -> bool:
-        """Offer the best solution with the integers of x; if there are none, with its active bounds."""
-        form = self.form
-        held = form.integer & ~np.isnan(x) if form.integer.any() else (x == form.lower) | (x == form.upper)
-        if not held.any() or (not form.integer.any() and self._fits(x, _FEASIBLE, np.zeros(form.width))):
+        """Offer the best solution with the integers of x, or else its active bounds. Says if x is settled."""
+        form, mixed = self.form, bool(self.form.integer.any())
+        held = form.integer & ~np.isnan(x) if mixed else (x == form.lower) | (x == form.upper)
+        if not held.any() or (not mixed and self._fits(x, _FEASIBLE, np.zeros(form.width))):
             return False
-        nothing = np.full(form.width, np.nan)
-        found = prove(
-            fixed_at(form, held, x), for_completion(settings), nothing, self.ranking, lambda *_: None
-        )
+        rest, nothing = fixed_at(form, held, x), np.full(form.width, np.nan)
+        found = prove(rest, for_completion(settings), nothing, self.ranking, lambda *_: None)
         if found.x is not None:
             self._offer(found.x)
         if found.stop_reason == "interrupted":
             raise KeyboardInterrupt
-        return found.x is not None
+        return found.x is not None or (mixed and found.status == "infeasible")
 
     def _fits(self, x: Floats, tolerance: float, unit: Floats) -> bool:
         return not any(map(np.any, violated(self.form, x, tolerance, unit)))

@@ -12,6 +12,7 @@ from conicloc.cuts.handler import RootHandler
 from conicloc.cuts.lifting import lift_cones
 from conicloc.cuts.outcome import Outcome, Status
 from conicloc.cuts.recognition import split_roots
+from conicloc.cuts.rounding import Rounding
 from conicloc.cuts.running import Listener, Watch, failure_of, scip_model
 from conicloc.cuts.settings import Settings, configure
 from conicloc.result import StopReason
@@ -25,11 +26,13 @@ def run_scip(
     lifted, definitions = lift_cones(split)
     if settings.relax:
         lifted = replace(lifted, integer=np.zeros(lifted.width, dtype=bool))
-    point = None
-    if start is not None:
-        point = np.append(start, np.zeros(split.width - form.width))
-        point = roots.lift(point) if roots else point
-        point = np.append(point, definitions(point))
+
+    def lift(x: Floats) -> Floats:
+        x = np.append(x, np.zeros(split.width - form.width))
+        x = roots.lift(x) if roots else x
+        return np.append(x, definitions(x))
+
+    point = None if start is None else lift(start)
     with scip_model(settings.verbose) as model:
         configure(model, settings, roots=bool(roots), cones=lifted.cones)
         watch = Watch(model, settings.deadline, on_progress)
@@ -40,6 +43,8 @@ def run_scip(
         except Exception as error:
             return replace(_unsolved(form, start, "stalled"), note=failure_of(error))
         handler = RootHandler(watch, variables, roots, ranking, point) if roots else None
+        if settings.cuts and len(lifted.cones) and lifted.integer.any():
+            Rounding(watch, form, variables, lift)
         if point is not None:
             _offer(model, variables, point)
         outcome = _read(watch, watch.run(), variables[: form.width])

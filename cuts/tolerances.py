@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
-from conicloc.cuts.form import Affine, Form
+from conicloc.cuts.form import Affine, Cones, Form
 
 # Ratios within one row, cone or objective. Above the first, SCIP's answers begin to blur; above the
 # second, it no longer sees the smaller number.
@@ -66,15 +66,17 @@ def visible(form: Form) -> tuple[Form, bool]:
     Each such term is taken at its most favourable, so that this is a relaxation and its bound holds.
     """
     split = form.equal & (np.bincount(form.rows.row, _dwarfed(form.rows), len(form.rows)) > 0)
-    form = replace(form, equal=form.equal & ~split).with_rows(form.rows[split] * -1.0)
+    if split.any():
+        form = replace(form, equal=form.equal & ~split).with_rows(form.rows[split] * -1.0)
     rows, hidden = _at_best(form, form.rows, _dwarfed(form.rows))
     gain = form.objective * -1.0
     gain, faint = _at_best(form, gain, abs(gain.matrix.data) < _FAINT)
-    form = replace(form, rows=rows, cost=-gain.matrix.toarray()[0], offset=-float(gain.constant[0]))
-    conic = Affine.stack(form.cones.heads, form.cones.partners, form.cones.entries)
-    numbers = (rows.constant, conic.constant, conic.matrix.data, form.lower.clip(0), form.upper.clip(max=0))
-    huge = any((abs(part) > _HUGE).any() for part in numbers)
-    return form, not (hidden or faint or huge or _dwarfed(conic).any())
+    cones, lost = _visible_cones(form)
+    form = replace(form, rows=rows, cones=cones, cost=-gain.matrix.toarray()[0], offset=-gain.constant[0])
+    numbers = [rows.constant, form.lower.clip(0), form.upper.clip(max=0)]
+    for part in (cones.heads, cones.partners, cones.entries):
+        numbers += [part.constant, part.matrix.data]
+    return form, not (hidden or faint or lost or (abs(np.concatenate(numbers)) > _HUGE).any())
 
 
 def blur(form: Form) -> float:
@@ -89,6 +91,22 @@ def blur(form: Form) -> float:
 def astray(x: Floats) -> bool:
     """Whether a scaled solution lies where the tolerances mean nothing."""
     return bool((abs(x) > _HUGE).any())
+
+
+def _visible_cones(form: Form) -> tuple[Cones, bool]:
+    """By the triangle inequality, the heads make up for what the entries lose."""
+    cones = form.cones
+    (heads, first), (partners, second) = (
+        _at_best(form, part, _dwarfed(part)) for part in (cones.heads, cones.partners)
+    )
+    entries, small = cones.entries, _dwarfed(cones.entries)
+    reach = abs(entries.matrix.data) * np.maximum(-form.lower, form.upper)[entries.matrix.indices]
+    gone = small & np.isfinite(reach)
+    room = cones.norms(np.bincount(entries.row[gone], reach[gone], len(entries)))
+    cones = Cones(
+        heads.shifted(room), partners.shifted(room), cones.rotated, entries.without(gone), cones.owner
+    )
+    return cones, first or second or bool((small & ~gone).any())
 
 
 def _dwarfed(rows: Affine) -> Bools:
