@@ -55,7 +55,8 @@ def configure(model: Model, settings: Settings, *, roots: bool, cones: Cones) ->
         model.setParam("numerics/feastol", max(min(settings.gap / 5, _LOOSEST) * 2 / entries, _TIGHTEST))
         model.setParam("constraints/nonlinear/tightenlpfeastol", False)
     if settings.strict:
-        model.setParam("numerics/feastol", _TIGHTEST)
+        # Without presolving, SCIP 10's symmetry detection can crash the process.
+        model.setParams({"numerics/feastol": _TIGHTEST, "misc/usesymmetry": 0})
         model.setPresolve(SCIP_PARAMSETTING.OFF)
     if settings.cuts and (roots or cones):
         # SCIP 10 misreads a norm, and cuts off solutions, once presolving has put 1 − y into it.
