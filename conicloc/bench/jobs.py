@@ -14,7 +14,7 @@ from conicloc.result import Row
 
 TABLES = (
     *("sites", "distances", "network", "scenarios", "commodities", "covariance", "correlation"),
-    *("options", "suppliers", "rules", "supply_distances", "site_distances"),
+    *("options", "suppliers", "rules", "orders", "supply_distances", "site_distances"),
 )
 
 

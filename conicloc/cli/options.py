@@ -4,9 +4,10 @@ import inspect
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from typer import Argument, Option
+from typer.models import ArgumentInfo
 
 from conicloc.cli.parameters import parameter_flags
 from conicloc.errors import InputError
@@ -44,14 +45,22 @@ def _read(
     distances: Annotated[Path | None, _reading("FILE", "Distances, as a matrix or a long table.")] = None,
     network: Annotated[Path | None, _reading("FILE", "A road network to take shortest paths on.")] = None,
     scenarios: Annotated[Path | None, _reading("FILE", "Demand by scenario and customer.")] = None,
-    commodities: Annotated[Path | None, _reading("FILE", "Demand by commodity and customer.")] = None,
+    commodities: Annotated[
+        Path | None, _reading("FILE", "Demand by commodity and customer, or 'products' for the orders' own.")
+    ] = None,
     covariance: Annotated[Path | None, _reading("FILE", "The covariance matrix of demand.")] = None,
     correlation: Annotated[
-        str | None, _reading("FILE|NUMBER", "The correlation of demand: a matrix, or one for every pair.")
+        str | None,
+        _reading(
+            "FILE|NUMBER", "Of demand: a matrix, one number, or 'estimate' or 'sample' from the orders."
+        ),
     ] = None,
     options: Annotated[Path | None, _reading("FILE", "The sizes or modes in which sites can be run.")] = None,
     suppliers: Annotated[Path | None, _reading("FILE", "The suppliers that replenish the sites.")] = None,
     rules: Annotated[Path | None, _reading("FILE", "Rules on service, sites and assignments.")] = None,
+    orders: Annotated[
+        Path | None, _reading("FILE", "Order lines, which with --period give the demand.")
+    ] = None,
     supply_distances: Annotated[Path | None, _reading("FILE", "Distances of sites × suppliers.")] = None,
     site_distances: Annotated[Path | None, _reading("FILE", "Distances of sites × sites.")] = None,
     link_cost: Annotated[
@@ -87,6 +96,7 @@ def _read(
         options=options,
         suppliers=suppliers,
         rules=rules,
+        orders=orders,
         supply_distances=supply_distances,
         site_distances=site_distances,
         link_cost=link_cost and _number_or_path(link_cost),
@@ -133,11 +143,16 @@ def takes_study(command: Callable[..., None]) -> Callable[..., None]:
     own = dict(list(inspect.signature(command).parameters.items())[1:])
     source, *reading, _ = inspect.signature(_read).parameters.values()
     shared = {flag.name: flag for flag in [*reading, *parameter_flags()] if flag.name not in own}
+    if not any(isinstance(part, ArgumentInfo) for flag in own.values() for part in get_args(flag.annotation)):
+        # Where no other argument follows, the orders can stand in for it.
+        source = source.replace(default=None)
     flags = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in (source, *own.values(), *shared.values())]
 
     @wraps(command)
     def with_study(**values: Any) -> None:
         given = {name: value for name, value in values.items() if name not in own and value is not None}
+        if given.setdefault("input", given.get("orders")) is None:
+            raise InputError("Missing argument 'INPUT'.")
         command(_read(**given), **{name: values[name] for name in own})
 
     vars(with_study)["__signature__"] = inspect.Signature(flags)

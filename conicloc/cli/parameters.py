@@ -20,6 +20,7 @@ _PANELS = {
         *("distance_unit", "detour_factor", "min_sites", "max_sites", "max_distance"),
         *("capacity", "min_throughput", "max_throughput", "sourcing"),
     ),
+    "Reading": ("period", "date_order"),
     "Report": ("title", "currency", "unit"),
     "Disruptions": ("failure_probability", "levels", "shortage_penalty"),
     "Scenarios and commodities": (

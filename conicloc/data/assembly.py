@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Floats
-from conicloc.data import covariance, headers, options, places, suppliers
+from conicloc.data import covariance, headers, history, options, places, suppliers
 from conicloc.data.columns import frozen
 from conicloc.data.correlation import Correlation
 from conicloc.data.demand import Commodities, Scenarios, filled, probabilities
@@ -28,7 +28,7 @@ from conicloc.errors import InputError
 
 TABLES = (
     *("customers", "sites", "distances", "scenarios", "commodities", "covariance", "correlation"),
-    *("options", "suppliers", "rules", *MATRICES),
+    *("options", "suppliers", "rules", "orders", *MATRICES),
 )
 COSTS = ("link_cost", "transshipment_cost")
 """The matrices for which one number may stand."""
@@ -99,7 +99,14 @@ def _checked(given: Mapping[str, Any], model: str, parameters: Parameters) -> di
     distances = given["distances"]
     origin = origin_of(distances, "distances")
     meant = [*columns_named(given["rules"]), *["population"] * (model == "expansion")]
-    customers = sites = _places(given["customers"], "customers", headers.CUSTOMERS, origin, meant)
+    orders = history.orders_in(given, parameters)
+    listed = given["customers"] if orders is None or orders.places is None else orders.places
+    customers = _places(listed, "customers", headers.CUSTOMERS, origin, meant)
+    if orders is not None:
+        # The study keeps what the orders show, and not the orders.
+        given = {**given, **history.demand_of(orders, customers, given, parameters)}
+        customers = given["customers"]
+    sites = customers
     if given["sites"] is not None:
         sites = _places(given["sites"], "sites", headers.SITES, origin, meant)
     if not isinstance(distances, Distances):

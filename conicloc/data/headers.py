@@ -104,11 +104,41 @@ SUPPLY_LANES: Fields = {
     "distance": LANES["distance"],
 }
 RULES: Fields = dict.fromkeys(("rule", "name", "customers", "sites", "within", "share", "min", "max"), ())
-TABLES = (CUSTOMERS, SITES, LANES, LINKS, SCENARIOS, COMMODITIES, OPTIONS, SUPPLIERS, SUPPLY_LANES, RULES)
+ORDERS: Fields = {
+    "date": (
+        "order_date",
+        "day",
+        "timestamp",
+        "datetime",
+        "invoice_date",
+        "ship_date",
+        "week",
+        "month",
+        "period",
+    ),
+    "customer": (*_CUSTOMER, "customer_code", "customer_no", "ship_to", "customer_name", "id"),
+    "quantity": ("qty", "order_quantity", "order_qty", "quantity_ordered", "units", "demand"),
+    "product": ("product_id", "commodity", "sku", "item"),
+    **{name: _ANY_PLACE[name] for name in ("latitude", "longitude", "x", "y", "node", "current_site")},
+    "fixed_cost": SITE_COSTS["fixed_cost"],
+}
+TABLES = (
+    ORDERS,
+    CUSTOMERS,
+    SITES,
+    LANES,
+    LINKS,
+    SCENARIOS,
+    COMMODITIES,
+    OPTIONS,
+    SUPPLIERS,
+    SUPPLY_LANES,
+    RULES,
+)
 FIELDS = tuple(dict.fromkeys(chain(*TABLES)))
 TEXT = frozenset(
     {"id", "name", "node", "status", "customer", "site", "scenario", "commodity", "from", "to"}
-    | {"current_site", "supplier", "rule", "customers", "sites"}
+    | {"current_site", "supplier", "rule", "customers", "sites", "date", "product"}
 )
 """The fields that hold no quantity."""
 

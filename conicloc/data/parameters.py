@@ -11,6 +11,8 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from conicloc.data.settings import Settings, quoted
 
 DEFAULT_SERVICE_LEVEL = 0.975
+PERIODS = {"day": 365, "week": 52, "month": 12, "quarter": 4}
+"""How many make a year."""
 _LONGEST_TEXT = 300
 _SERVICE = ("service_level", "safety_factor")
 
@@ -39,6 +41,12 @@ class Parameters(Settings):
     supply_rate: float = Field(0.0, ge=0, description="The cost of a unit from a supplier, per distance.")
     transit_time: float = Field(0.0, ge=0, description="The periods from a supplier, per distance.")
     periods_per_year: float = Field(1.0, gt=0, description="χ: periods in a year; demand is per period.")
+    period: Literal["day", "week", "month", "quarter"] | None = Field(
+        None, description="What orders are summed over. It sets periods_per_year."
+    )
+    date_order: Literal["day-first", "month-first", "year-first"] | None = Field(
+        None, description="How the orders' dates are written, where they leave it open."
+    )
     transport_weight: float = Field(1.0, ge=0, description="β: the weight of transport costs.")
     inventory_weight: float = Field(1.0, ge=0, description="θ: the weight of holding costs.")
     service_level: float | None = Field(
@@ -102,7 +110,9 @@ class Parameters(Settings):
 
     @classmethod
     def merged(cls, kept: Mapping[str, Any], changes: Mapping[str, Any]) -> Self:
-        """A service level and a safety factor replace one another."""
+        """A service level and a safety factor replace one another, and a new period brings its own year."""
+        if changes.get("period") not in (None, kept.get("period")):
+            kept = {name: value for name, value in kept.items() if name != "periods_per_year"}
         if any(changes.get(name) is not None for name in _SERVICE):
             kept = {name: value for name, value in kept.items() if name not in _SERVICE}
         return super().merged(kept, changes)
@@ -112,6 +122,12 @@ class Parameters(Settings):
     def _one_service_measure(cls, values: dict[str, Any]) -> dict[str, Any]:
         # The default level would otherwise be reported beside a factor that overrules it.
         return values if values.get("safety_factor") is None else {"service_level": None} | values
+
+    @model_validator(mode="before")
+    @classmethod
+    def _year_of_the_period(cls, values: dict[str, Any]) -> dict[str, Any]:
+        year = PERIODS.get(str(values.get("period")))
+        return values if year is None else {"periods_per_year": year} | values
 
     @field_validator("title", "currency", "unit")
     @classmethod

@@ -62,6 +62,8 @@ class Study:
         options: A table of the sizes or modes of sites: `id`, `site`, `added_cost` and any site column.
         suppliers: A table of `id`, coordinates, `unit_cost`, `lead_time`, `max_supply` and `commodity`.
         rules: One dict a rule, such as `{"rule": "service", "within": 200, "share": 0.95}`, or a table.
+        orders: A table of `date`, `customer` and `quantity`, which with a `period` gives demand and variance.
+            Then `correlation` may be "estimate" or "sample", and `commodities` may be "products".
         supply_distances: Sites × suppliers (NaN or None: no lane), in place of their coordinates.
         site_distances: Sites × sites, in place of their coordinates.
         link_cost: The yearly cost of using a lane: one number, or customers × sites.
@@ -99,7 +101,7 @@ class Study:
 
     def __init__(
         self,
-        customers: Any,
+        customers: Any = None,
         sites: Any = None,
         distances: Any = None,
         *,
@@ -111,6 +113,7 @@ class Study:
         options: Any = None,
         suppliers: Any = None,
         rules: Any = None,
+        orders: Any = None,
         supply_distances: Any = None,
         site_distances: Any = None,
         link_cost: Any = None,
@@ -127,6 +130,8 @@ class Study:
             parameters = {name: value for name, value in parameters.items() if name not in COSTS}
         settings = _parameters(parameters, overrides)
         parts = vars(assemble(given, model, settings)).copy()
+        if orders is not None and settings.date_order:
+            settings = settings.replace(date_order=None)
         vars(self).update(model=model, parameters=settings, sources=(), _tables=parts.pop("tables"), **parts)
         vars(self).update(_copies=self._layer_count())
         self._require_meaning()
@@ -222,6 +227,9 @@ class Study:
             present = self._tables[rival] if rival in TABLES else self.parameters.scenario_count
             if changes.get(name) is not None and present is not None:
                 changes.setdefault(rival, None)
+        period = self.parameters.period
+        if period and changes.get("period", period) != period and changes.get("orders") is None:
+            raise InputError(f"the demand is that of a {period}; for another period, give the orders again")
         if "suppliers" in changes and changes["suppliers"] is None:
             changes.setdefault("supply_distances", None)
         kept: dict[str, Any] = {"model": self.model, "parameters": self.parameters, **self._tables}

@@ -57,6 +57,9 @@ class Sources:
     def __init__(self, folder: Path, layout: Layout | None = None) -> None:
         self.folder, self.layout = folder, layout or Layout()
         self.notices: list[str] = []
+        self.main = "customers"
+        """The table to which the layout's sheet and rows to skip apply."""
+        self.streamed: list[Path] = []
         self._files: dict[Path, bytes] = {}
         self._workbooks: dict[Path, Workbook] = {}
         self._headers: list[str] = []
@@ -65,7 +68,7 @@ class Sources:
     @property
     def paths(self) -> tuple[Path, ...]:
         """The files that were read."""
-        return tuple(path.absolute() for path in self._files)
+        return tuple(path.absolute() for path in dict.fromkeys((*self._files, *self.streamed)))
 
     def content(self, path: Path) -> bytes:
         """Read once only, as it may be a pipe."""
@@ -91,13 +94,13 @@ class Sources:
 
     def data(self, value: Any, role: str) -> Any:
         """The value itself, or what the file that it names holds."""
-        if not (found := self._locate(value, role)):
+        if not (found := self.locate(value, role)):
             return value
         path, layout = found
         if documents.is_document(self.content(path), path):
             return self.document(path)
         table = self._grid(path, layout, role).table(layout.skip_rows)
-        return self._described(replace(table, skippable=role == "customers"), layout)
+        return self.described(replace(table, skippable=role == self.main), layout)
 
     def table(self, value: Any, role: str) -> Table:
         return Table.of(self.data(value, role), role)
@@ -107,11 +110,11 @@ class Sources:
 
     def holds_network(self, value: Any, role: str) -> bool:
         """Whether it names a file that can be nothing but a network."""
-        found = self._locate(value, role)
+        found = self.locate(value, role)
         return found is not None and found[0].suffix.lower() in (".graphml", ".tntp")
 
     def network(self, value: Any, role: str) -> Network:
-        found = self._locate(value, role)
+        found = self.locate(value, role)
         if not found or documents.is_document(self.content(found[0]), found[0]):
             return Network.of(self.data(value, role), role, self.layout.columns.get("length"))
         path, layout = found
@@ -124,15 +127,15 @@ class Sources:
             self._headers += networks.TNTP_COLUMNS
             return networks.tntp(text, path, layout.columns, self.text)
         table = networks.edge_list(self._grid(path, layout, role), layout.skip_rows)
-        return Network.of(self._described(table, layout), role)
+        return Network.of(self.described(table, layout), role)
 
     def require_layout_used(self) -> None:
         """Refuse an option that changed nothing, as its user counts on it."""
-        if (self.layout.sheet or self.layout.skip_rows) and "customers" not in self._roles:
+        if (self.layout.sheet or self.layout.skip_rows) and self.main not in self._roles:
             raise InputError("--sheet and --skip-rows are for customers in a table file; leave them out")
         _require_headers(self.layout.columns, self._headers)
 
-    def _described(self, table: Table, layout: Layout) -> Table:
+    def described(self, table: Table, layout: Layout) -> Table:
         own = {name: header for name, header in layout.columns.items() if name not in self.layout.columns}
         _require_headers(own, table.headers)
         self._headers += table.headers
@@ -148,7 +151,7 @@ class Sources:
             )
         return delimited.split(self.text(path, layout.encoding), str(path))
 
-    def _locate(self, value: Any, role: str) -> tuple[Path, Layout] | None:
+    def locate(self, value: Any, role: str) -> tuple[Path, Layout] | None:
         own = {"path": value} if isinstance(value, str | os.PathLike) else value
         if not isinstance(own, Mapping) or "path" not in own:
             return None
@@ -157,9 +160,11 @@ class Sources:
         if not isinstance(name := options.pop("path"), str | os.PathLike) or not (name := os.fspath(name)):
             raise InputError(f"the path of {role} is {quoted(name)}; give a file's name")
         path, sheet = find_file(self.folder, name)
+        if role == "orders":
+            self._roles.add(role)
         options.setdefault("sheet", sheet)
         layout, flags = Layout(**options), self.layout
-        if role == "customers":
+        if role == self.main:
             layout = replace(
                 layout, sheet=flags.sheet or layout.sheet, skip_rows={*flags.skip_rows, *layout.skip_rows}
             )

@@ -12,12 +12,14 @@ from conicloc.common.files import replacing
 from conicloc.data import headers
 from conicloc.data.assembly import COSTS, TABLES
 from conicloc.data.document import FORMAT
+from conicloc.data.history import keyword
 from conicloc.data.kinds import KINDS
 from conicloc.data.parameters import Parameters
 from conicloc.data.settings import quoted
 from conicloc.data.study import RIVALS, Study, from_files
 from conicloc.errors import InputError, unknown
 from conicloc.reading import documents, literature
+from conicloc.reading import orders as order_files
 from conicloc.reading.sources import Layout, Sources, find_file
 
 _TABLES = (*TABLES, "network")
@@ -40,6 +42,7 @@ def read_study(
     options: Any = None,
     suppliers: Any = None,
     rules: Any = None,
+    orders: Any = None,
     supply_distances: Any = None,
     site_distances: Any = None,
     link_cost: Any = None,
@@ -73,7 +76,10 @@ def read_study(
     layout = Layout(sheet, {} if columns is None else columns, skip_rows, encoding, decimal)
     file, part = find_file(Path(), os.fspath(path))
     sources = Sources(file.parent, layout)
-    if format is None:
+    if format is None and _is_orders(file, sheet or part, sources, orders, parameters.get("period")):
+        sources.main, document = "orders", {"orders": {"path": file.name, "sheet": part}}
+        flags.pop("orders", None)
+    elif format is None:
         document = _document(file, part, sources)
     elif format in literature.FORMATS:
         document, notices = literature.read(format, sources.text(file), str(file), model, parameters)
@@ -136,6 +142,15 @@ def _document(file: Path, sheet: str | None, sources: Sources) -> dict[str, Any]
     return document | {"model": model.strip().lower()}
 
 
+def _is_orders(file: Path, sheet: str | None, sources: Sources, orders: Any, period: str | None) -> bool:
+    """Whether the input is the order history itself."""
+    if isinstance(orders, str | os.PathLike):
+        return find_file(Path(), os.fspath(orders))[0].resolve() == file.resolve() and (
+            order_files.are_in(file, sheet, sources)
+        )
+    return orders is None and period is not None and order_files.are_in(file, sheet, sources)
+
+
 def _require_format(name: object, file: Path) -> None:
     if name != FORMAT:
         newer = re.fullmatch("conicloc/([2-9]|[1-9][0-9]+)", str(name))
@@ -143,7 +158,7 @@ def _require_format(name: object, file: Path) -> None:
         raise InputError(f'{file}: format is {quoted(name)}, and only "{FORMAT}" can be read; {advice}')
 
 
-def _require_known_keys(document: Mapping[str, Any]) -> None:
+def _require_known_keys(document: Mapping[str, Any], has_orders: bool) -> None:
     for key in document:
         if key in Parameters.model_fields:
             raise InputError(f'{key} is a parameter; move it under "parameters"')
@@ -152,7 +167,7 @@ def _require_known_keys(document: Mapping[str, Any]) -> None:
     for key in document.get("parameters") or ():
         if key in _KEYS:
             raise InputError(f'{key} is no parameter; move it out of "parameters", and above them')
-    if document.get("customers") is None:
+    if document.get("customers") is None and not has_orders:
         raise InputError('there are no "customers"; give their table, or the path of a file that holds it')
 
 
@@ -164,7 +179,9 @@ def _study(
     document = (
         {name: stated.pop(name) for name in COSTS if name in stated} | document | {"parameters": stated}
     )
-    _require_known_keys(document)
+    if "period" in document:
+        stated["period"] = document.pop("period")
+    _require_known_keys(document, (document | flags).get("orders") is not None)
     given = {name for name, value in (parameters | flags).items() if value is not None}
     replaced = {*flags, *map(_RIVALS.get, given)}
     settings = {name: value for name, value in stated.items() if name not in replaced}
@@ -186,6 +203,10 @@ def _loaded(values: Mapping[str, Any], sources: Sources) -> dict[str, Any]:
     for name, value in values.items():
         if name == "network" or (name == "distances" and sources.holds_network(value, name)):
             tables["distances"] = sources.network(value, name)
+        elif name == "orders":
+            tables[name] = order_files.read(value, sources)
+        elif word := keyword(name, str(value) if isinstance(value, Path) else value):
+            tables[name] = word
         else:
             tables[name] = sources.data(value, name)
             # A TOML file cannot be a bare list, so it holds one under the table's name.

@@ -55,6 +55,8 @@ class Workbook:
             own = self._required(customers)
         else:
             others = [name for name in self.sheets if name not in found.values()]
+            if "orders" in found and "customers" not in found and not self._only(others, "customers"):
+                return found
             own = found.get("customers") or self._only(others, "customers") or found.get("sites") or ""
         if not own:
             raise InputError(f'{self.source} has no sheet of places; add one named "customers"')
