@@ -26,9 +26,13 @@ MODELS = {
 }
 
 
+def model_class(name: str) -> "type[Model[Any]]":
+    if name not in MODELS:
+        raise unknown("model", name, MODELS)
+    found: type[Model[Any]] = resolve_name(f"conicloc.formulations.{MODELS[name]}")
+    return found
+
+
 def model_of(study: Any) -> "Model[Any]":
     """The model that a study names, applied to it."""
-    if study.model not in MODELS:
-        raise unknown("model", study.model, MODELS)
-    model: Model[Any] = resolve_name(f"conicloc.formulations.{MODELS[study.model]}")(study)
-    return model
+    return model_class(study.model)(study)

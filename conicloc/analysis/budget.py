@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeVar
 
 from conicloc.data.study import Study
@@ -66,11 +67,16 @@ class Budget:
         return self.solve_each([study], lambda same: same, fraction)[0]
 
     def solve_each(
-        self, keys: Sequence[Key], build: Callable[[Key], Study | None], fraction: float = 1.0
+        self,
+        keys: Sequence[Key],
+        build: Callable[[Key], Study | None],
+        fraction: float = 1.0,
+        solver: Callable[..., Result] | None = None,
     ) -> list[Outcome]:
         """A solve a key, in this fraction of the time left. `build` gives None for a proved impossibility.
 
         Each gets an equal share, and what the quick ones leave goes to second tries of the others.
+        A `solver` stands in for `solve`, and is given the key first.
         """
         outcomes, tried = [Outcome()] * len(keys), [0.0] * len(keys)
         waiting = list(range(len(keys)))
@@ -83,7 +89,8 @@ class Budget:
                     left = end - self.seconds
                     share = min(max(left / (len(waiting) - done), _LEAST_SHARE), left)
                     if share > _RETRY * tried[k] and "interrupted" not in self._reasons:
-                        outcomes[k], tried[k] = self._try(build(keys[k]), share, outcomes[k]), share
+                        run = partial(solver, keys[k]) if solver else solve
+                        outcomes[k], tried[k] = self._try(run, build(keys[k]), share, outcomes[k]), share
                         again += [k] if outcomes[k].stop_reason == "time_limit" else []
                 waiting = again
         except KeyboardInterrupt:
@@ -100,11 +107,13 @@ class Budget:
             load()
         self._started += time.perf_counter() - before
 
-    def _try(self, study: Study | None, seconds: float, earlier: Outcome) -> Outcome:
+    def _try(
+        self, run: Callable[..., Result], study: Study | None, seconds: float, earlier: Outcome
+    ) -> Outcome:
         if study is None:
             return _INFEASIBLE
         limit = seconds if math.isfinite(seconds) else None
-        new = Outcome.of(solve(study, time_limit=limit, gap=self.gap, threads=self._threads))
+        new = Outcome.of(run(study, time_limit=limit, gap=self.gap, threads=self._threads))
         if new.stop_reason == "interrupted":
             self._reasons.add("interrupted")
         best = min(new, earlier, key=lambda outcome: outcome.high)

@@ -10,8 +10,8 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def live_progress() -> Iterator[Callable[["Progress"], None] | None]:
-    """A callback for `solve`, or None where standard error is no terminal. The line vanishes at the end."""
+def _line(words: str) -> Iterator[Callable[[str], None] | None]:
+    """What sets the line's words, or None where standard error is no terminal. It vanishes at the end."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -20,8 +20,22 @@ def live_progress() -> Iterator[Callable[["Progress"], None] | None]:
 
     columns = progress.SpinnerColumn("line"), progress.TimeElapsedColumn(), "{task.description}"
     with progress.Progress(*columns, console=Console(stderr=True), transient=True) as line:
-        task = line.add_task("solving", total=None)
-        yield lambda point: line.update(task, description=_describe(point))
+        task = line.add_task(words, total=None)
+        yield lambda new: line.update(task, description=new)
+
+
+@contextmanager
+def live_progress() -> Iterator[Callable[["Progress"], None] | None]:
+    """A callback for `solve`."""
+    with _line("solving") as write:
+        yield (lambda point: write(_describe(point))) if write else None
+
+
+@contextmanager
+def live_count() -> Iterator[Callable[[int, int], None] | None]:
+    """A callback for `sweep`."""
+    with _line("solving") as write:
+        yield (lambda done, total: write(f"{done} of {total} solved")) if write else None
 
 
 def _describe(point: "Progress") -> str:

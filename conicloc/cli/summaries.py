@@ -1,14 +1,17 @@
-"""How the analyses of uncertainty end."""
+"""How the analyses of several solves end."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
 from conicloc.cli.exits import INTERRUPTED
 from conicloc.cli.reporting import print_json
+
+if TYPE_CHECKING:
+    from conicloc.output.headline import Lead
 
 
 def finish_summary(
@@ -23,18 +26,22 @@ def finish_summary(
     inputs: tuple[Path, ...],
     details: Mapping[str, list[dict[str, Any]]] | None = None,
     charts: Mapping[str, Callable[[Any], object]] | None = None,
+    fields: Mapping[str, Any] | None = None,
+    lead: "Lead | None" = None,
 ) -> NoReturn:
     """Print a dataclass or its tables, write its report, and exit: 0 if answered, 130 after Ctrl-C.
 
-    The `details` and `charts` go into the report only.
+    The `details` and `charts` go into the report only. `fields` stand in for the dataclass's in the JSON.
     """
     from conicloc.common.text import label
     from conicloc.output.folder import write_summary
+    from conicloc.output.headline import NO_LEAD
     from conicloc.output.terminal import MOST_SITES, say, show_table
     from conicloc.result import FORMAT
 
-    document = {"format": FORMAT, "analysis": name} | asdict(summary)
-    notes = list(summary.notes)
+    document = {"format": FORMAT, "analysis": name} | dict(fields or asdict(summary))
+    lead = lead or NO_LEAD
+    notes = [*lead.notes, *summary.notes]
     if summary.stop_reason != "completed":
         notes.append(f"not every solve was finished: {summary.stop_reason.replace('_', ' ')}")
     if as_json:
@@ -42,12 +49,12 @@ def finish_summary(
     else:
         for number, (heading, rows) in enumerate(tables.items()):
             show_table(label(heading) if number else title, rows, MOST_SITES)
+        if lead.findings:
+            say("\n" + "\n".join(lead.findings))
     for note in notes:
         say(note, error=True)
     if out is not None:
-        noted = {f"{name}_notes": [{"note": note} for note in notes]} if notes else {}
-        write_summary(
-            out, name, title, {**tables, **(details or {}), **noted}, charts or {}, document, inputs
-        )
+        every = {**tables, **(details or {})}
+        write_summary(out, name, title, every, charts or {}, document, inputs, lead._replace(notes=notes))
         say(f"The report is in {out}", error=True)
     raise typer.Exit(INTERRUPTED if summary.stop_reason == "interrupted" else 0 if answered else 1)

@@ -1,4 +1,4 @@
-"""Plots of one design: its costs, its use of capacity, and its scenarios."""
+"""Plots of one design: its costs, its service, its use of capacity, and its scenarios."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,8 +6,10 @@ from matplotlib.axes import Axes
 from conicloc.common.text import is_number, label, shown
 from conicloc.errors import InputError
 from conicloc.output.axes import axes_or_new, dress, legend, literal, name_rows, note, plain_numbers
-from conicloc.output.palette import ALERT, INK, MUTED, SERIES
+from conicloc.output.palette import ALERT, GREY, INK, MUTED, SERIES
+from conicloc.output.service import Curve, service_curves
 from conicloc.output.tables import site_rows
+from conicloc.output.units import Units
 from conicloc.result import Result, Row
 
 MOST_BARS = 20
@@ -15,24 +17,62 @@ _MOST_NAMED_SCENARIOS = 8
 _RISK_MEASURES = {"mean": (INK, "-"), "var": (SERIES[1], "--"), "cvar": (ALERT, "-.")}
 
 
-def finite_costs(result: Result) -> dict[str, float]:
-    return {name: value for name, value in result.costs.items() if is_number(value)}
+def cost_bars(result: Result) -> dict[str, list[float]]:
+    """Each part's finite cost, after today's where there is a baseline. Parts of 0 are left out."""
+    bars = {name: [value] for name, value in result.costs.items()}
+    if compared := result.tables.get("baseline_costs"):
+        bars = {str(row.get("part")): [row.get("today", 0), row.get("proposed", 0)] for row in compared}
+    finite = {name: values for name, values in bars.items() if all(map(is_number, values))}
+    return {name: values for name, values in finite.items() if any(values)} or finite
 
 
 def plot_costs(result: Result, ax: Axes | None = None) -> Axes:
-    """A bar for each part of the objective."""
-    if not (costs := finite_costs(result)):
+    """A bar for each part of the objective, beside today's where the result has a baseline."""
+    if not (costs := cost_bars(result)):
         raise InputError("there are no costs to plot: the run found no design")
     ax = axes_or_new(ax)
-    values = list(costs.values())
-    ax.barh(range(len(values)), values, 0.62, color=[SERIES[2 if value < 0 else 0] for value in values])
-    for row, value in enumerate(values):
-        note(ax, shown(value, 5), (max(value, 0), row), (5, 0))
+    sides = np.array(list(costs.values())).T
+    thickness, keys = 0.62 if len(sides) == 1 else 0.4, []
+    for side, values in enumerate(sides):
+        lines = np.arange(len(values)) + thickness * (side - (len(sides) - 1) / 2)
+        colours = GREY if side < len(sides) - 1 else [SERIES[2 if value < 0 else 0] for value in values]
+        keys.append(ax.barh(lines, values, thickness, color=colours))
+        for line, value in zip(lines, values, strict=True):
+            note(ax, shown(value, 5), (max(value, 0), line), (5, 0))
     name_rows(ax, [label(name) for name in costs])
-    low, high = min(*values, 0), max(*values, 0)
+    if len(sides) > 1:
+        legend(ax, keys, ["Today", "Proposed"])
+    low, high = sides.min(initial=0), sides.max(initial=0)
     ax.set_xlim(low, high + 0.22 * (high - low or 1))
     plain_numbers(ax.xaxis)
-    return dress(ax, "Cost" if result.sense == "minimize" else "Value", grid="x")
+    name = Units.of(result).named("Cost" if result.sense == "minimize" else "Value", "cost")
+    return dress(ax, literal(name, 60), grid="x")
+
+
+def plot_service(result: Result, ax: Axes | None = None) -> Axes:
+    """The share of demand that is served within each distance, beside today's where there is a baseline."""
+    if not (curves := service_curves(result)):
+        raise InputError(
+            "there is no service to plot: the result has no assignments with distance and demand"
+        )
+    return draw_service(curves, Units.of(result), axes_or_new(ax))
+
+
+def draw_service(curves: dict[str, Curve], units: Units, ax: Axes) -> Axes:
+    end, lines = 1.04 * max(curve.distance[-1] for curve in curves.values()) or 1, []
+    for name, (distance, share) in curves.items():
+        colour = GREY if name == "today" else SERIES[0]
+        lines += ax.step(
+            [0, *distance, end], [0, *share, share[-1]], where="post", color=colour, linewidth=1.8
+        )
+    if "today" in curves:
+        legend(ax, lines, list(map(label, curves)))
+    ax.set(xlim=(0, end), ylim=(0, 103))
+    plain_numbers(ax.xaxis)
+    plain_numbers(ax.yaxis, "%")
+    return dress(
+        ax, literal(units.named("Within a distance of", "distance"), 60), "Demand served", grid="both"
+    )
 
 
 def capacity_use(result: Result) -> list[tuple[str, dict[str, float]]]:

@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING
 
 from conicloc.common.text import strict_json
 from conicloc.errors import InputError
+from conicloc.output.assumptions import all_notes
 from conicloc.output.geojson import feature_collections
+from conicloc.output.headline import NO_LEAD, Lead
 from conicloc.output.publishing import is_input, publish, require_writable
+from conicloc.output.service import service_curves, service_rows
 from conicloc.output.sheets import csv_bytes, xlsx_bytes
-from conicloc.output.tables import with_names
+from conicloc.output.tables import readable
 from conicloc.result import Result, Row
 
 if TYPE_CHECKING:
@@ -23,6 +26,7 @@ _RESERVED = (
     *(f"{name}.csv" for name in ("summary", "open_sites", "assignments", "policies", "costs")),
 )
 _SUMMARY = ("model", "method", "sense", "status", "stop_reason", "objective", "bound", "gap", "seconds")
+_WHERE_KNOWN = ("baseline_cost", "saving", "average_distance", "title", "currency", "unit", "distance_unit")
 
 
 def prepare(folder: str | Path, inputs: Iterable[str | Path] = (), summary: str | None = None) -> None:
@@ -66,15 +70,17 @@ def write_summary(
     charts: Mapping[str, Callable[["Axes"], object]],
     document: Row | None = None,
     inputs: Iterable[str | Path] = (),
+    lead: Lead = NO_LEAD,
 ) -> Path:
     """Write NAME.json, a CSV a table, and NAME.html with the charts and tables; return the page's path."""
     from conicloc.output.pages import summary_page
 
     folder, inputs = Path(folder), tuple(inputs)
     files = {} if document is None else {f"{name}.json": f"{strict_json(document, indent=1)}\n".encode()}
-    files[f"{name}.html"] = summary_page(title, tables, charts).encode()
+    files[f"{name}.html"] = summary_page(title, tables, charts, lead).encode()
+    notes = {f"{name}_notes": [{"note": note} for note in lead.notes]}
     prepare(folder, inputs, name)
-    publish(folder, name, files | _csv_files(tables), _summary_files(name), inputs)
+    publish(folder, name, files | _csv_files({**tables, **notes}), _summary_files(name), inputs)
     return folder / f"{name}.html"
 
 
@@ -91,9 +97,13 @@ def _saved_in_place(result: Result, path: Path, inputs: Sequence[str | Path]) ->
 
 
 def _tables(result: Result) -> dict[str, list[Row]]:
-    tables = {"summary": [{name: getattr(result, name) for name in _SUMMARY}], **result.rows()}
-    tables["notes"] = [{"note": note} for note in result.notes]
-    return {name: with_names(result, rows) for name, rows in tables.items() if rows}
+    summary = {name: getattr(result, name) for name in _SUMMARY}
+    known = result.parameters | result.measures
+    summary |= {name: known[name] for name in _WHERE_KNOWN if known.get(name) is not None}
+    tables = {"summary": [summary], **result.rows()}
+    tables.setdefault("service_distances", service_rows(service_curves(result)))
+    tables["notes"] = [{"note": note} for note in all_notes(result)]
+    return {name: readable(result, name, rows) for name, rows in tables.items() if rows}
 
 
 def _csv_files(tables: Mapping[str, Sequence[Row]]) -> dict[str, bytes]:

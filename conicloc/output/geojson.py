@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterable
 
-from conicloc.output.tables import has_design, site_rows
+from conicloc.output.tables import has_design, located_suppliers, site_rows
 from conicloc.result import Result, Row
 
 Point = tuple[float, float]
 
 
 def feature_collections(result: Result) -> dict[str, Row]:
-    """`sites`, `customers` and `lanes`; nothing without a design or without geographic coordinates."""
+    """`sites`, `customers`, `lanes` and any `suppliers` and `inbound`; none without a design on the globe."""
     layout = result.layout
     if layout is None or not layout.geographic or not has_design(result):
         return {}
@@ -25,11 +25,26 @@ def feature_collections(result: Result) -> dict[str, Row]:
         (anywhere.get(str(row.get("from"))), anywhere.get(str(row.get("to"))), row)
         for row in result.tables.get("links", [])
     ]
-    return {
+    customers = layout.customers
+    if unserved := {row.get("customer") for row in result.tables.get("unserved", [])}:
+        customers = [row | {"unserved": row["id"] in unserved} for row in customers]
+    found = {
         "sites": _collection(map(_place, sites)),
-        "customers": _collection(map(_place, layout.customers)),
-        "lanes": _collection((_line(start, end), row) for start, end, row in lines if start and end),
+        "customers": _collection(map(_place, customers)),
+        "lanes": _lines(lines),
     }
+    if suppliers := located_suppliers(result):
+        supplier_at = {row["id"]: _point(row) for row in suppliers}
+        found["suppliers"] = _collection(map(_place, suppliers))
+        found["inbound"] = _lines(
+            (supplier_at.get(str(row.get("supplier"))), site_at.get(str(row.get("site"))), row)
+            for row in result.tables.get("inbound", [])
+        )
+    return found
+
+
+def _lines(lines: Iterable[tuple[Point | None, Point | None, Row]]) -> Row:
+    return _collection((_line(start, end), row) for start, end, row in lines if start and end)
 
 
 def _collection(features: Iterable[tuple[Row, Row]]) -> Row:

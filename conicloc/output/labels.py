@@ -12,6 +12,8 @@ from conicloc.output.scene import Place, Scene
 
 FONT_SIZE = 8.5
 _MOST_LABELS = 45
+# So many show where the ink is.
+_MOST_LANES = 2000
 _LINE_HEIGHT = 1.3 * FONT_SIZE
 
 
@@ -26,7 +28,7 @@ class Label(NamedTuple):
 
 def site_labels(scene: Scene, width: float) -> list[Label]:
     """Labels for a map whose frame is `width` points wide. A crowded map gets none."""
-    sites = scene.open_sites + scene.hubs
+    sites = [*scene.open_sites, *scene.hubs, *scene.suppliers.values()]
     if len(sites) > _MOST_LABELS:
         return []
     low, high = scene.frame
@@ -71,5 +73,6 @@ def _width(text: str) -> float:
 def _ink(scene: Scene) -> Floats:
     """Points along the lanes, which a label had better not hide."""
     lanes = [lane for lane in scene.lanes + scene.links if scene.layer in (lane.layers or [scene.layer])]
+    lanes = lanes[:: 1 + len(lanes) // _MOST_LANES] + scene.inbound
     ends = np.array([segment for lane in lanes for segment in lane.segments]).reshape(-1, 2, 2)
     return np.linspace(ends[:, 0], ends[:, 1], 12, endpoint=False).reshape(-1, 2)

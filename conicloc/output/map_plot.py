@@ -20,22 +20,35 @@ _STYLES = {
     "unserved": ("o", "white", ALERT, 0.8),
     "site": ("s", None, INK, 1),
     "second-site": ("o", None, INK, 1),
+    "supplier": ("D", None, "white", 0.8),
 }
 
 
-def plot_map(result: Result, ax: Axes | None = None, *, layer: str | int | None = None) -> Axes:
+def plot_map(
+    result: Result,
+    ax: Axes | None = None,
+    *,
+    layer: str | int | tuple[str | int, ...] | None = None,
+    today: bool = False,
+) -> Axes:
     """Open sites as squares, and customers as dots sized by demand, in the colour of their site.
 
     Args:
         layer: The level, scenario or commodity whose lanes are drawn; by default the first.
+            Where a result has several of these, give a tuple in the order scenario, commodity, level.
+        today: Draw today's network, for a result that has a baseline.
     """
-    scene = Scene(result, layer)
+    scene = Scene(result, layer, today)
     width, height = np.diff(scene.frame, axis=0)[0]
     ax = axes_or_new(ax, (min(9, 6 * width / height), min(6, 9 * height / width)))
     _background(ax, scene)
     lanes = [lane for lane in scene.lanes if scene.layer in lane.layers]
     links = [segment for link in scene.links for segment in link.segments]
     ax.add_collection(LineCollection(links, colors=INK, linewidths=1.6, alpha=0.6))
+    if inbound := [segment for lane in scene.inbound for segment in lane.segments]:
+        ax.add_collection(
+            LineCollection(inbound, colors=INK, linewidths=1, linestyles="--", label="_inbound")
+        )
     ax.add_collection(
         LineCollection(
             [segment for lane in lanes for segment in lane.segments],

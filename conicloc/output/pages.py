@@ -13,14 +13,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from conicloc.common.text import label, printable, shown
-from conicloc.output import design_plots, palette, run_plots
+from conicloc.output import design_plots, headline, html_table, palette, run_plots
+from conicloc.output.assumptions import all_notes, used_parameters
 from conicloc.output.outlines import CREDIT
 from conicloc.output.scene import Scene, why_no_map
+from conicloc.output.service import Curve, service_curves, service_rows
 from conicloc.output.svg_map import SvgMap
-from conicloc.output.tables import columns, cost_rows, figures, own_tables, site_rows, verdict, with_names
+from conicloc.output.tables import SHARING, cost_rows, filled, sections, site_rows, with_names
+from conicloc.output.units import Units
 from conicloc.result import Result, Row
 
-MOST_ROWS = 500
 Chart = Callable[[Axes], object]
 # Text stays text, in the reader's own fonts, and the same chart gives the same bytes.
 _SVG_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "conicloc"}
@@ -28,43 +30,65 @@ _PAGE_FONT = b"<style>text{font-family:system-ui,sans-serif!important}</style></
 
 
 def report_page(result: Result) -> str:
-    no_map = why_no_map(result)
+    no_map, curves = why_no_map(result), service_curves(result)
+    costed = any("cost" in row for row in result.assignments[:1])
     return _render(
         "report.html",
         result=result,
-        verdict=verdict(result),
-        figures=figures(result),
-        map=None if no_map else SvgMap(Scene(result)),
+        units=Units.of(result),
+        notes=all_notes(result),
+        maps={} if no_map else _maps(result),
         no_map=no_map,
         costs=cost_rows(result),
-        charts=_charts(result),
+        charts=_charts(result, curves),
         sites=site_rows(result),
-        tables=own_tables(result),
-        assignments=with_names(result, result.assignments),
+        service=service_rows(curves),
+        sections=sections(result),
+        assignments=filled(with_names(result, result.assignments)),
+        sharing=SHARING if costed else "",
+        parameters=used_parameters(result),
+        search={
+            "model": result.model,
+            "method": result.method,
+            **headline.search_figures(result),
+            **result.statistics,
+        },
     )
 
 
-def summary_page(title: str, tables: Mapping[str, Sequence[Row]], charts: Mapping[str, Chart]) -> str:
+def summary_page(
+    title: str,
+    tables: Mapping[str, Sequence[Row]],
+    charts: Mapping[str, Chart],
+    lead: headline.Lead = headline.NO_LEAD,
+) -> str:
     images = {name: _image(chart, (8, 4)) for name, chart in charts.items()}
-    return _render("summary.html", title=title, tables=tables, charts=images)
+    return _render("summary.html", title=title, tables=tables, charts=images, **lead._asdict())
 
 
-def _charts(result: Result) -> dict[str, str]:
+def _maps(result: Result) -> dict[str, SvgMap]:
+    if "baseline_sites" not in result.tables:
+        return {"": SvgMap(Scene(result))}
+    return {name: SvgMap(Scene(result, today=name == "Today"), abreast=2) for name in ("Today", "Proposed")}
+
+
+def _charts(result: Result, curves: dict[str, Curve]) -> dict[str, str]:
     """The charts that the result has data for."""
-    limited = min(len(design_plots.capacity_use(result)), design_plots.MOST_BARS)
+    limited = design_plots.capacity_use(result)
     traced = run_plots.history(result, "objective") or run_plots.history(result, "bound")
-    parts = len(design_plots.finite_costs(result))
-    candidates: dict[str, tuple[object, Callable[..., Axes], float]] = {
-        "costs": (parts > 1, design_plots.plot_costs, 1.3 + 0.25 * parts),
-        "Capacity use": (limited, design_plots.plot_capacity, max(3, 1 + 0.2 * limited)),
-        "Scenario costs": (design_plots.scenario_rows(result), design_plots.plot_scenarios, 3),
-        "Bounds over time": (traced, run_plots.plot_progress, 3),
+    bars = sum(map(len, design_plots.cost_bars(result).values()))
+    candidates: dict[str, tuple[object, Chart, float]] = {
+        "costs": (bars > 1, partial(design_plots.plot_costs, result), 1.3 + 0.2 * bars),
+        "service": (curves, partial(design_plots.draw_service, curves, Units.of(result)), 2.8),
+        "Capacity use": (limited, partial(design_plots.plot_capacity, result), 3),
+        "Scenario costs": (
+            design_plots.scenario_rows(result),
+            partial(design_plots.plot_scenarios, result),
+            3,
+        ),
+        "progress": (traced, partial(run_plots.plot_progress, result), 2.8),
     }
-    return {
-        name: _image(partial(plot, result), (5.4, height))
-        for name, (data, plot, height) in candidates.items()
-        if data
-    }
+    return {name: _image(plot, (5.6, height)) for name, (data, plot, height) in candidates.items() if data}
 
 
 def _image(chart: Chart, inches: tuple[float, float]) -> str:
@@ -73,7 +97,9 @@ def _image(chart: Chart, inches: tuple[float, float]) -> str:
         # The browser draws the letters, so it is no matter which of them matplotlib's font lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure, stream = Figure(inches, layout="constrained"), io.BytesIO()
-        chart(figure.add_subplot())
+        chart(ax := figure.add_subplot())
+        # A chart of many named rows grows with them.
+        figure.set_figheight(max(inches[1], 1 + 0.2 * len(ax.get_yticks())))
         figure.savefig(stream, format="svg", metadata={"Date": None})
     svg = stream.getvalue().replace(b"</svg>", _PAGE_FONT)
     return f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
@@ -88,8 +114,13 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"label": label, "shown": shown, "printable": printable, "columns": columns}
-    environment.globals |= {"palette": palette, "credit": CREDIT, "most_rows": MOST_ROWS}
+    environment.filters |= {"label": label, "shown": shown, "printable": printable}
+    environment.globals |= {
+        "palette": palette,
+        "credit": CREDIT,
+        "headline": headline,
+        "html_table": html_table,
+    }
     return environment
 
 

@@ -12,16 +12,16 @@ from conicloc.errors import InputError
 from conicloc.output.outlines import outlines
 from conicloc.output.palette import GREY, INK, SERIES
 from conicloc.output.projection import Projection
-from conicloc.output.tables import has_design, site_rows
+from conicloc.output.tables import has_design, located_suppliers, site_rows, todays
 from conicloc.result import Layout, Result, Row
 
-_LAYER_NAMES = ("level", "scenario", "commodity")
+LAYER_NAMES = ("scenario", "commodity", "level")
 _LARGEST_SITE = 9.0
 
 
 @dataclass
 class Place:
-    """A customer or a site. `facts` is what the result knows of it."""
+    """A customer, a site or a supplier. `facts` is what the result knows of it."""
 
     name: str
     role: str
@@ -31,6 +31,8 @@ class Place:
     colour: str = GREY
     active: bool = True
     """Whether a site is open, or a customer served."""
+    layers: set[int] = field(default_factory=set)
+    """Those in which a customer is served."""
 
 
 @dataclass
@@ -47,7 +49,7 @@ class Lane:
 class Group(NamedTuple):
     """Places that share a marker and an entry in the legend."""
 
-    style: Literal["closed", "customer", "unserved", "site", "second-site"]
+    style: Literal["closed", "customer", "unserved", "site", "second-site", "supplier"]
     name: str
     places: list[Place]
 
@@ -61,13 +63,25 @@ def why_no_map(result: Result) -> str | None:
 
 
 class Scene:
-    """Places, lanes and background, coloured for one level, scenario or commodity: the first by default."""
+    """Places, lanes and background, coloured for one layer: the first by default.
 
-    def __init__(self, result: Result, layer: object = None) -> None:
+    A layer is a scenario, a commodity or a level, or one of each. With `today`, the scene is the baseline's.
+    """
+
+    def __init__(self, result: Result, layer: object = None, today: bool = False) -> None:
         if (cause := why_no_map(result)) or result.layout is None:
             raise InputError(f"there is no map: {cause}")
-        layout = result.layout
-        points = np.array([(row["x"], row["y"]) for row in layout.customers + layout.sites], dtype=float)
+        layout, before = result.layout, todays(result)
+        # A site has one colour on both maps.
+        coloured = dict.fromkeys(result.open_sites + (before.open_sites if before else []))
+        if today:
+            if before is None:
+                raise InputError("there is no map of today: give the customers a current_site, or a baseline")
+            result = before
+        suppliers = located_suppliers(result)
+        points = np.array(
+            [(row["x"], row["y"]) for row in layout.customers + layout.sites + suppliers], float
+        )
         self.projection = Projection.around(points) if layout.geographic else None
         self.outlines = outlines(self.projection) if self.projection else {}
         self.roads = self._page(np.array(layout.roads, dtype=float).reshape(-1, 2)).reshape(-1, 2, 2)
@@ -76,21 +90,25 @@ class Scene:
         self.sites = self._places(
             layout.sites, "site", [_dot_size(len(layout.sites)) * 0.6] * len(layout.sites)
         )
+        self.suppliers = self._places(suppliers, "supplier", [_LARGEST_SITE] * len(suppliers))
+        _colour_apart([self.sites[name] for name in coloured if name in self.sites])
         self._open_sites(result)
 
         first = result.assignments[0] if result.assignments else {}
-        self.layer_name = next((name for name in _LAYER_NAMES if name in first), "")
-        self.layers = list(dict.fromkeys(str(row.get(self.layer_name)) for row in result.assignments))
-        if layer is not None and (not self.layer_name or str(layer) not in self.layers):
-            known = f"use one of: {', '.join(self.layers)}" if self.layer_name else "this result has none"
-            raise InputError(f'there is no {self.layer_name or "layer"} "{layer}"; {known}')
-        self.layer = 0 if layer is None else self.layers.index(str(layer))
+        self._layer_names = [name for name in LAYER_NAMES if name in first]
+        self.layer_name = ", ".join(self._layer_names)
+        self.layers = list(dict.fromkeys(map(self._layer_of, result.assignments)))
+        self.layer = 0 if layer is None else self._number_of(layer)
         self.lanes = self._lanes(result.assignments)
-        self.links = self._links(result.tables.get("links", []))
+        places = self.customers | self.sites
+        self.links = self._links(result.tables.get("links", []), ("from", places), ("to", places))
+        self.inbound = self._links(
+            result.tables.get("inbound", []), ("supplier", self.suppliers), ("site", self.sites)
+        )
         self._colour_customers(of_places=bool(self.lanes) or not result.assignments)
         # What links lead to, such as a substation, stands out as the open sites do.
         self.hubs = list({id(link.end): link.end for link in self.links if link.end.colour == GREY}.values())
-        for hub in self.hubs:
+        for hub in [*self.hubs, *self.suppliers.values()]:
             hub.colour, hub.size = INK, _LARGEST_SITE
 
     @property
@@ -118,6 +136,8 @@ class Scene:
             kind = site.facts.get("kind")
             name = f"open {site.role}" + (f" ({kind})" if kind else "")
             add(Group("site" if str(kind) == first_kind else "second-site", name, [site]))
+        for supplier in self.suppliers.values():
+            add(Group("supplier", "supplier", [supplier]))
         return list(groups.values())
 
     @property
@@ -143,26 +163,41 @@ class Scene:
             site.active = name in policies
             if site.active:
                 site.facts, site.size = site.facts | policies[name], size
-        _colour_apart(self.open_sites)
+            else:
+                site.colour = GREY
+
+    def _layer_of(self, row: Row) -> str:
+        return ", ".join([str(row.get(name)) for name in self._layer_names])
+
+    def _number_of(self, layer: object) -> int:
+        name = ", ".join(map(str, layer)) if isinstance(layer, tuple | list) else str(layer)
+        if not self.layer_name or name not in self.layers:
+            choices = ("; " if len(self._layer_names) > 1 else ", ").join(self.layers)
+            known = f"use one of: {choices}" if self.layer_name else "this result has none"
+            raise InputError(f'there is no {self.layer_name or "layer"} "{name}"; {known}')
+        return self.layers.index(name)
 
     def _lanes(self, assignments: Sequence[Row]) -> list[Lane]:
         numbers = {name: number for number, name in enumerate(self.layers)}
-        lanes: dict[str, Lane] = {}
+        lanes: dict[tuple[int, int, float], Lane] = {}
         for row in assignments:
             start, end = self.customers.get(str(row.get("customer"))), self.sites.get(str(row.get("site")))
             if start and end:
-                facts = {name: value for name, value in row.items() if name != self.layer_name}
-                if (key := repr(facts)) not in lanes:
-                    lanes[key] = Lane(start, end, self._segments(start, end), facts)
-                lanes[key].layers.append(numbers[str(row.get(self.layer_name))])
+                if lane := lanes.get(key := (id(start), id(end), _amount(row.get("share")))):
+                    # What differs between the layers, such as the demand, is no fact of the lane.
+                    lane.facts = {name: value for name, value in lane.facts.items() if row.get(name) == value}
+                else:
+                    lane = lanes[key] = Lane(start, end, self._segments(start, end), row)
+                lane.layers.append(numbers[self._layer_of(row)])
+                start.layers.add(lane.layers[-1])
         # A customer takes the colour of its last lane, which is to be its largest share.
         return sorted(lanes.values(), key=lambda lane: _amount(lane.facts.get("share")))
 
-    def _links(self, rows: Sequence[Row]) -> list[Lane]:
-        places = self.customers | self.sites
-        ends = [(places.get(str(row.get("from"))), places.get(str(row.get("to"))), row) for row in rows]
+    def _links(self, rows: Sequence[Row], *ends: tuple[str, dict[str, Place]]) -> list[Lane]:
+        """A line a row. Each of its two ends is a column, and the places among which to look that up."""
+        found = [([places.get(str(row.get(column))) for column, places in ends], row) for row in rows]
         return [
-            Lane(start, end, self._segments(start, end), row) for start, end, row in ends if start and end
+            Lane(start, end, self._segments(start, end), row) for (start, end), row in found if start and end
         ]
 
     def _segments(self, start: Place, end: Place) -> list[Floats]:

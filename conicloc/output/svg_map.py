@@ -8,32 +8,52 @@ import numpy as np
 from conicloc.common.arrays import Floats
 from conicloc.common.text import label, shown
 from conicloc.output.labels import FONT_SIZE, site_labels
-from conicloc.output.scene import Group, Lane, Place, Scene
+from conicloc.output.palette import ALERT
+from conicloc.output.scene import LAYER_NAMES, Group, Lane, Place, Scene
 from conicloc.result import Row
 
-WIDTH = 1000
-# The page's map is about 1,000 pixels wide, so that a unit is a pixel and a point is 4/3 of one.
+WIDTH = 1150
+MOST_CUSTOMERS = 5000
+"""So many have a lane and a tooltip on a page. A browser would take minutes over all of a large study's."""
+# The width is about that on the page, so that a unit is a pixel and a point is 4/3 of one.
 _POINT = 4 / 3
-_UNSAID = {"id", "name", "role", "kind", "x", "y", "customer", "site", "site_name", "from", "to"}
+_UNSAID = {
+    "id",
+    "name",
+    "role",
+    "kind",
+    "x",
+    "y",
+    "customer",
+    "site",
+    "site_name",
+    "from",
+    "to",
+    *LAYER_NAMES,
+}
 _ANCHORS = {"left": "start", "right": "end", "center": "middle"}
 
 
 class SvgMap:
-    """What the template map.html draws."""
+    """What the template map.html draws, for a page with so many maps side by side."""
 
-    width = WIDTH
     font_size = FONT_SIZE * _POINT
 
-    def __init__(self, scene: Scene) -> None:
-        self.scene = scene
+    def __init__(self, scene: Scene, abreast: int = 1) -> None:
+        self.scene, self.width = scene, WIDTH // abreast
         across, up = np.diff(scene.frame, axis=0)[0]
-        self.height = round(WIDTH * min(up / across, 0.66))
+        self.height = round(min(self.width * up / across, 0.56 * WIDTH))
+        self._centre, self._marker = scene.frame.mean(axis=0), _POINT / abreast**0.4
         self._scale = self.height / up
-        self.lane_width = round(scene.lane_width * _POINT, 2)
+        self.lane_width = round(scene.lane_width * self._marker, 2)
         self.outlines = {name: self.path(lines) for name, lines in scene.outlines.items()}
         self.roads = self.path(scene.roads)
         self.groups = scene.groups
-        places = [*scene.customers.values(), *scene.sites.values()]
+        ranked = sorted(scene.customers.values(), key=lambda place: -place.size)
+        self.detailed = MOST_CUSTOMERS // abreast
+        self.crowd = {id(place): place for place in ranked[self.detailed :]}
+        self.lanes = [lane for lane in scene.lanes if id(lane.start) not in self.crowd]
+        places = [*scene.customers.values(), *scene.sites.values(), *scene.suppliers.values()]
         self._numbers = {id(place): number for number, place in enumerate(places)}
         self.labels = [
             {
@@ -47,8 +67,8 @@ class SvgMap:
         ]
 
     def _positions(self, points: Floats) -> Floats:
-        from_centre = (points - self.scene.frame.mean(axis=0)) * [self._scale, -self._scale]
-        positions: Floats = from_centre + np.array([WIDTH, self.height]) / 2
+        from_centre = (points - self._centre) * [self._scale, -self._scale]
+        positions: Floats = from_centre + np.array([self.width, self.height]) / 2
         return positions
 
     def position(self, point: Floats) -> Any:
@@ -63,6 +83,26 @@ class SvgMap:
             if len(line) > 1
         ).replace(" -", "-")
 
+    def crowd_paths(self) -> dict[str, str]:
+        """The customers that are mere dots, as path data by colour. Dots that coincide are drawn once."""
+        points: dict[str, list[Floats]] = {}
+        for place in self.crowd.values():
+            points.setdefault(place.colour if place.active else ALERT, []).append(place.point)
+        dots = {
+            colour: np.unique(self._positions(np.array(own)).round(1), axis=0)
+            for colour, own in points.items()
+        }
+        return {colour: "".join(f"M{x:g} {y:g}h0" for x, y in own.tolist()) for colour, own in dots.items()}
+
+    def singled_out(self, group: Group) -> list[Place]:
+        return [place for place in group.places if id(place) not in self.crowd]
+
+    def rim(self, place: Place, group: Group) -> float:
+        """A customer needs one if it goes unserved in any layer."""
+        if group.style == "customer" and len(place.layers) in (0, len(self.scene.layers)):
+            return 0
+        return 1.4 if group.style in ("site", "second-site", "supplier") else 1
+
     def strokes(self, lane: Lane) -> str:
         return "".join("M{} {} {} {}".format(*self.position(a), *self.position(b)) for a, b in lane.segments)
 
@@ -70,10 +110,11 @@ class SvgMap:
         return self._numbers[id(place)]
 
     def size(self, place: Place) -> float:
-        return round(place.size * _POINT, 1)
+        return round(place.size * self._marker, 1)
 
     def describe(self, place: Place, group: Group) -> str:
-        return _lines(place.name, f"{label(group.name)}, id {shown(place.facts['id'])}", facts=place.facts)
+        kind = place.role if group.style == "unserved" else group.name
+        return _lines(place.name, f"{label(kind)}, id {shown(place.facts['id'])}", facts=place.facts)
 
     def describe_lane(self, lane: Lane) -> str:
         return _lines(f"{lane.start.name} – {lane.end.name}", facts=lane.facts)

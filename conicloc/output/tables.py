@@ -1,97 +1,82 @@
-"""A result's tables as people read them: with names beside ids, and numbers aligned."""
+"""A result's tables as people read them: in order, with names beside ids, and a word on what they mean."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from conicloc.common.text import decimals, is_number, label, percent, shown
+from conicloc.common.text import is_number, label
+from conicloc.output.columns import column_names
 from conicloc.result import Result, Row
 
-_STOPS = {
-    "time_limit": "stopped at the time limit",
-    "iteration_limit": "stopped at the iteration limit",
-    "stalled": "stopped when the method could get no further",
-    "interrupted": "interrupted",
+MIXED = ("rules", "baseline_service", "measures", "parameters", "statistics")
+"""The tables whose rows are in different units, so that a column cannot share its decimal places."""
+SHARING = (
+    "A customer bears its own transport and handling. A site's fixed cost and its pooled stock belong to no "
+    "one customer, and are shared by demand; so a cost to serve is not what dropping the customer would save."
+)
+_PRICES = (
+    "A rule binds when it has no slack. Its price is an estimate, from the bound's multiplier, of what one "
+    "unit more of room would save; solve again to be sure."
+)
+_HEADINGS = {
+    "violations": ("Violations", ""),
+    "baseline_violations": ("What today's network breaks", ""),
+    "baseline_sites": ("Sites, today and proposed", ""),
+    "baseline_service": ("Service, today and proposed", ""),
+    "rules": ("Rules", _PRICES),
+    "suppliers": ("Suppliers", ""),
+    "inbound": ("Inbound lanes", ""),
+    "unserved": ("Customers not served", ""),
+    "moves": ("Customers moved", ""),
 }
-# Objectives and bounds differ in their last digits, and times do not repeat in theirs.
-_DIGITS = {"objective": 8, "bound": 8, "root_bound": 8, "optimum": 8, "value": 8, "seconds": 3}
+# These are shown as the costs and as today's map.
+_SHOWN_ELSEWHERE = ("baseline_costs", "baseline_assignments", "baseline_inbound", "baseline_unserved")
 
 
-def column_names(rows: Sequence[Row]) -> list[str]:
-    """Every key of any row, in the order in which they first appear."""
-    return list({name: None for row in rows for name in row})
-
-
-@dataclass(frozen=True)
-class Column:
-    """One column, ready to print."""
-
-    heading: str
-    cells: list[str]
-    numeric: bool
-
-    @classmethod
-    def of(cls, name: str, values: Sequence[object]) -> "Column":
-        numbers = [value for value in values if is_number(value)]
-        numeric = bool(numbers) and not any(isinstance(value, str) for value in values)
-        if name == "gap":
-            return cls(
-                "Gap", [percent(value) if is_number(value) else shown(value) for value in values], True
-            )
-        digits = _DIGITS.get(name, 5)
-        sizes = [abs(value) for value in numbers if value]
-        if not sizes or not 1e-3 <= max(sizes) < 1e15:
-            return cls(label(name), [shown(value, digits) for value in values], numeric)
-        # Shared decimal places line the digits up; a value too small for them keeps digits of its own.
-        most = max(decimals(max(sizes), digits), min(decimals(min(sizes), 3), 2))
-        places = next((n for n in range(most) if all(size == round(size, n) for size in sizes)), most)
-        cells = [
-            f"{value + 0.0:,.{places}f}"
-            if is_number(value) and not 0 < abs(value) < 10.0**-places
-            else shown(value, 2)
-            for value in values
-        ]
-        return cls(label(name), cells, numeric)
-
-
-def columns(rows: Sequence[Row]) -> list[Column]:
-    return [Column.of(name, [row.get(name) for row in rows]) for name in column_names(rows)]
+class Section(NamedTuple):
+    title: str
+    rows: list[Row]
+    remark: str = ""
+    aligned: bool = True
 
 
 def has_design(result: Result) -> bool:
     return result.objective is not None or bool(result.open_sites or result.assignments)
 
 
-def verdict(result: Result) -> str:
-    """What the status means, and why the run ended if that was early."""
-    given = result.method == "evaluate"
-    meaning = {
-        "optimal": "proved within the gap",
-        "feasible": "this design breaks no constraint" if given else "not proved optimal",
-        "infeasible": "this design breaks constraints" if given else "no design exists",
-        "unknown": "no design was found",
-    }[result.status]
-    return f"{meaning}; {_STOPS[result.stop_reason]}" if result.stop_reason in _STOPS else meaning
-
-
-def figures(result: Result) -> dict[str, str]:
-    """The headline numbers, as far as the result has them."""
-    maximize = result.sense == "maximize"
-    known: dict[str, tuple[float | None, Callable[[float], str]]] = {
-        "Objective (maximised)" if maximize else "Objective": (result.objective, partial(shown, digits=8)),
-        "Upper bound" if maximize else "Lower bound": (result.bound, partial(shown, digits=8)),
-        "Gap": (result.gap, percent),
-        "Time": (result.seconds, "{:,.2f} s".format),
+def todays(result: Result) -> Result | None:
+    """Today's network in place of the design, as far as maps and curves need it."""
+    if "baseline_sites" not in result.tables:
+        return None
+    sites = [row for row in result.tables["baseline_sites"] if row.get("change") != "opened"]
+    tables = {name: result.tables.get(f"baseline_{name}", []) for name in ("inbound", "unserved")}
+    tables["scenarios"] = result.tables.get("scenarios", [])
+    tables["suppliers"] = [_without(row, "supply") for row in result.tables.get("suppliers", [])]
+    policies = [
+        {"site": row.get("site")} | {name: row.get(f"{name}_today") for name in ("demand", "cost")}
+        for row in sites
+    ]
+    fields = {
+        "open_sites": [str(row.get("site")) for row in sites],
+        "assignments": result.tables.get("baseline_assignments", []),
     }
-    return {name: write(value) for name, (value, write) in known.items() if value is not None}
+    return result.model_copy(update=fields | {"policies": policies, "tables": tables})
 
 
 def cost_rows(result: Result) -> list[Row]:
-    """The objective's parts and their total; with shares, where none is negative."""
+    """The objective's parts and their total: beside today's, or else with shares where none is negative."""
+    if compared := result.tables.get("baseline_costs"):
+        sides = {"cost_today": "today", "cost_proposed": "proposed", "saving": "saving"}
+        rows: list[Row] = [
+            {"part": label(str(row.get("part")))} | {name: row.get(side) for name, side in sides.items()}
+            for row in compared
+            if row.get("today") or row.get("proposed")
+        ]
+        totals = {name: sum(row[name] for row in rows if is_number(row[name])) for name in sides}
+        return rows if len(rows) == 1 else [*rows, {"part": "Total"} | totals]
     if len(result.costs) < 2:
         return [{"part": label(name), "amount": value} for name, value in result.costs.items()]
     total = sum(result.costs.values())
-    parts = [(label(name), value) for name, value in result.costs.items()] + [("Total", total)]
+    parts = [(label(name), value) for name, value in result.costs.items() if value] + [("Total", total)]
     shares = is_number(total) and total > 0 and min(result.costs.values()) >= 0
     return [
         {"part": name, "amount": value} | ({"percent": round(100 * value / total, 1)} if shares else {})
@@ -99,32 +84,77 @@ def cost_rows(result: Result) -> list[Row]:
     ]
 
 
-def own_tables(result: Result) -> dict[str, list[Row]]:
-    """The model's own tables under their headings, but for the violations, which are shown first."""
-    tables = {name: rows for name, rows in result.tables.items() if rows and name != "violations"}
-    return {label(name): with_names(result, rows) for name, rows in tables.items()}
+def sections(result: Result) -> dict[str, Section]:
+    """The result's `tables` by name: those that any model may have, and then the model's own."""
+    found = {}
+    for name in dict.fromkeys([*_HEADINGS, *result.tables]):
+        if result.tables.get(name) and name not in _SHOWN_ELSEWHERE:
+            title, remark = _HEADINGS.get(name, (label(name), ""))
+            rows = readable(result, name, result.tables[name])
+            if name == "suppliers":
+                rows = [_without(row, "x", "y") for row in rows]
+            if name == "baseline_service":
+                rows = [row | {"measure": label(str(row.get("measure")))} for row in rows]
+            found[name] = Section(title, filled(rows), remark, name not in MIXED)
+    return found
 
 
-def with_names(result: Result, rows: Sequence[Row]) -> list[Row]:
-    """The rows with a name after each id of a customer or site, where the study has names."""
+def readable(result: Result, name: str, rows: Sequence[Row]) -> list[Row]:
+    """A table with the names of its places, and with a rule's price called what it is."""
+    if name == "rules":
+        return [{"estimated_price" if key == "price" else key: row[key] for key in row} for row in rows]
+    return with_names(result, rows)
+
+
+def filled(rows: list[Row]) -> list[Row]:
+    """Without the columns that are empty throughout."""
+    empty = [name for name in column_names(rows) if all(row.get(name) is None for row in rows)]
+    return [_without(row, *empty) for row in rows] if empty else rows
+
+
+def _without(row: Row, *names: str) -> Row:
+    return {name: value for name, value in row.items() if name not in names}
+
+
+def names_of(result: Result) -> dict[str, dict[str, str]]:
+    """The names of customers and of sites by id, where the study has names."""
     layout = result.layout
     places = {"customer": layout.customers, "site": layout.sites} if layout else {}
-    known = {
+    return {
         key: names
         for key, table in places.items()
         if (names := {row["id"]: row["name"] for row in table if row.get("name") not in (None, row["id"])})
     }
 
-    def named(row: Row) -> Row:
+
+def with_names(result: Result, rows: Sequence[Row]) -> list[Row]:
+    """The rows with a name after each id of a customer or site, where the study has names."""
+    known = names_of(result)
+    # The backups of a customer are the sites level_1, level_2, …
+    named = {
+        key: names
+        for key in column_names(rows)
+        if (names := known.get("site" if key.startswith("level_") or key.endswith("_site") else key))
+    }
+
+    def widened(row: Row) -> Row:
         wider: Row = {}
         for key, value in row.items():
             wider[key] = value
-            # The backups of a customer are the sites level_1, level_2, …
-            if names := known.get("site" if key.startswith("level_") else key):
-                wider[f"{key}_name"] = names.get(str(value))
+            if key in named:
+                wider[f"{key}_name"] = named[key].get(str(value))
         return wider
 
-    return [named(row) for row in rows]
+    return list(map(widened, rows) if named else rows)
+
+
+def located_suppliers(result: Result) -> list[Row]:
+    """The suppliers that have coordinates, as a layout lists its places."""
+    return [
+        {"id": str(row.get("supplier"))} | _without(row, "supplier")
+        for row in result.tables.get("suppliers", [])
+        if is_number(row.get("x")) and is_number(row.get("y"))
+    ]
 
 
 def site_rows(result: Result) -> list[Row]:
@@ -137,4 +167,4 @@ def site_rows(result: Result) -> list[Row]:
         {"site": site} | ({"customers": len(served.get(site, ()))} if served else {}) | policies.get(site, {})
         for site in result.open_sites
     ]
-    return with_names(result, rows)
+    return filled(with_names(result, rows))

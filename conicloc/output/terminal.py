@@ -1,6 +1,7 @@
 """Results on the terminal. Everything is printed as `Text`, so nothing of the user's is read as markup."""
 
 import sys
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,22 +14,16 @@ from rich.table import Table
 from rich.text import Text
 
 from conicloc.common.text import NOTHING, label, printable, shown
-from conicloc.output.tables import (
-    Column,
-    columns,
-    cost_rows,
-    figures,
-    has_design,
-    own_tables,
-    site_rows,
-    verdict,
-)
+from conicloc.output import headline
+from conicloc.output.assumptions import all_notes, used_parameters
+from conicloc.output.columns import Column, columns, side_by_side
+from conicloc.output.tables import Section, cost_rows, has_design, sections, site_rows
 from conicloc.result import Result, Row
 
 MOST_SITES = 40
 MOST_ROWS = 12
 _WIDEST_TEXT = 40
-_INDENT = 2
+_INDENT = _GAP = 2
 _PAGE = 110
 _COLOURS = {"optimal": "green", "feasible": "yellow", "infeasible": "red", "unknown": "red"}
 
@@ -39,7 +34,7 @@ def say(text: str, error: bool = False) -> None:
     console.print(_text(console, printable(text, keep="\n")), soft_wrap=True)
 
 
-def show_table(title: str, rows: Sequence[Row], limit: int | None = None) -> None:
+def show_table(title: str, rows: Sequence[Row], limit: int | None = None, aligned: bool = True) -> None:
     """Print rows under a title. Columns that do not fit side by side continue below."""
     console = _console()
     _heading(console, title)
@@ -50,10 +45,11 @@ def show_table(title: str, rows: Sequence[Row], limit: int | None = None) -> Non
     escaped, room = partial(_encodable, console), min(console.width, _PAGE) - _INDENT
     every = [
         replace(column, heading=escaped(column.heading), cells=list(map(escaped, column.cells)))
-        for column in columns(rows[:limit])
+        for column in columns(rows[:limit], aligned)
     ]
-    tight = _span(every, tight=False) > room
-    for number, group in enumerate(_groups(every, console.width - _INDENT)):
+    tight = sum(_width(column, False) + _GAP for column in every) - _GAP > room
+    groups = side_by_side(every, lambda column: _width(column, True) + _GAP, console.width - _INDENT + _GAP)
+    for number, group in enumerate(groups):
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         table.border_style = table.header_style = "dim"
         for column in group:
@@ -72,33 +68,43 @@ def show_table(title: str, rows: Sequence[Row], limit: int | None = None) -> Non
 
 
 def show_result(result: Result) -> None:
-    """Print the status, the figures, the design, the parameters and the notes."""
-    console = _console()
+    """Print the status, the decision, the design, the parameters and the notes."""
+    console, tables, notes = _console(), sections(result), all_notes(result)
     console.print(
         _text(console, result.status, f"bold {_COLOURS[result.status]}")
-        + _text(console, printable(f"  {result.model} by {result.method}: {verdict(result)}")),
+        + _text(console, printable(f"  {result.model} by {result.method}: {headline.verdict(result)}")),
         end="\n\n",
     )
-    _pairs(console, figures(result))
+    _pairs(console, headline.search_figures(result))
+    if figures := headline.key_figures(result):
+        _heading(console, ": ".join(filter(None, [headline.title(result), headline.decision(result)])))
+        _pairs(console, {name: f"{value} ({more})" if more else value for name, value, more in figures})
     if not has_design(result):
         # The cause is all there is to say, so it comes first.
-        _notes(console, result.notes)
-    if violations := result.tables.get("violations"):
-        show_table("Violations", violations, MOST_SITES)
-    if result.costs:
-        show_table("Costs" if result.sense == "minimize" else "Parts of the objective", cost_rows(result))
+        _notes(console, notes)
+    for name in ("violations", "baseline_violations"):
+        if name in tables:
+            _section(console, tables.pop(name), MOST_SITES)
+    if costs := cost_rows(result):
+        show_table("Costs" if result.sense == "minimize" else "Parts of the objective", costs)
     if result.open_sites:
         show_table(f"Open sites ({len(result.open_sites):,})", site_rows(result), MOST_SITES)
-    for title, rows in own_tables(result).items():
-        show_table(title, rows, MOST_ROWS)
-    if result.measures:
+    for name, section in tables.items():
+        _section(console, section, MOST_SITES if name in ("rules", "baseline_sites") else MOST_ROWS)
+    if measures := headline.other_measures(result):
         _heading(console, "Measures")
-        _pairs(console, {label(name): shown(value) for name, value in result.measures.items()})
-    if result.parameters:
-        _heading(console, "Parameters (* default)" if result.defaults else "Parameters")
-        _parameters(console, result)
+        _pairs(console, {label(name): shown(value) for name, value in measures.items()})
+    if parameters := used_parameters(result):
+        _heading(console, "Parameters (* default)" if parameters.keys() & result.defaults else "Parameters")
+        _parameters(console, parameters, result.defaults)
     if has_design(result):
-        _notes(console, result.notes)
+        _notes(console, notes)
+
+
+def _section(console: Console, section: Section, limit: int) -> None:
+    show_table(section.title, section.rows, limit, section.aligned)
+    for line in textwrap.wrap(section.remark, min(console.width, _PAGE) - _INDENT):
+        console.print(_text(console, " " * _INDENT + line, "dim"))
 
 
 def _console(error: bool = False) -> Console:
@@ -137,13 +143,12 @@ def _notes(console: Console, notes: Sequence[str]) -> None:
         console.print(_text(console, " " * _INDENT + printable(note), "yellow"), soft_wrap=True)
 
 
-def _parameters(console: Console, result: Result) -> None:
+def _parameters(console: Console, values: Mapping[str, object], defaults: Sequence[str]) -> None:
     """In as many columns as fit, read downwards."""
     entries = []
-    for name, value in result.parameters.items():
-        default = name in result.defaults
-        setting = f"{printable(name)} = {'none' if default and value is None else shown(value)}"
-        entries.append(_text(console, f"{setting} *", "dim") if default else _text(console, setting))
+    for name, value in values.items():
+        setting = f"{printable(name)} = {shown(value)}"
+        entries.append(_text(console, f"{setting} *", "dim") if name in defaults else _text(console, setting))
     width = max(entry.cell_len for entry in entries) + 3
     lines = -(-len(entries) // max((min(console.width, _PAGE) - _INDENT) // width, 1))
     for line in range(lines):
@@ -157,18 +162,3 @@ def _width(column: Column, tight: bool) -> int:
     """Where room is tight a heading wraps between words. Long text folds; a number is never broken."""
     heading = column.heading.split() if tight else [column.heading]
     return max(min(max(map(cell_len, column.cells)), _WIDEST_TEXT), *map(cell_len, heading), 1)
-
-
-def _span(group: list[Column], tight: bool = True) -> int:
-    return sum(_width(column, tight) + 2 for column in group) - 2
-
-
-def _groups(all_columns: list[Column], room: int) -> list[list[Column]]:
-    """Runs of columns that fit the width, each led by the table's first."""
-    first, *others = all_columns
-    groups = [[first]]
-    for column in others:
-        if len(groups[-1]) > 1 and _span([*groups[-1], column]) > room:
-            groups.append([first])
-        groups[-1].append(column)
-    return groups

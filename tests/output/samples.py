@@ -88,3 +88,44 @@ def infeasible():
     return design(
         scattered(5), status="infeasible", notes=["infeasible: too little room"], **empty, **unknown
     )
+
+
+def planned(text="Leeds"):
+    """A planner's result: two of three sites, suppliers, a rule, an unserved customer and today's network."""
+    points, names = [(-2, 53), (0, 52), (-3, 51), (-4, 56)], [text, "Luton", "Taunton", "Perth"]
+    today = design(points, 3)
+    served = [
+        {"customer": "p0", "site": "p0", "distance": 0.0, "demand": 50.0, "cost": 700.0},
+        {"customer": "p1", "site": "p1", "distance": 10.0, "demand": 30.0, "cost": 300.0},
+        {"customer": "p2", "site": "p1", "distance": 240.0, "demand": 10.0, "cost": 200.0},
+    ]
+    rule = {"name": text, "rule": "service", "value": 0.8, "limit": 0.8, "slack": 0.0, "binding": True}
+    return design(
+        points,
+        2,
+        names=names,
+        assignments=served,
+        policies=[{"site": name, "demand": 45.0, "option": text, "supplier": text} for name in ("p0", "p1")],
+        parameters={
+            "title": text,
+            "currency": "£",
+            "unit": "pallets",
+            "distance_unit": "mi",
+            "periods_per_year": 52,
+        },
+        defaults=[],
+        measures={"baseline_cost": 2469.0, "saving": 1234.5, "customers_moved": 1, "average_distance": 30.0},
+        tables={
+            "rules": [rule | {"price": 120.0}],
+            "suppliers": [{"supplier": text, "supply": 90.0, "max_supply": None, "x": 1.3, "y": 51.9}],
+            "inbound": [{"supplier": text, "site": name, "demand": 45.0} for name in ("p0", "p1")],
+            "unserved": [{"customer": "p3", "demand": 10.0, "cost": 34.5}],
+            "baseline_costs": [{"part": "fixed", "today": 2469.0, "proposed": 1234.5, "saving": 1234.5}],
+            "baseline_sites": [
+                {"site": site, "change": change}
+                for site, change in (("p2", "closed"), ("p0", "kept"), ("p1", "kept"))
+            ],
+            "baseline_assignments": today.assignments,
+            "moves": [{"customer": "p2", "from_site": "p2", "to_site": "p1"}],
+        },
+    )

@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 from conicloc.common.text import printable
+from conicloc.output import svg_map
 from conicloc.output.pages import report_page, summary_page
 from tests.output import samples
 
@@ -27,7 +28,7 @@ def browser():
 @pytest.fixture
 def visit(browser, tmp_path):
     path, events = tmp_path / "report.html", []
-    page = browser.new_page(viewport={"width": 1100, "height": 1400})
+    page = browser.new_page(viewport={"width": 1280, "height": 1400})
     page.on("console", lambda message: events.append(message.text))
     page.on("pageerror", lambda error: events.append(str(error)))
     page.on("dialog", lambda dialog: (events.append(dialog.message), dialog.dismiss()))
@@ -85,7 +86,7 @@ def test_the_map_zooms_pans_and_returns(visit):
     x, y = middle(site)
     whole = page.get_attribute("svg", "viewBox")
     page.mouse.dblclick(x, y)
-    assert page.get_attribute("svg", "viewBox").split()[2] == "500"
+    assert page.get_attribute("svg", "viewBox").split()[2] == "575"
     page.mouse.down()
     page.mouse.move(x + 20, y + 10)
     page.mouse.up()
@@ -98,7 +99,7 @@ def test_the_map_zooms_pans_and_returns(visit):
 def test_awkward_text_stays_text(visit):
     page = visit(report_page(samples.awkward()))
     expected = [printable(text) for text in samples.AWKWARD]
-    assert page.locator(".notes li").all_text_contents() == expected
+    assert page.locator(".notes li").all_text_contents()[1:] == expected
     assert page.locator("option").all_text_contents() == expected
     assert [tip_at(page, site)[0] for site in page.locator(".site .place").all()] == expected[::-1]
     assert page.locator("script").count() == 1
@@ -118,11 +119,49 @@ def test_labels_near_the_edge_stay_on_the_map(visit, name):
     assert min(starts) >= edge
 
 
-def test_five_thousand_places_across_the_antimeridian(visit):
-    points = [((x + 180) % 360 - 180, y) for x, y in samples.scattered(5000, west=160, east=200)]
-    page = visit(report_page(samples.design(points, 60)))
-    assert page.locator(".customer .place").count() == 5000
+def test_of_many_customers_the_smallest_are_dots_and_every_row_can_be_found(visit, monkeypatch):
+    monkeypatch.setattr(svg_map, "MOST_CUSTOMERS", 200)
+    points = [((x + 180) % 360 - 180, y) for x, y in samples.scattered(1200, west=160, east=200)]
+    result = samples.design(points, 20, trace=[])
+    page = visit(report_page(result))
+    assert page.locator(".customer .place").count() == page.locator("path.lane").count() == 200
+    assert sum(dots.get_attribute("d").count("M") for dots in page.locator(".crowd").all()) == 1000
     assert tip_at(page, page.locator(".site .place").nth(17))[0] == "p17"
+
+    table = page.locator("section", has_text="Assignments")
+    first = table.locator("tbody td").first
+    for _ in range(2):
+        table.get_by_role("columnheader", name="Distance").click()
+    assert first.text_content() == max(result.assignments, key=lambda row: row["distance"])["customer"]
+    table.get_by_role("searchbox").fill("P1199")
+    assert (first.text_content(), table.locator(".count").text_content()) == (
+        "p1199",
+        "1 of 1,200 rows match",
+    )
+
+
+def test_both_maps_and_the_suppliers_answer_with_text(visit):
+    text = samples.AWKWARD[1]
+    page = visit(report_page(samples.planned(text)))
+    today, proposed = page.locator(".map").all()
+    assert page.title().startswith(text)
+    assert tip_at(page, today.locator(".site .place").last)[0] == "Taunton"
+    assert tip_at(page, proposed.locator(".supplier .place")) == [text, f"Supplier, id {text}", "Supply: 90"]
+    assert tip_at(page, proposed.locator(".unserved.place"))[-1] == "Not served"
+
+
+@pytest.mark.parametrize(("media", "width"), [("screen", 1280), ("print", 700)])
+def test_no_table_is_wider_than_the_page(visit, media, width):
+    wide = [{"site": "p0", "note": "Wide" * 60} | {f"long_heading_{k}": 1.2345678e11 for k in range(20)}]
+    names = [{f"name_{k}": "MEMPHIS WAREHOUSE" for k in range(14)}]
+    page = visit(report_page(samples.design(samples.scattered(9), trace=[], tables={"a": wide, "b": names})))
+    page.emulate_media(media=media)
+    page.set_viewport_size({"width": width, "height": 900})
+    edges = page.locator("table").evaluate_all(
+        "(all) => all.map((table) => table.offsetWidth - table.parentNode.offsetWidth)"
+    )
+    assert max(edges) <= 1
+    assert page.locator("th", has_text="Long heading").count() == 20
 
 
 def test_pages_without_a_map_open_cleanly(visit):

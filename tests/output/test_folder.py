@@ -29,6 +29,7 @@ def test_a_report_has_every_form_and_the_next_run_clears_what_it_does_not_write(
     result = samples.awkward()
     assert write_report(result, folder) == folder / "report.html"
     tables = {"open_sites", "assignments", "policies", "costs", "measures", "trace", "scenarios"}
+    tables.add("service_distances")
     maps = {"sites.geojson", "customers.geojson", "lanes.geojson"}
     assert set(contents(folder)) == WITHOUT_DESIGN | maps | {f"{name}.csv" for name in tables}
     assert Result.load(folder / "result.json") == result

@@ -2,7 +2,8 @@ import re
 
 import matplotlib
 
-from conicloc.output.pages import MOST_ROWS, report_page
+from conicloc.output.html_table import MOST_ROWS
+from conicloc.output.pages import report_page
 from tests.output import samples
 
 
@@ -13,11 +14,24 @@ def headings(page):
 def test_sections_appear_where_the_result_has_their_data():
     plain = headings(report_page(samples.design(samples.scattered(5))))
     assert plain == [
-        *("Costs", "Open sites and their policies", "Bounds over time"),
-        *("The search", "Assignments", "Parameters"),
+        *("Costs", "Open sites and their policies", "Service"),
+        *("Assignments", "Parameters", "The search"),
     ]
     added = set(headings(report_page(samples.awkward()))) - set(plain)
     assert added == {"Measures", "Capacity use", "Scenario costs", "Scenarios"}
+
+
+def test_a_planners_report_leads_with_the_decision_and_ends_with_the_search():
+    page = report_page(samples.planned())
+    order = ["<h1>Leeds", "Close Taunton", "no design is better", "<h2>Today", "<h2>Proposed", "<h2>Costs"]
+    order += [
+        "Estimated price",
+        "<h2>Customers not served",
+        "<h2>Suppliers",
+        "shared by demand",
+        "Lower bound",
+    ]
+    assert [page.index(words) for words in order] == sorted(map(page.index, order))
 
 
 def test_there_is_no_map_without_a_design_or_without_coordinates():
@@ -32,7 +46,7 @@ def test_there_is_no_map_without_a_design_or_without_coordinates():
 
 def test_a_trace_without_a_number_makes_no_chart():
     result = samples.design(samples.scattered(5), costs={}, trace=[(0.1, None, None)])
-    assert "Bounds over time" not in headings(report_page(result))
+    assert "Bounds over time" not in report_page(result)
 
 
 def test_a_costed_design_that_breaks_constraints_is_drawn_and_says_so():

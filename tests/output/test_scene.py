@@ -100,3 +100,26 @@ def test_a_shared_customer_has_the_colour_of_its_largest_share():
 def test_labels_of_close_sites_take_different_sides():
     scene = Scene(samples.design([(50, 50), (51, 50), (0, 0), (100, 100)], 2, geographic=False))
     assert [label.align for label in site_labels(scene, 600)] == ["right", "left"]
+
+
+def test_today_has_its_own_sites_in_the_same_colours():
+    today, proposed = (Scene(samples.planned(), today=today) for today in (True, False))
+    assert names(today)["open site"] == ["Leeds", "Luton", "Taunton"]
+    assert names(proposed)["unserved customer"] == ["Perth"]
+    assert [site.colour for site in today.open_sites][:2] == [site.colour for site in proposed.open_sites]
+    assert (names(proposed)["supplier"], len(proposed.inbound), len(today.inbound)) == (["Leeds"], 2, 0)
+
+
+def test_a_layer_may_be_a_scenario_a_commodity_and_a_level_at_once():
+    rows = [
+        {"customer": "p2", "site": f"p{level - 1}", "scenario": name, "commodity": "A", "level": level}
+        | {"distance": level, "demand": len(name)}
+        for name in ("low", "high")
+        for level in (1, 2)
+    ]
+    scene = Scene(samples.design([(0, 0), (1, 1), (2, 0)], 2, assignments=rows), ("high", "A", 2))
+    assert scene.customers["p2"].colour == scene.sites["p1"].colour
+    assert [(lane.layers, "demand" in lane.facts) for lane in scene.lanes] == [
+        ([0, 2], False),
+        ([1, 3], False),
+    ]

@@ -57,6 +57,24 @@ def test_a_workbook_holds_text_as_text_and_numbers_as_numbers():
     assert {cell.value for cell in numbers} == {1.5}
 
 
+def test_a_sheet_has_formats_widths_a_filter_and_a_frozen_header():
+    rows = [{"cost": 123456789012.3, "share": 0.25, "gap": 0.01}, {"cost": 1e-3, "share": 1, "gap": None}]
+    sheet = workbook({"t": rows})["t"]
+    assert list(sheet.values)[1:] == [tuple(row.values()) for row in rows]
+    assert [cell.number_format for cell in sheet[2]] == ["#,##0", "#,##0.00", "0.0000%"]
+    assert sheet["A3"].number_format == "General"
+    assert sheet.column_dimensions["A"].width > len("123,456,789,012")
+    assert (sheet.auto_filter.ref, sheet.freeze_panes) == ("A1:C3", "A2")
+
+
+def test_text_after_a_number_keeps_its_own_cell():
+    rows = [
+        {"a": 1.5, "b": "=x", "c": "y", "d": 2, "e": True},
+        {"a": "z", "b": 3, "c": None, "d": "#N/A", "e": 4},
+    ]
+    assert list(workbook({"t": rows})["t"].values)[1:] == [tuple(row.values()) for row in rows]
+
+
 def test_a_table_too_long_for_a_sheet_continues(monkeypatch):
     monkeypatch.setattr(sheets, "SHEET_ROWS", 2)
     book = workbook({"t": [{"n": n} for n in range(5)]})

@@ -15,8 +15,20 @@ def test_a_result_shows_its_figures_design_and_parameters(capsys):
     shown = lines(capsys)
     assert shown[0] == "optimal scd by auto: proved within the gap"
     assert {"Objective 1,234.5", "Gap 0%", "Fixed 1,000.0 81.0", "p1 Waco 2 50 20 60 10"} <= set(shown)
-    assert "order_cost = 10 lead_time = 1 * max_sites = none *" in shown
+    assert "order_cost = 10 lead_time = 1 *" in shown
     assert shown[-1] == "scd does not use: p"
+
+
+def test_a_planners_result_shows_the_decision_rules_and_suppliers(capsys):
+    show_result(samples.planned())
+    assert {
+        "Leeds: Close Taunton, to save £1,234 a year",
+        "Name Rule Value Limit Slack Binding Estimated price",
+        "Leeds service 0.8 0.8 0 yes 120",
+        "p1 Luton 2 45 Leeds Leeds",
+        "p3 Perth 10 34.5",
+        "p2 Taunton p2 Taunton p1 Luton",
+    } <= set(lines(capsys))
 
 
 def test_backups_are_shown_by_name(capsys):

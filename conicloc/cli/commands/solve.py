@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from conicloc.cli.designs import inputs_of
 from conicloc.cli.options import Branch, Gap, Json, Method, Out, Preset, Threads, TimeLimit, takes_study
 from conicloc.cli.progress import live_progress
 from conicloc.cli.reporting import finish
@@ -22,16 +23,24 @@ def command(
     solver: Annotated[
         str | None, Option(metavar="NAME", help="An installed cvxpy solver for conic, in place of SCIP.")
     ] = None,
+    baseline: Annotated[
+        str | None,
+        Option(
+            metavar="FILE",
+            help="Today's network, to compare with: a table of customer and site, or a result.",
+        ),
+    ] = None,
     as_json: Json = False,
     out: Out = None,
 ) -> None:
     """Find the best design for a study, with a proof of how good it is."""
-    from conicloc.solving.solve import solve
+    from conicloc.analysis.baseline import solve
 
+    inputs = inputs_of(study, baseline)
     if out is not None:
         from conicloc.output.folder import prepare
 
-        prepare(out, study.sources)
+        prepare(out, inputs)
     with live_progress() as progress:
         result = solve(
             study,
@@ -43,5 +52,6 @@ def command(
             threads=threads,
             solver=solver,
             progress=progress,
+            baseline=baseline,
         )
-    finish(result, as_json, out, study.sources)
+    finish(result, as_json, out, inputs)

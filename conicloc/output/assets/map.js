@@ -1,7 +1,5 @@
-"use strict";
 // Pan, zoom, hover and the choice of layer. The map is drawn without this script, and all its data is in the SVG.
-(() => {
-  const figure = document.getElementById("map");
+document.querySelectorAll(".map").forEach((figure) => {
   const [svg, tip, highlight, chooser] = ["svg", ".tip", ".highlight", "select"].map((s) => figure.querySelector(s));
   const all = (selector) => [...figure.querySelectorAll(selector)];
   const numbers = (text) => text.match(/-?[\d.]+(e[-+]?\d+)?/g).map(Number);
@@ -20,7 +18,7 @@
     const mark = element.lastElementChild;
     const [x, y] = numbers(mark.getAttribute("d"));
     const radius = mark.getAttribute("stroke-width") / 2;
-    const isSite = element.parentNode.matches(".site, .second-site");
+    const isSite = element.parentNode.matches(".site, .second-site, .supplier");
     places.set(element.dataset.number, { element, x, y, radius, isSite, lines: takeTitle(element), lanes: [] });
   }
   const lanes = all("path.lane").map((element) => {
@@ -36,6 +34,9 @@
     for (const lane of lanes.filter((each) => each.element.dataset.layers)) {
       lane.element.classList.toggle("off", !lane.element.dataset.layers.split(" ").includes(chooser.value));
       if (isOn(lane)) lane.start.element.setAttribute("color", lane.element.getAttribute("color"));
+    }
+    for (const { element, lanes } of places.values()) {
+      if (element.matches(".customer *") && lanes.length) element.classList.toggle("unserved", !lanes.some(isOn));
     }
   });
 
@@ -96,8 +97,9 @@
     const own = item ? (item.lanes?.filter(isOn) ?? [item]) : [];
     highlight.setAttribute("d", own.map((lane) => lane.path).join(""));
     if (!item) return;
-    const suppliers = own.filter((lane) => lane.start === item && lane.end && lane.element.matches(".lanes *"));
-    const lines = [...item.lines, ...suppliers.map((lane) => `Served by: ${lane.end.lines[0]}`)];
+    const served = own.filter((lane) => lane.start === item && lane.end && lane.element.matches(".lanes *"));
+    const lines = [...item.lines, ...served.map((lane) => `Served by: ${lane.end.lines[0]}`)];
+    if (item.element.matches(".unserved")) lines.push("Not served");
     tip.replaceChildren(...lines.map((textContent) => Object.assign(document.createElement("div"), { textContent })));
     const box = svg.getBoundingClientRect();
     const [x, y] = [event.clientX - box.left, event.clientY - box.top];
@@ -131,4 +133,4 @@
   );
   for (const button of all(".zoom button")) button.addEventListener("click", () => zoom(Number(button.dataset.zoom)));
   figure.querySelector(".zoom").hidden = false;
-})();
+});

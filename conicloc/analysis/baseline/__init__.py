@@ -1,0 +1,39 @@
+"""The public `solve`: the best design, set beside today's network where there is one."""
+
+import inspect
+import time
+from functools import wraps
+from typing import Any
+
+from conicloc.analysis.baseline.differences import with_baseline
+from conicloc.analysis.baseline.today import current_design, todays_network
+from conicloc.common.interrupts import second_press_raises
+from conicloc.formulations.program import Program
+from conicloc.result import Result
+from conicloc.solving.solve import check_limits
+from conicloc.solving.solve import solve as best_design
+
+
+@second_press_raises()
+@wraps(best_design)
+def solve(study: Any, *arguments: Any, baseline: Any = None, **options: Any) -> Result:
+    started, limit = time.perf_counter(), options.get("time_limit")
+    data = study.model.study if isinstance(study, Program) else study
+    if baseline is None and (baseline := current_design(data)) is None:
+        return best_design(study, *arguments, **options)
+    check_limits(limit, options.get("gap", 0))
+    # Today's network comes first, so that a fault in its file costs no solve.
+    today = todays_network(data, baseline, limit, options.get("threads"))
+    if limit is not None:
+        options["time_limit"] = max(limit - (time.perf_counter() - started), limit / 2)
+    if today.result.stop_reason == "interrupted":
+        raise KeyboardInterrupt
+    return with_baseline(best_design(study, *arguments, **options), today)
+
+
+_signature = inspect.signature(best_design)
+_baseline = inspect.Parameter("baseline", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Any)
+vars(solve)["__signature__"] = _signature.replace(parameters=[*_signature.parameters.values(), _baseline])
+solve.__doc__ = f"""{inspect.getdoc(best_design)}
+    baseline: Today's network, in any form that `evaluate` takes; by default the customers' `current_site`.
+"""
