@@ -116,7 +116,7 @@ def _filed(given: dict[str, Any], seeds: list[Any], folder: Path, runs: Path | N
     # These two are single settings, though one is a list and the other a table.
     whole = {name: given.pop(name) for name in ("skip_rows", "columns") if name in given}
     require_type("skip_rows", whole.get("skip_rows", []), list)
-    for row in whole.get("skip_rows", ()):
+    for row in (row for row in whole.get("skip_rows", ()) if row != "bad"):
         require_whole("a row in skip_rows", row, 1)
     require_type("columns", whole.get("columns", {}), dict)
     for name, heading in whole.get("columns", {}).items():

@@ -10,6 +10,7 @@ import typer
 from pydantic import ValidationError
 
 from conicloc.cli import commands
+from conicloc.cli.numbers import with_plain_numbers
 from conicloc.cli.reporting import only_json
 from conicloc.errors import InputError, unknown
 
@@ -25,6 +26,7 @@ def run(arguments: list[str]) -> int:
         program = _program(name)
         if name:
             arguments = list(_spelled_out(program.commands[name], arguments))
+            arguments = with_plain_numbers(program.commands[name], arguments)
         with only_json() if "--json" in arguments else nullcontext():
             return program.main(arguments or ["--help"], "conicloc", standalone_mode=False) or 0
     except InputError as error:

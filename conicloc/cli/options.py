@@ -40,7 +40,7 @@ def _read(
         Path, Argument(metavar="INPUT", help="A table of places, or a study in JSON or TOML.", readable=False)
     ],
     model: Annotated[str | None, Option(metavar="NAME", help=f"One of: {', '.join(MODELS)}.")] = None,
-    format: Annotated[str | None, _reading("NAME", "orlib-cap, orlib-pmed or holmberg.")] = None,
+    format: Annotated[str | None, _reading("NAME", "orlib-cap, orlib-pmed, holmberg or tsplib.")] = None,
     sites: Annotated[Path | None, _reading("FILE", "Candidate sites, if not the customers.")] = None,
     distances: Annotated[Path | None, _reading("FILE", "Distances, as a matrix or a long table.")] = None,
     network: Annotated[Path | None, _reading("FILE", "A road network to take shortest paths on.")] = None,
@@ -70,14 +70,24 @@ def _read(
         str | None, _reading("FILE|NUMBER", "The cost of moving a unit between sites (transshipment).")
     ] = None,
     column: Annotated[
-        list[str] | None, _reading("NAME=HEADING", "Where to find a column: demand=Population. Repeatable.")
+        list[str] | None,
+        _reading("NAME=HEADING", "Where to find a column: demand=Population, or sites.id=Code. Repeatable."),
     ] = None,
     skip_row: Annotated[
-        list[str] | None, _reading("ROWS", "Leave out these rows: 4 or 4,9.", "--skip-rows", "--skip-row")
+        list[str] | None,
+        _reading(
+            "ROWS",
+            "Leave out these rows: 4, or 4,9, or bad for all unusable ones.",
+            "--skip-rows",
+            "--skip-row",
+        ),
     ] = None,
     sheet: Annotated[str | None, _reading("NAME", "The sheet of a workbook.")] = None,
     encoding: Annotated[str | None, _reading("NAME", "The text encoding, such as cp1252.")] = None,
     decimal: Annotated[str | None, _reading("MARK", "The decimal mark: a point or a comma.")] = None,
+    matrix_rows: Annotated[
+        str | None, _reading("NAME", "What a matrix of distances has in its rows: sites or customers.")
+    ] = None,
     **parameters: Any,
 ) -> Any:
     from conicloc.reading.studies import read_study
@@ -106,6 +116,7 @@ def _read(
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
+        matrix_rows=matrix_rows,
         **parameters,
     )
 
@@ -117,22 +128,28 @@ def _number_or_path(text: str) -> float | str:
         return text
 
 
-def _headings(pairs: list[str]) -> dict[str, str]:
-    headings: dict[str, str] = {}
-    for pair in pairs:
+def _headings(pairs: list[str]) -> dict[str, list[str]]:
+    """Ids have other headings in each table, so they may be given several."""
+    headings: dict[str, list[str]] = {}
+    for pair in dict.fromkeys(pairs):
         name, equals, heading = pair.partition("=")
-        if not (name and equals and heading):
+        if not (name and equals):
             raise InputError(f'--column is "{pair}"; write NAME=HEADING, such as demand=Population')
-        if headings.setdefault(name, heading) != heading:
-            raise InputError(f'--column gives {name} as both "{headings[name]}" and "{heading}"; keep one')
+        if name in headings and name not in ("id", "name", "node", "customer", "site"):
+            raise InputError(
+                f'--column gives {name} as both "{headings[name][0]}" and "{heading}"; '
+                f"keep one, or name each one's table, as in customers.{name}"
+            )
+        headings.setdefault(name, []).append(heading)
     return headings
 
 
-def _row_numbers(lists: list[str]) -> list[int]:
+def _row_numbers(lists: list[str]) -> list[int | str]:
     try:
-        return [int(number) for text in lists for number in text.split(",")]
+        return [row if row == "bad" else int(row) for text in lists for row in text.split(",")]
     except ValueError:
-        raise InputError(f'--skip-rows is "{",".join(lists)}"; give row numbers, such as 4 or 4,9') from None
+        given = ",".join(lists)
+        raise InputError(f'--skip-rows is "{given}"; give row numbers, such as 4 or 4,9, or bad') from None
 
 
 def takes_study(command: Callable[..., None]) -> Callable[..., None]:

@@ -17,7 +17,7 @@ from conicloc.data.parameters import Parameters
 
 _PANELS = {
     "Sites and lanes": (
-        *("distance_unit", "detour_factor", "min_sites", "max_sites", "max_distance"),
+        *("distance_unit", "detour_factor", "rounding", "min_sites", "max_sites", "max_distance"),
         *("capacity", "min_throughput", "max_throughput", "sourcing"),
     ),
     "Reading": ("period", "date_order"),

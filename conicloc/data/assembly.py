@@ -12,7 +12,7 @@ from conicloc.data import covariance, headers, history, options, places, supplie
 from conicloc.data.columns import frozen
 from conicloc.data.correlation import Correlation
 from conicloc.data.demand import Commodities, Scenarios, filled, probabilities
-from conicloc.data.distances import Distances, Origin, origin_of, require_coordinates, share_axes
+from conicloc.data.distances import Distances, Origin, labels_used, origin_of, require_coordinates, share_axes
 from conicloc.data.document import MATRICES
 from conicloc.data.layers import Layers, layers_of
 from conicloc.data.matrix import Matrix
@@ -99,16 +99,19 @@ def _checked(given: Mapping[str, Any], model: str, parameters: Parameters) -> di
     distances = given["distances"]
     origin = origin_of(distances, "distances")
     meant = [*columns_named(given["rules"]), *["population"] * (model == "expansion")]
+    foreign = () if given["sites"] is None else places.SITE_COLUMNS
     orders = history.orders_in(given, parameters)
     listed = given["customers"] if orders is None or orders.places is None else orders.places
-    customers = _places(listed, "customers", headers.CUSTOMERS, origin, meant)
+    customers = _places(listed, "customers", headers.CUSTOMERS, origin, meant, foreign)
     if orders is not None:
         # The study keeps what the orders show, and not the orders.
         given = {**given, **history.demand_of(orders, customers, given, parameters)}
         customers = given["customers"]
     sites = customers
     if given["sites"] is not None:
-        sites = _places(given["sites"], "sites", headers.SITES, origin, meant)
+        sites = _places(
+            given["sites"], "sites", headers.SITES, origin, meant, (*places.CUSTOMER_COLUMNS, "sd")
+        )
     if not isinstance(distances, Distances):
         distances = origin
     covers = model in _COVERING and parameters.coverage_distance is not None
@@ -139,12 +142,19 @@ def _checked(given: Mapping[str, Any], model: str, parameters: Parameters) -> di
     return tables | _matrices(given, customers["id"], sites["id"], tables["suppliers"])
 
 
-def _places(value: Any, source: str, fields: headers.Fields, origin: Origin, meant: list[str]) -> Table:
+def _places(
+    value: Any,
+    source: str,
+    fields: headers.Fields,
+    origin: Origin,
+    meant: list[str],
+    foreign: tuple[str, ...],
+) -> Table:
     """Places without coordinates take those of their nodes, so that they can be mapped."""
     table = Table.of(value, source)
     if table.strict:
         table = places.named_closely(table, fields, meant)
-    table = places.checked(table, source, fields, map_only=origin is not None)
+    table = places.checked(table, source, fields, origin is not None, foreign, labels_used(origin))
     if not isinstance(origin, Network) or origin.coordinates is None or "x" in table or "latitude" in table:
         return table
     points = origin.coordinates[origin.find(table)]
@@ -168,7 +178,7 @@ def _matrices(
                 )
             found[name] = float(value)
             continue
-        matrix = Matrix.of(value, name)
+        matrix = Matrix.of(value, name, {*rows, *columns}, gaps=name not in COSTS)
         found[name] = matrix = Matrix(matrix.source, matrix.aligned(rows, columns), rows, columns)
         matrix.require(~(matrix.values < 0), "give 0 or more")
         if name in COSTS:
@@ -264,6 +274,9 @@ def _notices(tables: Mapping[str, Any], variance: Floats, parameters: Parameters
     own, sites = tables["customers"], tables["sites"]
     for part in tables.values():
         yield from getattr(part, "notices", ())
+    for table in filter(None, (own, sites)):
+        straight = tables["distances"].origin is None
+        yield from places.doubts(table, straight, "distance_unit" in parameters.model_fields_set)
     if sites and (stray := [name for name in places.SITE_COLUMNS if name in own and name not in sites]):
         yield f"{own.source}: not read, as the sites have a table of their own: {', '.join(stray)}"
     if "variance" in own and (np.abs(own["variance"] - variance) > 1e-9 * variance).any():

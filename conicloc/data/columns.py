@@ -3,6 +3,7 @@
 import math
 import unicodedata
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import date, time
 from numbers import Number
 from typing import Any
@@ -50,6 +51,13 @@ def text_of(cell: object) -> str | None:
     if isinstance(cell, int) and cell.bit_length() > 256:
         return None
     return tidy(str(cell)) if isinstance(cell, str | Number | np.generic | date | time | tuple) else None
+
+
+def labels_of(cells: Any) -> set[str]:
+    """The different labels in a column."""
+    with suppress(TypeError):
+        cells = {*cells}
+    return {*filter(None, map(text_of, cells))}
 
 
 def tidy(text: str) -> str:

@@ -18,7 +18,7 @@ _NOISE = 1e-13
 
 def square(value: Any, source: str, ids: tuple[str, ...]) -> Matrix:
     """A symmetric, positive semidefinite matrix, in the order of the ids."""
-    given = Matrix.of(value, source)
+    given = Matrix.of(value, source, ids)
     matrix = Matrix(given.source, given.aligned(ids, ids), ids, ids)
     values = matrix.values
     matrix.require(~np.isnan(values), "give a number in every cell")

@@ -8,22 +8,30 @@ from typing import Any, cast
 import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.data import geometry, headers, lanes
-from conicloc.data.columns import is_frame, is_nested
+from conicloc.data import geometry, headers, identities, joining, lanes
+from conicloc.data.columns import has_labels, is_frame, is_nested
+from conicloc.data.geometry import Adjustment
 from conicloc.data.lanes import Lanes
 from conicloc.data.matrix import Matrix
 from conicloc.data.network import Network, is_graph
 from conicloc.data.parameters import Parameters
 from conicloc.data.places import AXES
+from conicloc.data.screening import screened
+from conicloc.data.settings import quoted
 from conicloc.data.table import Table
 from conicloc.errors import InputError
 
 Origin = Matrix | Table | Network | None
 Builder = Callable[[float, int], Lanes]
+# The largest whole numbers of 32 and 64 bits, also as tenths and thousandths, and a modeller's row of nines.
+_NO_ROUTE = (
+    *((2**bits - 1) / unit for bits in (31, 32, 63, 64) for unit in (1, 10, 1000)),
+    *(10.0**digits - 1 for digits in range(5, 16)),
+)
 
 
 def origin_of(value: Any, source: str) -> Origin:
-    """A copy of what the user gave: a matrix, a table of lanes, a network, or nothing."""
+    """A copy of what the user gave: a matrix, a network, a table of yet unknown shape, or nothing."""
     if isinstance(value, Distances):
         return value.origin
     if value is None or isinstance(value, Matrix | Network):
@@ -37,12 +45,16 @@ def origin_of(value: Any, source: str) -> Origin:
     first = value[0] if isinstance(value, list | tuple) and value else value
     if isinstance(first, Mapping):
         return Table.of(value, source).named(headers.LANES)
-    if isinstance(value, Table) or is_frame(value):
-        table = Table.of(value, source)
-        found = headers.match(table.headers, headers.LANES, table.chosen, table.source)
-        if "customer" in found and "site" in found:
-            return table.named(headers.LANES)
-    return Matrix.of(value, source)
+    if isinstance(value, Table) or (is_frame(value) and any(map(has_labels, value.axes))):
+        return Table.of(value, source)
+    return Matrix.of(value, source, gaps=True)
+
+
+def labels_used(origin: Origin) -> identities.Labels | None:
+    """The labels by which an origin refers to places, should they be needed."""
+    if isinstance(origin, Network):
+        return lambda: [{*origin.nodes}]
+    return partial(joining.labels_in, origin) if isinstance(origin, Table) else None
 
 
 class Distances:
@@ -60,6 +72,8 @@ class Distances:
         self._lanes: Lanes | None = None
         self._build: Builder
         rows, columns = customers["id"], sites["id"]
+        if isinstance(origin, Table):
+            origin = joining.shaped(origin, customers, sites)
         if isinstance(origin, Matrix):
             origin = origin.labelled(rows, columns)
             origin.require(
@@ -67,17 +81,23 @@ class Distances:
             )
             values = origin.aligned(rows, columns)
             self._build = partial(_of_matrix, values)
-            if rows == columns and len(rows) > 2:
-                self.notices = _omissions(~np.isnan(values), origin.source)
+            self.notices = origin.notices + _no_routes(values, None, rows, origin.source)
+            if rows == columns and (len(rows) > 2 or origin.filed):
+                self.notices += _omissions(~np.isnan(values), origin.source)
         elif isinstance(origin, Table):
-            listed = _joined(origin, rows, columns)
-            self._build, self.notices = partial(_of_list, *listed, len(columns)), origin.notices
+            customer, site, distance, notices = screened(origin, partial(_joined, rows, columns))
+            self._build = partial(_of_list, customer, site, distance, len(columns))
+            self.notices = notices + _no_routes(distance, customer, rows, origin.source)
             if rows == columns and len(rows) > 2:
-                self.notices += _omissions(_pattern(*listed, len(rows)), origin.source)
+                self.notices += _omissions(_pattern(customer, site, distance, len(rows)), origin.source)
         elif isinstance(origin, Network):
-            self._build = partial(origin.lanes, origin.find(customers), origin.find(sites))
+            (ends, first), (starts, second) = origin.attach(customers), origin.attach(sites)
+            self._build, self.notices = partial(origin.lanes, ends, starts), origin.notices + first + second
         else:
             self._build = _straight(customers, sites, parameters)
+        self._adjustment = Adjustment(parameters.detour_factor if origin is None else 1, parameters.rounding)
+        if self._adjustment != Adjustment():
+            self._build = partial(_adjusted, self._build, self._adjustment)
         self.origin = origin
 
     @classmethod
@@ -115,7 +135,7 @@ class Distances:
         if self.origin is not None:
             return self._build(self._limit, 1).lookup(customer, site)
         ends, starts, radius = _points(*self._ends)
-        distance = geometry.paired(starts[site], ends[customer], radius) * self._ends[2].detour_factor
+        distance = self._adjustment(geometry.paired(starts[site], ends[customer], radius))
         return np.where(distance <= self._limit, distance, np.inf)
 
 
@@ -127,7 +147,13 @@ def _identity(customers: Table, sites: Table, parameters: Parameters) -> tuple[A
         for name in ("id", "node", *AXES[True], *AXES[False])
         if name in table
     ]
-    return parameters.max_distance, parameters.distance_unit, parameters.detour_factor, columns
+    return (
+        parameters.max_distance,
+        parameters.distance_unit,
+        parameters.detour_factor,
+        parameters.rounding,
+        columns,
+    )
 
 
 def _straight(customers: Table, sites: Table, parameters: Parameters) -> Builder:
@@ -136,15 +162,15 @@ def _straight(customers: Table, sites: Table, parameters: Parameters) -> Builder
     except InputError as error:
         # A study whose scenarios all have distances may do without its own.
         return partial(_refuse, str(error))
-    build = partial(geometry.straight_lanes, *_points(customers, sites, parameters))
-    return build if parameters.detour_factor == 1 else partial(_lengthened, build, parameters.detour_factor)
+    return partial(geometry.straight_lanes, *_points(customers, sites, parameters))
 
 
 def straight_between(origins: Table, targets: Table, parameters: Parameters) -> Floats | None:
     """Origins × targets, detours included; None unless both have coordinates of one kind."""
     if not share_axes(origins, targets):
         return None
-    return parameters.detour_factor * geometry.between(*_points(origins, targets, parameters))
+    adjustment = Adjustment(parameters.detour_factor, parameters.rounding)
+    return adjustment(geometry.between(*_points(origins, targets, parameters)))
 
 
 def share_axes(first: Table, second: Table) -> bool:
@@ -157,10 +183,9 @@ def _points(first: Table, second: Table, parameters: Parameters) -> tuple[Floats
     return ends, starts, geometry.RADIUS[parameters.distance_unit] if geographic else None
 
 
-def _lengthened(build: Builder, factor: float, limit: float, copies: int) -> Lanes:
-    # A little beyond the limit, so that the lengthened distance decides, not the rounding of a quotient.
-    near = build(limit / factor * (1 + 1e-12), copies)
-    distance = near.distance * factor
+def _adjusted(build: Builder, adjustment: Adjustment, limit: float, copies: int) -> Lanes:
+    near = build(adjustment.before(limit), copies)
+    distance = adjustment(near.distance)
     if (keep := distance <= limit).all():
         return Lanes(near.start, near.customer, distance)
     counts = np.bincount(near.site[keep], minlength=len(near.start) - 1)
@@ -179,18 +204,40 @@ def _refuse(message: str, limit: float, copies: int) -> Lanes:
     raise InputError(message)
 
 
-def _joined(table: Table, customers: tuple[str, ...], sites: tuple[str, ...]) -> tuple[Ints, Ints, Floats]:
+def _joined(
+    customers: tuple[str, ...], sites: tuple[str, ...], table: Table
+) -> tuple[Ints, Ints, Floats, tuple[str, ...]]:
     if not len(table):
         raise InputError(f"{table.source} has no rows; give one for each lane")
-    # "From" is the site, unless the ids fit only the other way round.
+    # "From" is the site, unless the ids fit better the other way round.
     ends = ["customer", "site"]
     first, second = ({*table.texts(name)} for name in ends)
-    if not (first <= {*customers} and second <= {*sites}) and first <= {*sites} and second <= {*customers}:
+    if len(first - {*sites}) + len(second - {*customers}) < len(first - {*customers}) + len(
+        second - {*sites}
+    ):
         ends.reverse()
     customer, site = table.positions(ends[0], customers, "customer"), table.positions(ends[1], sites, "site")
-    table.require_unique(site * len(customers) + customer, "site")
+    table.require_unique(site * len(customers) + customer, "site", "give each pair of places one distance")
     table.require_column("distance")
-    return customer, site, table.numbers("distance", empty=np.nan)
+    return customer, site, table.lengths("distance"), table.notices
+
+
+def _no_routes(distance: Floats, customer: Ints | None, ids: tuple[str, ...], source: str) -> tuple[str, ...]:
+    """A notice of a number that stands for "no route", among lanes or in a matrix of customers × sites."""
+    longest = np.fmax.reduce(distance, axis=None, initial=0)
+    if not np.isclose(longest, _NO_ROUTE, rtol=1e-8, atol=0).any():
+        return ()
+    real = distance < longest
+    served = real.any(axis=1) if customer is None else np.bincount(customer[real], minlength=len(ids)) > 0
+    notice = (
+        f"{source}: {quoted(float(longest))}, in {(distance == longest).sum():,} cells, is read as a "
+        'distance, but looks like a router\'s "no route"; for no lane, leave the cell empty or write inf'
+    )
+    if not served.all():
+        notice += (
+            f". Customer {quoted(ids[served.argmin()])} has no other lane, so its design uses one of these"
+        )
+    return (notice,)
 
 
 def _pattern(customer: Ints, site: Ints, distance: Floats, places: int) -> Any:

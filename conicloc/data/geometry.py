@@ -1,5 +1,6 @@
 """Straight distances: along great circles, or in the plane."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,27 @@ _DENSE = 0.1
 _SAMPLE = 200
 
 
+@dataclass(frozen=True)
+class Adjustment:
+    """Lengthens distances by a factor, and then rounds them. It keeps their order."""
+
+    factor: float = 1
+    rounding: str = "none"
+
+    def __call__(self, distance: Floats) -> Floats:
+        adjusted = distance * self.factor
+        if self.rounding == "nearest":
+            # Halves go up, as in TSPLIB.
+            adjusted += 0.5
+        if self.rounding != "none":
+            (np.ceil if self.rounding == "up" else np.floor)(adjusted, out=adjusted)
+        return adjusted
+
+    def before(self, limit: float) -> float:
+        """A distance beyond which every one is adjusted to more than the limit."""
+        return (limit + (self.rounding != "none")) / self.factor * (1 + _MARGIN)
+
+
 def between(origins: Floats, targets: Floats, radius: float | None) -> Floats:
     """Origins × targets. With a radius the points are (longitude, latitude), and without one (x, y)."""
     starts, ends = _embedded(origins, radius), _embedded(targets, radius)
@@ -27,6 +49,15 @@ def between(origins: Floats, targets: Floats, radius: float | None) -> Floats:
 def paired(origins: Floats, targets: Floats, radius: float | None) -> Floats:
     """From each origin to the target in the same row."""
     return _length(_embedded(origins, radius), _embedded(targets, radius), radius)
+
+
+def nearest(points: Floats, targets: Floats, radius: float | None) -> tuple[Ints, Floats]:
+    """The position of each point's nearest target, and the distance to it."""
+    from scipy.spatial import KDTree
+
+    starts, ends = _embedded(points, radius), _embedded(targets, radius)
+    found: Ints = KDTree(ends.T).query(starts.T)[1]
+    return found, _length(starts, ends[:, found], radius)
 
 
 def straight_lanes(

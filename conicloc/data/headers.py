@@ -3,12 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Container, Iterator, Mapping, Sequence
-from difflib import SequenceMatcher
 from itertools import chain
 
 from conicloc.data.numerals import is_number
 from conicloc.data.settings import quoted
-from conicloc.errors import InputError
+from conicloc.errors import InputError, intended
 
 Fields = Mapping[str, tuple[str, ...]]
 
@@ -145,7 +144,6 @@ TEXT = frozenset(
 _REMARK = re.compile(r"\([^()]*\)|\[[^][]*\]")
 _PUNCTUATION = re.compile(r"[\W_]")
 _BRACKET = re.compile(r"[][()]")
-_SIMILAR = 0.8
 _LISTED = 12
 _LONGEST_NAME = 40
 
@@ -162,7 +160,7 @@ KNOWN = frozenset(key(name) for fields in TABLES for field in fields for name in
 
 def match(headers: Sequence[str], fields: Fields, chosen: Mapping[str, str], source: str) -> dict[str, int]:
     """The position of each field that the headers hold. `chosen` names a field's header outright."""
-    options = {field: find(headers, header) for field, header in chosen.items() if field in fields}
+    options = {field: find(headers, header) for field, header in chosen.items() if field in fields and header}
     taken = {column for columns in options.values() for column in columns}
     free: dict[str, list[int]] = {}
     for column, header in enumerate(headers):
@@ -233,16 +231,16 @@ def unrecognised(headers: Sequence[str], fields: Fields) -> str:
 
 def misspelt(header: str, fields: Fields) -> bool:
     """Whether a header is a slip of the pen away from a field."""
-    return any(_similar(key(header), field) for field in fields)
+    return any(_similar(header, field) for field in fields)
 
 
 def _similar(header: str, field: str) -> bool:
-    return SequenceMatcher(None, header[:_LONGEST_NAME], key(field)).ratio() >= _SIMILAR
+    return len(field) > 3 and intended(header[:_LONGEST_NAME], [field]) is not None
 
 
 def _resembles(header: str, field: str, *synonyms: str) -> bool:
-    header, names = key(header), [name for name in map(key, (field, *synonyms)) if len(name) > 4]
-    return _similar(header, field) or any(name in header for name in names)
+    names = [name for name in map(key, (field, *synonyms)) if len(name) > 4]
+    return _similar(_REMARK.sub("", header), field) or any(name in key(header) for name in names)
 
 
 def _flag(field: str, header: str) -> str:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.data import headers, places
+from conicloc.data import headers, joining, places, words
 from conicloc.data.columns import is_list, text_of
+from conicloc.data.screening import screened
 from conicloc.data.settings import quoted
 from conicloc.data.table import Table
 from conicloc.errors import InputError, unknown
@@ -65,6 +66,11 @@ def layers_of(
     if not len(table):
         raise InputError(f"{table.source} is empty; give at least one {kind}, or leave it out")
     columns = headers.match(table.headers, _FIELDS[kind], table.chosen, table.source)
+    if not table.strict:
+        columns |= words.guess(table.headers, table.cells, _FIELDS[kind], columns)
+        table = (
+            table if "customer" in columns else joining.with_column_of(table, "customer", customers, columns)
+        )
     if not table.strict and kind not in columns:
         raise InputError(
             f"{table.source} has no {kind} column; give a row for each {kind} and customer, under the "
@@ -74,7 +80,7 @@ def layers_of(
         table = table.named(_FIELDS[kind])
         return _of_entries(table.with_columns(id=table.ids(kind), scenario=None), kind, customers, sites)
     if "customer" in columns or not table.strict:
-        return _of_long(table.named(_FIELDS[kind]), kind, customers, sites)
+        return screened(table.named(_FIELDS[kind]), lambda rows: _of_long(rows, kind, customers, sites))
     return _of_entries(table, kind, customers, sites)
 
 
@@ -118,7 +124,7 @@ def _by_id(
             value = {text_of(label): cell for label, cell in value.items()}
             for label in sorted(value.keys() - {*ids}, key=str):
                 raise InputError(
-                    f"{place}: {key} names {quoted(label)}, and there is no such {what}; remove it"
+                    f"{place}: {key} names {quoted(label)}, and there is no such {what}; correct it"
                 )
             value = [value.get(label) for label in ids]
         if is_list(value) and len(value) != len(ids):

@@ -1,5 +1,7 @@
 """A road network, and the shortest paths on it."""
 
+import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,14 +10,25 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
-from conicloc.data import headers, lanes, places
+from conicloc.data import geometry, headers, lanes, places
 from conicloc.data.columns import frozen, text_of
+from conicloc.data.screening import screened
 from conicloc.data.settings import quoted
 from conicloc.data.table import Table
 from conicloc.errors import InputError
 
 _LENGTHS = ("length", "distance", "weight")
 _ONEWAY = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0", ""), False)
+# EPSG numbers most systems of longitude and latitude from 4000 to 4999.
+_DEGREES = re.compile(
+    r"longlat|latlong|crs:?84|^wgs ?84$|^geo[gd]cr?s|^(?:(?!projcr?s).)*epsg\W+4\d{3}\b|^4\d{3}$"
+)
+_SPACING = re.compile(r"[\W_]++(?!\d)|(?<=[^\W\d])[\W_]+|(?<![\d.])0+(?=\d)")
+
+
+def is_in_degrees(crs: object) -> bool:
+    """Whether a coordinate reference system, as an object or by any of its names, is a geographic one."""
+    return bool(getattr(crs, "is_geographic", None) or _DEGREES.search(str(crs)[:200].strip().lower()))
 
 
 def is_graph(value: object) -> bool:
@@ -36,6 +49,7 @@ class Network:
     geographic: bool = False
     terminal: Bools | None = None
     """The nodes at which a path may start or end, but through which none passes."""
+    notices: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, value: Any, source: str, length: str | None = None) -> "Network":
@@ -44,7 +58,7 @@ class Network:
             return value
         if is_graph(value):
             return cls._of_graph(value, source, length)
-        return cls._of_links(Table.of(value, source).named(headers.LINKS))
+        return screened(Table.of(value, source).named(headers.LINKS), cls._of_links)
 
     @classmethod
     def _of_links(cls, table: Table, nodes: Sequence[str] = ()) -> "Network":
@@ -52,10 +66,19 @@ class Network:
         tail, head = (table.positions(name, nodes, "node") for name in ("from", "to"))
         if not nodes:
             raise InputError(f"{table.source} has no links; give one row for each")
-        length, back = table.numbers("length"), ~_oneway(table, tail, head, len(nodes))
-        arcs = ((tail, head[back]), (head, tail[back]), (length, length[back]))
+        table.require_column("length")
+        length, back = table.lengths("length"), ~_oneway(table, tail, head, len(nodes))
+        if not (open := ~np.isnan(length)).all():
+            # An infinite link is closed, but an empty length is more likely forgotten.
+            table.require(
+                np.array([*map(bool, table.texts("length", False))]), "length", "give a number", True
+            )
+        back &= open
+        arcs = ((tail[open], head[back]), (head[open], tail[back]), (length[open], length[back]))
         tail, head, length = (frozen(np.concatenate(parts)) for parts in arcs)
-        return cls(table.source, nodes, tail, head, length)
+        return cls(
+            table.source, nodes, tail, head, length, notices=table.notices + _twins(nodes, table.source)
+        )
 
     @classmethod
     def _of_graph(cls, graph: Any, source: str, length: str | None) -> "Network":
@@ -74,7 +97,8 @@ class Network:
             link = quoted(columns["id"][columns["length"].index(None)])
             raise InputError(f"{source}: the link {link} has no {length}; give every link that attribute")
         network = cls._of_links(Table(source, tuple(columns), tuple(columns.values()), decimal="."), nodes)
-        rows = [{"id": label[node]} | _position(data) for node, data in graph.nodes(data=True)]
+        degrees = is_in_degrees(graph.graph.get("crs"))
+        rows = [{"id": label[node]} | _position(data, degrees) for node, data in graph.nodes(data=True)]
         if not rows or any(row.keys() != rows[0].keys() for row in rows):
             return network
         return network.located(replace(Table.of(rows, f"{source}, nodes"), decimal="."))
@@ -91,6 +115,36 @@ class Network:
     def find(self, table: Table) -> Ints:
         """The node of each place: the one in its column `node`, or else the one with its id."""
         return table.positions("node" if "node" in table else "id", self.nodes, f"node in {self.source}")
+
+    def attach(self, table: Table) -> tuple[Ints, tuple[str, ...]]:
+        """As `find`, with notices. Places that name no node, and have coordinates, go to the nearest."""
+        points, geographic = places.locate(table)
+        if "node" in table or points is None or self.coordinates is None:
+            return self.find(table), ()
+        named = {*table["id"]} <= {*self.nodes}
+        if geographic != self.geographic and not _overlap(points, self.coordinates):
+            if named:
+                return self.find(table), ()
+            raise InputError(
+                f"{table.source} has {' and '.join(places.AXES[geographic])}, and the nodes of "
+                f"{self.source} have other coordinates; convert either, or add a column node"
+            )
+        radius = geometry.RADIUS["km"] if geographic or self.geographic else None
+        nearest, gap = geometry.nearest(points, self.coordinates, radius)
+        if named:
+            nodes = self.find(table)
+            astray = (self.coordinates[nodes] != self.coordinates[nearest]).any(axis=1)
+            notice = (
+                f"{table.source}: its ids are taken for nodes of {self.source}, though {astray.sum():,} "
+                "places lie nearer to others; to have them snapped, give them ids that no node has"
+            )
+            return nodes, (notice,) * bool(astray.mean() > 0.5)
+        far = int(gap.argmax())
+        return nearest, (
+            f"{table.source}: each place is snapped to the nearest node of {self.source}, and the way there "
+            f"is not counted; the farthest is {quoted(table['id'][far])}, {gap[far]:,.4g}"
+            f"{' km' * bool(radius)} from node {quoted(self.nodes[nearest[far]])}",
+        )
 
     def paths(self, origins: Ints, targets: Ints, limit: float = np.inf) -> Floats:
         """The shortest distances, origins × targets; infinite where there is no path within the limit."""
@@ -137,10 +191,30 @@ def _oneway(table: Table, tail: Ints, head: Ints, nodes: int) -> Bools:
     return paired
 
 
-def _position(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+def _twins(nodes: Sequence[str], source: str) -> tuple[str, ...]:
+    """A notice of nodes that differ only in case, spacing, accents or leading zeros."""
+    first: dict[str, str] = {}
+    pairs = []
+    for node in nodes:
+        plain = node.isdigit() and not node.startswith("0")
+        key = node if plain else _SPACING.sub("", unicodedata.normalize("NFKD", node).casefold())
+        if first.setdefault(key, node) != node:
+            pairs.append(f"{quoted(first[key])} and {quoted(node)}")
+    listed = ", ".join(pairs[:3]) + (f", and {len(pairs) - 3:,} more pairs," if len(pairs) > 3 else "")
+    return (f"{source}: {listed} are different nodes; if they are one, spell them alike",) * bool(pairs)
+
+
+def _overlap(points: Floats, nodes: Floats) -> bool:
+    """Whether points lie among nodes, so that x and y must be degrees where the other table says so."""
+    low, high = nodes.min(axis=0), nodes.max(axis=0)
+    margin, middle = (high - low).max(), np.median(points, axis=0)
+    return bool(((low - margin <= middle) & (middle <= high + margin) & (np.abs(nodes) <= (360, 90))).all())
+
+
+def _position(attributes: Mapping[Any, Any], degrees: bool) -> dict[str, Any]:
     names = {headers.key(str(name)): value for name, value in attributes.items()}
     for axes in places.AXES.values():
         found = {axis: names[name] for axis in axes for name in (axis, *headers.PLACE[axis]) if name in names}
         if len(found) == 2:
-            return found
+            return dict(zip(places.AXES[True], found.values(), strict=True)) if degrees else found
     return {}

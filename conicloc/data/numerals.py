@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,10 @@ from conicloc.common.arrays import Floats
 
 _SMALL = ("latitude", "longitude", "probability")
 """Fields that never reach 1,000, so that any mark in them is the decimal one."""
+_SHARE = re.compile(
+    r"(?:.*_)?(?:probability|share|level|confidence|weight|spread|gap|correlation|(?<!supply_)rate|tolerance)"
+)
+"""What may be written as a percentage. A holding cost of 20% would be of a price that we lack."""
 _CURRENCY = (
     r"(?:[A-Z]{0,2}[$¢£¤¥₠-₿]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|BRL|MXN|SEK|NOK|DKK|PLN|kr\.?|zł|Kč)"
 )
@@ -42,10 +47,10 @@ _INFINITE = {"inf", "infinity", "unlimited", "∞"}
 
 
 class Unreadable(Exception):
-    """One cell of a column is no number, or could be two."""
+    """Cells of a column are no numbers or, where there is advice, could be read in two ways."""
 
-    def __init__(self, row: int, advice: str | None = None) -> None:
-        self.row, self.advice = row, advice
+    def __init__(self, rows: list[int], advice: str | None = None) -> None:
+        self.rows, self.advice = rows, advice
 
 
 class _Numeral(NamedTuple):
@@ -90,7 +95,7 @@ def likely_mark(texts: Sequence[str], elsewhere: Callable[[], set[str]], europea
         for text in marked:
             if len({*(values := _numeral(text, "").values).values()}) == 2:
                 both = f'{values["."]:.12g} with --decimal "." and {values[","]:.12g} with --decimal ","'
-                raise Unreadable(texts.index(text), f"that is {both}; say which")
+                raise Unreadable([texts.index(text)], f"that is {both}; say which")
     return "."
 
 
@@ -101,19 +106,36 @@ def parse(texts: Sequence[str], field: str, mark: str) -> Floats:
             plain = texts if mark == "." else [text.replace(",", ".") for text in texts]
             return np.array([text or "nan" for text in plain], dtype=float)
     values, first_unit = np.empty(len(texts)), ""
+    faults: dict[str | None, list[int]] = {}
     for row, text in enumerate(texts):
         readings, unit = _numeral(text, field)
         first_unit = first_unit or unit
         if not readings:
-            raise Unreadable(row)
-        if mark not in readings:
-            raise Unreadable(row, f'the decimal mark here is "{mark}", so write it with that')
-        if unit.endswith("%") and field != "probability":
-            raise Unreadable(row, "give an amount, not a percentage")
-        if unit not in ("", first_unit):
-            raise Unreadable(row, f"earlier rows are in {first_unit}, so convert it to that")
-        values[row] = readings[mark]
+            advice = None
+        elif mark not in readings:
+            advice = f'the decimal mark here is "{mark}", so write it with that'
+        elif unit.endswith("%") and not _SHARE.fullmatch(field):
+            advice = "give an amount, not a percentage"
+        elif unit not in ("", first_unit):
+            advice = f"earlier rows are in {first_unit}, so convert it to that"
+        else:
+            values[row] = readings[mark]
+            continue
+        faults.setdefault(advice, []).append(row)
+    for advice, rows in faults.items():
+        raise Unreadable(rows, advice)
     return values
+
+
+def single(text: str, field: str, mark: str | None = None) -> float | None:
+    """The value of a number that stands alone, as in a flag; None if it is none.
+
+    No other cell can settle 300,000, so without a mark it is read as in English.
+    """
+    readings, unit = _numeral(text, "")
+    if not text.strip() or (unit.endswith("%") and not _SHARE.fullmatch(field)):
+        return None
+    return readings.get(mark or ".", next(iter(readings.values()), None))
 
 
 def _is_marked(text: str) -> bool:
@@ -134,5 +156,6 @@ def _numeral(text: str, field: str) -> _Numeral:
         if digits and not (digits["gap"] and (cell["power"] or field in _SMALL)):
             whole = digits["whole"].replace(digits["gap"] or " ", "")
             value = float(f"{cell['sign']}{cell['inner']}{whole}.{digits['part'] or 0}{cell['power']}")
-            values[mark] = value / 100 if cell["after"] == "%" else value
+            # Divided as a decimal, 99.9% is the very number that 0.999 is.
+            values[mark] = float(Decimal(repr(value)) / 100) if cell["after"] == "%" else value
     return _Numeral(values, cell["before"] + cell["after"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from conicloc.common.arrays import Floats, Ints
 from conicloc.data import dates, headers, numerals
 from conicloc.data.columns import has_labels, is_frame, text_of
+from conicloc.data.screening import screened
 from conicloc.data.settings import LARGEST, quoted
-from conicloc.data.table import Table
+from conicloc.data.table import BadRows, Table, bad_rows
 from conicloc.errors import InputError
 
 BLOCK = 250_000
@@ -62,27 +64,26 @@ def orders_of(value: Any, date_order: str | None, *, products: bool, places: boo
     """From a table, or from an iterator over its blocks. Products and places are read if asked for."""
     labels = {name: _Labels() for name in ("date", "customer", *["product"] * products)}
     quantities, described, first, mark = [], _Places(), None, None
+    notices: list[str] = []
     for block in _blocks(value):
         first = block if first is None else first
         for name in (*_NEEDED, *labels):
             block.require_column(name)
         if not len(block):
             continue
+        block, mark, columns = screened(block, partial(_checked, [*labels], mark))
+        notices += block.notices
         for name, seen in labels.items():
-            codes, distinct = _days(block) if name == "date" else _distinct(block, name)
-            seen.add(distinct.texts(name), codes, np.array(distinct.rows))
-        codes, distinct = _distinct(block, "quantity")
-        texts = [cell for cell in distinct["quantity"] if isinstance(cell, str)]
-        mark = mark or block.decimal or numerals.own_mark(texts, "quantity")
-        quantities.append(replace(distinct, decimal=mark).numbers("quantity", low=-LARGEST)[codes])
+            seen.add(*columns[name])
+        quantities.append(columns["quantity"][0][columns["quantity"][1]])
         if places:
             described.add(block, labels["customer"].blocks[-1], len(labels["customer"].rows))
     if first is None or not quantities:
         raise InputError(f"{'orders' if first is None else first.source} has no rows; give a line an order")
     when, who, what = labels["date"], labels["customer"], labels.get("product")
-    column = replace(first, headers=("date",), cells=(list(when.numbers),), rows=when.rows)
+    column = replace(first, headers=("date",), cells=(list(when.numbers),), rows=when.rows, kept=None)
     found = dates.read(column["date"], date_order, lambda k, advice: column.fault(k, "date", advice))
-    notices = [*first.notices, *described.notices(first.source, list(who.numbers))]
+    notices += described.notices(first.source, list(who.numbers))
     if found.mixed:
         notices.append(
             f"{first.source}: the dates are written in two ways; "
@@ -98,8 +99,28 @@ def orders_of(value: Any, date_order: str | None, *, products: bool, places: boo
         () if what is None else tuple(what.numbers),
         np.concatenate(quantities),
         described.table(first, who) if places else None,
-        tuple(notices),
+        tuple(dict.fromkeys(notices)),
     )
+
+
+def _checked(names: list[str], mark: str | None, block: Table) -> tuple[Table, str | None, dict[str, Any]]:
+    """The block, its decimal mark, and each column's different values, its codes, and the values' rows."""
+    columns = {}
+    for name in (*names, "quantity"):
+        codes, distinct = _days(block) if name == "date" else _distinct(block, name)
+        try:
+            if name == "quantity":
+                texts = [cell for cell in distinct[name] if isinstance(cell, str)]
+                mark = mark or block.decimal or numerals.own_mark(texts, name)
+                values: Any = replace(distinct, decimal=mark).numbers(name, low=-LARGEST)
+            else:
+                values = distinct.texts(name)
+        except BadRows as fault:
+            rows = np.flatnonzero(np.isin(codes % len(distinct), fault.rows)).tolist()
+            message = str(fault).removesuffix(distinct.others(fault.rows))
+            raise bad_rows(rows, message + block.others(rows)) from None
+        columns[name] = values, codes, np.array(distinct.rows)
+    return block, mark, columns
 
 
 class _Places:
@@ -126,7 +147,9 @@ class _Places:
     def table(self, like: Table, customers: _Labels) -> Table:
         cells = (list(customers.numbers), *(own.tolist() for own in self.cells.values()))
         names = ("id", *self.cells)
-        return replace(like, headers=names, cells=cells, rows=customers.rows, notices=(), further={})
+        return replace(
+            like, headers=names, cells=cells, rows=customers.rows, kept=None, notices=(), further={}
+        )
 
     def notices(self, source: str, customers: list[str]) -> list[str]:
         return [
@@ -187,6 +210,7 @@ def _distinct(table: Table, name: str) -> tuple[Ints, Table]:
     # Missing values have the code −1, and so take the last place.
     first = np.zeros(codes.max() + 1 + (codes.min() < 0), dtype=np.int64)
     first[codes[::-1]] = np.arange(len(cells))[::-1]
-    rows = (first + 1 if table.rows is None else np.asarray(table.rows)[first]).tolist()
+    stood = first if table.kept is None else table.kept[first]
+    rows = (stood + 1 if table.rows is None else np.asarray(table.rows)[stood]).tolist()
     own = cells[first].astype("datetime64[D]") if cells.dtype.kind == "M" else cells[first]
-    return codes, replace(table, headers=(name,), cells=(own.tolist(),), rows=rows)
+    return codes, replace(table, headers=(name,), cells=(own.tolist(),), rows=rows, kept=None)

@@ -57,6 +57,9 @@ class Parameters(Settings):
     detour_factor: float = Field(
         1.0, gt=0, description="Multiplies the distances that come from coordinates."
     )
+    rounding: Literal["none", "nearest", "down", "up"] = Field(
+        "none", description="How the distances of lanes are rounded to whole numbers."
+    )
 
     title: str | None = Field(None, description="What the report is called.")
     currency: str | None = Field(None, description="What costs are counted in, such as $ or EUR.")

@@ -1,26 +1,24 @@
 """Customers and sites."""
 
-import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.data import headers
+from conicloc.data import headers, identities
 from conicloc.data.columns import frozen
 from conicloc.data.parameters import Parameters
+from conicloc.data.screening import screened
 from conicloc.data.settings import LARGEST, TOO_LARGE, quoted
 from conicloc.data.table import Table
-from conicloc.errors import InputError, unknown
+from conicloc.errors import InputError, intended, unknown
 
 STATUS = {"open": 1, "closed": -1, "free": 0, "candidate": 0, "": 0}
 AXES = {True: ("longitude", "latitude"), False: ("x", "y")}
 """The coordinate columns of geographic places and of plane ones."""
 _NO_AXES = dict.fromkeys((*AXES[True], *AXES[False]))
-_TOTAL = re.compile(r"(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|somme|totale|totaal):?", re.IGNORECASE)
 CUSTOMER_COLUMNS = ("demand", "variance", *headers.CUSTOMER_COSTS, "current_site")
 _UNLIMITED = ("capacity", "max_throughput", "max_supply", "unserved_cost")
 """The amounts that may be infinite, and are so unless given."""
@@ -110,27 +108,49 @@ class Sites(Places):
         return cls(**place_fields(table, CUSTOMER_COLUMNS), **columns, status=frozen(status))
 
 
-def checked(value: Any, source: str, fields: headers.Fields, map_only: bool = False) -> Table:
+def checked(
+    value: Any,
+    source: str,
+    fields: headers.Fields,
+    map_only: bool = False,
+    foreign: Collection[str] = (),
+    labels: identities.Labels | None = None,
+) -> Table:
     """A table of places with an id for each, and with its numbers as arrays, NaN where a cell is empty.
 
-    Coordinates that serve only the map are dropped if they have gaps.
+    Coordinates that serve only the map are dropped if they have gaps. Foreign columns belong to another kind
+    of place, so no fault in them matters. `labels` are those by which the distances refer to places.
     """
-    table = Table.of(value, source).named(fields)
+    table = identities.named(Table.of(value, source), fields, labels)
     if not len(table):
         raise InputError(f"{table.source} has no rows; give at least one place")
-    columns: dict[str, Any] = {"id": _ids(table), "sd": None}
-    _refuse_totals(table, columns["id"])
-    columns |= {
+    for name in (name for name in foreign if name in table):
+        try:
+            _columns(table.with_columns(**dict.fromkeys({*table.headers} - {name})))
+        except InputError:
+            further = {**table.further, table.titles.get(name, name): table[name]}
+            table = replace(table.with_columns(**{name: None}), further=further)
+    return screened(table, lambda rows: _checked(rows, source, map_only))
+
+
+def _columns(table: Table) -> dict[str, Any]:
+    columns: dict[str, Any] = {
         name: table.texts(name, name == "node") for name in ("name", "node", "current_site") if name in table
     }
     if "demand" in table:
         columns["demand"] = table.numbers("demand")
-    columns["variance"] = variance_of(table)
-    columns |= amounts(table, (*headers.SITE_COSTS, *headers.CUSTOMER_COSTS))
     if "status" in table:
         columns["status"] = _status(table)
+    columns |= amounts(table, (*headers.SITE_COSTS, *headers.CUSTOMER_COSTS))
+    return columns | {"variance": variance_of(table), "sd": None}
+
+
+def _checked(table: Table, role: str, map_only: bool) -> Table:
+    ids, notices = identities.ids_of(table, role)
+    columns = {"id": ids} | _columns(table)
+    table = replace(table, notices=(*table.notices, *notices)) if notices else table
     if map_only and (gaps := _gaps(table)):
-        notice = f"{table.place(gaps[0])} has no coordinates, so there will be no map"
+        notice = f"{table.place(gaps[0])} has no coordinates{table.others(gaps)}, so there will be no map"
         table = replace(table.with_columns(**_NO_AXES), notices=(*table.notices, notice))
     coordinates, geographic = locate(table)
     columns |= _NO_AXES
@@ -177,10 +197,10 @@ def references(table: Table, name: str, ids: Sequence[str], what: str) -> Ints:
         return np.full(len(table), -1)
     index = {label: k for k, label in enumerate(ids)} | {"": -1}
     found = np.array([index.get(label, -2) for label in table[name]], dtype=np.int64)
-    for row in np.flatnonzero(found == -2).tolist():
-        nearest = get_close_matches(table[name][row], ids, n=1)
-        advice = f"did you mean {quoted(nearest[0])}?" if nearest else "add it, or leave the cell empty"
-        raise table.fault(row, name, f"there is no such {what}; {advice}")
+    if rows := np.flatnonzero(found == -2).tolist():
+        meant = intended(table[name][rows[0]], ids)
+        advice = f"did you mean {quoted(meant)}?" if meant else "add it, or leave the cell empty"
+        raise table.fault(rows, name, f"there is no such {what}; {advice}")
     return found
 
 
@@ -219,11 +239,51 @@ def locate(table: Table) -> tuple[Floats | None, bool]:
         if any(name in table for name in axes):
             x, y = (table.numbers(name, low=-LARGEST) for name in axes)
             if geographic:
-                swapped = "; are latitude and longitude swapped?" if (np.abs(x) <= 90).all() else ""
-                table.require(np.abs(y) <= 90, "latitude", f"give degrees from -90 to 90{swapped}")
-                table.require((x >= -180) & (x <= 360), "longitude", "give degrees from -180 to 180")
+                # Where the columns are swapped, leaving rows out would only hide it.
+                swapped = bool(((np.abs(x) <= 90) & (np.abs(y) <= 180)).all())
+                advice = "give degrees from -90 to 90" + "; are latitude and longitude swapped?" * swapped
+                table.require(np.abs(y) <= 90, "latitude", advice, bad=not swapped)
+                table.require(
+                    (x >= -180) & (x <= 360), "longitude", "give degrees from -180 to 180", bad=True
+                )
             return np.column_stack([x, y]), geographic
     return None, False
+
+
+def doubts(table: Table, straight: bool, unit_given: bool) -> Iterator[str]:
+    """Notices on coordinates that are allowed, but probably not meant."""
+    if "latitude" in table:
+        off = np.hypot(table["longitude"], table["latitude"])
+        # No land lies within four degrees of that point, so places near it are made up.
+        if (rows := np.flatnonzero(off == 0).tolist()) and not ((off > 0) & (off < 4)).any():
+            numbers = ",".join(str(table.number(row)) for row in rows)
+            yield (
+                f"{table.place(rows[0])} lies at latitude 0, longitude 0{table.others(rows)}, in the "
+                "open sea, where failed geocodes land; correct it"
+                + f", or leave it out with --skip-rows {numbers}"
+                * (table.skippable and len(rows) < 20)
+            )
+    elif "x" in table and straight and (axes := _as_degrees(table, unit_given)):
+        east, north = (table.titles.get(axis, axis) for axis in axes)
+        flags = f"add --column {quoted(f'longitude={east}')} --column {quoted(f'latitude={north}')}"
+        yield (
+            f"{table.source}: x and y look like degrees, but distances are straight lines in their own unit; "
+            f"if they are degrees, {flags if table.filed else 'name them longitude and latitude'}"
+        )
+
+
+def _as_degrees(table: Table, unit_given: bool) -> tuple[str, str] | None:
+    """The columns of the longitude and the latitude, if a plane's points look like a part of the globe."""
+    points = np.column_stack([table["x"], table["y"]])
+    # Made-up points are whole numbers, or have all the digits of a random one, and start near the origin.
+    low, high = points.min(axis=0), points.max(axis=0)
+    aside = (np.maximum(low, -high) > np.maximum((high - low) / 2, 3)).any() or (low[0] < -90 < 90 < high[0])
+    surveyed = (points % 1).any() and (table.filed or (points.round(7) == points).all())
+    if unit_given or (aside and surveyed):
+        for axes in (("x", "y"), ("y", "x")):
+            if np.abs(table[axes[0]]).max() <= 180 and np.abs(table[axes[1]]).max() <= 90:
+                return axes
+    return None
 
 
 def _gaps(table: Table) -> list[int]:
@@ -235,22 +295,6 @@ def _gaps(table: Table) -> list[int]:
     return []
 
 
-def _refuse_totals(table: Table, ids: tuple[str, ...]) -> None:
-    """A spreadsheet's row of totals would pass for the largest customer."""
-    if table.rows is not None:
-        for row in (row for row, name in enumerate(ids) if _TOTAL.fullmatch(name)):
-            raise InputError(
-                f"{table.place(row)} looks like a row of totals; remove or rename it{table.or_skip(row)}"
-            )
-
-
-def _ids(table: Table) -> tuple[str, ...]:
-    for name in ("id", "name", "node"):
-        if name in table:
-            return table.ids(name)
-    return tuple(map(str, range(1, len(table) + 1)))
-
-
 def _status(table: Table) -> Ints:
     cells = table["status"]
     if isinstance(cells, np.ndarray) and cells.dtype == np.int8 and (np.abs(cells) <= 1).all():
@@ -258,7 +302,11 @@ def _status(table: Table) -> Ints:
     # In a file, 0 might as well mean closed.
     codes = STATUS | ({"1": 1, "-1": -1, "0": 0} if table.rows is None else {})
     words = [word.lower() for word in table.texts("status", required=False)]
-    table.require(np.array([word in codes for word in words]), "status", 'give "open", "closed" or nothing')
+    advice = (
+        'give "open", "closed" or nothing'
+        + ", or leave the column unread with --column status=" * table.filed
+    )
+    table.require(np.array([word in codes for word in words]), "status", advice)
     return np.array([codes[word] for word in words], dtype=np.int8)
 
 

@@ -51,6 +51,10 @@ class Settings(BaseModel):
                 raise unknown("parameter", name, fields)
             if isinstance(value, bool) and fields[name].annotation is not bool:
                 raise InputError(f"{name} is {str(value).lower()}, and it is not a switch; give a value")
+            if isinstance(value, str) and fields[name].annotation in (int, float, int | None, float | None):
+                from conicloc.data.numerals import single
+
+                values[name] = value if (number := single(value, name)) is None else number
         try:
             super().__init__(**values)
         except ValidationError as error:

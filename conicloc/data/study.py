@@ -211,7 +211,7 @@ class Study:
         if (given := self._tables["site_distances"]) is not None:
             between = np.nan_to_num(given.values, nan=np.inf)
         elif isinstance(roads := distances.origin, Network):
-            between = roads.paths(roads.find(table), roads.find(table))
+            between = roads.paths(nodes := roads.attach(table)[0], nodes)
         elif distances.origin is not None and self._tables["sites"] is None:
             between, lanes = np.full((len(table), len(table)), np.inf), distances.all_lanes()
             between[lanes.customer, lanes.site] = lanes.distance

@@ -63,7 +63,7 @@ def checked(value: Any, map_only: bool) -> Table | None:
 def supply_distances(sites: Table, suppliers: Table, origin: Origin, parameters: Parameters) -> Floats:
     """Where none are given: along the roads, or straight, or 0 if nothing depends on them."""
     if isinstance(origin, Network) and ("node" in suppliers or {*suppliers["id"]} <= {*origin.nodes}):
-        paths = origin.paths(origin.find(suppliers), origin.find(sites)).T
+        paths = origin.paths(origin.find(suppliers), origin.attach(sites)[0]).T
         return np.where(np.isinf(paths), np.nan, paths)
     if (straight := straight_between(sites, suppliers, parameters)) is not None:
         return straight
@@ -90,5 +90,5 @@ def supply_matrix(value: Any, sites: tuple[str, ...], suppliers: tuple[str, ...]
     )
     table.require_unique(site * len(suppliers) + supplier, "supplier")
     values = np.full((len(sites), len(suppliers)), np.nan)
-    values[site, supplier] = table.numbers("distance", empty=np.nan)
+    values[site, supplier] = table.lengths("distance")
     return Matrix(table.source, frozen(values), sites, suppliers)

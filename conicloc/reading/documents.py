@@ -9,10 +9,11 @@ from typing import Any
 
 from conicloc.data.settings import quoted
 from conicloc.errors import InputError, unknown
-from conicloc.reading.text import decode, read_bytes
+from conicloc.reading.text import decode, read_bytes, suffix
 
 MAX_DEPTH = 16
 SUFFIXES = (".json", ".toml")
+_JSON = re.compile(rb"(?:\xef\xbb\xbf)?\s*+(?:\[\s*+)?\{")
 # The TOML parser takes quadratic time and memory over the parts of one dotted key.
 _DEEP_KEY = re.compile(
     rf"""^[\[ \t]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+') *+\. *+){{{MAX_DEPTH}}}""", re.MULTILINE
@@ -28,13 +29,13 @@ def read_document(path: Path, encoding: str | None = None) -> dict[str, Any]:
 
 
 def is_document(data: bytes, path: Path) -> bool:
-    return path.suffix.lower() in SUFFIXES or data[:64].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+    return suffix(path) in (*SUFFIXES, ".geojson") or bool(_JSON.match(data))
 
 
 def parse(data: bytes, path: Path, encoding: str | None = None) -> tuple[Any, list[str]]:
     """The value in a JSON or TOML file, and notices on how it was read."""
     text, notices = decode(data, str(path), encoding)
-    is_toml = path.suffix.lower() == ".toml"
+    is_toml = suffix(path) == ".toml"
     too_deep = InputError(f"{path} is nested more than {MAX_DEPTH} levels deep; a study needs 5 at most")
     if is_toml and _DEEP_KEY.search(text):
         raise too_deep

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from conicloc.data import headers
+from conicloc.data import headers, words
 from conicloc.data.columns import text_of
 from conicloc.data.numerals import is_number
 from conicloc.data.settings import quoted
@@ -89,7 +89,8 @@ class Grid:
 
 def recognised(row: Sequence[Any]) -> int:
     """How many of a row's cells are headers that we know."""
-    return len(headers.KNOWN & {headers.key(cell) for cell in row[:_WIDEST_HEADER] if isinstance(cell, str)})
+    cells = [cell for cell in row[:_WIDEST_HEADER] if isinstance(cell, str)]
+    return len({headers.key(cell) for cell in cells if words.is_header(cell)})
 
 
 def _filled(cell: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -12,6 +13,7 @@ from conicloc.data.network import Network
 from conicloc.data.settings import LARGEST, quoted
 from conicloc.data.table import Table
 from conicloc.errors import InputError
+from conicloc.reading import tsplib
 
 Document = dict[str, Any]
 
@@ -116,16 +118,21 @@ def _orlib_pmed(tokens: _Tokens, model: str | None, parameters: Document) -> Doc
     }
 
 
-FORMATS: dict[str, Callable[[_Tokens, str | None, Document], Document]] = {
-    "orlib-cap": _orlib_cap,
-    "orlib-pmed": _orlib_pmed,
-    "holmberg": _holmberg,
-}
-
-
-def read(
-    name: str, text: str, source: str, model: str | None, parameters: Document
+def _read(
+    reader: Callable[[_Tokens, str | None, Document], Document],
+    text: str,
+    source: str,
+    model: str | None,
+    parameters: Document,
 ) -> tuple[Document, list[str]]:
-    """The file as a study's document, and notices on how it was read."""
     tokens = _Tokens(text, source)
-    return FORMATS[name](tokens, model, parameters), tokens.notices
+    return reader(tokens, model, parameters), tokens.notices
+
+
+FORMATS: dict[str, Callable[[str, str, str | None, Document], tuple[Document, list[str]]]] = {
+    "orlib-cap": partial(_read, _orlib_cap),
+    "orlib-pmed": partial(_read, _orlib_pmed),
+    "holmberg": partial(_read, _holmberg),
+    "tsplib": tsplib.read,
+}
+"""From a file's text and name, the model and the parameters, each makes a study's document and notices."""

@@ -41,8 +41,8 @@ def read(value: Any, sources: Sources) -> Any:
     # Text in another encoding is rare enough to be recoded whole.
     recoded = None if not layout.encoding and _is_utf8(path) else sources.text(path, layout.encoding).encode()
     grid = _head(path, recoded)
-    first = grid.table([row for row in layout.skip_rows if row <= len(grid.rows)])
-    return _blocks(path, recoded, grid, sources.described(first, layout), layout)
+    first = grid.table([row for row in layout.row_numbers if row <= len(grid.rows)])
+    return _blocks(path, recoded, grid, sources.described(first, layout, "orders"), layout)
 
 
 def are_in(path: Path, sheet: str | None, sources: Sources) -> bool:
@@ -57,7 +57,8 @@ def are_in(path: Path, sheet: str | None, sources: Sources) -> bool:
         return False
     else:
         table = delimited.split(sources.text(path), str(path)).table()
-    return "date" in headers.match(table.headers, headers.ORDERS, sources.layout.columns, table.source)
+    chosen = sources.layout.chosen("orders", table.headers)
+    return "date" in headers.match(table.headers, headers.ORDERS, chosen, table.source)
 
 
 @contextmanager
@@ -114,7 +115,11 @@ def _blocks(path: Path, recoded: bytes | None, grid: Grid, first: Table, layout:
         if {*first.headers} - {""} <= {*map(str.strip, row)}
     )
     width = max(k for k, name in enumerate(header, 1) if name)
-    used = sorted(headers.match(header, headers.ORDERS, first.chosen, first.source).values())
+    # The first block settles which column is which, also where its cells had a say.
+    named = first.named(headers.ORDERS)
+    titles = named.titles or {name: name for name in named.headers}
+    used = sorted(map(header.index, titles.values()))
+    first = replace(first, chosen=titles, notices=())
     # One column more than the header has shows a separator too many, and a byte of an unused one is enough.
     kinds = {k: object if k in used or k >= width else "S1" for k in range(max(map(len, grid.rows)) + 1)}
     options = {
@@ -144,14 +149,14 @@ def _blocks(path: Path, recoded: bytes | None, grid: Grid, first: Table, layout:
                     for row in np.flatnonzero(cells != ""):
                         raise _too_wide(path, rows[row], quoted(cells[row]), width, grid)
                 columns = [frame[k].to_numpy() for k in used]
-                keep = _filled(columns) & ~np.isin(rows, list(layout.skip_rows))
+                keep = _filled(columns) & ~np.isin(rows, list(layout.row_numbers))
                 names, cells = tuple(header[k] for k in used), tuple(own[keep] for own in columns)
                 yield replace(first, headers=names, cells=cells, rows=rows[keep])
         except pd.errors.ParserError as error:
             if place := re.search(r"fields in line (\d+)", str(error)):
                 raise _too_wide(path, len(grid.rows) + int(place[1]), "a cell", width, grid) from None
             raise InputError(f"{path}, after row {done}: look for a stray quotation mark") from None
-    if beyond := [row for row in layout.skip_rows if not 1 <= row <= done]:
+    if beyond := [row for row in layout.row_numbers if not 1 <= row <= done]:
         raise InputError(f"{path} has no row {beyond[0]} to skip; give 1 to {done}")
 
 

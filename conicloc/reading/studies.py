@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -18,7 +18,7 @@ from conicloc.data.parameters import Parameters
 from conicloc.data.settings import quoted
 from conicloc.data.study import RIVALS, Study, from_files
 from conicloc.errors import InputError, unknown
-from conicloc.reading import documents, literature
+from conicloc.reading import documents, literature, records
 from conicloc.reading import orders as order_files
 from conicloc.reading.sources import Layout, Sources, find_file
 
@@ -47,11 +47,12 @@ def read_study(
     site_distances: Any = None,
     link_cost: Any = None,
     transshipment_cost: Any = None,
-    columns: Mapping[str, str] | None = None,
-    skip_rows: Collection[int] = (),
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    skip_rows: Collection[int | str] = (),
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    matrix_rows: str | None = None,
     **parameters: Any,
 ) -> Any:
     """Read a table of places, a workbook, or a study in JSON or TOML. The arguments win over the file.
@@ -59,21 +60,24 @@ def read_study(
     Args:
         path: The file.
         model: The model to solve; by default the file's own, or `scd`.
-        format: `orlib-cap`, `orlib-pmed` or `holmberg`, for those benchmark files.
+        format: `orlib-cap`, `orlib-pmed`, `holmberg` or `tsplib`, for those benchmark files.
         sites: The sites, as a path or as data. So too `network`, and every other table of a `Study`.
             `book.xlsx#Depots` names a sheet.
         columns: The header of each field that has no usual one, such as `{"demand": "Population"}`.
-        skip_rows: Rows of the customers' table to leave out, numbered as a spreadsheet shows them.
+            The key `sites.id` is for one table; a list holds the headers in different tables.
+        skip_rows: Rows of the customers' table to leave out, numbered as a spreadsheet shows them;
+            or "bad", for the rows of any table that cannot be used.
         sheet: The sheet that holds the customers.
         encoding: That of text files, where it is not UTF-8 and is guessed wrong.
         decimal: The decimal mark, "." or ",", where the numbers leave it open.
+        matrix_rows: "sites" or "customers": the rows of a matrix of distances whose ids fit both ways.
         **parameters: Parameters of the model.
 
     Returns:
         A `Study`, or the study class of an application that the file names.
     """
     flags = {name: value for name, value in locals().items() if name in _TABLES and value is not None}
-    layout = Layout(sheet, {} if columns is None else columns, skip_rows, encoding, decimal)
+    layout = Layout(sheet, {} if columns is None else columns, skip_rows, encoding, decimal, matrix_rows)
     file, part = find_file(Path(), os.fspath(path))
     sources = Sources(file.parent, layout)
     if format is None and _is_orders(file, sheet or part, sources, orders, parameters.get("period")):
@@ -82,7 +86,7 @@ def read_study(
     elif format is None:
         document = _document(file, part, sources)
     elif format in literature.FORMATS:
-        document, notices = literature.read(format, sources.text(file), str(file), model, parameters)
+        document, notices = literature.FORMATS[format](sources.text(file), str(file), model, parameters)
         sources.notices += notices
     else:
         raise unknown("format", format, literature.FORMATS)
@@ -94,8 +98,8 @@ def read_study(
             raise InputError(f"the model {model} takes no --{min(flags)}; give its tables in the study")
         return resolve_name(KINDS[model].reader)(document, file, parameters, sources)
     for name in layout.columns:
-        if name not in headers.FIELDS:
-            raise unknown("column", name, headers.FIELDS)
+        if name.rpartition(".")[2] not in headers.FIELDS:
+            raise unknown("column", name.rpartition(".")[2], headers.FIELDS)
     # A fault in a flag is none of the file's.
     Parameters(**parameters)
     try:
@@ -127,6 +131,8 @@ def _document(file: Path, sheet: str | None, sources: Sources) -> dict[str, Any]
     if not documents.is_document(sources.content(file), file):
         return {"customers": {"path": file.name, "sheet": sheet}}
     document = sources.document(file)
+    if records.holds_table(records.unwrapped(document, _KEYS), "customers"):
+        return {"customers": {"path": file.name}}
     if isinstance(document, list):
         return {"customers": document}
     if not isinstance(document, dict):

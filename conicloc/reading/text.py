@@ -1,7 +1,10 @@
 """From a path to bytes, and from bytes to text."""
 
 import codecs
+import gzip
+import io
 import re
+import zlib
 from pathlib import Path
 
 from conicloc.data.settings import quoted
@@ -33,6 +36,7 @@ _NOT_LATIN = re.compile(rf"[^\0-\x7f{_ACCENTED}\xa0€£¥°º®©™«»’“�
 
 
 def read_bytes(path: Path) -> bytes:
+    """A file's content, unpacked if it is gzipped."""
     try:
         with path.open("rb") as file:
             # A pipe has no size to ask for.
@@ -40,14 +44,24 @@ def read_bytes(path: Path) -> bytes:
             data = b"" if size > MAX_BYTES else file.read((size or MAX_BYTES) + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
+    if packed := len(data) <= MAX_BYTES and data.startswith(b"\x1f\x8b"):
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"cannot unpack {path}: {error}; check that it is whole") from None
     if max(size, len(data)) > MAX_BYTES:
         raise InputError(
-            f"{path} is larger than the limit of {MAX_BYTES >> 20} MB; "
+            f"{path} is larger than the limit of {MAX_BYTES >> 20} MB{' once unpacked' * packed}; "
             "give coordinates or only the short lanes, or build the Study from arrays"
         )
     if not data:
         raise InputError(f"{path} is empty")
     return data
+
+
+def suffix(path: Path) -> str:
+    """That of the content: .csv for places.CSV.gz."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, list[str]]:

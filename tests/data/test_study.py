@@ -124,7 +124,7 @@ def second(**cells):
         ({"distances": [[1, 2]]}, "distances has 1 rows and 2 columns; give 2 rows of 2"),
         ({"distances": [[1, 2], [3]]}, "distances, row 2 has 1 values"),
         ({"distances": [[1, 2], [3, -4]]}, 'distances, row "b", column "t" is -4'),
-        ({"distances": np.array([[1, 2], [3, np.inf]])}, "row 2, column 2 is inf"),
+        ({"distances": np.array([[1, 2], [3, -np.inf]])}, "row 2, column 2 is -inf"),
         ({"distances": [[1, 2], [3, "far"]]}, 'row 2: column 2 is "far"'),
         ({"distances": None}, "customers has no latitude and longitude, or x and y"),
         ({"model": "battery-swap"}, 'model is "battery-swap"'),

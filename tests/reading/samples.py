@@ -3,6 +3,10 @@
 import csv
 import io
 
+import numpy as np
+
+from conicloc import read_study
+
 ROWS = [
     ["id", "name", "latitude", "longitude", "demand", "fixed_cost"],
     ["007", "Zürich", 47.3769, 8.5417, 1250.5, 120000],
@@ -44,3 +48,21 @@ def save_workbook(path, **sheets):
                 frame = pd.DataFrame([dict(enumerate(row)) for row in rows], dtype=object)
                 frame.to_excel(writer, sheet_name=name, header=False, index=False)
     return path
+
+
+def read_tables(folder, customers, **others):
+    """A study from the texts of its tables. An argument of more than one line is saved as a CSV file."""
+    given = {
+        name: save(folder / f"{name}.csv", value) if isinstance(value, str) and "\n" in value else value
+        for name, value in {"customers": customers, **others}.items()
+    }
+    return read_study(given.pop("customers"), **given)
+
+
+def distances_of(study):
+    """Customers × sites."""
+    return study.lanes.lookup(*np.indices((len(study.customers), len(study.sites)))).tolist()
+
+
+def noted(study, *parts):
+    return any(all(part in notice for part in parts) for notice in study.notices)

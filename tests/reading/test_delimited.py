@@ -82,11 +82,11 @@ def test_a_column_is_chosen_by_its_header(read):
 
 
 def test_a_header_that_may_be_overlooked_or_in_other_units_gets_a_notice(read):
-    content = "x,y,Demand (000s),Demand (sd),Fixed cost per year\n0,0,5,3,1\n"
+    content = "x,y,Demand (000s),Demand (sd),Fixed cost per week\n0,0,5,3,1\n"
     study = read(content)
     assert (study.customers.demand[0], study.customers.variance[0]) == (5, 9)
     assert "is read as demand, with no change of unit" in study.notices[0]
-    assert '--column "fixed_cost=Fixed cost per year"' in study.notices[1]
+    assert '--column "fixed_cost=Fixed cost per week"' in study.notices[1]
 
 
 def test_a_short_row_gets_a_notice(read):

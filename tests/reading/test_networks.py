@@ -3,8 +3,8 @@ import re
 import networkx as nx
 import pytest
 
-from conicloc import InputError, read_study
-from tests.reading.samples import save
+from conicloc import InputError, Study, read_study
+from tests.reading.samples import distances_of, noted, save
 
 TNTP = """<NUMBER OF NODES> 4
 <FIRST THRU NODE> {first}
@@ -103,3 +103,55 @@ def test_sioux_falls(outside_data, tmp_path):
 def test_the_cause_is_named(read, content, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [("B", "b"), ("St. Gall", "st gall"), ("Köln", "Koln"), ("7", "07")]
+)
+def test_two_spellings_of_a_node_are_named(read, first, second):
+    (notice,) = read(f"from,to,length\n1,2,1\n2,3,1\n1,{first},1\n{second},3,1\n").notices
+    assert {first, second} == set(re.findall('"(.*?)"', notice))
+
+
+def test_numbers_that_differ_are_no_spellings_and_an_infinite_link_is_closed(read):
+    study = read("from,to,length\n1,2,inf\n2,3,1\n3,1,5\n1-12,11-2,1\n-1,1.05,1\n1.5,10,1\n")
+    assert (lengths(study), study.notices) == ([6, 1], ())
+
+
+def streets(**attributes):
+    graph = nx.Graph([("a", "b", {"length": 9}), ("b", "c", {"length": 5})], **attributes)
+    nx.set_node_attributes(graph, {node: {"x": 8.5 + k / 10, "y": 47.3} for k, node in enumerate("abc")})
+    return graph
+
+
+@pytest.mark.parametrize(
+    ("crs", "geographic"),
+    [
+        *(
+            (crs, True)
+            for crs in ("epsg:4326", "EPSG:4269", "+proj=longlat +ellps=WGS84", {"init": "epsg:4326"})
+        ),
+        *((crs, False) for crs in (None, "epsg:32632", "+proj=utm +zone=32 +datum=WGS84")),
+    ],
+)
+def test_a_graphs_crs_says_what_x_and_y_are(crs, geographic):
+    assert Study({"id": ["a", "c"], "demand": 1}, distances=streets(crs=crs)).geographic == geographic
+
+
+@pytest.mark.parametrize("crs", ["epsg:4326", None])
+def test_places_are_snapped_to_the_nearest_node(crs):
+    shops = {"id": ["p", "q"], "lat": [47.3, 47.31], "lon": [8.69, 8.5], "demand": 1}
+    study = Study(shops, distances=streets(crs=crs))
+    assert distances_of(study) == study.site_distances().tolist() == [[0, 14], [14, 0]]
+    assert noted(study, "snapped", '"q", 1.112 km from node "a"')
+
+
+def test_ids_that_are_nodes_stay_so_with_a_notice_if_they_lie_elsewhere():
+    study = Study({"id": ["a", "b"], "x": [8.7, 8.5], "y": 47.3, "demand": 1}, distances=streets())
+    assert distances_of(study) == [[0, 9], [9, 0]]
+    assert noted(study, "2 places lie nearer to others")
+
+
+def test_degrees_are_not_snapped_to_a_plane():
+    with pytest.raises(InputError, match="other coordinates"):
+        Study({"id": ["p"], "lat": 40, "lon": -74, "demand": 1}, distances=streets())
