@@ -3,7 +3,7 @@
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
-from conicloc.errors import unknown
+from conicloc.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from conicloc.formulations.model import Model
@@ -35,4 +35,9 @@ def model_class(name: str) -> "type[Model[Any]]":
 
 def model_of(study: Any) -> "Model[Any]":
     """The model that a study names, applied to it."""
+    if not isinstance(getattr(study, "model", None), str):
+        advice = "give a Study, or read one with read_study"
+        if hasattr(study, "constraints"):
+            advice = "solve a cvxpy problem with problem.solve(solver=conicloc.PolymatroidSCIP())"
+        raise InputError(f"the study is a {type(study).__name__}; {advice}")
     return model_class(study.model)(study)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from operator import methodcaller
 from typing import Any, cast
 
 import numpy as np
@@ -10,8 +11,7 @@ import numpy as np
 from conicloc.common.arrays import Floats, Ints
 from conicloc.data import geometry, headers, identities, joining, lanes
 from conicloc.data.columns import has_labels, is_frame, is_nested
-from conicloc.data.geometry import Adjustment
-from conicloc.data.lanes import Lanes
+from conicloc.data.lanes import Lanes, Selection
 from conicloc.data.matrix import Matrix
 from conicloc.data.network import Network, is_graph
 from conicloc.data.parameters import Parameters
@@ -22,7 +22,7 @@ from conicloc.data.table import Table
 from conicloc.errors import InputError
 
 Origin = Matrix | Table | Network | None
-Builder = Callable[[float, int], Lanes]
+Builder = Callable[[Selection], Lanes]
 # The largest whole numbers of 32 and 64 bits, also as tenths and thousandths, and a modeller's row of nines.
 _NO_ROUTE = (
     *((2**bits - 1) / unit for bits in (31, 32, 63, 64) for unit in (1, 10, 1000)),
@@ -68,7 +68,10 @@ class Distances:
         self._ends = customers, sites, parameters
         self.notices: tuple[str, ...] = ()
         self._identity = _identity(customers, sites, parameters)
-        self._limit = np.inf if parameters.max_distance is None else parameters.max_distance
+        limit = np.inf if parameters.max_distance is None else parameters.max_distance
+        self._selection = Selection(
+            limit, 1, parameters.detour_factor if origin is None else 1, parameters.rounding
+        )
         self._lanes: Lanes | None = None
         self._build: Builder
         rows, columns = customers["id"], sites["id"]
@@ -86,7 +89,7 @@ class Distances:
                 self.notices += _omissions(~np.isnan(values), origin.source)
         elif isinstance(origin, Table):
             customer, site, distance, notices = screened(origin, partial(_joined, rows, columns))
-            self._build = partial(_of_list, customer, site, distance, len(columns))
+            self._build = methodcaller("of_list", customer, site, distance, len(columns))
             self.notices = notices + _no_routes(distance, customer, rows, origin.source)
             if rows == columns and len(rows) > 2:
                 self.notices += _omissions(_pattern(customer, site, distance, len(rows)), origin.source)
@@ -95,9 +98,6 @@ class Distances:
             self._build, self.notices = partial(origin.lanes, ends, starts), origin.notices + first + second
         else:
             self._build = _straight(customers, sites, parameters)
-        self._adjustment = Adjustment(parameters.detour_factor if origin is None else 1, parameters.rounding)
-        if self._adjustment != Adjustment():
-            self._build = partial(_adjusted, self._build, self._adjustment)
         self.origin = origin
 
     @classmethod
@@ -121,22 +121,25 @@ class Distances:
     def lanes(self, copies: int = 1) -> Lanes:
         """Those within `max_distance`, provided that so many copies of them fit in memory."""
         if self._lanes is None:
-            self._lanes = self._build(min(self._limit, self._reach), copies)
-            if self._reach < self._limit:
+            limit = min(self._selection.limit, self._reach)
+            self._lanes = self._build(replace(self._selection, limit=limit, copies=copies))
+            if limit < self._selection.limit:
                 self._lanes = replace(self._lanes, beyond=self._measure)
         lanes.require_room(len(self._lanes), copies)
         return self._lanes
 
     def all_lanes(self) -> Lanes:
         """Those beyond `max_distance` too."""
-        return self.lanes() if min(self._limit, self._reach) == np.inf else self._build(np.inf, 1)
+        if min(self._selection.limit, self._reach) == np.inf:
+            return self.lanes()
+        return self._build(replace(self._selection, limit=np.inf))
 
     def _measure(self, customer: Ints, site: Ints) -> Floats:
         if self.origin is not None:
-            return self._build(self._limit, 1).lookup(customer, site)
+            return self._build(self._selection).lookup(customer, site)
         ends, starts, radius = _points(*self._ends)
-        distance = self._adjustment(geometry.paired(starts[site], ends[customer], radius))
-        return np.where(distance <= self._limit, distance, np.inf)
+        distance = self._selection.adjusted(geometry.paired(starts[site], ends[customer], radius))
+        return np.where(distance <= self._selection.limit, distance, np.inf)
 
 
 def _identity(customers: Table, sites: Table, parameters: Parameters) -> tuple[Any, ...]:
@@ -169,8 +172,8 @@ def straight_between(origins: Table, targets: Table, parameters: Parameters) -> 
     """Origins × targets, detours included; None unless both have coordinates of one kind."""
     if not share_axes(origins, targets):
         return None
-    adjustment = Adjustment(parameters.detour_factor, parameters.rounding)
-    return adjustment(geometry.between(*_points(origins, targets, parameters)))
+    selection = Selection(factor=parameters.detour_factor, rounding=parameters.rounding)
+    return selection.adjusted(geometry.between(*_points(origins, targets, parameters)))
 
 
 def share_axes(first: Table, second: Table) -> bool:
@@ -183,15 +186,6 @@ def _points(first: Table, second: Table, parameters: Parameters) -> tuple[Floats
     return ends, starts, geometry.RADIUS[parameters.distance_unit] if geographic else None
 
 
-def _adjusted(build: Builder, adjustment: Adjustment, limit: float, copies: int) -> Lanes:
-    near = build(adjustment.before(limit), copies)
-    distance = adjustment(near.distance)
-    if (keep := distance <= limit).all():
-        return Lanes(near.start, near.customer, distance)
-    counts = np.bincount(near.site[keep], minlength=len(near.start) - 1)
-    return lanes.gathered(counts, near.customer[keep], distance[keep])
-
-
 def require_coordinates(customers: Table, sites: Table) -> None:
     axes, advice = AXES["latitude" in customers], "add those columns, or give --distances or --network"
     if axes[0] not in customers:
@@ -200,7 +194,7 @@ def require_coordinates(customers: Table, sites: Table) -> None:
         raise InputError(f"{sites.source} has no {' and '.join(axes)}, as {customers.source} has; {advice}")
 
 
-def _refuse(message: str, limit: float, copies: int) -> Lanes:
+def _refuse(message: str, selection: Selection) -> Lanes:
     raise InputError(message)
 
 
@@ -256,14 +250,6 @@ def _omissions(given: Any, source: str) -> tuple[str, ...]:
     return tuple(f"{source}: {line}" for line, holds in found.items() if holds)
 
 
-def _of_matrix(values: Floats, limit: float, copies: int) -> Lanes:
-    if limit == np.inf and not np.isnan(values).any():
-        lanes.require_room(values.size, copies)
-        return lanes.complete(values.T)
-    return lanes.within((values.T[block] for block in lanes.site_blocks(*values.T.shape)), limit, copies)
-
-
-def _of_list(customer: Ints, site: Ints, distance: Floats, sites: int, limit: float, copies: int) -> Lanes:
-    keep = distance <= limit
-    lanes.require_room(int(keep.sum()), copies)
-    return lanes.listed(customer[keep], site[keep], distance[keep], sites)
+def _of_matrix(values: Floats, selection: Selection) -> Lanes:
+    expected = np.count_nonzero(values <= selection.reach)
+    return selection.of_grid((values.T[block] for block in lanes.site_blocks(*values.T.shape)), expected)

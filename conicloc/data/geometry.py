@@ -1,6 +1,6 @@
 """Straight distances: along great circles, or in the plane."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,32 +9,11 @@ from conicloc.common.arrays import Floats, Ints
 from conicloc.data import lanes
 
 RADIUS = {"km": 6371.0, "mi": 3959.0}
-# The tree looks a little further than asked, so that only our own arithmetic decides at the limit.
-_MARGIN = 1e-9
 # Beyond this share of all pairs, measuring every one is quicker than the tree.
-_DENSE = 0.1
+_DENSE = 0.05
 _SAMPLE = 200
-
-
-@dataclass(frozen=True)
-class Adjustment:
-    """Lengthens distances by a factor, and then rounds them. It keeps their order."""
-
-    factor: float = 1
-    rounding: str = "none"
-
-    def __call__(self, distance: Floats) -> Floats:
-        adjusted = distance * self.factor
-        if self.rounding == "nearest":
-            # Halves go up, as in TSPLIB.
-            adjusted += 0.5
-        if self.rounding != "none":
-            (np.ceil if self.rounding == "up" else np.floor)(adjusted, out=adjusted)
-        return adjusted
-
-    def before(self, limit: float) -> float:
-        """A distance beyond which every one is adjusted to more than the limit."""
-        return (limit + (self.rounding != "none")) / self.factor * (1 + _MARGIN)
+_FEW_PAIRS = 1 << 18
+"""So few are measured sooner than the tree is imported."""
 
 
 def between(origins: Floats, targets: Floats, radius: float | None) -> Floats:
@@ -61,50 +40,47 @@ def nearest(points: Floats, targets: Floats, radius: float | None) -> tuple[Ints
 
 
 def straight_lanes(
-    customers: Floats, sites: Floats, radius: float | None, limit: float, copies: int
+    customers: Floats, sites: Floats, radius: float | None, selection: lanes.Selection
 ) -> lanes.Lanes:
-    """The lanes no longer than the limit. Time and memory follow their number."""
-    pairs = len(customers) * len(sites)
-    if limit == np.inf:
-        lanes.require_room(pairs, copies)
-        return lanes.complete(between(sites, customers, radius))
-    if pairs <= lanes.BLOCK:
-        return lanes.within([between(sites, customers, radius)], limit, copies)
-    return _near(_embedded(customers, radius), _embedded(sites, radius), radius, limit, copies)
-
-
-def _near(customers: Floats, sites: Floats, radius: float | None, limit: float, copies: int) -> lanes.Lanes:
+    """Time and memory follow the number of lanes, not of pairs."""
+    ends, starts, pairs = _embedded(customers, radius), _embedded(sites, radius), len(customers) * len(sites)
+    blocks = lanes.site_blocks(len(sites), len(customers))
+    grid = (_length(starts[:, block, None], ends[:, None], radius) for block in blocks)
+    if selection.limit == np.inf or pairs <= _FEW_PAIRS:
+        return selection.of_grid(grid, pairs)
     from scipy.spatial import KDTree
 
-    chord = limit if radius is None else 2 * np.sin(min(limit / radius, np.pi) / 2)
-    tree, reach = KDTree(customers.T), chord * (1 + _MARGIN)
-    counts = _counts(tree, sites.T, reach, copies)
-    total = int(counts.sum())
-    if total > _DENSE * len(counts) * tree.n:
-        blocks = lanes.site_blocks(len(counts), tree.n)
-        lengths = (_length(sites[:, block, None], customers[:, None], radius) for block in blocks)
-        return lanes.within(lengths, limit, copies)
-    customer, distance, filled = np.empty(total, np.int32), np.empty(total), 0
-    for block in lanes.site_blocks(len(counts), total // len(counts)):
-        own = sites[:, block]
-        pairs = KDTree(own.T).sparse_distance_matrix(tree, reach * (1 - _MARGIN / 2), output_type="ndarray")
-        site, near = np.divmod(np.sort(pairs["i"] * tree.n + pairs["j"]), tree.n)
-        length = _length(own[:, site], customers[:, near], radius)
-        keep = length <= limit
-        span = slice(filled, filled := filled + int(keep.sum()))
-        customer[span], distance[span] = near[keep], length[keep]
-        counts[block] = np.bincount(site[keep], minlength=own.shape[1])
-    return lanes.gathered(counts, customer[:filled], distance[:filled])
+    tree = KDTree(ends.T)
+    chord = selection.reach if radius is None else 2 * np.sin(min(selection.reach / radius, np.pi) / 2)
+    chord *= 1 + lanes.MARGIN
+    expected = _count(tree, starts.T, chord, selection.copies)
+    if expected > _DENSE * pairs:
+        return selection.of_grid(grid, expected)
+    return selection.of_pairs(_near(tree, starts, ends, chord, radius, expected), expected)
 
 
-def _counts(tree: Any, sites: Floats, reach: float, copies: int) -> Ints:
-    """How many customers each site reaches. A sample comes first, as counting far too many takes long."""
-    step = len(sites) // _SAMPLE + 1
-    sampled = tree.query_ball_point(sites[::step], reach, return_length=True)
-    lanes.require_room(int(sampled.mean() * len(sites) / 2), copies)
-    counts: Ints = tree.query_ball_point(sites, reach, return_length=True)
-    lanes.require_room(int(counts.sum()), copies)
-    return counts
+def _near(
+    tree: Any, starts: Floats, ends: Floats, chord: float, radius: float | None, expected: int
+) -> Iterator[lanes.Pairs]:
+    sites = starts.shape[1]
+    # Larger blocks than usual, as each walks the whole tree.
+    for block in lanes.site_blocks(sites, expected // sites // 4):
+        own = starts[:, block]
+        pairs = type(tree)(own.T).sparse_distance_matrix(tree, chord, output_type="ndarray")
+        keys = np.sort(pairs["i"] << 32 | pairs["j"])
+        counts, near = np.bincount(keys >> 32, minlength=own.shape[1]), keys & 0xFFFFFFFF
+        yield counts, near, _length(own.repeat(counts, axis=1), ends.take(near, axis=1), radius)
+
+
+def _count(tree: Any, sites: Floats, chord: float, copies: int) -> int:
+    """About how many pairs lie so near. A sample tells, unless it leaves in doubt whether they fit."""
+    sampled = tree.query_ball_point(sites[:: len(sites) // _SAMPLE + 1], chord, return_length=True)
+    estimate = int(sampled.mean() * len(sites))
+    lanes.require_room(estimate // 2, copies)
+    if 2 * estimate * copies <= lanes.lane_limit():
+        return estimate
+    blocks = lanes.site_blocks(len(sites), estimate // len(sites) // 64)
+    return sum(int(tree.query_ball_point(sites[block], chord, return_length=True).sum()) for block in blocks)
 
 
 def _embedded(points: Floats, radius: float | None) -> Floats:
@@ -119,10 +95,11 @@ def _embedded(points: Floats, radius: float | None) -> Floats:
 
 def _length(starts: Floats, ends: Floats, radius: float | None) -> Floats:
     """From the chord, which keeps its digits between close points, where a cosine loses them."""
-    total: Floats = np.square(starts[0] - ends[0])
+    total: Floats = starts[0] - ends[0]
+    total *= total
+    step = np.empty_like(total)
     for start, end in zip(starts[1:], ends[1:], strict=True):
-        step = start - end
-        total += np.square(step, out=step)
+        total += np.square(np.subtract(start, end, out=step), out=step)
     np.sqrt(total, out=total)
     if radius is not None:
         total *= 0.5

@@ -15,10 +15,16 @@ from conicloc.errors import InputError
 MAX_LANES = 400_000_000
 BYTES_A_LANE = 40
 """What a lane takes in all, from reading to solving."""
-BLOCK = 1 << 18
+BLOCK = 1 << 16
 """The pairs handled at once: few enough to stay in the processor's cache."""
+MARGIN = 1e-9
+"""A search looks this much further than asked, so that only the final distance decides at a limit."""
 _ALWAYS_FITS = 1_000_000
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_LONGEST = np.finfo(float).max
+
+Pairs = tuple[Ints, Ints, Floats]
+"""For some successive sites: how many pairs each has, and the pairs' customers and distances, in order."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,47 +68,80 @@ class Lanes:
         return np.where((low < end) & (self.customer[lane] == wanted), self.distance[lane], np.inf)
 
 
-def complete(distance: Floats) -> Lanes:
-    """Every pair, from a matrix of sites × customers."""
-    sites, customers = distance.shape
-    start = np.arange(sites + 1, dtype=np.int64) * customers
-    return Lanes(start, np.tile(np.arange(customers, dtype=np.int32), sites), distance.ravel())
+@dataclass(frozen=True)
+class Selection:
+    """Makes lanes of distances: it lengthens them, rounds them, and keeps those within the limit."""
 
+    limit: float = np.inf
+    copies: int = 1
+    """How many copies of the lanes must fit in memory."""
+    factor: float = 1
+    rounding: str = "none"
 
-def listed(customer: Ints, site: Ints, distance: Floats, sites: int) -> Lanes:
-    """These pairs, in any order."""
-    order = np.lexsort((customer, site))
-    return Lanes(
-        _starts(np.bincount(site, minlength=sites)), customer[order].astype(np.int32), distance[order]
-    )
+    @property
+    def reach(self) -> float:
+        """No distance that is longer than this, as measured, makes a lane."""
+        return (self.limit + (self.rounding != "none")) / self.factor * (1 + MARGIN)
 
+    def adjusted(self, distance: Floats) -> Floats:
+        """Lengthened and rounded, which keeps their order."""
+        if self.factor != 1:
+            distance = distance * self.factor
+        if self.rounding == "nearest":
+            # Halves go up, as in TSPLIB.
+            return np.floor(distance + 0.5)
+        return {"down": np.floor, "up": np.ceil}.get(self.rounding, np.asarray)(distance)
 
-def within(blocks: Iterable[Floats], limit: float, copies: int) -> Lanes:
-    """The pairs no longer than the limit, from successive blocks of sites × customers."""
-    counts, customers, distances, total = [], [], [], 0
-    for block in blocks:
-        keep = block <= min(limit, np.finfo(float).max)
-        counts.append(keep.sum(axis=1))
-        total += int(counts[-1].sum())
-        require_room(total, copies)
-        customers.append(np.nonzero(keep)[1].astype(np.int32))
-        distances.append(block[keep])
-    return Lanes(_starts(np.concatenate(counts)), np.concatenate(customers), np.concatenate(distances))
+    def of_grid(self, blocks: Iterable[Floats], expected: int = 0) -> Lanes:
+        """From successive blocks of sites × customers. NaN and infinity are no lanes."""
+
+        def pairs(block: Floats) -> Pairs:
+            sites, customers = block.shape
+            near = block <= min(self.reach, _LONGEST)
+            every = np.tile(np.arange(customers, dtype=np.int32), sites)
+            if near.all():
+                return np.full(sites, customers), every, block.ravel()
+            kept = np.flatnonzero(near)
+            return np.diff(kept.searchsorted(np.arange(sites + 1) * customers)), every[kept], block.take(kept)
+
+        return self.of_pairs(map(pairs, blocks), expected)
+
+    def of_list(self, customer: Ints, site: Ints, distance: Floats, sites: int) -> Lanes:
+        """From pairs in any order."""
+        kept = np.flatnonzero(distance <= min(self.reach, _LONGEST))
+        kept = kept[np.argsort(site[kept] << 32 | customer[kept])]
+        return self.of_pairs([(np.bincount(site[kept], minlength=sites), customer[kept], distance[kept])])
+
+    def of_pairs(self, blocks: Iterable[Pairs], expected: int = 0) -> Lanes:
+        """Each block goes straight to its place, so that memory holds little more than the lanes."""
+        require_room(expected, self.copies)
+        customers, distances = np.empty(expected, np.int32), np.empty(expected)
+        counts, total = [np.zeros(1, np.int64)], 0
+        for count, customer, measured in blocks:
+            distance = self.adjusted(measured)
+            if self.limit < np.inf and not (keep := distance <= self.limit).all():
+                count = np.bincount(np.arange(len(count)).repeat(count)[keep], minlength=len(count))
+                customer, distance = customer[keep], distance[keep]
+            span = slice(total, total := total + len(distance))
+            require_room(total, self.copies)
+            if total > len(distances):
+                _resize(max(total, len(distances) * 9 // 8), customers, distances)
+            customers[span], distances[span] = customer, distance
+            counts.append(count)
+        _resize(total, customers, distances)
+        return Lanes(np.concatenate(counts).cumsum(), customers, distances)
 
 
 def site_blocks(sites: int, width: int) -> list[slice]:
-    """The sites, a few at a time, for work that takes `width` numbers a site."""
+    """The sites, a few at a time, for work that takes `width` numbers a site. Ctrl-C acts between them."""
     step = max(BLOCK // max(width, 1), 1)
     return [slice(first, first + step) for first in range(0, sites, step)]
 
 
-def gathered(counts: Ints, customer: Ints, distance: Floats) -> Lanes:
-    """Pairs that are in order already, and how many of them each site has."""
-    return Lanes(_starts(counts), customer, distance)
-
-
-def _starts(counts: Ints) -> Ints:
-    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+def _resize(size: int, *arrays: Floats | Ints) -> None:
+    """In place, which for a large array moves no data. No view of them exists yet."""
+    for array in arrays:
+        array.resize(size, refcheck=False)
 
 
 def require_room(count: int, copies: int = 1) -> None:

@@ -155,12 +155,12 @@ class Network:
         distance[origins[:, None] == targets] = 0
         return distance
 
-    def lanes(self, customers: Ints, sites: Ints, limit: float, copies: int) -> lanes.Lanes:
+    def lanes(self, customers: Ints, sites: Ints, selection: lanes.Selection) -> lanes.Lanes:
         """Goods travel from the site to the customer."""
-        if limit == np.inf:
-            lanes.require_room(len(customers) * len(sites), copies)
-        blocks = lanes.site_blocks(len(sites), max(len(self.nodes), len(customers)))
-        return lanes.within((self.paths(sites[block], customers, limit) for block in blocks), limit, copies)
+        # Larger blocks than usual, as each search first checks the whole graph.
+        blocks = lanes.site_blocks(len(sites), max(len(self.nodes), len(customers)) // 16)
+        grid = (self.paths(sites[block], customers, selection.reach) for block in blocks)
+        return selection.of_grid(grid, len(customers) * len(sites) if selection.limit == np.inf else 0)
 
     @cached_property
     def _graph(self) -> tuple[Any, Ints]:

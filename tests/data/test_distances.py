@@ -101,6 +101,13 @@ def test_layers_multiply_the_lanes(changes, monkeypatch):
         study.replace(**changes).require_lanes()
 
 
+@pytest.mark.parametrize("changes", [{"rounding": "down"}, {"max_distance": 9000, "detour_factor": 1.2}])
+def test_building_lanes_takes_little_more_than_holding_them(changes):
+    Study(globe(600), max_distance=1).require_lanes()
+    study = Study(globe(2500), **changes)
+    assert peak_bytes(lambda: study.lanes) < 14 * len(study.lanes) + 4e6
+
+
 def test_swapped_coordinates_are_suggested():
     with pytest.raises(InputError, match=r"latitude is -118.4.*swapped"):
         Study({"demand": 1, "latitude": [-73.9, -118.4], "longitude": [40.7, 34.1]})

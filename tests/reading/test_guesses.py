@@ -73,3 +73,12 @@ def test_a_graph_file_may_be_given_as_the_distances(tmp_path):
     nx.write_graphml(nx.Graph([("a", "b", {"length": 4}), ("b", "c", {"length": 3})]), tmp_path / "g.graphml")
     study = read_study(tmp_path / "places.csv", distances=tmp_path / "g.graphml")
     assert study.lanes.distance.tolist() == [0, 7, 7, 0]
+
+
+def test_what_is_no_study_is_told_where_to_go():
+    import cvxpy as cp
+
+    with pytest.raises(InputError, match=r"problem\.solve\(solver=conicloc\.PolymatroidSCIP\(\)\)"):
+        solve(cp.Problem(cp.Minimize(cp.Variable(boolean=True))))
+    with pytest.raises(InputError, match="read_study"):
+        solve("places.csv")
