@@ -24,6 +24,7 @@ _COMPLETION, _UNSOUND = {"limits/totalnodes": 50}, {"limits/stallnodes": 500}
 _COMPLETION_GAP = 1e-7
 # SCIP gets this part of the gap. The rest is room for its tolerances.
 _GAP_SHARE = 0.9
+_MOST_ROOM = 1e-5
 # Solutions this much dearer than the best are kept too, since it was costed only within a tolerance.
 _MARGIN = 1e-6
 
@@ -56,7 +57,7 @@ class Attempt:
         self._blur = blur(self._form) * self._cost_unit if len(form.rows) or len(form.cones) else 0.0
         self._settings = replace(
             settings,
-            gap=_GAP_SHARE * settings.gap,
+            gap=max(_GAP_SHARE * settings.gap, settings.gap - _MOST_ROOM),
             absolute_gap=_GAP_SHARE * settings.absolute_gap / self._cost_unit,
             scip_params=settings.scip_params if self._sound else {**settings.scip_params, **_UNSOUND},
         )

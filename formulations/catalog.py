@@ -17,6 +17,7 @@ MODELS = {
     "ufl": "classical.ufl:UFL",
     "cfl": "classical.cfl:CFL",
     "p-median": "classical.p_median:PMedian",
+    "p-center": "classical.p_center:PCenter",
     "set-cover": "classical.set_cover:SetCover",
     "max-cover": "classical.max_cover:MaxCover",
     "mexclp": "classical.mexclp:MEXCLP",

@@ -4,11 +4,17 @@ from collections.abc import Callable
 from pkgutil import resolve_name
 
 from conicloc.formulations.applications.trauma.model import Trauma
+from conicloc.formulations.classical.max_cover import MaxCover
+from conicloc.formulations.classical.mexclp import MEXCLP
+from conicloc.formulations.classical.p_center import PCenter
 from conicloc.methods.search import Search
 from conicloc.result import StopReason
 
 # Named, not imported: each loads a solver that the other models can do without.
 AUTO: dict[type, str] = {
+    MaxCover: "covering.max_cover:solve",
+    MEXCLP: "covering.max_cover:solve",
+    PCenter: "covering.p_center:solve",
     Trauma: "nonconvex.trauma:solve",
 }
 

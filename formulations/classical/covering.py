@@ -5,84 +5,117 @@ Site j covers customer i, a_ij = 1, where they share a lane no longer than the c
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.data.study import Study
+from conicloc.errors import InputError
 from conicloc.formulations.classical.required import required
+from conicloc.formulations.classical.site_rules import site_rule_rows, site_rule_violations
 from conicloc.formulations.classical.ufl import loads
 from conicloc.formulations.design import Design
-from conicloc.formulations.location import SHARE_TOLERANCE, LocationModel
+from conicloc.formulations.inventory import ROOM_TOLERANCE
+from conicloc.formulations.location import SHARE_TOLERANCE, SITE_LIMITS, LocationModel
 from conicloc.formulations.model import Description
-from conicloc.formulations.program import Program
 from conicloc.formulations.scd import site_rows
 
-if TYPE_CHECKING:
-    import cvxpy as cp
+LIMITS = (*SITE_LIMITS, "min_throughput", "max_throughput", "rules")
 
 
 class CoveringModel(LocationModel):
-    """The open sites decide the objective. A covered customer is assigned to one that covers it."""
+    """The open sites decide the objective, unless throughput is limited: then the assignment matters too."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, radius: float | None = None) -> None:
         super().__init__(study)
-        self.radius: float = required(study, "coverage_distance", "how far a site reaches")
-        lanes = study.lanes
-        near = np.flatnonzero(lanes.distance <= self.radius)
-        near = near[np.lexsort((lanes.distance[near], lanes.customer[near]))]
-        # The lanes that cover: by customer, and nearest first.
-        self._customer, self._site = lanes.customer[near], lanes.site[near]
-        self.covers = sparse.csr_array(
-            (np.ones(len(near)), (self._customer, self._site)), shape=(len(study.customers), len(study.sites))
+        self._refuse_other_parts()
+        self.radius: float = (
+            required(study, "coverage_distance", "how far a site reaches") if radius is None else radius
         )
+        lanes, sites = study.lanes, study.sites
+        near = lanes.distance <= self.radius
+        # The lanes that cover.
+        self.customer, self.site, self.distance = lanes.customer[near], lanes.site[near], lanes.distance[near]
+        self.limited = bool(sites.min_throughput.any() or np.isfinite(sites.max_throughput).any())
+        self.rule_rows = site_rule_rows(study)
 
-    def trivial_bound(self) -> float:
-        return float(self.study.customers.demand.sum()) if self.sense == "maximize" else 0.0
+    def _refuse_other_parts(self) -> None:
+        study, way_out = self.study, "or use ufl or p-median with a max_distance"
+        for rule in study.rules:
+            if rule.rule not in ("count", "spacing", "budget"):
+                raise InputError(
+                    f'the rule "{rule.name}" is about assignments, and {self.name} takes only rules about '
+                    f"sites (count, spacing, budget); leave it out, {way_out}"
+                )
+        for table in sorted(study.given & {"options", "suppliers"}):
+            raise InputError(
+                f"{self.name} has no running costs to choose {table} by; leave them out, {way_out}"
+            )
+        if self.sense == "minimize" and np.isfinite(study.customers.unserved_cost).any():
+            raise InputError(
+                f"{self.name} must reach every customer, so it takes no unserved_cost; "
+                "leave that out, or use max-cover"
+            )
+
+    @cached_property
+    def covers(self) -> sparse.csr_array:
+        """a_ij."""
+        shape = len(self.study.customers), len(self.study.sites)
+        return sparse.csr_array((np.ones(len(self.site)), (self.customer, self.site)), shape=shape)
 
     def coverage(self, open: Bools) -> Ints:
         """How many open sites cover each customer."""
         counts: Ints = (self.covers @ open).astype(np.int64)
         return counts
 
+    def _lanes_to(self, open: Bools) -> Ints:
+        """The covering lanes of these sites: by customer, and nearest first."""
+        usable = np.flatnonzero(open[self.site])
+        return usable[np.lexsort((self.distance[usable], self.customer[usable]))]
+
     def nearest(self, open: Bools) -> Design:
         """The design that sends each covered customer to its nearest open site."""
-        usable = open[self._site]
-        customer, first = np.unique(self._customer[usable], return_index=True)
-        return Design.of(open, customer, self._site[usable][first])
+        lanes = self._lanes_to(open)
+        customer, first = np.unique(self.customer[lanes], return_index=True)
+        return Design.of(open, customer, self.site[lanes[first]])
 
-    def greedy(self, merit: Callable[[Ints], Floats]) -> Bools:
-        """Open the site of most merit at the present coverage, until none has any or a limit strikes."""
-        status = self.study.sites.status
-        open = status > 0
-        while open.sum() < self.max_sites and len(free := np.flatnonzero(~open & (status == 0))):
-            merits = merit(self.coverage(open))[free]
-            if merits.max() <= 0 and open.sum() >= self.min_sites:
-                break
-            open[free[merits.argmax()]] = True
-        return open
-
-    def finish(
-        self, open: "cp.Variable", objective: "cp.Minimize | cp.Maximize", constraints: list["cp.Constraint"]
-    ) -> Program:
-        """The program, with the site constraints added."""
-        import cvxpy as cp
-
-        from conicloc.formulations.network import site_constraints
-
-        sites = self.study.sites
-        limits = site_constraints(open, sites.status, self.min_sites, self.max_sites)
-        problem = cp.Problem(objective, constraints + limits)
-        return Program(
-            model=self,
-            problem=problem,
-            variables={variable.name(): variable for variable in problem.variables()},
-            decode=lambda: self.nearest(open.value > 0.5),
-            encode=lambda design: {open: design.open.astype(float)},
-            labels={"open": lambda: {"site": sites.ids}},
+    def assigned(self, open: Bools) -> Design:
+        """`nearest`; but under limits a heuristic: the largest customers first, each where there is room."""
+        if not self.limited:
+            return self.nearest(open)
+        demand, room, lanes = (
+            self.study.customers.demand,
+            self.study.sites.max_throughput.copy(),
+            self._lanes_to(open),
         )
+        lanes, site = (
+            lanes[np.argsort(-demand[self.customer[lanes]], kind="stable")],
+            np.full(len(demand), -1),
+        )
+        for i, j in zip(self.customer[lanes].tolist(), self.site[lanes].tolist(), strict=True):
+            if site[i] < 0 and demand[i] <= room[j]:
+                site[i], room[j] = j, room[j] - demand[i]
+        return Design.of(open, np.flatnonzero(site >= 0), site[site >= 0])
+
+    def greedy(self, merit: Callable[[Bools], Floats], open: Bools | None = None) -> Design:
+        """Open the site of most merit beside those open, until none has any or a limit strikes."""
+        status, (rows, limits) = self.study.sites.status, self.rule_rows
+        open, entries = status > 0 if open is None else open.copy(), rows.tocoo()
+        while open.sum() < self.max_sites:
+            slack, free = (limits - rows @ open)[entries.row], ~open & (status == 0)
+            free[entries.col[entries.data > np.maximum(slack, 0)]] = False
+            # The sites that a rule still asks for go first.
+            wanted = free & np.isin(np.arange(len(free)), entries.col[(slack < 0) & (entries.data < 0)])
+            merits = np.where(wanted if wanted.any() else free, merit(open), -np.inf)
+            if not free.any() or (merits.max() <= 0 and open.sum() >= self.min_sites and not wanted.any()):
+                break
+            open[merits.argmax()] = True
+        return self.assigned(open)
+
+    def site_violations(self, design: Design) -> list[str]:
+        return super().site_violations(design) + site_rule_violations(self.study, design.open)
 
     def lane_violations(self, design: Design) -> list[str]:
         customers, sites, distance = self.study.customers.ids, self.study.sites.ids, self.distances(design)
@@ -95,11 +128,29 @@ class CoveringModel(LocationModel):
     def service_violations(self, design: Design) -> list[str]:
         customers = self.study.customers
         served = np.bincount(design.customer, design.share, len(customers))
-        wrong = (self.coverage(design.open) > 0) & (np.abs(served - 1) > SHARE_TOLERANCE)
+        due = served > 0 if self.limited else self.coverage(design.open) > 0
         return [
             f'customer "{customers.ids[i]}" is covered, but has {served[i]:.6g} of its demand assigned, not 1'
-            for i in np.flatnonzero(wrong)
+            for i in np.flatnonzero(due & (np.abs(served - 1) > SHARE_TOLERANCE))
+        ] + self._throughput_violations(design)
+
+    def _throughput_violations(self, design: Design) -> list[str]:
+        sites, load = self.study.sites, loads(self.study, design)
+        faults = {
+            ("below", "min_throughput"): design.open & (load < sites.min_throughput * (1 - ROOM_TOLERANCE)),
+            ("above", "max_throughput"): load > sites.max_throughput * (1 + ROOM_TOLERANCE),
+        }
+        return [
+            f'site "{sites.ids[j]}" serves {load[j]:,.12g}, '
+            f"{side} its {name} of {getattr(sites, name)[j]:,.12g}"
+            for (side, name), wrong in faults.items()
+            for j in np.flatnonzero(wrong)
         ]
+
+    def served(self, design: Design) -> Bools:
+        """Who is covered: in reach of an open site and, under limits, assigned to one."""
+        reached = self.coverage(design.open) > 0
+        return reached & np.isin(np.arange(len(reached)), design.customer) if self.limited else reached
 
     def describe(self, design: Design) -> Description:
         policies = site_rows(self.study, design, {"demand": loads(self.study, design)})

@@ -1,19 +1,21 @@
 """Maximum covering (Church and ReVelle 1974; Mak and Shen 2016, equations 1.11 to 1.13).
 
 max Σ_i μ_i U_i, with U_i ≤ Σ_j a_ij X_j, U_i ≤ 1 and Σ_j X_j ≤ p
+
+Under limits on throughput, also U_i ≤ Σ_j Y_ij: a customer counts only if it is assigned, whole.
 """
 
 from dataclasses import replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.data.study import Study
-from conicloc.formulations.classical.covering import CoveringModel
+from conicloc.formulations.classical.covering import LIMITS, CoveringModel
 from conicloc.formulations.classical.required import site_budget
 from conicloc.formulations.design import Design
-from conicloc.formulations.location import SITE_LIMITS
 from conicloc.formulations.model import Description
 from conicloc.formulations.program import Program
 
@@ -26,7 +28,7 @@ class MaxCover(CoveringModel):
 
     name = "max-cover"
     sense = "maximize"
-    uses: ClassVar[tuple[str, ...]] = ("p", "coverage_distance", *SITE_LIMITS)
+    uses: ClassVar[tuple[str, ...]] = ("p", "coverage_distance", *LIMITS)
     objective_name: ClassVar[str] = "covered_demand"
 
     def __init__(self, study: Study) -> None:
@@ -45,33 +47,47 @@ class MaxCover(CoveringModel):
         """The part that one more site gains."""
         return self.missed(coverage) - self.missed(coverage + 1)
 
+    @cached_property
+    def depth(self) -> int:
+        """How many sites can be of use to one customer."""
+        return int((self.missed(np.arange(self.max_sites)) > _ROUNDING).sum())
+
     def program(self) -> Program:
         import cvxpy as cp
 
+        from conicloc.formulations.classical.reach import Reach
         from conicloc.formulations.network import totals
 
         customers, sites = self.study.customers, self.study.sites
-        useful = int((self.missed(np.arange(self.max_sites)) > _ROUNDING).sum())
-        depth = np.clip(self.coverage(sites.status >= 0), 1, useful)
+        depth = np.clip(self.coverage(sites.status >= 0), 1, self.depth)
         customer, earlier = np.nonzero(np.arange(depth.max()) < depth[:, None])
-        open = cp.Variable(len(sites), boolean=True, name="open")
+        reach = Reach(self, assigning=self.limited)
         # An entry for each time that a customer can be covered. Benefits fall, so the entries fill in order
         # and are whole wherever the sites are.
         covered = cp.Variable(len(customer), bounds=[0, 1], name="covered")
         gain = (customers.demand[customer] * self.benefit(earlier)) @ covered
-        counted = totals(customer, len(customers)) @ covered <= self.covers @ open
-        program = self.finish(open, cp.Maximize(gain), [counted])
+        constraints = [totals(customer, len(customers)) @ covered <= self.covers @ reach.open]
+        if self.limited:
+            constraints.append(covered <= reach.served[customer])
+        program = reach.program(cp.Maximize(gain), constraints)
         labels = {"covered": lambda: {"customer": np.array(customers.ids)[customer], "times": earlier + 1}}
         return replace(program, labels={**program.labels, **labels})
 
     def costs(self, design: Design) -> dict[str, float]:
-        served = 1 - self.missed(self.coverage(design.open))
+        served = 1 - self.missed(self.coverage(design.open) * self.served(design))
         return {self.objective_name: float(self.study.customers.demand @ served)}
+
+    def trivial_bound(self) -> float:
+        """The lesser of two: every site is open, or the best p sites share no customer."""
+        demand, sites = self.study.customers.demand, self.study.sites
+        most = np.minimum(self.coverage(sites.status >= 0), self.max_sites)
+        alone = (demand * self.benefit(most * 0)) @ self.covers
+        return float(min(demand @ (1 - self.missed(most)), np.sort(alone)[::-1][: self.max_sites].sum()))
 
     def start(self) -> Design:
         """The greedy heuristic: the site that gains most, again and again."""
         demand = self.study.customers.demand
-        return self.nearest(self.greedy(lambda coverage: (demand * self.benefit(coverage)) @ self.covers))
+        return self.greedy(lambda open: (demand * self.benefit(self.coverage(open))) @ self.covers)
 
     def describe(self, design: Design) -> Description:
         customers, coverage = self.study.customers, self.coverage(design.open)
@@ -81,7 +97,7 @@ class MaxCover(CoveringModel):
             super().describe(design),
             measures={
                 "covered_share": gained / total if total else None,
-                "uncovered_demand": float(customers.demand[coverage == 0].sum()),
+                "uncovered_demand": float(customers.demand[~self.served(design)].sum()),
             },
             tables={"coverage": [{"customer": i, "demand": demand, "sites": n} for i, demand, n in rows]},
         )

@@ -89,7 +89,7 @@ class _Evaluation:
 
     def _given_design(self) -> Design | None:
         model, table, notes = self.model, self.given.assignments, self.search.notes
-        if isinstance(model, CoveringModel):
+        if isinstance(model, CoveringModel) and not model.limited:
             if table is not None:
                 notes.append(f"{model.name} depends on the open sites alone, so the assignments are not read")
             return model.nearest(self.given.open)
@@ -102,7 +102,8 @@ class _Evaluation:
 
     def _best_assignment(self) -> tuple[Design | None, StopReason]:
         search, model, open = self.search, self.model, self.given.open
-        if isinstance(model, LocationModel) and (stranded := stranded_customers(model, open)):
+        everyone = isinstance(model, LocationModel) and model.sense == "minimize"
+        if everyone and (stranded := stranded_customers(model, open)):
             self.violations += stranded
             return None, "completed"
         # Limits on the sites are violations to list, and regret does not change the best assignment.

@@ -14,7 +14,7 @@ from conicloc.formulations.design import Design
 from conicloc.formulations.model import Model
 from conicloc.formulations.program import Program
 from conicloc.methods.options import Options
-from conicloc.methods.search import GAP_SHARE, NOISE, Search, Stop
+from conicloc.methods.search import GAP_SHARE, NOISE, OVERSHOOT, Search, Stop
 from conicloc.methods.start import offer_start
 from conicloc.result import StopReason
 
@@ -120,7 +120,8 @@ def _solve(
         if objective is not None:
             search.note_incumbent(objective)
 
-    gap = GAP_SHARE * search.gap
+    # A wide gap needs no more room for tolerances than a narrow one.
+    gap = max(GAP_SHARE * search.gap, search.gap - 10 * OVERSHOOT)
     for _ in range(_RETRIES):
         search.check()
         start, magnitude = search.design or start, search.magnitude

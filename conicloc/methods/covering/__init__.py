@@ -1,0 +1,1 @@
+"""What `auto` does for `p-center`, `max-cover` and `mexclp`."""

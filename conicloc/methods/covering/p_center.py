@@ -1,0 +1,120 @@
+"""`p-center` by bisection on the radius (Minieka 1970), three times over.
+
+Linear programs raise the bound, annealing improves the design, and SCIP settles the radii in between. It sees
+only the customers that have proved hard to reach (Chen and Chen 2009).
+"""
+
+import numpy as np
+from scipy.optimize import linprog
+
+from conicloc.common.arrays import Bools, Floats
+from conicloc.formulations.classical.p_center import PCenter, Within
+from conicloc.formulations.design import Design
+from conicloc.methods import conic
+from conicloc.methods.search import Search, Stop
+from conicloc.methods.start import offer_start
+from conicloc.result import StopReason
+
+# SCIP takes all of so few customers at once, and is done before the annealing would be loaded.
+_FEW = 100
+_STEPS = 1_000
+# A heuristic's or a relaxation's bisection ends within this part of the radius.
+_CLOSE = 2e-3
+
+
+def solve(search: Search) -> StopReason:
+    model = search.model
+    assert isinstance(model, PCenter)
+    offer_start(search)
+    radii, customers = np.unique(model.distance), len(model.study.customers)
+    if search.design and not model.limited and customers > _FEW:
+        _improve_design(search, model, radii)
+    # Under limits the customers compete for room, so none can be left out.
+    needed = _raise_bound(search, model, radii) | (model.limited or customers <= _FEW)
+    while not (search.closed or search.infeasible):
+        low, high = np.searchsorted(radii, [search.bound, search.objective])
+        # Without a design, the first question is whether there is any.
+        k = low + (high - low) // 3 if search.design else high - 1
+        design = _cover(search, Within(model, radii[k], needed))
+        if design is not None:
+            search.offer(design)
+            search.offer(model.start(design.open))
+            needed |= _farthest(model, design, radii[k])
+        elif k + 1 < len(radii):
+            search.prove(float(radii[k + 1]))
+        else:
+            search.prove_infeasible()
+    return "completed"
+
+
+def _middle(radii: Floats, low: float, high: float) -> int | None:
+    """The position of a radius that is at least `low` and below `high`, unless the two are close."""
+    first, end = np.searchsorted(radii, [low, high])
+    return int(first + end - 1) // 2 if first < end and low < (1 - _CLOSE) * high else None
+
+
+def _improve_design(search: Search, model: PCenter, radii: Floats) -> None:
+    with search.paused():
+        from conicloc.methods.covering.annealing import anneal
+
+    low, each = search.bound, np.ones(len(model.study.customers))
+    first_only = (np.arange(len(model.study.sites) + 1) == 0).astype(float)
+    while (k := _middle(radii, low, search.objective)) is not None:
+        assert search.design
+        question = Within(model, radii[k], each > 0)
+        for open in anneal(search, question, each, first_only, search.design.open, _STEPS):
+            search.offer(model.nearest(open))
+            if search.objective <= radii[k]:
+                break
+        else:
+            low = radii[k + 1]
+
+
+def _raise_bound(search: Search, model: PCenter, radii: Floats) -> Bools:
+    """Rule out radii by weights on the customers, of which no p sites cover all. Says who has had weight."""
+    usable, high = model.study.sites.status >= 0, min(search.objective, radii[-1])
+    needed = np.arange(len(model.study.customers)) == 0
+    while (k := _middle(radii, search.bound, high)) is not None:
+        search.check()
+        covers = Within(model, radii[k], needed).covers[:, usable]
+        options = {"time_limit": search.remaining}
+        weight = linprog(
+            -np.ones(len(needed)), covers.T, np.ones(usable.sum()), method="highs-ipm", options=options
+        ).x
+        # The proof is checked here, so it does not rest on the solver's tolerances.
+        weight = np.zeros(len(needed)) if weight is None else np.maximum(weight, 0)
+        if weight.sum() > (1 + 1e-9) * model.max_sites * (weight @ covers).max():
+            search.prove(float(radii[k + 1]))
+            needed = weight > 0
+        else:
+            high = radii[k]
+    return needed
+
+
+def _cover(search: Search, question: Within) -> Design | None:
+    """Any design that answers the question, or None once it is proved that there is none."""
+    search.check()
+    if question.obstacle():
+        return None
+    if not question.violations(design := question.start()):
+        return design
+    conic.require_size(len(question.site))
+    conic.require_time(search, len(question.site))
+    # With so wide a gap, the first design ends the solve.
+    inner = Search(question, search.remaining, gap=len(design.open))
+    reason = conic.solve_program(inner, question.program(), cuts=False)
+    search.count("nodes", int(inner.statistics.get("nodes") or 0))
+    if reason == "interrupted" or not (inner.design or inner.infeasible):
+        raise Stop(reason)
+    return inner.design
+
+
+def _farthest(model: PCenter, design: Design, radius: float) -> Bools:
+    """Of the customers beyond the radius, the farthest around each open site, and one that has no site."""
+    nearest, distance = model.nearest(design.open), model.distance_to(design.open)
+    site = np.full(len(distance), -1)
+    site[nearest.customer] = nearest.site
+    order = np.argsort(-distance, kind="stable")
+    chosen = np.zeros(len(distance), dtype=bool)
+    chosen[order[np.unique(site[order], return_index=True)[1]]] = True
+    return chosen & (distance > radius)

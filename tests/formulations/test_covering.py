@@ -1,0 +1,125 @@
+"""`p-center` and the covering models under limits and rules, and their own methods."""
+
+import math
+from itertools import combinations
+from random import Random
+
+import numpy as np
+import pytest
+
+from conicloc import InputError, evaluate, read_study, solve
+from conicloc.formulations.catalog import model_of
+from conicloc.generators import random_places
+from conicloc.methods.covering import max_cover, p_center
+from conicloc.methods.covering.annealing import anneal
+from conicloc.methods.search import Search
+from tests import enumeration
+from tests.random_parts import applies
+from tests.random_studies import FEATURES, as_study, combined
+from tests.solves import solved
+
+MODELS = ("p-center", "set-cover", "max-cover", "mexclp")
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_limits_and_rules_meet_enumeration(model):
+    features = [name for name in FEATURES if applies(name, model)]
+    mixed = [Random(seed).sample(features, 3) for seed in range(5)]
+    for seed, chosen in enumerate([[], *([name] for name in features), *mixed]):
+        document = combined(seed, chosen, model)
+        for method in ("auto", "conic"):
+            enumeration.assert_solved(document, result := solved(document, method))
+        if result.objective is not None:
+            for again in (evaluate(as_study(document), result, reassign=fresh) for fresh in (False, True)):
+                assert (again.status, again.objective) == ("feasible", pytest.approx(result.objective))
+
+
+RULES = [
+    [],
+    [{"rule": "spacing", "min": 25}, {"rule": "budget", "max": 30_000}],
+    [{"rule": "count", "sites": ["s1", "s2", "s3"], "min": 2}],
+]
+
+
+def middling(model, seed, **given):
+    """A study of 12 sites, and the objective of every three or fewer that keep its rules."""
+    study = random_places(60, sites=12, seed=seed, model=model, p=3, rules=RULES[seed % 3], **given)
+    sites, places = study.sites, study.customers
+    distance = np.linalg.norm(places.coordinates[:, None] - sites.coordinates, axis=2)
+    values = {}
+    for chosen in (list(own) for size in (1, 2, 3) for own in combinations(range(12), size)):
+        apart = all(math.dist(*pair) >= 25 for pair in combinations(sites.coordinates[chosen], 2))
+        keeps = True, apart and sites.fixed_cost[chosen].sum() <= 30_000, sum(j < 3 for j in chosen) >= 2
+        if keeps[seed % 3]:
+            covered = 1 - given.get("busy_probability", 0) ** (distance[:, chosen] <= 22).sum(axis=1)
+            longest = distance[:, chosen].min(axis=1).max()
+            values[*chosen] = longest if model == "p-center" else places.demand @ covered
+    return study, values
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_p_center_with_annealing_and_few_customers_at_a_time(monkeypatch, seed):
+    monkeypatch.setattr(p_center, "_FEW", 0)
+    # Without a good design, SCIP has to find one.
+    monkeypatch.setattr(p_center, "_CLOSE", 0.5 if seed > 2 else 0)
+    study, values = middling("p-center", seed)
+    result = solve(study, time_limit=120)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(min(values.values())))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("busy", [0, 0.4])
+def test_the_priced_bound_holds_and_annealing_keeps_the_rules(monkeypatch, seed, busy):
+    monkeypatch.setattr(max_cover, "_FEW_LANES", 0)
+    study, values = middling("mexclp", seed, coverage_distance=22, busy_probability=busy)
+    best, model, result = max(values.values()), model_of(study), solve(study, time_limit=120)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best))
+    assert all(point.bound >= best * (1 - 1e-9) for point in result.trace)
+    start = np.isin(range(12), min((own for own in values if len(own) == 3), key=values.get))
+    demand, benefit = study.customers.demand, model.benefit(np.arange(13))
+    *_, found = anneal(Search(model, None, 0), model, demand, benefit, start, 300)
+    assert values[*np.flatnonzero(found)] > values[*np.flatnonzero(start)]
+
+
+def test_a_wide_gap_is_closed_without_a_program():
+    study = random_places(300, model="mexclp", p=8, coverage_distance=30, busy_probability=0.3)
+    result = solve(study, gap=0.005, time_limit=120)
+    assert result.status == "optimal" and "nodes" not in result.statistics
+
+
+@pytest.mark.parametrize(
+    ("model", "feature", "message"),
+    [
+        ("max-cover", "together", 'rule "together" is about assignments, and max-cover takes only'),
+        ("set-cover", "suppliers", "set-cover has no running costs to choose suppliers"),
+        ("mexclp", "options", "mexclp has no running costs to choose options"),
+        ("p-center", "unserved", "p-center must reach every customer"),
+    ],
+)
+def test_what_has_no_meaning_is_refused(model, feature, message):
+    with pytest.raises(InputError, match=message):
+        solve(as_study(combined(0, [feature])).replace(model=model, p=2, coverage_distance=30))
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_limits_that_no_site_can_meet(model):
+    document = combined(0, [], model, min_throughput=1e9)
+    enumeration.assert_solved(document, solved(document))
+
+
+def test_limits_where_nobody_is_in_reach():
+    document = combined(0, ["min_throughput"], "max-cover", coverage_distance=0)
+    assert (solved(document).objective, solved(document).open_sites) == (0, [])
+
+
+def test_evaluate_lists_a_broken_limit():
+    document = combined(0, [], "p-center")
+    result = evaluate(as_study(document).replace(max_throughput=1e-3), solved(document))
+    assert "above its max_throughput of 0.001" in result.tables["violations"][0]["violation"]
+
+
+@pytest.mark.parametrize(("name", "published"), [("pmed1", 127), ("pmed6", 84), ("pmed10", 20)])
+def test_published_p_centers(outside_data, name, published):
+    study = read_study(outside_data / f"orlib/pmed/{name}.txt", format="orlib-pmed", model="p-center")
+    result = solve(study, time_limit=120)
+    assert (result.status, result.objective) == ("optimal", published)
