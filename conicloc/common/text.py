@@ -26,7 +26,7 @@ def is_number(value: object) -> TypeGuard[float]:
     """Whether this is a finite number, and not a truth value."""
     if isinstance(value, float):
         return math.isfinite(value)
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(float(value)) < math.inf
+    return not isinstance(value, str | bool) and isinstance(value, Real) and abs(float(value)) < math.inf
 
 
 def decimals(value: float, digits: int) -> int:

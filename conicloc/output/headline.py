@@ -50,8 +50,8 @@ def decision(result: Result) -> str:
         return f"The given design, with {sites(result.open_sites)}"
     if "baseline_sites" not in result.tables:
         return f"Open {sites(result.open_sites)}"
-    changes = {"open": _changed(result, "opened"), "close": _changed(result, "closed")}
-    action = "; ".join(f"{verb} {sites(ids)}" for verb, ids in changes.items() if ids)
+    changes = ("open", _changed(result, "opened"), "new site"), ("close", _changed(result, "closed"), "site")
+    action = "; ".join(f"{verb} {sites(ids, noun)}" for verb, ids, noun in changes if ids)
     if not action and (moved := result.measures.get("customers_moved")):
         action = f"keep today's sites and move {counted(int(moved), 'customer')}"
     action, saving, units = action or "keep today's network", result.measures.get("saving"), Units.of(result)
@@ -70,10 +70,10 @@ def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def _sites(result: Result, ids: Sequence[str]) -> str:
+def _sites(result: Result, ids: Sequence[str], noun: str = "site") -> str:
     """A few by name, and many by their number."""
     if not 0 < len(ids) <= _MOST_NAMED:
-        return counted(len(ids), "site") if ids else "no site"
+        return counted(len(ids), noun) if ids else "no site"
     known = names_of(result).get("site", {})
     names = [shortened(printable(str(known.get(site, site))), 30) for site in ids]
     # "Open 3" would be read as a count.

@@ -3,8 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -43,63 +44,49 @@ def csv_bytes(rows: Sequence[Row]) -> bytes:
 
 def xlsx_bytes(tables: Mapping[str, Sequence[Row]]) -> bytes:
     """A workbook with a sheet a table. A table too long for one sheet continues on the next."""
-    from openpyxl import Workbook
+    from xlsxwriter import Workbook
 
-    book = Workbook(write_only=True)
-    for name, rows in tables.items():
-        # openpyxl numbers the titles that repeat, so these leave room for that.
-        title = re.sub(r"[^\w -]", "_", name)[: _TITLE_LENGTH - 3] or "table"
-        for start in range(0, len(rows), SHEET_ROWS):
-            _fill(book.create_sheet(title), rows[start : start + SHEET_ROWS], name not in MIXED)
     stream = io.BytesIO()
-    book.save(stream)
+    with Workbook(stream, {"in_memory": True}) as book:
+        style = cache(lambda **properties: book.add_format(properties))
+        for name, rows in tables.items():
+            for start in range(0, len(rows), SHEET_ROWS):
+                sheet = book.add_worksheet(_title(name, book.sheetnames))
+                _fill(sheet, rows[start : start + SHEET_ROWS], name not in MIXED, style)
     return stream.getvalue()
 
 
-def _fill(sheet: Any, rows: Sequence[Row], aligned: bool) -> None:
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font, PatternFill
-    from openpyxl.utils import get_column_letter
+def _title(name: str, taken: Iterable[str]) -> str:
+    """A name that Excel allows, numbered if it repeats."""
+    stem, used = re.sub(r"[^\w -]", "_", name)[: _TITLE_LENGTH - 3] or "table", set(map(str.lower, taken))
+    return next(title for n in count() if (title := f"{stem}{n or ''}").lower() not in used)
 
-    # A row is written at once, so one cell can serve all of a column that share a format.
-    @cache
-    def formatted(name: str, number_format: str) -> Any:
-        reused = WriteOnlyCell(sheet)
-        reused.number_format = number_format
-        return reused
 
-    def text(words: str) -> Any:
-        # Left to itself, openpyxl takes "=1+1" for a formula and "#N/A" for an error.
-        new = WriteOnlyCell(sheet, words)
-        new.data_type = "s"
-        return new
+def _fill(sheet: Any, rows: Sequence[Row], aligned: bool, style: Callable[..., Any]) -> None:
+    def write_text(line: int, column: int, text: str, look: Any = None) -> None:
+        # `write` would take "=1+1" for a formula, and even `write_string` takes <r>…</r> for markup.
+        if text.startswith("<r>"):
+            sheet.write_rich_string(line, column, text[0], style(), text[1:])
+        else:
+            sheet.write_string(line, column, text, look)
 
-    def stored(name: str, value: object) -> Any:
-        scalar = _scalar(value)
-        if not is_number(scalar):
-            return text(scalar) if isinstance(scalar, str) and scalar.startswith(("=", "#")) else scalar
-        own = places[name] if aligned else shared_places(name, [scalar])
-        number = formatted(name, _number_format(name, scalar, own))
-        number.value = scalar
-        return number
-
-    places, header = {}, []
-    for position, name in enumerate(names := column_names(rows), 1):
-        values = [row.get(name) for row in rows]
-        places[name] = shared_places(name, values)
+    for column, name in enumerate(names := column_names(rows)):
+        values = [_scalar(row.get(name)) for row in rows]
+        places = shared_places(name, values)
         # The filter's button takes some room beside the heading.
-        width = max(len(name) + 3, *(_width(value, places[name]) for value in values))
-        sheet.column_dimensions[get_column_letter(position)].width = (
-            min(width, 120 if len(names) == 1 else 60) + 2
-        )
-        header.append(text(_scalar(name)))
-        header[-1].font = Font(name="Calibri", size=11, bold=True)
-        header[-1].fill = PatternFill("solid", fgColor="F2F5F7")
-    sheet.freeze_panes = "A2"
-    sheet.auto_filter.ref = f"A1:{get_column_letter(len(names) or 1)}{len(rows) + 1}"
-    sheet.append(header)
-    for row in rows:
-        sheet.append([stored(name, row.get(name)) for name in names])
+        width = max(len(name) + 3, *(_width(value, places) for value in values))
+        sheet.set_column(column, column, min(width, 120 if len(names) == 1 else 60) + 2)
+        write_text(0, column, _scalar(name), style(bold=True, bg_color="#F2F5F7"))
+        for line, value in enumerate(values, 1):
+            if isinstance(value, str):
+                write_text(line, column, value)
+            elif isinstance(value, bool):
+                sheet.write_boolean(line, column, value)
+            elif value is not None:
+                own = places if aligned else shared_places(name, [value])
+                sheet.write_number(line, column, value, style(num_format=_number_format(name, value, own)))
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(rows), max(len(names) - 1, 0))
 
 
 def _number_format(name: str, value: float, places: int | None) -> str:

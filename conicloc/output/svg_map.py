@@ -1,9 +1,14 @@
 """The map of the HTML report: a scene in SVG's coordinates, with the words that each shape shows on hover."""
 
+import io
+from base64 import b64encode
 from collections.abc import Iterable
+from itertools import product
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import to_rgba_array
+from matplotlib.image import imsave
 
 from conicloc.common.arrays import Floats
 from conicloc.common.text import label, shown
@@ -13,10 +18,11 @@ from conicloc.output.scene import LAYER_NAMES, Group, Lane, Place, Scene
 from conicloc.result import Row
 
 WIDTH = 1150
-MOST_CUSTOMERS = 5000
+MOST_CUSTOMERS = 3000
 """So many have a lane and a tooltip on a page. A browser would take minutes over all of a large study's."""
 # The width is about that on the page, so that a unit is a pixel and a point is 4/3 of one.
 _POINT = 4 / 3
+_SHARPNESS = 3
 _UNSAID = {
     "id",
     "name",
@@ -83,16 +89,21 @@ class SvgMap:
             if len(line) > 1
         ).replace(" -", "-")
 
-    def crowd_paths(self) -> dict[str, str]:
-        """The customers that are mere dots, as path data by colour. Dots that coincide are drawn once."""
-        points: dict[str, list[Floats]] = {}
-        for place in self.crowd.values():
-            points.setdefault(place.colour if place.active else ALERT, []).append(place.point)
-        dots = {
-            colour: np.unique(self._positions(np.array(own)).round(1), axis=0)
-            for colour, own in points.items()
-        }
-        return {colour: "".join(f"M{x:g} {y:g}h0" for x, y in own.tolist()) for colour, own in dots.items()}
+    def crowd_image(self) -> str:
+        """The customers that are mere dots, as the data address of a picture that lies over the map."""
+        colours = [place.colour if place.active else ALERT for place in self.crowd.values()]
+        known, colour = np.unique(colours, return_inverse=True)
+        points = self._positions(np.array([place.point for place in self.crowd.values()]))
+        x, y = (points * _SHARPNESS).astype(int).T
+        picture, stream = (
+            np.zeros((self.height * _SHARPNESS, self.width * _SHARPNESS, 4), np.uint8),
+            io.BytesIO(),
+        )
+        inks = (to_rgba_array(list(known)) * 255).astype(np.uint8)[colour]
+        for right, down in product(range(-2, 2), repeat=2):
+            picture[y + down, x + right] = inks
+        imsave(stream, picture, format="png", metadata={"Software": None})
+        return f"data:image/png;base64,{b64encode(stream.getvalue()).decode()}"
 
     def singled_out(self, group: Group) -> list[Place]:
         return [place for place in group.places if id(place) not in self.crowd]

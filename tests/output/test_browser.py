@@ -1,9 +1,12 @@
 """The report in headless Chromium. Every test also asserts that the page logs nothing and fetches nothing."""
 
+import io
 import os
 import shutil
+from base64 import b64decode
 
 import pytest
+from matplotlib.image import imread
 
 from conicloc.common.text import printable
 from conicloc.output import svg_map
@@ -125,7 +128,8 @@ def test_of_many_customers_the_smallest_are_dots_and_every_row_can_be_found(visi
     result = samples.design(points, 20, trace=[])
     page = visit(report_page(result))
     assert page.locator(".customer .place").count() == page.locator("path.lane").count() == 200
-    assert sum(dots.get_attribute("d").count("M") for dots in page.locator(".crowd").all()) == 1000
+    picture = imread(io.BytesIO(b64decode(page.get_attribute(".crowd", "href").partition(",")[2])))
+    assert (picture[..., 3] > 0).sum() == pytest.approx(1000 * 16, rel=0.02)
     assert tip_at(page, page.locator(".site .place").nth(17))[0] == "p17"
 
     table = page.locator("section", has_text="Assignments")

@@ -67,9 +67,9 @@ def test_a_sheet_has_formats_widths_a_filter_and_a_frozen_header():
     assert (sheet.auto_filter.ref, sheet.freeze_panes) == ("A1:C3", "A2")
 
 
-def test_text_after_a_number_keeps_its_own_cell():
+def test_a_column_may_hold_every_kind_of_value():
     rows = [
-        {"a": 1.5, "b": "=x", "c": "y", "d": 2, "e": True},
+        {"a": 1.5, "b": "=x", "c": "<r><t>&y</t></r>", "d": 2, "e": True},
         {"a": "z", "b": 3, "c": None, "d": "#N/A", "e": 4},
     ]
     assert list(workbook({"t": rows})["t"].values)[1:] == [tuple(row.values()) for row in rows]
