@@ -47,7 +47,9 @@ def lp_lines(program: Named) -> Iterator[str]:
     form, names, cost, squares = program.quadratic()
     yield "Minimize" if program.sign > 0 else "Maximize"
     objective = [f"{value:+} {name}" for value, name in zip(cost.tolist(), names, strict=True)]
-    yield from _wrapped(["objective:", *objective, *([f"{program.offset:+}"] if program.offset else [])])
+    # Gurobi would take a bare number for the name of a variable.
+    constant = [f"{program.offset:+} constant"] if program.offset else []
+    yield from _wrapped(["objective:", *objective, *constant])
     yield "Subject To"
     for i, entries in enumerate(_entries(form.rows.matrix)):
         terms = [f"{value:+} {names[j]}" for j, value in entries or [(0, 0.0)]]
@@ -59,6 +61,8 @@ def lp_lines(program: Named) -> Iterator[str]:
                 [f"cone_{k}: [", *(f"{value:+} {names[j]} ^2" for j, value in entries), "] <= 0"]
             )
     yield "Bounds"
+    if constant:
+        yield " constant = 1"
     for name, lower, upper in zip(names, form.lower.tolist(), form.upper.tolist(), strict=True):
         yield f" {lower:+} <= {name} <= {upper:+}"
     binary = form.integer & (form.lower == 0) & (form.upper == 1)

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from conicloc import InputError, solve
+from conicloc import InputError, formulate, solve
 from conicloc.generators import random_places
 from conicloc.methods.conic import other_solver
 from tests import enumeration, random_studies
@@ -70,3 +70,31 @@ def test_the_time_limit_is_passed_on(solver, monkeypatch):
 def test_a_solver_that_does_not_fit_is_refused(solver, message):
     with pytest.raises(InputError, match=message):
         solve(random_places(5), "conic", solver=solver)
+
+
+@pytest.mark.parametrize("solver", ["SCIP", "HIGHS"])
+@pytest.mark.parametrize(("money", "dearest"), [(1e-10, 1), (1e12, 1), (1, 1e25)])
+def test_costs_of_any_size_are_proved(solver, money, dearest):
+    document = random_studies.scd(1, plain=True, inventory_weight=0, order_cost=0, shipment_cost=0)
+    document["parameters"]["transport_weight"] *= money
+    for site in document["sites"]:
+        site.update(fixed_cost=site["fixed_cost"] * money, order_cost=0)
+    document["sites"][0]["fixed_cost"] *= dearest
+    enumeration.assert_solved(document, solved(document, "conic", solver=solver))
+
+
+def test_a_row_beyond_the_tolerances_proves_nothing():
+    program = formulate(random_places(6, model="ufl"))
+    opened = program.variables["open"]
+    result = solve(program.constrain(opened[0] + 1e12 * opened[1] <= 1e12), "conic", solver="HIGHS")
+    assert (result.status, result.bound) == ("feasible", None)
+    assert any("differ too much in size" in note for note in result.notes)
+
+
+def test_a_ctrl_c_that_the_solver_took_counts_as_a_press(monkeypatch):
+    pressed = replace(other_solver._DIALECTS["HIGHS"], interrupted=lambda raw: True)
+    monkeypatch.setitem(other_solver._DIALECTS, "HIGHS", pressed)
+    study = random_places(6, model="ufl")
+    assert solve(study, "conic", solver="HIGHS").stop_reason == "interrupted"
+    with pytest.raises(KeyboardInterrupt):
+        solve(study, "conic", solver="HIGHS")

@@ -1,13 +1,17 @@
 """The `conic` method on any installed cvxpy solver."""
 
 import math
+import signal
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
+from scipy import sparse
 
+from conicloc.common.arrays import Floats
 from conicloc.errors import InputError
 from conicloc.formulations.program import Program
 from conicloc.methods.search import GAP_SHARE, OVERSHOOT, Search
@@ -15,6 +19,12 @@ from conicloc.result import StopReason
 
 # Solvers take this for no limit, and this for no bound.
 _FOREVER, _INFINITE = 1e8, 1e20
+# Solvers' tolerances are absolute, so they get units of cost in which a design costs about this much.
+_DESIGN_COST = 1e4
+# A cost that is this many times a known design's rules its choice out as surely as any higher one.
+_PROHIBITIVE = 1e4
+# Beside a number this many times as large, another is lost in the tolerances.
+_WIDEST = 1e9
 
 
 @dataclass(frozen=True)
@@ -26,10 +36,15 @@ class _Dialect:
     bound: Callable[[Any], float | None]
     group: str | None = None
     """The keyword under which cvxpy wants the options, if it does not take them one by one."""
+    settings: dict[str, Any] = field(default_factory=dict)
+    interrupted: Callable[[Any], bool] = lambda raw: False
+    """Whether the solver took a Ctrl-C for itself."""
+    require_started: Callable[[Any], object] = lambda raw: None
+    """Raises what kept the solver from starting, such as its licence. cvxpy hides that error."""
 
     def options(self, seconds: float, gap: float) -> dict[str, Any]:
-        options = {self.seconds: min(seconds, _FOREVER), self.gap: gap}
-        return {self.group: options} if self.group else options
+        limits = {self.seconds: min(max(seconds, 0), _FOREVER), self.gap: gap}
+        return self.settings | ({self.group: limits} if self.group else limits)
 
 
 def _mosek_bound(raw: Any) -> float:
@@ -38,17 +53,35 @@ def _mosek_bound(raw: Any) -> float:
     return float(raw["task"].getdouinf(mosek.dinfitem.mio_obj_bound))
 
 
+_GUROBI_LOADED, _GUROBI_INTERRUPTED, _CPLEX_ABORTED = 1, 11, (113, 114)
 _DIALECTS = {
-    "SCIP": _Dialect("limits/time", "limits/gap", lambda raw: raw["model"].getDualbound(), "scip_params"),
+    "SCIP": _Dialect(
+        "limits/time",
+        "limits/gap",
+        lambda raw: raw["model"].getDualbound(),
+        "scip_params",
+        interrupted=lambda raw: raw["scip_status"] == "userinterrupt",
+    ),
     "HIGHS": _Dialect("time_limit", "mip_rel_gap", lambda raw: raw["info"].mip_dual_bound),
     "SCIPY": _Dialect("time_limit", "mip_rel_gap", lambda raw: raw.get("mip_dual_bound"), "scipy_options"),
-    "GUROBI": _Dialect("TimeLimit", "MIPGap", lambda raw: getattr(raw["model"], "ObjBound", None)),
+    "GUROBI": _Dialect(
+        "TimeLimit",
+        "MIPGap",
+        lambda raw: getattr(raw["model"], "ObjBound", None),
+        # Its other method, cone relaxations at the nodes, cuts off optima of cscd.
+        settings={"MIQCPMethod": 1, "reoptimize": True},
+        interrupted=lambda raw: raw["model"].Status == _GUROBI_INTERRUPTED,
+        require_started=lambda raw: raw["model"].Status == _GUROBI_LOADED and raw["model"].optimize(),
+    ),
     "COPT": _Dialect("TimeLimit", "RelGap", lambda raw: raw["model"].BestBnd),
     "CPLEX": _Dialect(
         "timelimit",
         "mip.tolerances.mipgap",
         lambda raw: raw["model"].solution.MIP.get_best_objective(),
         "cplex_params",
+        settings={"reoptimize": True},
+        interrupted=lambda raw: raw["model"].solution.get_status() in _CPLEX_ABORTED,
+        require_started=lambda raw: raw["model"].solution.get_status() or raw["model"].solve(),
     ),
     "MOSEK": _Dialect(
         "MSK_DPAR_OPTIMIZER_MAX_TIME", "MSK_DPAR_MIO_TOL_REL_GAP", _mosek_bound, "mosek_params"
@@ -77,27 +110,65 @@ def solve_with(search: Search, program: Program, name: str) -> StopReason:
     if not dialect:
         search.notes.append(f"conicloc cannot pass a time limit or a gap to {name}, nor read a bound from it")
     options = dialect.options(search.remaining, GAP_SHARE * search.gap) if dialect else {}
+    cost, unit = _moderate_costs(data, search)
+    data = data | {"c": cost}
     try:
         raw = chain.solve_via_data(problem, data, solver_opts=options)
+        if dialect:
+            dialect.require_started(raw)
         solution = chain.invert(raw, inverse)
     except Exception as error:
         # Each solver has exceptions of its own, above all for a missing licence.
-        raise InputError(f'the solver "{name}" failed: {error}; leave out the solver to use SCIP') from error
+        cause = " ".join(str(error).split()).rstrip(".")
+        raise InputError(f'the solver "{name}" failed: {cause}; leave out the solver to use SCIP') from error
 
+    interrupted, bound = dialect and dialect.interrupted(raw), None
     if solution.status == cp.INFEASIBLE:
-        _accept(search, search.sign * math.inf, name)
+        bound = math.inf
     elif solution.status in cp.settings.SOLUTION_PRESENT:
         problem.unpack(solution)
         # At a limit, some solvers hand back a point that is no solution.
         if _is_solution(problem) and not search.offer(program.decode()):
             search.notes.append(f"the design from {name} is feasible only within that solver's tolerances")
-        bound = dialect.bound(raw) if dialect else None
-        if bound is not None and abs(bound) < _INFINITE:
+        stated = dialect.bound(raw) if dialect else None
+        if stated is not None and abs(stated) < _INFINITE:
             # cvxpy gives every solver a minimisation without its constant.
-            _accept(search, search.sign * (bound + float(data["param_prob"].apply_parameters()[1])), name)
-    if name == "SCIP" and raw["scip_status"] == "userinterrupt":
+            bound = stated * unit + float(data["param_prob"].apply_parameters()[1])
+    elif search.remaining > 0 and not interrupted:
+        search.notes.append(f"{name} ended with no design, and the status {solution.status}")
+    if bound is not None and _widest_ratio(data, search.magnitude / unit) > _WIDEST:
+        search.notes.append(
+            f"the numbers differ too much in size for {name} to prove anything"
+        )
+    elif bound is not None:
+        _accept(search, search.sign * bound, name)
+    if interrupted:
+        # Python has not heard this press, and must count it.
+        signal.raise_signal(signal.SIGINT)
         return "interrupted"
     return "time_limit" if search.remaining <= 0 else "completed"
+
+
+def _moderate_costs(data: dict[str, Any], search: Search) -> tuple[Floats, float]:
+    """The costs in a better unit, and that unit. Prohibitive ones are lowered, which keeps bounds valid."""
+    cost = np.array(data["c"], dtype=float)
+    if not cost.any():
+        return cost, 1.0
+    size = search.magnitude or _DESIGN_COST * np.median(abs(cost[cost != 0]))
+    binary = [index[0] for index in data["param_prob"].x.boolean_idx]
+    cost[binary] = np.minimum(cost[binary], _PROHIBITIVE * size)
+    unit = 2.0 ** round(math.log2(size / _DESIGN_COST))
+    return cost / unit, unit
+
+
+def _widest_ratio(data: dict[str, Any], design_cost: float) -> float:
+    """The largest ratio of two coefficients in a linear row, or of a cost to the design's."""
+    linear = data["dims"].zero + data["dims"].nonneg
+    sizes = abs(sparse.csr_array(data["param_prob"].apply_parameters()[2])[:linear])
+    sizes.eliminate_zeros()
+    starts = sizes.indptr[:-1][np.diff(sizes.indptr) > 0]
+    in_rows = np.maximum.reduceat(sizes.data, starts) / np.minimum.reduceat(sizes.data, starts)
+    return float(in_rows.max(initial=abs(data["c"]).max() / design_cost if design_cost else 1))
 
 
 def _is_solution(problem: cp.Problem) -> bool:
