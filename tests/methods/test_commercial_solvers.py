@@ -33,10 +33,14 @@ def test_each_model_equals_enumeration(solver, kind):
 
 
 @pytest.mark.parametrize(
-    ("seed", "size"), [(134, (5, 4)), (199, (5, 4)), (46, (6, 3)), (134, (6, 3)), (135, (6, 3))]
+    "document",
+    [
+        *(random_studies.cscd(seed) for seed in (134, 199, 498)),
+        *(random_studies.cscd(seed, 6, 3) for seed in (46, 135)),
+        *(random_studies.correlated(seed, model="cscd") for seed in (171, 316)),
+    ],
 )
-def test_optima_that_gurobis_defaults_lose(solver, seed, size):
-    document = random_studies.cscd(seed, *size)
+def test_optima_that_gurobis_defaults_lose(solver, document):
     enumeration.assert_solved(document, unaided(document, solver))
 
 

@@ -68,8 +68,8 @@ _DIALECTS = {
         "TimeLimit",
         "MIPGap",
         lambda raw: getattr(raw["model"], "ObjBound", None),
-        # Its other method, cone relaxations at the nodes, cuts off optima of cscd.
-        settings={"MIQCPMethod": 1, "reoptimize": True},
+        # By default it solves cone relaxations and rewrites the cones, and each loses optima of cscd.
+        settings={"MIQCPMethod": 1, "PreMIQCPForm": 0, "reoptimize": True},
         interrupted=lambda raw: raw["model"].Status == _GUROBI_INTERRUPTED,
         require_started=lambda raw: raw["model"].Status == _GUROBI_LOADED and raw["model"].optimize(),
     ),
@@ -137,9 +137,7 @@ def solve_with(search: Search, program: Program, name: str) -> StopReason:
     elif search.remaining > 0 and not interrupted:
         search.notes.append(f"{name} ended with no design, and the status {solution.status}")
     if bound is not None and _widest_ratio(data, search.magnitude / unit) > _WIDEST:
-        search.notes.append(
-            f"the numbers differ too much in size for {name} to prove anything"
-        )
+        search.notes.append(f"the numbers differ too much in size for {name} to prove anything")
     elif bound is not None:
         _accept(search, search.sign * bound, name)
     if interrupted:
