@@ -8,6 +8,7 @@ from conicloc.output.headline import listed
 from conicloc.result import Result
 
 _RATES = ("transport_weight", "holding_cost", "order_cost")
+_FREIGHT = ("transport", "inbound")
 # These play no part while the parameter beside them is off.
 _SERVES = dict.fromkeys(("demand_spread", "scenario_seed"), "scenario_count") | {"risk_weight": "risk"}
 _OFF = (None, 0, "expectation")
@@ -34,7 +35,9 @@ def doubts(result: Result) -> Iterator[str]:
     given, defaults = result.parameters, set(result.defaults)
     rates = [name for name in _RATES if name in given]
     # Where transport is all there is to pay, its rate changes no design.
-    if rates and len(result.costs) > 1:
+    if "transport_weight" in rates and any(
+        cost for name, cost in result.costs.items() if name not in _FREIGHT
+    ):
         left = [f"{name} = {shown(given[name])}" for name in rates if name in defaults]
         if len(left) == len(rates):
             yield (

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from conicloc.output.tables import has_design, located_suppliers, site_rows
+from conicloc.output.tables import further_places, has_design, site_rows
 from conicloc.result import Result, Row
 
 Point = tuple[float, float]
@@ -33,7 +33,7 @@ def feature_collections(result: Result) -> dict[str, Row]:
         "customers": _collection(map(_place, customers)),
         "lanes": _lines(lines),
     }
-    if suppliers := located_suppliers(result):
+    if suppliers := [row for row in further_places(result) if row["role"] == "supplier"]:
         supplier_at = {row["id"]: _point(row) for row in suppliers}
         found["suppliers"] = _collection(map(_place, suppliers))
         found["inbound"] = _lines(

@@ -12,7 +12,7 @@ from conicloc.errors import InputError
 from conicloc.output.outlines import outlines
 from conicloc.output.palette import GREY, INK, SERIES
 from conicloc.output.projection import Projection
-from conicloc.output.tables import has_design, located_suppliers, site_rows, todays
+from conicloc.output.tables import further_places, has_design, site_rows, todays
 from conicloc.result import Layout, Result, Row
 
 LAYER_NAMES = ("scenario", "commodity", "level")
@@ -78,7 +78,7 @@ class Scene:
             if before is None:
                 raise InputError("there is no map of today: give the customers a current_site, or a baseline")
             result = before
-        suppliers = located_suppliers(result)
+        suppliers = further_places(result)
         points = np.array(
             [(row["x"], row["y"]) for row in layout.customers + layout.sites + suppliers], float
         )
@@ -91,6 +91,7 @@ class Scene:
             layout.sites, "site", [_dot_size(len(layout.sites)) * 0.6] * len(layout.sites)
         )
         self.suppliers = self._places(suppliers, "supplier", [_LARGEST_SITE] * len(suppliers))
+        """Suppliers, and whatever else a model places, such as heliports."""
         _colour_apart([self.sites[name] for name in coloured if name in self.sites])
         self._open_sites(result)
 
@@ -131,13 +132,13 @@ class Scene:
         for place in sorted(self.customers.values(), key=lambda place: -place.size):
             name = place.role if place.active else f"unserved {place.role}"
             add(Group("customer" if place.active else "unserved", name, [place]))
+        for supplier in self.suppliers.values():
+            add(Group("supplier", supplier.role, [supplier]))
         first_kind = min((str(site.facts.get("kind")) for site in self.open_sites), default=None)
         for site in self.open_sites:
             kind = site.facts.get("kind")
             name = f"open {site.role}" + (f" ({kind})" if kind else "")
             add(Group("site" if str(kind) == first_kind else "second-site", name, [site]))
-        for supplier in self.suppliers.values():
-            add(Group("supplier", "supplier", [supplier]))
         return list(groups.values())
 
     @property

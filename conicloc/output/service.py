@@ -39,13 +39,21 @@ def service_curve(result: Result) -> Curve | None:
         factors.append(chance.get(str(row.get("scenario")), 1))
         return float(math.prod(factors)) if all(map(is_number, factors)) else 0.0
 
-    rows = [row for row in result.assignments if row.get("level", 1) == 1 and is_number(row.get("distance"))]
+    rows = [
+        row
+        for row in result.assignments
+        if row.get("level", 1) == 1 and is_number(row.get("distance")) and is_number(row.get("share", 1))
+    ]
     distance, served = np.array([(row["distance"], weight(row)) for row in rows], float).reshape(-1, 2).T
     if not served.sum() > 0:
         return None
-    # The covering models list nobody as unserved: their customers just lack a row.
-    assigned = {str(row.get("customer")) for row in result.assignments}
-    missed = result.tables.get("unserved") or [{"customer": name} for name in demands.keys() - assigned]
+    # The covering models list nobody as unserved: their customers just lack a row, or a part of one.
+    left = dict.fromkeys(demands, 1.0)
+    for row in rows:
+        left[str(row.get("customer"))] = left.get(str(row.get("customer")), 0) - row.get("share", 1)
+    missed = result.tables.get("unserved") or [
+        {"customer": name, "share": share} for name, share in left.items() if share > 1e-6
+    ]
     order = np.argsort(distance, kind="stable")
     order = order[served[order] > 0]
     return Curve(distance[order], 100 * served[order].cumsum() / (served.sum() + sum(map(weight, missed))))

@@ -91,7 +91,7 @@ def sections(result: Result) -> dict[str, Section]:
         if result.tables.get(name) and name not in _SHOWN_ELSEWHERE:
             title, remark = _HEADINGS.get(name, (label(name), ""))
             rows = readable(result, name, result.tables[name])
-            if name == "suppliers":
+            if rows[0].keys() > {"x", "y"}:
                 rows = [_without(row, "x", "y") for row in rows]
             if name == "baseline_service":
                 rows = [row | {"measure": label(str(row.get("measure")))} for row in rows]
@@ -148,12 +148,16 @@ def with_names(result: Result, rows: Sequence[Row]) -> list[Row]:
     return list(map(widened, rows) if named else rows)
 
 
-def located_suppliers(result: Result) -> list[Row]:
-    """The suppliers that have coordinates, as a layout lists its places."""
+def further_places(result: Result) -> list[Row]:
+    """The rows of any table that have coordinates, such as suppliers. The first column is their role and id."""
     return [
-        {"id": str(row.get("supplier"))} | _without(row, "supplier")
-        for row in result.tables.get("suppliers", [])
-        if is_number(row.get("x")) and is_number(row.get("y"))
+        {"id": str(row[role]), "role": role} | _without(row, role)
+        for rows in result.tables.values()
+        for row in rows
+        if "x" in row
+        and is_number(row["x"])
+        and is_number(row.get("y"))
+        and (role := next(iter(row))) not in "xy"
     ]
 
 

@@ -32,8 +32,14 @@ class Units:
         if is_number(count := given.get("periods_per_year")):
             near = (name for usual, name in _PERIODS.items() if math.isclose(count, usual, rel_tol=0.02))
             period = f"a {next(near, 'period')}"
-        priced = result.sense == "minimize" and bool(period or currency) and not given.get("regret")
-        return cls(currency, goods, distance, period, priced and result.model != "p-center")
+        costly = bool(period) or "fixed" in result.costs
+        return cls(
+            currency,
+            goods,
+            distance,
+            period,
+            costly and result.sense == "minimize" and not given.get("regret"),
+        )
 
     @property
     def yearly(self) -> str:

@@ -41,6 +41,11 @@ def test_planar_studies_and_runs_without_a_design_have_none():
 
 def test_suppliers_inbound_lanes_and_the_unserved():
     found = features(samples.planned())
-    assert found["suppliers"][0]["properties"] == {"id": "Leeds", "supply": 90, "max_supply": None}
+    assert found["suppliers"][0]["properties"] == {
+        "id": "Leeds",
+        "role": "supplier",
+        "supply": 90,
+        "max_supply": None,
+    }
     assert found["inbound"][1]["geometry"]["coordinates"] == [[1.3, 51.9], [0, 52]]
     assert [place["properties"]["unserved"] for place in found["customers"]] == [False, False, False, True]
