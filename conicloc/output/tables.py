@@ -149,7 +149,7 @@ def with_names(result: Result, rows: Sequence[Row]) -> list[Row]:
 
 
 def further_places(result: Result) -> list[Row]:
-    """The rows of any table that have coordinates, such as suppliers. The first column is their role and id."""
+    """Any rows that have coordinates, such as suppliers. Their first column gives role and id."""
     return [
         {"id": str(row[role]), "role": role} | _without(row, role)
         for rows in result.tables.values()
