@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from conicloc.errors import InputError
 
 # Where the year, the month and the day stand among three numbers.
 ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
+ADVICE = "give a date, such as 2030-12-31"
 # In English, German, French, Spanish, Italian, Dutch and Portuguese, without accents.
 _MONTHS = (
     "january januar janner janvier enero gennaio januari janeiro",
@@ -79,7 +81,7 @@ def read(texts: Sequence[str], order: str | None, fault: Callable[[int, str], In
     orders, settled = [order] if order else list(ORDERS), None
     for k, own in enumerate(readings):
         if not own:
-            raise fault(k, "give a date, such as 2030-12-31")
+            raise fault(k, ADVICE)
         left = [name for name in orders if name in own]
         if not left:
             cause = "--date-order says" if settled is None else f'"{texts[settled]}" is'
@@ -97,6 +99,11 @@ def read(texts: Sequence[str], order: str | None, fault: Callable[[int, str], In
     return Dates(days[orders[0]], coarsest, "open" in grains and "day" in grains)
 
 
+def is_date(text: str) -> bool:
+    return bool(_readings(text)[0])
+
+
+@lru_cache(1 << 14)
 def _readings(text: str) -> tuple[dict[str, date], str]:
     """The date in each order that gives one; and the period that it names, or "open" if the order counts."""
     text = "".join(c for c in unicodedata.normalize("NFKD", text[:_LONGEST]) if not unicodedata.combining(c))

@@ -30,8 +30,8 @@ def document_of(model: str, parameters: Parameters, tables: Mapping[str, Any]) -
         "format": FORMAT,
         "model": model,
         "parameters": parameters.model_dump(exclude_unset=True, exclude_none=True),
-        "customers": _rows(customers, _needed(model, tables, "customers")),
-        "sites": sites and _rows(sites, _needed(model, tables, "sites")),
+        "customers": rows_of(customers, _needed(model, tables, "customers")),
+        "sites": sites and rows_of(sites, _needed(model, tables, "sites")),
         "distances": _distances(tables["distances"], *ids),
     }
     for name in ("scenarios", "commodities"):
@@ -40,7 +40,7 @@ def document_of(model: str, parameters: Parameters, tables: Mapping[str, Any]) -
         if "distances" in scenario:
             scenario["distances"] = _distances(scenario["distances"], *ids)
     for name in ("options", "suppliers"):
-        document[name] = tables[name] and _rows(tables[name])
+        document[name] = tables[name] and rows_of(tables[name])
     document["rules"] = tables["rules"] and [deepcopy(rule.given) for rule in tables["rules"]]
     document["correlation"] = tables["correlation"] and deepcopy(tables["correlation"].plain())
     for name in ("covariance", *MATRICES):
@@ -62,7 +62,7 @@ def _matrix(value: Matrix | float | None) -> Any:
     )
 
 
-def _rows(table: Table, further: Sequence[str] = ()) -> list[dict[str, Any]]:
+def rows_of(table: Table, further: Sequence[str] = ()) -> list[dict[str, Any]]:
     columns = {name: plain_cells(name, table[name]) for name in dict.fromkeys(("id", *table.headers))}
     for name in further:
         if name == "population" and (population := population_of(table)) is not None:

@@ -115,7 +115,7 @@ ORDERS: Fields = {
         "month",
         "period",
     ),
-    "customer": (*_CUSTOMER, "customer_code", "customer_no", "ship_to", "customer_name", "id"),
+    "customer": (*_CUSTOMER, "customer_code", "customer_no", "ship_to", "customer_name"),
     "quantity": ("qty", "order_quantity", "order_qty", "quantity_ordered", "units", "demand"),
     "product": ("product_id", "commodity", "sku", "item"),
     **{name: _ANY_PLACE[name] for name in ("latitude", "longitude", "x", "y", "node", "current_site")},

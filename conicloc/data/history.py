@@ -47,7 +47,9 @@ def demand_of(
     """The customers with their demand and variance, and the tables that the study asks of the orders."""
     unit, ids = str(parameters.period), customers["id"]
     period, count = _periods(orders, unit)
-    index = {name: k for k, name in enumerate(ids)}
+    index = {" ".join(name.split()): k for k, name in enumerate(ids)}
+    if len(index) < len(ids):
+        raise InputError(f"{customers.source} has ids that differ only in their spaces; rename them")
     customer = np.array([index.get(name, -1) for name in orders.customers], dtype=np.int32)[orders.customer]
     if not (known := customer >= 0).any():
         raise InputError(

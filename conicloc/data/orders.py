@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -84,6 +85,8 @@ def orders_of(value: Any, date_order: str | None, *, products: bool, places: boo
     column = replace(first, headers=("date",), cells=(list(when.numbers),), rows=when.rows, kept=None)
     found = dates.read(column["date"], date_order, lambda k, advice: column.fault(k, "date", advice))
     notices += described.notices(first.source, list(who.numbers))
+    for name in labels.keys() - {"date"}:
+        notices += _twins(first.source, name, labels[name].numbers)
     if found.mixed:
         notices.append(
             f"{first.source}: the dates are written in two ways; "
@@ -103,6 +106,17 @@ def orders_of(value: Any, date_order: str | None, *, products: bool, places: boo
     )
 
 
+def _twins(source: str, what: str, labels: Iterable[str]) -> list[str]:
+    """A notice on the first two labels that may be one, typed in two ways."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        if (twin := seen.setdefault(normalize("NFKC", label).casefold().rstrip("."), label)) != label:
+            return [
+                f"{source}: {quoted(twin)} and {quoted(label)} count as two {what}s; if one, spell it one way"
+            ]
+    return []
+
+
 def _checked(names: list[str], mark: str | None, block: Table) -> tuple[Table, str | None, dict[str, Any]]:
     """The block, its decimal mark, and each column's different values, its codes, and the values' rows."""
     columns = {}
@@ -115,6 +129,12 @@ def _checked(names: list[str], mark: str | None, block: Table) -> tuple[Table, s
                 values: Any = replace(distinct, decimal=mark).numbers(name, low=-LARGEST)
             else:
                 values = distinct.texts(name)
+            if name == "date":
+                fine = np.array([dates.is_date(text) for text in values])
+                distinct.require(fine, name, dates.ADVICE, bad=True)
+            elif name != "quantity":
+                # A space of another kind, or two, cannot be seen, and makes no other customer.
+                values = [" ".join(text.split()) for text in values]
         except BadRows as fault:
             rows = np.flatnonzero(np.isin(codes % len(distinct), fault.rows)).tolist()
             message = str(fault).removesuffix(distinct.others(fault.rows))

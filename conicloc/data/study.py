@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from math import prod
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NoReturn
 
 import numpy as np
@@ -96,6 +97,8 @@ class Study:
     """What the user should know of how the data was read."""
     sources: tuple[Path, ...]
     """The files that it was read from."""
+    read_from: Mapping[str, Any] = MappingProxyType({})
+    """Of a study that was just read: the file and layout of each table, or None where it had no file."""
     _tables: dict[str, Any]
     _copies: int
 
@@ -153,6 +156,11 @@ class Study:
     def geographic(self) -> bool:
         """Whether the coordinates are longitudes and latitudes."""
         return "latitude" in self.customers.columns and "latitude" in self.sites.columns
+
+    @property
+    def straight(self) -> bool:
+        """Whether the distances come from the coordinates."""
+        return self._tables["distances"].origin is None
 
     @property
     def lanes(self) -> Lanes:

@@ -58,7 +58,10 @@ def are_in(path: Path, sheet: str | None, sources: Sources) -> bool:
     else:
         table = delimited.split(sources.text(path), str(path)).table()
     chosen = sources.layout.chosen("orders", table.headers)
-    return "date" in headers.match(table.headers, headers.ORDERS, chosen, table.source)
+    found = headers.match(table.headers, headers.ORDERS, chosen, table.source)
+    # A table of places may have a date too, and then has its demand and an id.
+    listed = "customer" not in found and headers.find(table.headers, "demand")
+    return "date" in found and not listed
 
 
 @contextmanager

@@ -102,6 +102,7 @@ class Sources:
         self.notices: list[str] = []
         self.main = "customers"
         """The table to which the layout's sheet and rows to skip apply."""
+        self._found: dict[str, tuple[Path, Layout]] = {}
         self.streamed: list[Path] = []
         self._files: dict[Path, bytes] = {}
         self._documents: dict[Path, Any] = {}
@@ -223,15 +224,31 @@ class Sources:
         options.setdefault("sheet", sheet)
         layout, flags = Layout(**options), self.layout
         own_flags = flags if role == self.main else Layout(skip_rows={BAD} & {*flags.skip_rows})
-        return path, replace(
-            layout,
-            sheet=own_flags.sheet or layout.sheet,
-            skip_rows={*own_flags.skip_rows, *layout.skip_rows},
-            matrix_rows=flags.matrix_rows or layout.matrix_rows,
-            columns={**layout.columns, **flags.columns},
-            encoding=flags.encoding or layout.encoding,
-            decimal=flags.decimal or layout.decimal,
+        self._found[role] = (
+            path,
+            replace(
+                layout,
+                sheet=own_flags.sheet or layout.sheet,
+                skip_rows={*own_flags.skip_rows, *layout.skip_rows},
+                matrix_rows=flags.matrix_rows or layout.matrix_rows,
+                columns={**layout.columns, **flags.columns},
+                encoding=flags.encoding or layout.encoding,
+                decimal=flags.decimal or layout.decimal,
+            ),
         )
+        return self._found[role]
+
+    def reference(self, role: str) -> dict[str, Any] | None:
+        """What a study would hold to read a table again in the same way."""
+        if role not in self._found:
+            return None
+        path, layout = self._found[role]
+        options = vars(layout) | {
+            "columns": layout.chosen(role, self._headers.get(role, ())),
+            "skip_rows": sorted(layout.skip_rows, key=str),
+            "matrix_rows": layout.matrix_rows if role == "distances" else None,
+        }
+        return {"path": path.absolute()} | {key: value for key, value in options.items() if value}
 
 
 def _require_header(name: str, header: str, present: Sequence[str]) -> None:

@@ -18,7 +18,7 @@ from conicloc.data.parameters import Parameters
 from conicloc.data.settings import quoted
 from conicloc.data.study import RIVALS, Study, from_files
 from conicloc.errors import InputError, unknown
-from conicloc.reading import documents, literature, records
+from conicloc.reading import documents, literature, parameter_sheet, records
 from conicloc.reading import orders as order_files
 from conicloc.reading.sources import Layout, Sources, find_file
 
@@ -126,8 +126,11 @@ def write_study(study: Study, path: str | os.PathLike[str]) -> None:
 def _document(file: Path, sheet: str | None, sources: Sources) -> dict[str, Any]:
     """The study that a file stands for."""
     if workbook := sources.workbook(file):
-        sheets = workbook.roles(_TABLES, sources.layout.sheet or sheet)
-        return {role: {"path": file.name, "sheet": name} for role, name in sheets.items()}
+        stated = parameter_sheet.read(workbook, ("model", *_TABLES))
+        sheets = workbook.roles(_TABLES, sources.layout.sheet or sheet, "orders" in stated)
+        for role in stated.keys() & sheets.keys():
+            raise InputError(f"{file} has both a sheet and a parameter {role}; keep one")
+        return stated | {role: {"path": file.name, "sheet": name} for role, name in sheets.items()}
     if not documents.is_document(sources.content(file), file):
         return {"customers": {"path": file.name, "sheet": sheet}}
     document = sources.document(file)
@@ -201,7 +204,14 @@ def _study(
     sources.folder = Path()
     tables |= _loaded(flags, sources)
     sources.require_layout_used()
-    return Study(**tables, model=model, parameters=Parameters.merged(settings, parameters))
+    merged = Parameters.merged(settings, parameters)
+    study = Study(**tables, model=model, parameters=merged)
+    plain = {name: value for name, value in tables.items() if isinstance(value, str | float | int)}
+    read_from = {name: plain.get(name, sources.reference(name)) for name in own | flags}
+    vars(study)["read_from"] = read_from | {
+        "parameters": merged.model_dump(exclude_unset=True, exclude_none=True)
+    }
+    return study
 
 
 def _loaded(values: Mapping[str, Any], sources: Sources) -> dict[str, Any]:

@@ -48,14 +48,15 @@ class Workbook:
             sheets = self._book.sheets_metadata
             self.sheets = [sheet.name for sheet in sheets if sheet.typ == SheetTypeEnum.WorkSheet]
 
-    def roles(self, roles: Sequence[str], customers: str | None) -> dict[str, str]:
+    def roles(self, roles: Sequence[str], customers: str | None, has_orders: bool) -> dict[str, str]:
         """The sheet of each table of a study that is kept in this workbook alone."""
         found = {role: name for role in roles if (name := self._named(role))}
         if customers is not None:
             own = self._required(customers)
         else:
-            others = [name for name in self.sheets if name not in found.values()]
-            if "orders" in found and "customers" not in found and not self._only(others, "customers"):
+            others = [name for name in self.sheets if name not in (*found.values(), *self._chosen)]
+            has_orders = has_orders or "orders" in found
+            if has_orders and "customers" not in found and not self._only(others, "customers"):
                 return found
             own = found.get("customers") or self._only(others, "customers") or found.get("sites") or ""
         if not own:
@@ -73,6 +74,10 @@ class Workbook:
             raise InputError(f"{self.source} is empty")
         self._chosen.add(name)
         return self._grid(name)
+
+    def peek(self, name: str) -> Grid | None:
+        """The sheet of this name, if there is one. It still counts as not read."""
+        return None if (sheet := self._named(name)) is None else self._grid(sheet)
 
     def _named(self, name: str) -> str | None:
         """The sheet of this name, in any case and spacing."""

@@ -249,3 +249,17 @@ def test_iowa():
         litres = pd.read_csv(file).pivot_table("litres", "month", "county_id", "sum").fillna(0)
     np.testing.assert_allclose(study.covariance, litres[list(map(int, study.customers.ids))].cov())
     assert study.correlation.factor.shape[1] <= 70
+
+
+def test_labels_that_look_alike_are_merged_or_noted():
+    frame = lines(9).assign(customer=["a b", "a\xa0b", "A b"] * 3, x=0)
+    study = Study(orders=frame, period="month")
+    assert study.customers.ids == ("a b", "A b")
+    assert any('"a b" and "A b" count as two customers' in line for line in study.notices)
+
+
+def test_bad_lines_can_be_left_out(path):
+    frame = lines()
+    path.write_text(frame.to_csv(index=False) + "soon,a,1,tea,0,0\n2029-03-01,a,n/a,tea,0,0\nTotal,,9,,,\n")
+    study = read_study(path, period="month", skip_rows="bad")
+    assert study.customers.demand.sum() == pytest.approx(frame["quantity"].sum() / 12)

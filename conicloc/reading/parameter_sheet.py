@@ -1,0 +1,46 @@
+"""The sheet of a workbook that holds what a study file would: the model, parameters, and paths of tables."""
+
+from collections.abc import Collection
+from typing import Any
+
+from conicloc.data import headers
+from conicloc.data.columns import text_of
+from conicloc.data.parameters import Parameters
+from conicloc.errors import InputError
+from conicloc.reading.workbooks import Workbook
+
+SHEET = "parameters"
+_TEXTS = ("title", "currency", "unit")
+
+
+def read(workbook: Workbook, keys: Collection[str]) -> dict[str, Any]:
+    """Rows of a name and a value, as part of a study's document. `orders.sheet` is a key within a key.
+
+    A sheet of that name which is laid out otherwise is someone's notes, and is left alone.
+    """
+    grid = workbook.peek(SHEET)
+    rows = [(number, *row[:2]) for number, row in enumerate(grid.rows if grid else (), 1) if len(row) > 1]
+    if not grid or not rows or [headers.key(str(cell)) for cell in rows[0][1:]] != ["parameter", "value"]:
+        return {}
+    named = [(number, text_of(name) or "", value) for number, name, value in rows[1:] if text_of(value) != ""]
+    if not any(name in (*keys, *Parameters.model_fields) for _, name, _ in named):
+        return {}
+    workbook.choose(SHEET, SHEET)
+    document: dict[str, Any] = {}
+    for number, name, value in named:
+        path = name.split(".", 2) if name.partition(".")[0] in keys else ["parameters", name]
+        place = document
+        for key in path[:-1]:
+            place = place.setdefault(key, {}) if isinstance(place, dict) else place
+        if not isinstance(place, dict) or path[-1] in place:
+            raise InputError(f"{grid.source}, row {number}: an earlier row gives that too; keep one")
+        place[path[-1]] = _value(path, value)
+    return document
+
+
+def _value(path: list[str], cell: Any) -> Any:
+    text = text_of(cell) or ""
+    if path[-1] == "skip_rows":
+        return [int(part) if part.strip().isdecimal() else part.strip() for part in text.split(",")]
+    is_text = isinstance(cell, str) or path[-1] in (*_TEXTS, "sheet", "model") or "columns" in path
+    return text if is_text else cell
