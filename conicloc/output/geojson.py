@@ -14,7 +14,7 @@ def feature_collections(result: Result) -> dict[str, Row]:
     layout = result.layout
     if layout is None or not layout.geographic or not has_design(result):
         return {}
-    policies = {row["site"]: row for row in site_rows(result)}
+    policies = {str(row["site"]): row for row in site_rows(result)}
     sites = [row | {"open": row["id"] in policies} | policies.get(row["id"], {}) for row in layout.sites]
     customer_at, site_at = ({row["id"]: _point(row) for row in rows} for rows in (layout.customers, sites))
     anywhere = customer_at | site_at
@@ -26,7 +26,7 @@ def feature_collections(result: Result) -> dict[str, Row]:
         for row in result.tables.get("links", [])
     ]
     customers = layout.customers
-    if unserved := {row.get("customer") for row in result.tables.get("unserved", [])}:
+    if unserved := {str(row.get("customer")) for row in result.tables.get("unserved", [])}:
         customers = [row | {"unserved": row["id"] in unserved} for row in customers]
     found = {
         "sites": _collection(map(_place, sites)),

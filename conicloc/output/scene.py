@@ -158,7 +158,7 @@ class Scene:
         }
 
     def _open_sites(self, result: Result) -> None:
-        policies = {row["site"]: row for row in site_rows(result)}
+        policies = {str(row["site"]): row for row in site_rows(result)}
         size = float(np.clip(16 / max(len(policies), 1) ** 0.22, 4, _LARGEST_SITE))
         for name, site in self.sites.items():
             site.active = name in policies

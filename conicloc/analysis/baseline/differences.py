@@ -61,10 +61,7 @@ def _costs(before: Result, after: Result) -> list[Row]:
 
 
 def _sites(before: Result, after: Result) -> list[Row]:
-    old, new = (
-        {site: {} for site in side.open_sites} | {row["site"]: row for row in side.policies}
-        for side in (before, after)
-    )
+    old, new = _policies(before), _policies(after)
     changes = {site: "opened" for site in new if site not in old}
     changes |= {site: "closed" for site in old if site not in new}
     changes |= {site: "kept" for site in new if site in old}
@@ -80,6 +77,11 @@ def _sites(before: Result, after: Result) -> list[Row]:
         }
         for site, change in changes.items()
     ]
+
+
+def _policies(result: Result) -> dict[str, Row]:
+    rows = {row["site"]: row for row in result.policies}
+    return {site: rows.get(site, {}) for site in result.open_sites}
 
 
 def _service(before: Result, after: Result) -> list[Row]:

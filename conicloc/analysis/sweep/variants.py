@@ -65,7 +65,8 @@ def _changed(study: Any, vary: str, value: Any) -> Any:
 
 
 def sites_of(study: Any) -> Any:
-    return (study if isinstance(study, Study) else model_of(study)).sites
+    owner: Any = study if isinstance(study, Study) else model_of(study)
+    return owner.sites
 
 
 def _needs_p(study: Study) -> bool:
