@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from conicloc.cli import commands
 from conicloc.cli.numbers import with_plain_numbers
 from conicloc.cli.reporting import only_json
-from conicloc.errors import InputError, unknown
+from conicloc.errors import InputError, intended, unknown
 
 BAD_INPUT = 2
 _SETTINGS: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
@@ -44,7 +44,13 @@ def run(arguments: list[str]) -> int:
 
 
 def _usage_message(error: typer.TyperException) -> str:
-    """Typer's message, with the value that it leaves out."""
+    """Typer's message, with the value that it leaves out, and with no hint at a flag of another meaning."""
+    if (typed := getattr(error, "option_name", None)) and hasattr(error, "possibilities"):
+        command = getattr(getattr(error, "ctx", None), "command", None)
+        flags = [name for flag in getattr(command, "params", ()) for name in flag.opts if name[:2] == "--"]
+        meant = intended(typed.lstrip("-").replace("-", "_"), [name[2:].replace("-", "_") for name in flags])
+        advice = f"did you mean --{meant.replace('_', '-')}?" if meant else "--help lists them"
+        return f"No such option: {typed}; {advice}"
     if isinstance(error.__cause__, ValidationError):
         return f'{error.format_message()}; it is "{error.__cause__.errors()[0]["input"]}"'
     return error.format_message()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -154,9 +155,15 @@ def _places(
     table = Table.of(value, source)
     if table.strict:
         table = places.named_closely(table, fields, meant)
-    table = places.checked(table, source, fields, origin is not None, foreign, labels_used(origin))
+    check = partial(places.checked, table, source, fields, labels=labels_used(origin))
+    table = check(origin is not None, foreign if isinstance(origin, Network) else (*foreign, "node"))
     if not isinstance(origin, Network) or origin.coordinates is None or "x" in table or "latitude" in table:
         return table
+    if "node" not in table and not {*table["id"]} <= {*origin.nodes}:
+        # They are to be snapped, so a gap in their coordinates costs more than the map.
+        table = check(False, foreign)
+        if "x" in table or "latitude" in table:
+            return table
     points = origin.coordinates[origin.find(table)]
     return table.with_columns(**dict(zip(AXES[origin.geographic], points.T, strict=True)))
 

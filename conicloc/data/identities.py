@@ -1,9 +1,12 @@
 """The ids of a table of places: which column holds them, and what is done where they repeat."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from conicloc.data import headers, words
 from conicloc.data.columns import labels_of, text_of
@@ -13,6 +16,7 @@ from conicloc.data.table import Table, bad_rows
 Labels = Callable[[], Iterable[set[str]]]
 """Gives the sets of labels by which other tables refer to places."""
 _TOTAL = re.compile(r"(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|somme|totale|totaal):?", re.IGNORECASE)
+_SPACING = re.compile(r"[\W_]++(?!\d)|(?<=[^\W\d])[\W_]+|(?<![\d.])0+(?=\d)")
 _POSITION = ("latitude", "longitude", "x", "y", "node")
 _DATES = {
     "date",
@@ -53,17 +57,44 @@ def ids_of(table: Table, role: str) -> tuple[tuple[str, ...], list[str]]:
     name = next((name for name in ("id", "name", "node") if name in table), None)
     if name is None:
         return _numbered(table)
-    labels = table.texts(name)
+    title, notices = table.titles.get(name, name), []
+    # A guess of ours must not make a good row bad.
+    labels = table.texts(name, required=not title or headers.key(title) in headers.KNOWN | {"id"})
+    if nameless := [k for k, label in enumerate(labels) if not label]:
+        labels = tuple(label or f"row {table.number(k)}" for k, label in enumerate(labels))
+        notices.append(
+            f"{table.place(nameless[0])} has no {name}{table.others(nameless)}, and goes by its number"
+        )
     if table.rows is not None and (
         totals := [k for k, label in enumerate(labels) if _TOTAL.fullmatch(label)]
     ):
         # It would pass for the largest customer.
         raise bad_rows(totals, f"{table.place(totals[0])} looks like a row of totals; rename it")
     if len({*labels}) == len(labels):
-        return labels, []
-    if name == "name" and (apart := _told_apart(table, labels)):
-        return apart
-    return table.ids(name, _advice(table, role)), []
+        # A table that has been checked before holds its ids as a tuple, and has its notices.
+        fresh = table.filed and not isinstance(table[name], tuple)
+        return labels, [*notices, *(twins(labels, table.source, "places") if fresh else ())]
+    # Under "Customer" or "City" stand names, which may repeat. Under "Code" stand ids, which may not.
+    named = name == "name" or (name == "id" and bool({*words.of(title)[-1:]} & (words.SITE | words.CUSTOMER)))
+    where = [[*map(text_of, table[axis])] for axis in _POSITION if axis in table and named]
+    numbers: dict[object, int] = {}
+    keys = [numbers.setdefault(key, len(numbers)) for key in zip(labels, *where, strict=True)]
+    table.require_unique(np.array(keys), name, _advice(table, role))
+    ids, notice = _told_apart(table, labels)
+    return table.with_columns(id=ids).ids(), [*notices, notice]
+
+
+def twins(ids: Sequence[str], source: str, what: str) -> tuple[str, ...]:
+    """A notice of ids that differ only in case, spacing, punctuation, accents or leading zeros."""
+    first: dict[str, str] = {}
+    pairs = []
+    for label in ids:
+        plain = label.isdigit() and not label.startswith("0")
+        key = label if plain else _SPACING.sub("", unicodedata.normalize("NFKD", label).casefold())
+        if first.setdefault(key, label) != label:
+            pairs.append(f"{quoted(first[key])} and {quoted(label)}")
+    listed = ", ".join(pairs[:3]) + (f", and {len(pairs) - 3:,} more pairs," if len(pairs) > 3 else "")
+    return (f"{source}: {listed} are different {what}; if they are one, spell them alike",) * bool(pairs)
 
 
 def _numbered(table: Table) -> tuple[tuple[str, ...], list[str]]:
@@ -82,17 +113,19 @@ def _texts(table: Table) -> list[str]:
     return [name for name, cells in further if not words.holds_numbers(cells) and any(map(text_of, cells))]
 
 
-def _told_apart(table: Table, names: Sequence[str]) -> tuple[tuple[str, ...], list[str]] | None:
-    """Two Springfields, by their states or else their rows. Not if they are one place, listed twice."""
-    where = [[*map(text_of, table[name])] for name in _POSITION if name in table]
-    if not where or len({*zip(names, *where, strict=True)}) < len(names):
-        return None
+def _told_apart(table: Table, names: Sequence[str]) -> tuple[list[str], str]:
+    """Two Springfields, by their states or else by their rows; and a notice."""
     counts = Counter(names)
     rows = [k for k, name in enumerate(names) if counts[name] > 1]
     columns = {f" by {quoted(name)}": table.further[name] for name in _texts(table)} or {
         "": [""] * len(names)
     }
-    by = max(columns, key=lambda by: len({(names[k], text_of(columns[by][k])) for k in rows}))
+
+    def merit(by: str) -> tuple[int, int]:
+        parts = [text_of(columns[by][k]) or "" for k in rows]
+        return len({*zip((names[k] for k in rows), parts, strict=True)}), -len("".join(parts))
+
+    by = max(columns, key=merit)
     ids = [*names]
     for k in rows:
         ids[k] = ", ".join(filter(None, (names[k], text_of(columns[by][k]))))
@@ -104,7 +137,7 @@ def _told_apart(table: Table, names: Sequence[str]) -> tuple[tuple[str, ...], li
         f"{table.source}: {len(rows):,} places share their name with another that lies elsewhere, and are "
         f"told apart{by}, as {quoted(ids[first])} and {quoted(ids[second])}"
     )
-    return (tuple(ids), [notice]) if len({*ids}) == len(ids) else None
+    return ids, notice
 
 
 def _advice(table: Table, role: str) -> str:

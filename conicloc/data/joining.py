@@ -12,6 +12,7 @@ from conicloc.data.matrix import Matrix
 from conicloc.data.numerals import is_number
 from conicloc.data.settings import quoted
 from conicloc.data.table import Table
+from conicloc.errors import InputError
 
 _ENDS = ("site", "customer")
 _WIDEST_LIST = 200
@@ -24,11 +25,19 @@ def shaped(table: Table, customers: Table, sites: Table) -> Matrix | Table:
     ids = {end: {*own["id"]} for end, own in places.items()}
     if table.strict:
         return table.named(headers.LANES)
+    known = ids["customer"] | ids["site"]
+    table = _in_their_case(table, known)
     if not _is_matrix(table, ids):
         table = _with_ends(table, places, ids) if len(table.headers) <= _WIDEST_LIST else table
         if headers.match(table.headers, headers.LANES, table.chosen, table.source).keys() >= {*_ENDS}:
             return table.named(headers.LANES)
-    matrix = Matrix.of(table, table.source, ids["customer"] | ids["site"], gaps=True)
+    if len(table.headers) > 1 and known.isdisjoint(table.headers):
+        raise InputError(
+            f"{table.source} has {quoted(table.headers[1])} in its first row, and no id such as "
+            f"{quoted(sites['id'][0])}; it is joined by id, so give ids in its first row and first column, "
+            "or a row for each lane, with a site's id, a customer's id and a distance"
+        )
+    matrix = Matrix.of(table, table.source, known, gaps=True)
     return oriented(matrix, customers["id"], sites["id"], table.matrix_rows)
 
 
@@ -75,12 +84,24 @@ def oriented(matrix: Matrix, customers: tuple[str, ...], sites: tuple[str, ...],
     return replace(chosen, notices=(*matrix.notices, notice))
 
 
+def _in_their_case(table: Table, ids: set[str]) -> Table:
+    """A header row that was put into another case throughout, as the places spell it."""
+    spelt = {label.casefold(): label for label in ids}
+    names = tuple(spelt.get(name.casefold(), name) for name in table.headers)
+    if len(spelt) < len(ids) or ids & {*table.headers} or 2 * len(ids & {*names}) < max(len(names), 3):
+        return table
+    notice = f"{table.source}: its first row is matched to the ids without regard to case"
+    return replace(table, headers=names, notices=(*table.notices, notice))
+
+
 def _is_matrix(table: Table, ids: Mapping[str, set[str]]) -> bool:
-    """Whether one kind of place heads the columns, and the other stands in a further column."""
+    """Whether most places of one kind head the columns, and most of the other stand in a further column."""
     for across, down in permutations(ids.values()):
-        if across <= {*table.headers}:
-            columns = zip(table.headers, table.cells, strict=True)
-            if any(down <= labels_of(cells) for name, cells in columns if name not in across):
+        if 2 * len(across & {*table.headers}) > len(across):
+            columns = (
+                cells for name, cells in zip(table.headers, table.cells, strict=True) if name not in across
+            )
+            if any(2 * len(down & labels_of(cells)) > len(down) for cells in columns):
                 return True
     return False
 

@@ -1,7 +1,6 @@
 """A road network, and the shortest paths on it."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
-from conicloc.data import geometry, headers, lanes, places
+from conicloc.data import geometry, headers, identities, lanes, places
 from conicloc.data.columns import frozen, text_of
 from conicloc.data.screening import screened
 from conicloc.data.settings import quoted
@@ -23,7 +22,6 @@ _ONEWAY = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", 
 _DEGREES = re.compile(
     r"longlat|latlong|crs:?84|^wgs ?84$|^geo[gd]cr?s|^(?:(?!projcr?s).)*epsg\W+4\d{3}\b|^4\d{3}$"
 )
-_SPACING = re.compile(r"[\W_]++(?!\d)|(?<=[^\W\d])[\W_]+|(?<![\d.])0+(?=\d)")
 
 
 def is_in_degrees(crs: object) -> bool:
@@ -77,7 +75,12 @@ class Network:
         arcs = ((tail[open], head[back]), (head[open], tail[back]), (length[open], length[back]))
         tail, head, length = (frozen(np.concatenate(parts)) for parts in arcs)
         return cls(
-            table.source, nodes, tail, head, length, notices=table.notices + _twins(nodes, table.source)
+            table.source,
+            nodes,
+            tail,
+            head,
+            length,
+            notices=table.notices + identities.twins(nodes, table.source, "nodes"),
         )
 
     @classmethod
@@ -189,19 +192,6 @@ def _oneway(table: Table, tail: Ints, head: Ints, nodes: int) -> Bools:
         advice = "other links are listed both ways and this one is not; add a column oneway, with yes or no"
         table.require(paired, "to", advice)
     return paired
-
-
-def _twins(nodes: Sequence[str], source: str) -> tuple[str, ...]:
-    """A notice of nodes that differ only in case, spacing, accents or leading zeros."""
-    first: dict[str, str] = {}
-    pairs = []
-    for node in nodes:
-        plain = node.isdigit() and not node.startswith("0")
-        key = node if plain else _SPACING.sub("", unicodedata.normalize("NFKD", node).casefold())
-        if first.setdefault(key, node) != node:
-            pairs.append(f"{quoted(first[key])} and {quoted(node)}")
-    listed = ", ".join(pairs[:3]) + (f", and {len(pairs) - 3:,} more pairs," if len(pairs) > 3 else "")
-    return (f"{source}: {listed} are different nodes; if they are one, spell them alike",) * bool(pairs)
 
 
 def _overlap(points: Floats, nodes: Floats) -> bool:

@@ -12,7 +12,7 @@ from conicloc.data.columns import frozen
 from conicloc.data.parameters import Parameters
 from conicloc.data.screening import screened
 from conicloc.data.settings import LARGEST, TOO_LARGE, quoted
-from conicloc.data.table import Table
+from conicloc.data.table import BadRows, Table
 from conicloc.errors import InputError, intended, unknown
 
 STATUS = {"open": 1, "closed": -1, "free": 0, "candidate": 0, "": 0}
@@ -277,7 +277,9 @@ def _as_degrees(table: Table, unit_given: bool) -> tuple[str, str] | None:
     points = np.column_stack([table["x"], table["y"]])
     # Made-up points are whole numbers, or have all the digits of a random one, and start near the origin.
     low, high = points.min(axis=0), points.max(axis=0)
-    aside = (np.maximum(low, -high) > np.maximum((high - low) / 2, 3)).any() or (low[0] < -90 < 90 < high[0])
+    aside = (np.maximum(low, -high) > np.maximum((high - low) / 2, 3)).any() or (
+        table.filed and low.min() < -3
+    )
     surveyed = (points % 1).any() and (table.filed or (points.round(7) == points).all())
     if unit_given or (aside and surveyed):
         for axes in (("x", "y"), ("y", "x")):
@@ -287,10 +289,13 @@ def _as_degrees(table: Table, unit_given: bool) -> tuple[str, str] | None:
 
 
 def _gaps(table: Table) -> list[int]:
-    """The rows that lack a coordinate."""
+    """The rows that lack a coordinate, or hold something else in its place."""
     for axes in AXES.values():
         if any(name in table for name in axes):
-            x, y = (table.numbers(name, empty=np.nan, low=-LARGEST) for name in axes)
+            try:
+                x, y = (table.numbers(name, empty=np.nan, low=-LARGEST) for name in axes)
+            except BadRows as fault:
+                return [*fault.rows]
             return [int(row) for row in np.flatnonzero(np.isnan(x + y))]
     return []
 

@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from conicloc.data.columns import frozen, is_list, text_of
 from conicloc.data.document import plain_cells
 from conicloc.data.settings import quoted
 from conicloc.data.table import Table
-from conicloc.errors import InputError, unknown
+from conicloc.errors import InputError, intended, unknown
 
 KEYS = {
     "service": ("within", "share", "customers"),
@@ -177,8 +176,8 @@ def _labels(wanted: Any, present: set[str], what: str, column: str) -> list[str]
     labels = []
     for cell in wanted if is_list(wanted) or isinstance(wanted, set | frozenset) else [wanted]:
         if (label := text_of(cell)) is None or label not in present:
-            nearest = get_close_matches(label or "", present, n=1)
-            listed = ", ".join(map(quoted, nearest or sorted(present)[:_LISTED]))
+            nearest = intended(label or "", present)
+            listed = ", ".join(map(quoted, [nearest] if nearest else sorted(present)[:_LISTED]))
             advice = f"did you mean {listed}?" if nearest else f"give one such as {listed}"
             raise InputError(f"none of the {what} has the {column} {quoted(cell)}; {advice}")
         labels.append(label)

@@ -154,11 +154,13 @@ class Table:
             raise self.bad([row for row, text in enumerate(texts) if not text], name, "give one")
         return texts
 
-    def ids(self, name: str = "id", advice: str = "give each row its own") -> tuple[str, ...]:
+    def ids(self, name: str = "id") -> tuple[str, ...]:
         """A column of labels, all different."""
         ids = self.texts(name)
         if len(set(ids)) < len(ids):
-            self.require_unique(np.unique(np.array(ids, dtype=object), return_inverse=True)[1], name, advice)
+            self.require_unique(
+                np.unique(np.array(ids, dtype=object), return_inverse=True)[1], name, "give each row its own"
+            )
         return ids
 
     def require_unique(self, keys: Ints, name: str, advice: str = "merge the two, or correct one") -> None:

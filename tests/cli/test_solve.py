@@ -93,6 +93,8 @@ def test_no_design_is_exit_1(cli, saved):
     ("flags", "message"),
     [
         ("--transport-wieght 1", "--transport-weight"),
+        ("--circuity 1.2", "did you mean --detour-factor?"),
+        ("--min-distance 1", "--min-distance; --help lists them"),
         ("--order-cost many", "many"),
         ("--order-cost nan", "order_cost is nan"),
         ("--order-cost -1", "order_cost is -1"),

@@ -142,3 +142,14 @@ def test_a_routers_no_route_gets_a_notice(far):
     for distances in ([[3, 4], [far, far]], {"a": {"s": 3}, "b": {"s": far}}):
         assert noted(Study(**places, distances=distances), str(far), "no route", '"b" has no other lane')
     assert not Study(**places, distances=[[3, 4], [far * 0.9, 1]]).notices
+
+
+def test_a_first_row_in_another_case_is_joined_with_a_notice(tmp_path):
+    study = read_tables(tmp_path, PAIR, distances="town,b,a\nA,4,0\nB,0,4\n")
+    assert distances_of(study) == [[0, 4], [4, 0]]
+    assert noted(study, "case")
+
+
+def test_a_matrix_with_a_gap_in_its_ids_is_refused_as_a_matrix(tmp_path):
+    with pytest.raises(InputError, match='has no row for "W"'):
+        read_tables(tmp_path, "id,demand\nU,1\nV,1\nW,1\n", distances=",U,V,W\nU,0,1,1\nV,1,0,1\n")

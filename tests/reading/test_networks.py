@@ -155,3 +155,8 @@ def test_ids_that_are_nodes_stay_so_with_a_notice_if_they_lie_elsewhere():
 def test_degrees_are_not_snapped_to_a_plane():
     with pytest.raises(InputError, match="other coordinates"):
         Study({"id": ["p"], "lat": 40, "lon": -74, "demand": 1}, distances=streets())
+
+
+def test_a_place_that_is_to_be_snapped_needs_its_coordinates():
+    with pytest.raises(InputError, match=r"row 2 \(q\): x is empty"):
+        Study({"id": ["p", "q"], "x": [8.5, None], "y": 47.3, "demand": 1}, distances=streets())

@@ -166,3 +166,27 @@ def test_a_hint_mends_a_slip_and_never_changes_the_meaning(name, meant):
 def test_circuity_is_the_detour_factor():
     with pytest.raises(InputError, match='did you mean "detour_factor"'):
         Study({"demand": [1], "x": 0, "y": 0}, circuity=1.2)
+
+
+def test_customers_of_one_name_are_told_apart_by_the_shortest_text_and_a_copy_is_not(tmp_path):
+    table = "Customer,Address,State,x,y,demand\nAcme,1 Elm St,OH,0,0,1\nAcme,2 Oak St,PA,5,5,2\n"
+    assert read_tables(tmp_path, table).customers.ids == ("Acme, OH", "Acme, PA")
+    with pytest.raises(InputError, match=r"repeats row 3.*--skip-rows 4$"):
+        read_tables(tmp_path, table + "Acme,2 Oak St,PA,5,5,2\n")
+
+
+def test_a_gap_in_a_guessed_column_makes_no_bad_row(tmp_path):
+    study = read_tables(tmp_path, "Store Name,x,y,demand\nAsh,0,0,1\n,1,1,2\n")
+    assert study.customers.ids == ("Ash", "row 3")
+    assert noted(study, "row 3 has no name")
+
+
+def test_two_spellings_of_a_place_get_one_notice(tmp_path):
+    study = read_tables(tmp_path, "id,x,y,demand\nAcme Inc,0,0,1\nACME Inc.,1,1,2\n")
+    assert len(study.replace(fixed_cost=1).customers.table.notices) == 1
+    assert noted(study, '"Acme Inc" and "ACME Inc." are different places')
+
+
+def test_columns_that_nothing_uses_do_not_stop_a_study(tmp_path):
+    study = read_tables(tmp_path, "id,lat,lon,node,demand\nA,n/a,8,,1\n", distances=",A\nA,0\n")
+    assert noted(study, "no map")
