@@ -53,7 +53,8 @@ def origin_of(value: Any, source: str) -> Origin:
 def labels_used(origin: Origin) -> identities.Labels | None:
     """The labels by which an origin refers to places, should they be needed."""
     if isinstance(origin, Network):
-        return lambda: [{*origin.nodes}]
+        # Where places can be snapped, numbers that are also those of nodes prove nothing.
+        return lambda: [{node for node in origin.nodes if origin.coordinates is None or not node.isdigit()}]
     return partial(joining.labels_in, origin) if isinstance(origin, Table) else None
 
 
@@ -251,5 +252,5 @@ def _omissions(given: Any, source: str) -> tuple[str, ...]:
 
 
 def _of_matrix(values: Floats, selection: Selection) -> Lanes:
-    expected = np.count_nonzero(values <= selection.reach)
+    expected = int(np.count_nonzero(values <= selection.reach))
     return selection.of_grid((values.T[block] for block in lanes.site_blocks(*values.T.shape)), expected)

@@ -17,29 +17,23 @@ Labels = Callable[[], Iterable[set[str]]]
 """Gives the sets of labels by which other tables refer to places."""
 _TOTAL = re.compile(r"(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|somme|totale|totaal):?", re.IGNORECASE)
 _SPACING = re.compile(r"[\W_]++(?!\d)|(?<=[^\W\d])[\W_]+|(?<![\d.])0+(?=\d)")
+_LEADING_ZEROS = re.compile(rb"0(?<![\d.]0)0*(?=\d)")
+_PUNCTUATION = bytes(code for code in range(1, 128) if not chr(code).isalnum())
 _POSITION = ("latitude", "longitude", "x", "y", "node")
-_DATES = {
-    "date",
-    "day",
-    "week",
-    "month",
-    "quarter",
-    "year",
-    "period",
-    "time",
-    "timestamp",
-    "order",
-    "invoice",
-}
+_DATES = {*words.of("date day week month quarter year period time timestamp order invoice")}
 
 
 def named(table: Table, fields: headers.Fields, labels: Labels | None) -> Table:
     """`table.named`, but the ids come from another column if that is the one that the distances use."""
     usual = table.named(fields)
     own = next((name for name in ("node", "id", "name") if name in usual), None)
-    others = [usual.titles[name] for name in ("name",) if own == "id" and name in usual.titles]
-    others += [name for name in usual.ignored if name in table]
-    if labels is None or not others or own == "node" or "id" in table.chosen:
+    if labels is None or own == "node" or "id" in table.chosen or _has_ids(table):
+        return usual
+    # An amount may equal the ids by chance.
+    others = [name for name in usual.further if words.is_label(name) or name in _texts(usual)]
+    if own == "id" and "name" in usual:
+        others.insert(0, usual.titles.get("name", "name"))
+    if not (others := [name for name in others if name in table]):
         return usual
     ids, sets = labels_of(usual[own] if own else range(1, len(table) + 1)), [*labels()]
     if any(2 * len(ids & known) > len(ids) for known in sets):
@@ -71,12 +65,13 @@ def ids_of(table: Table, role: str) -> tuple[tuple[str, ...], list[str]]:
         # It would pass for the largest customer.
         raise bad_rows(totals, f"{table.place(totals[0])} looks like a row of totals; rename it")
     if len({*labels}) == len(labels):
-        # A table that has been checked before holds its ids as a tuple, and has its notices.
-        fresh = table.filed and not isinstance(table[name], tuple)
+        fresh = table.filed and not _has_ids(table)
         return labels, [*notices, *(twins(labels, table.source, "places") if fresh else ())]
     # Under "Customer" or "City" stand names, which may repeat. Under "Code" stand ids, which may not.
-    named = name == "name" or (name == "id" and bool({*words.of(title)[-1:]} & (words.SITE | words.CUSTOMER)))
-    where = [[*map(text_of, table[axis])] for axis in _POSITION if axis in table and named]
+    are_names = name == "name" or (
+        name == "id" and bool({*words.of(title)[-1:]} & (words.SITE | words.CUSTOMER))
+    )
+    where = [[*map(text_of, table[axis])] for axis in _POSITION if axis in table and are_names]
     numbers: dict[object, int] = {}
     keys = [numbers.setdefault(key, len(numbers)) for key in zip(labels, *where, strict=True)]
     table.require_unique(np.array(keys), name, _advice(table, role))
@@ -86,15 +81,23 @@ def ids_of(table: Table, role: str) -> tuple[tuple[str, ...], list[str]]:
 
 def twins(ids: Sequence[str], source: str, what: str) -> tuple[str, ...]:
     """A notice of ids that differ only in case, spacing, punctuation, accents or leading zeros."""
+    # Most tables have none, which a coarser key shows for all ids at once.
+    text = unicodedata.normalize("NFKD", "\0".join(ids)).casefold().encode("ascii", "ignore")
+    if len({*_LEADING_ZEROS.sub(b"", text).translate(None, _PUNCTUATION).split(b"\0")}) == len(ids):
+        return ()
     first: dict[str, str] = {}
     pairs = []
     for label in ids:
-        plain = label.isdigit() and not label.startswith("0")
-        key = label if plain else _SPACING.sub("", unicodedata.normalize("NFKD", label).casefold())
+        key = _SPACING.sub("", unicodedata.normalize("NFKD", label).casefold())
         if first.setdefault(key, label) != label:
             pairs.append(f"{quoted(first[key])} and {quoted(label)}")
     listed = ", ".join(pairs[:3]) + (f", and {len(pairs) - 3:,} more pairs," if len(pairs) > 3 else "")
     return (f"{source}: {listed} are different {what}; if they are one, spell them alike",) * bool(pairs)
+
+
+def _has_ids(table: Table) -> bool:
+    """Whether it has been checked before, which leaves its ids as a tuple."""
+    return "id" in table and isinstance(table["id"], tuple)
 
 
 def _numbered(table: Table) -> tuple[tuple[str, ...], list[str]]:

@@ -19,7 +19,8 @@ def screened(table: Table, check: Callable[[Table], Checked]) -> Checked:
 
     A lenient table loses its bad rows, with a notice. Any other is refused, with a line for each fault.
     """
-    rest, faults, numbers = table, [], []
+    rest, faults = table, []
+    numbers: list[int] = []
     while True:
         try:
             checked = check(rest)

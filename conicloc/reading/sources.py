@@ -64,7 +64,7 @@ class Layout:
     def row_numbers(self) -> set[int]:
         return {row for row in self.skip_rows if isinstance(row, int)}
 
-    def choices(self) -> list[tuple[str, str]]:
+    def choices(self) -> list[tuple[str, Any]]:
         """Each name in `columns` with each of its headers."""
         return [
             (name, header)
@@ -79,7 +79,7 @@ class Layout:
             own = {*found}
             for key, header in self.choices():
                 table, _, name = key.rpartition(".")
-                fits = present is None or not header or headers.find(present, header)
+                fits = present is None or not header or bool(headers.find(present, header))
                 # A table of pairs holds the ids of two kinds of place, and has none of its own.
                 fits = fits and not (name == "id" and role in _PAIRS)
                 if table == scope and name not in own and fits and found.setdefault(name, header) != header:

@@ -80,6 +80,7 @@ def read_study(
     layout = Layout(sheet, {} if columns is None else columns, skip_rows, encoding, decimal, matrix_rows)
     file, part = find_file(Path(), os.fspath(path))
     sources = Sources(file.parent, layout)
+    document: dict[str, Any]
     if format is None and _is_orders(file, sheet or part, sources, orders, parameters.get("period")):
         sources.main, document = "orders", {"orders": {"path": file.name, "sheet": part}}
         flags.pop("orders", None)
@@ -215,7 +216,7 @@ def _study(
 
 
 def _loaded(values: Mapping[str, Any], sources: Sources) -> dict[str, Any]:
-    tables = {}
+    tables: dict[str, Any] = {}
     for name, value in values.items():
         if name == "network" or (name == "distances" and sources.holds_network(value, name)):
             tables["distances"] = sources.network(value, name)

@@ -87,7 +87,7 @@ def test_cells_win_over_the_order_of_the_columns_and_over_a_header(tmp_path):
     assert distances_of(read_tables(tmp_path, PAIR, sites="id\nS\n", distances=lanes)) == [[1], [2]]
 
 
-@pytest.mark.parametrize("header", ["Store No,city", "Nummer,Ort"])
+@pytest.mark.parametrize("header", ["Store No,city", "Nummer,Ort", "id,name"])
 def test_places_take_the_ids_that_the_distances_use(tmp_path, header):
     study = read_tables(tmp_path, f"{header},demand\n7,A,1\n8,B,1\n", distances=",B,A\nA,3,0\nB,0,3\n")
     assert (study.customers.ids, distances_of(study)) == (("A", "B"), [[0, 3], [3, 0]])

@@ -160,3 +160,10 @@ def test_degrees_are_not_snapped_to_a_plane():
 def test_a_place_that_is_to_be_snapped_needs_its_coordinates():
     with pytest.raises(InputError, match=r"row 2 \(q\): x is empty"):
         Study({"id": ["p", "q"], "x": [8.5, None], "y": 47.3, "demand": 1}, distances=streets())
+
+
+def test_numbers_that_happen_to_be_nodes_do_not_stop_the_snapping(tmp_path):
+    table = "id,city,rank,Zip code,x,y,demand\np,Ash,1,1,8.7,47.3,1\nq,Elm,2,2,8.5,47.3,1\n"
+    roads = nx.convert_node_labels_to_integers(streets())
+    study = read_study(save(tmp_path / "shops.csv", table), network=roads).replace(max_distance=20)
+    assert (study.customers.ids, distances_of(study)) == (("p", "q"), [[0, 14], [14, 0]])
