@@ -15,6 +15,7 @@ _HOMES = {
     "PolymatroidSCIP": "cuts.solver",
     "ProofError": "errors",
     "Program": "formulations.program",
+    "RootCost": "formulations.parts.own",
     "Result": "result",
     "Study": "data.study",
     "TraumaStudy": "formulations.applications.trauma.study",

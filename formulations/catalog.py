@@ -14,6 +14,7 @@ MODELS = {
     "rjil": "rjil:RJIL",
     "stochastic": "stochastic:Stochastic",
     "multi-commodity": "multi_commodity:MultiCommodity",
+    "integrated": "integrated:Integrated",
     "ufl": "classical.ufl:UFL",
     "cfl": "classical.cfl:CFL",
     "p-median": "classical.p_median:PMedian",

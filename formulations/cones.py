@@ -1,10 +1,11 @@
 """Many second-order cones as a few cvxpy constraints, which compile far faster than one each."""
 
-import cvxpy as cp
+from __future__ import annotations
+
 import numpy as np
-from scipy import sparse
 
 from conicloc.common.arrays import Floats, Ints
+from conicloc.common.lazy import cp, sparse
 
 
 def norms_at_most(

@@ -5,15 +5,20 @@ A site's inventory cost then depends only on how many it serves: γ_jk = K_j √
 min Σ_j f_j X_j + Σ_ij c_ij Y_ij + Σ_jk γ_jk Z_jk, with Σ_k k Z_jk = Σ_i Y_ij and Σ_k Z_jk = 1, k from 0
 """
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
 
 from conicloc.common.arrays import Floats
+from conicloc.common.lazy import cp
 from conicloc.data.study import Study
+from conicloc.formulations.composite import Composite
 from conicloc.formulations.design import Design
-from conicloc.formulations.pooled import PooledModel
+from conicloc.formulations.network import totals
 from conicloc.formulations.program import Program
+from conicloc.formulations.variables import program_of
 
 
 def unlike_customers(study: Study) -> str | None:
@@ -28,27 +33,22 @@ def unlike_customers(study: Study) -> str | None:
     return None
 
 
-def counting_program(model: PooledModel) -> Program:
+def counting_program(model: Composite) -> Program:
     """The program of an SCD model in which `unlike_customers` finds none."""
-    import cvxpy as cp
-
-    from conicloc.formulations.network import Network, totals
-
-    pools = model.decomposition()
-    network, sites = Network(model, pools), len(pools.fixed)
-    site, k = np.nonzero(np.arange(pools.items + 1) <= np.bincount(pools.site, minlength=sites)[:, None])
-    count = cp.Variable(len(k), boolean=True, name="count")
-    gamma = (pools.scale @ np.sqrt(pools.weight[0]))[site] * np.sqrt(k)
-    program = network.minimize(
-        pools.fixed @ network.open + pools.cost @ network.assign + gamma @ count,
-        [
-            totals(site, sites, k.astype(float)) @ count == network.load(np.ones(pools.items)),
-            totals(site, sites) @ count == 1,
-        ],
-    )
+    problem = model.decomposition()
+    network, sites = model.network(problem), len(problem.fixed)
+    site, k = np.nonzero(np.arange(problem.items + 1) <= np.bincount(problem.site, minlength=sites)[:, None])
+    Z = cp.Variable(len(k), boolean=True, name="count")
+    gamma = (problem.scale @ np.sqrt(problem.weight[0]))[site] * np.sqrt(k)
+    network.running = {"transport": network.running["transport"], "stock": gamma[None] @ Z}
+    network.constraints += [
+        totals(site, sites, k.astype(float)) @ Z == totals(problem.site, sites) @ network.Y,
+        totals(site, sites) @ Z == 1,
+    ]
+    program = program_of(model, network)
 
     def encode(design: Design) -> dict[cp.Variable, Floats]:
-        served = np.bincount(design.site, minlength=sites)
-        return {**program.encode(design), count: (k == served[site]).astype(float)}
+        served = np.bincount(problem.site, problem.shares_of(design), sites)
+        return {**program.encode(design), Z: (k == served[site]).astype(float)}
 
     return replace(program, encode=encode)

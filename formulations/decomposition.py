@@ -1,19 +1,32 @@
-"""A model split by site: the one form that pricing, the reduction and the cvxpy programs all read.
+"""A model split by site: the one form that the heuristics and the decomposition methods read.
 
-An *item* is a customer in one block (scenario or commodity) at one level, and must be assigned once.
-A *pool* is a site in one block. It pays its items' lanes, and Σ_t scale_t √(Σ_i weight_it).
+A *block* is a scenario, or one of its commodities if they are assigned apart. An *item* is a customer in one
+block at one level, and must be assigned once. A *pool* is a site in one block. It pays its items' lanes, and
+Σ_t scale_t √(Σ_i weight_it). Here a site is a `Facilities` entry: one that has options counts once for each.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.formulations.coupling import Rows
 from conicloc.formulations.design import Design
 from conicloc.formulations.inventory import ROOM_TOLERANCE
 from conicloc.formulations.risk import Weighting
+
+_RATES = ("ordering", "holding", "lead_time", "safety", "spread", "congestion", "threshold")
+STOCK = np.dtype(
+    [(name, np.float64) for name in (*_RATES, "demand_unit", "variance_unit")]
+    + [("demand_root", np.int64), ("variance_root", np.int64)]
+)
+"""One commodity in one pool: its `Rates` and congestion. Its demand is demand_unit × the pool's summed weight
+in the column demand_root, and the uncorrelated part of its variance likewise."""
+LIMITS = np.dtype([(name, np.float64) for name in ("capacity", "least", "most")])
+"""A site's storage, and the range of its throughput."""
 
 
 @dataclass(frozen=True)
@@ -30,16 +43,31 @@ class Decomposition:
     site: Ints
     cost: Floats
     weight: Floats
-    """Items × roots."""
+    """Items × (the roots, then each of a pool's commodities' loadings on the factors of correlation)."""
     scale: Floats
     """Pools × roots."""
     weighting: Weighting
-    """How the blocks' costs add up."""
+    """How the scenarios' costs add up."""
     levels: int = 1
     """A site serves a customer at one level at most."""
-    storage: Floats | None = None
-    """Sites × (capacity, ordering, holding, pipeline, safety). With D and V a pool's first and last summed
-    weight, an order of Q costs ordering·D/Q + holding·Q/2 and needs Q + pipeline·D + safety·√V ≤ capacity."""
+    goods: int = 1
+    """The blocks of one scenario."""
+    stocks: NDArray[Any] | None = None
+    """Pools × their commodities, where the roots are not all that a pool costs, or it has `limits`."""
+    limits: NDArray[Any] | None = None
+    knapsack: bool = False
+    """Whether a site holds one plain stock a scenario, so that pricing can obey its limits exactly."""
+    signed: Bools | None = None
+    """The items that may lower a cost by joining a pool, or ease a row. All of their lanes can matter."""
+    rows: Rows | None = None
+    lane: Ints | None = None
+    """With rows, each lane's place among all the model's."""
+    home: Ints | None = None
+    """Each site's place in the study, ascending, where the two differ. One site of a home opens at most."""
+    required: Bools | None = None
+    """With homes, the sites of those that must open."""
+    unserved: bool = False
+    """Whether the last site stands for no service."""
     divisible: bool = False
     """Whether an item may be shared among sites."""
     constant: float = 0.0
@@ -49,8 +77,30 @@ class Decomposition:
         return len(self.weight)
 
     @property
-    def blocks(self) -> int:
+    def scenarios(self) -> int:
         return len(self.weighting.base)
+
+    @property
+    def blocks(self) -> int:
+        return self.scenarios * self.goods
+
+    @property
+    def plain(self) -> bool:
+        """Whether lanes and roots are all there is to an assignment."""
+        return self.stocks is None and self.rows is None
+
+    @property
+    def limited(self) -> bool:
+        """Whether what a site may serve is limited, or grows dearer."""
+        if self.stocks is None or self.limits is None:
+            return False
+        upper = np.minimum(self.limits["capacity"], self.limits["most"])
+        return bool(upper.min() < np.inf or self.limits["least"].any() or self.stocks["congestion"].any())
+
+    @property
+    def parts(self) -> int:
+        """Into how many problems the assignment falls apart once the sites are chosen."""
+        return self.blocks if self.plain else self.scenarios
 
     @cached_property
     def item(self) -> Ints:
@@ -67,13 +117,31 @@ class Decomposition:
         """Each lane's block."""
         return self.item // (self.items // self.blocks)
 
+    @property
+    def pool(self) -> Ints:
+        """Each lane's pool."""
+        return self.site.astype(np.int64) * self.blocks + self.block
+
+    @property
+    def size(self) -> Floats:
+        """How large each item is."""
+        size: Floats = self.weight[:, : self.scale.shape[1]].sum(axis=1)
+        return size
+
+    def by_home(self, values: NDArray[Any]) -> NDArray[Any]:
+        """The sum over each home's sites."""
+        return values if self.home is None else np.bincount(self.home, values)
+
     def restrict(self, keep: Bools | None = None, status: Ints | None = None) -> "Decomposition":
         """The same sites and items with fewer lanes, or more sites decided. Closed sites lose their lanes."""
         status = self.status if status is None else status
         usable = (status >= 0)[self.site]
         lanes = np.flatnonzero(usable if keep is None else usable & keep)
-        start = np.searchsorted(lanes, self.start)
-        return replace(self, status=status, start=start, site=self.site[lanes], cost=self.cost[lanes])
+        return self._on(lanes, status=status, start=np.searchsorted(lanes, self.start))
+
+    def _on(self, lanes: Ints | slice, **changes: Any) -> "Decomposition":
+        lane = None if self.lane is None else self.lane[lanes]
+        return replace(self, site=self.site[lanes], cost=self.cost[lanes], lane=lane, **changes)
 
     def deciding(self, status: Ints) -> "Decomposition":
         """The same lanes, with more sites made to open."""
@@ -84,54 +152,78 @@ class Decomposition:
         status = np.where(open, 1, -1).astype(np.int8)
         return replace(self.restrict(status=status), min_sites=0, max_sites=len(status))
 
-    def only(self, block: int) -> "Decomposition":
-        """One block's assignment problem, without fixed costs."""
-        size = self.items // self.blocks
-        start = self.start[block * size : (block + 1) * size + 1]
-        return replace(
-            self,
-            fixed=np.zeros_like(self.fixed),
+    def only(self, part: int) -> "Decomposition":
+        """The assignment problem of one of the `parts`, without fixed costs."""
+        size, blocks, sites = self.items // self.parts, self.blocks // self.parts, len(self.fixed)
+        items = slice(part * size, (part + 1) * size)
+        pools = (np.arange(sites)[:, None] * self.blocks + part * blocks + np.arange(blocks)).ravel()
+        start, rows = self.start[items.start : items.stop + 1], self.rows
+        if rows is not None:
+            own = rows.scenario == part
+            # The other scenarios' rows keep their places, and can no longer bind.
+            idle = np.abs(rows.limit) + np.abs(rows.sites).sum(axis=0)
+            rows = replace(rows, limit=np.where(own, rows.limit, idle), scenario=np.where(own, 0, -1))
+        return self._on(
+            slice(start[0], start[-1]),
+            fixed=np.zeros(sites),
             start=start - start[0],
-            site=self.site[start[0] : start[-1]],
-            cost=self.cost[start[0] : start[-1]],
-            weight=self.weight[block * size : (block + 1) * size],
-            scale=np.ascontiguousarray(self.scale[block :: self.blocks]),
+            weight=self.weight[items],
+            scale=self.scale[pools],
             weighting=Weighting.total(1),
+            goods=blocks,
+            stocks=None if self.stocks is None else self.stocks[pools],
+            signed=None if self.signed is None else self.signed[items],
+            rows=rows,
             constant=0.0,
         )
 
     def cost_range(self) -> tuple[Floats, Floats]:
-        """Each block costs at least the first and, capacities aside, at most the second."""
+        """Each scenario costs at least the first and, storage limits aside, at most the second."""
         cheapest, dearest = (
             self.cost[ends].reshape(self.blocks, -1).sum(axis=1)
             for ends in (self.start[:-1], self.start[1:] - 1)
         )
-        size, roots = self.items // self.blocks, self.weight.shape[1]
-        total = self.weight.reshape(self.blocks, size, roots).sum(axis=1)
-        scale = self.scale.reshape(len(self.fixed), self.blocks, roots).max(axis=0)
+        sites, size, roots = len(self.fixed), self.items // self.blocks, self.scale.shape[1]
+        weight = self.weight.reshape(self.blocks, size, -1)
+        total = weight[:, :, :roots].sum(axis=1)
         # Cauchy-Schwarz: Σ_j √D_j ≤ √(k Σ_j D_j) over the k sites in use.
         in_use = self.max_sites if self.divisible else min(size, self.max_sites)
-        return cheapest, dearest + (scale * np.sqrt(in_use * total)).sum(axis=1)
+        scale = self.scale.reshape(sites, self.blocks, roots).max(axis=0)
+        dearest = dearest + (scale * np.sqrt(in_use * total)).sum(axis=1)
+        if self.stocks is not None:
+            stocks = self.stocks.reshape(sites, self.blocks, -1)
+            demand = stocks["demand_unit"] * np.take_along_axis(total, stocks["demand_root"][0], axis=1)
+            common = np.linalg.norm(weight[:, :, roots:], axis=2).sum(axis=1)[:, None]
+            safety = stocks["holding"] * (stocks["safety"] * common + stocks["spread"] * demand)
+            dearest += (safety.max(axis=0) + (stocks["congestion"] * demand**2).max(axis=0)).sum(axis=1)
+        return cheapest.reshape(-1, self.goods).sum(axis=1), dearest.reshape(-1, self.goods).sum(axis=1)
+
+    def squeezed_cost(self, room: float) -> float:
+        """More than a scenario's orders cost, if each site has this fraction of its storage left for them."""
+        if self.stocks is None or self.limits is None:
+            return 0.0
+        capacity, roots = self.limits["capacity"], self.scale.shape[1]
+        stocks = self.stocks.reshape(len(capacity), -1)
+        rate = (stocks["ordering"] * stocks["demand_unit"]).max(axis=1)[capacity > 0] / capacity[capacity > 0]
+        sharing = self.goods * self.stocks.shape[1]
+        return float(rate.max(initial=0) * sharing**2 * self.weight[:, :roots].sum() / room)
 
     def floor(self) -> float:
-        """A bound that takes no work: the forced sites, and every item's cheapest lane."""
-        forced = float(self.fixed[self.status > 0].sum())
-        return self.constant + forced + self.weighting.value(self.cost_range()[0])
+        """A bound that takes no work: the sites that must open or pay to, and every item's cheapest lane."""
+        counted = (self.status > 0) | ((self.status == 0) & (self.fixed < 0))
+        return self.constant + float(self.fixed[counted].sum()) + self.weighting.value(self.cost_range()[0])
 
     def ceiling(self) -> float:
         """More than any feasible design costs, so that a bound this high proves that there is none."""
-        dearest = self.cost_range()[1]
-        if self.storage is not None:
-            capacity, ordering = self.storage[self.storage[:, 0] > 0, :2].T
-            most_orders = self.weight[:, 0].sum() / (ROOM_TOLERANCE * capacity)
-            dearest = dearest + (ordering * most_orders).sum()
-        total = self.constant + float(self.fixed.sum()) + self.weighting.value(dearest)
+        dearest = self.cost_range()[1] + self.squeezed_cost(ROOM_TOLERANCE)
+        total = self.constant + float(np.abs(self.fixed).sum()) + self.weighting.value(dearest)
         return total + 0.01 * float(abs(total) + dearest.sum()) + 1
 
     def is_integral(self) -> bool:
         """Whether every design costs a whole number."""
-        linear = not self.scale.any() and (self.storage is None or not self.storage[:, 1].any())
-        if self.divisible or not linear or self.blocks > 1 or self.weighting.offset.any():
+        rates = ("ordering", "holding", "congestion")
+        stocked = self.stocks is not None and any(self.stocks[name].any() for name in rates)
+        if self.divisible or stocked or self.scale.any() or self.blocks > 1 or self.weighting.offset.any():
             return False
         numbers = (self.weighting.base, np.array([self.constant]), self.fixed, self.cost[:100], self.cost)
         return all(np.allclose(values, values.round(), rtol=1e-12, atol=0) for values in numbers)
@@ -144,7 +236,24 @@ class Decomposition:
         block, within = np.divmod(item, self.items // self.blocks)
         customer, level = np.divmod(within, self.levels)
         share = np.ones(len(site)) if share is None else share
-        return Design(open, customer, site, block * self.levels + level, share)
+        layer = block * self.levels + level
+        if self.home is None:
+            return Design(open, customer, site, layer, share)
+        places = int(self.home[-1]) + 1 - self.unserved
+        facility = np.searchsorted(self.home, np.arange(places + 1))
+        facility[self.home[open]] = np.flatnonzero(open)
+        served = self.home[site] < places
+        rows = customer[served], self.home[site[served]], layer[served], share[served]
+        return Design(self.by_home(open)[:places] > 0, *rows, facility[:places])
+
+    def opened(self, design: Design) -> Bools:
+        """The sites that a design opens."""
+        if design.facility is None:
+            return design.open
+        open = np.zeros(len(self.fixed), dtype=bool)
+        open[design.facility[design.open]] = True
+        open[-1] |= self.unserved
+        return open
 
     def items_of(self, design: Design) -> Ints:
         """The item of each of a design's rows."""
@@ -154,31 +263,17 @@ class Decomposition:
 
     def shares_of(self, design: Design) -> Floats:
         """The share that a design puts on each lane."""
-        sites = len(self.fixed)
-        keys = self.items_of(design).astype(np.int64) * sites + design.site
-        order = np.argsort(keys)
-        lanes = self.item.astype(np.int64) * sites + self.site
+        sites, item = len(self.fixed), self.items_of(design).astype(np.int64)
+        site = design.site if design.facility is None else design.facility[design.site]
+        if not self.divisible:
+            chosen = np.full(self.items, sites - 1 if self.unserved else -1, dtype=np.int32)
+            chosen[item] = site
+            return np.equal(self.site, chosen.repeat(np.diff(self.start))).astype(float)
+        left = np.maximum(1 - np.bincount(item, design.share, self.items), 0) * self.unserved
+        keys = np.append(item * sites + site, np.arange(1, self.items + 1) * sites - 1)
+        order, lanes = np.argsort(keys, kind="stable"), self.item.astype(np.int64) * sites + self.site
         row = order[np.minimum(np.searchsorted(keys, lanes, sorter=order), len(keys) - 1)]
-        return np.where(keys[row] == lanes, design.share[row], 0.0)
-
-
-def stack(blocks: Sequence[Decomposition], weighting: Weighting) -> Decomposition:
-    """Assignment problems that share their sites, as one."""
-    roots = max(block.weight.shape[1] for block in blocks)
-
-    def padded(table: Floats) -> Floats:
-        return np.pad(table, ((0, 0), (0, roots - table.shape[1])))
-
-    scale = np.stack([padded(block.scale) for block in blocks], axis=1)
-    return replace(
-        blocks[0],
-        start=np.concatenate([[0], *(np.diff(block.start) for block in blocks)]).cumsum(),
-        site=np.concatenate([block.site for block in blocks]),
-        cost=np.concatenate([block.cost for block in blocks]),
-        weight=np.concatenate([padded(block.weight) for block in blocks]),
-        scale=scale.reshape(len(scale) * len(blocks), roots),
-        weighting=weighting,
-    )
+        return np.where(keys[row] == lanes, np.append(design.share, left)[row], 0.0)
 
 
 def merge_roots(weights: Floats) -> tuple[Floats, Floats]:

@@ -15,19 +15,18 @@ class Design:
     customer: Ints
     site: Ints
     layer: Ints
-    """The level, scenario or commodity of each row; 0 where the model has none."""
+    """The scenario, commodity and level of each row, as one number; 0 where the model has none."""
     share: Floats
+    facility: Ints | None = None
+    """Where sites have options or suppliers, the entry of `Facilities` that each is run as."""
+    own_cost: float | None = None
+    """What a program's user has added to its objective, at the solver's values of their variables."""
 
     @classmethod
     def of(cls, open: Bools, customer: Ints, site: Ints, layer: Ints | None = None) -> "Design":
         """A design in which every row carries its customer's whole demand."""
         layer = np.zeros(len(site), dtype=np.int64) if layer is None else layer
         return cls(open, customer, site, layer, np.ones(len(site)))
-
-    def only(self, layer: int) -> "Design":
-        """The rows of one layer, as a design of their own."""
-        rows = self.layer == layer
-        return Design(self.open, self.customer[rows], self.site[rows], self.layer[rows] * 0, self.share[rows])
 
     def without_idle(self, status: Ints, min_sites: int) -> "Design":
         """Close the sites that serve nobody, as far as the site constraints allow."""

@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from conicloc.common.arrays import Bools, Floats
-from conicloc.data.study import Study
+from conicloc.common.arrays import Bools, Floats, Ints
 
 # Room within this fraction of the capacity counts as none: it is rounding.
 ROOM_TOLERANCE = 1e-12
@@ -24,28 +23,29 @@ class Rates:
     safety: Floats
     """z√L: the safety stock is safety·√V."""
     capacity: Floats
-
-    @classmethod
-    def of(cls, study: Study, capacitated: bool) -> "Rates":
-        sites, given = study.sites, study.parameters
-        return cls(
-            ordering=(sites.order_cost + given.transport_weight * sites.shipment_cost)
-            * given.periods_per_year,
-            holding=given.inventory_weight * sites.holding_cost,
-            lead_time=sites.lead_time,
-            safety=given.z * np.sqrt(sites.lead_time),
-            capacity=sites.capacity if capacitated else np.full(len(sites), np.inf),
-        )
+    spread: Floats
+    """zσ_L, for a lead time that varies: the safety stock is then √(safety²·V + spread²·D²)."""
 
     @property
-    def root_costs(self) -> Floats:
-        """Sites × (K, q): the costs of √D and of √V."""
-        return np.column_stack([np.sqrt(2 * self.ordering * self.holding), self.holding * self.safety])
+    def cycle_cost(self) -> Floats:
+        """K, the cost of √D."""
+        return np.sqrt(2 * self.ordering * self.holding)
+
+    @property
+    def safety_cost(self) -> Floats:
+        """q, the cost of √V."""
+        return self.holding * self.safety
+
+    def at(self, sites: Ints | int) -> "Rates":
+        return Rates(*(column[..., sites] for column in vars(self).values()))
 
 
 @dataclass(frozen=True)
 class Stock:
-    """Each site's best policy for a pooled demand D and variance V."""
+    """Each site's best policy for a pooled demand D and variance V.
+
+    Where these are scenarios × commodities × sites, the commodities share the storage.
+    """
 
     rates: Rates
     demand: Floats
@@ -53,7 +53,7 @@ class Stock:
 
     @cached_property
     def safety_stock(self) -> Floats:
-        return self.rates.safety * np.sqrt(self.variance)
+        return np.hypot(self.rates.safety * np.sqrt(self.variance), self.rates.spread * self.demand)
 
     @cached_property
     def reorder_point(self) -> Floats:
@@ -67,27 +67,43 @@ class Stock:
 
     @cached_property
     def order_quantity(self) -> Floats:
-        return np.minimum(self.eoq, np.maximum(self.rates.capacity - self.reorder_point, 0))
+        """The EOQ at the holding cost θh + ν, with the least ν ≥ 0 at which the orders fit."""
+        room = np.maximum(self.rates.capacity - self.in_all(self.reorder_point), 0)
+        squeezed = self.in_all(self.eoq) > room
+        if np.ndim(self.demand) < 3 or self.demand.shape[1] == 1 or not squeezed.any():
+            return np.minimum(self.eoq, room)
+        orders, holding = 2 * self.rates.ordering * self.demand, self.rates.holding
+        with np.errstate(all="ignore"):
+            # Newton's steps on 1 / (Σ Q)², from a ν at which one commodity alone fills the room.
+            rent = np.maximum(orders / room**2 - holding, 0).max(axis=1, keepdims=True)
+            for _ in range(12):
+                quantity = np.sqrt(_ratio(orders, holding + rent))
+                total = self.in_all(quantity)
+                rent = rent + ((total / room) ** 2 - 1) * total / self.in_all(
+                    _ratio(quantity, holding + rent)
+                )
+            return np.where(squeezed, np.where(room > 0, quantity * room / total, 0), self.eoq)
+
+    @staticmethod
+    def in_all(values: Floats) -> Floats:
+        """The sum over a site's commodities."""
+        return values.sum(axis=1, keepdims=True) if np.ndim(values) == 3 else values
 
     @property
     def overfull(self) -> Bools:
         """No room to order. Where ordering is free, a site may be exactly full."""
-        margin = np.where(self.eoq > 0, -ROOM_TOLERANCE, ROOM_TOLERANCE)
-        limit = self.rates.capacity * (1 + margin)
-        full: Bools = np.where(self.eoq > 0, self.reorder_point >= limit, self.reorder_point > limit)
+        orders, held = self.in_all(self.eoq) > 0, self.in_all(self.reorder_point)
+        limit = self.rates.capacity * (1 + np.where(orders, -ROOM_TOLERANCE, ROOM_TOLERANCE))
+        full: Bools = np.where(orders, held >= limit, held > limit)
         return full
 
-    def costs(self) -> dict[str, float]:
+    def costs(self) -> dict[str, Floats]:
         rates, quantity = self.rates, self.order_quantity
         return {
-            "ordering": float(_ratio(rates.ordering * self.demand, quantity).sum()),
-            "cycle_stock": float(rates.holding @ np.where(rates.holding > 0, quantity, 0)) / 2,
-            "safety_stock": float(rates.holding @ self.safety_stock),
+            "ordering": _ratio(rates.ordering * self.demand, quantity),
+            "cycle_stock": rates.holding * np.where(rates.holding > 0, quantity, 0) / 2,
+            "safety_stock": rates.holding * self.safety_stock,
         }
-
-    def policies(self) -> dict[str, Floats]:
-        names = ("demand", "order_quantity", "reorder_point", "safety_stock")
-        return {name: getattr(self, name) for name in names}
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

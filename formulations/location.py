@@ -1,6 +1,8 @@
 """What the models that assign customers to sites have in common."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+from math import prod
 from statistics import NormalDist
 from typing import Any, ClassVar
 
@@ -17,7 +19,9 @@ from conicloc.result import Layout, Row
 SITE_LIMITS = ("min_sites", "max_sites", "max_distance")
 SHARE_TOLERANCE = 1e-9
 # Parameters that say how to read the data, whatever the model.
-_NEUTRAL = {"distance_unit", "service_level", "safety_factor", "variance_to_mean"}
+_LABELS = ("title", "currency", "unit", "detour_factor")
+_NEUTRAL = {*_LABELS, "distance_unit", "service_level", "safety_factor", "variance_to_mean"}
+_COMBINED = {"capacity", "covariance", "failure_probability", "scenarios", "commodities", "congestion_cost"}
 
 
 class LocationModel(Model[Study]):
@@ -25,8 +29,6 @@ class LocationModel(Model[Study]):
 
     uses: ClassVar[tuple[str, ...]]
     """The parameters and columns that the model reads; whatever else the study gives gets a notice."""
-    layer_name: str | None = None
-    """What a design's layer is called in an assignment row."""
     divisible = False
     """Whether a customer's demand may be shared among sites."""
 
@@ -40,9 +42,14 @@ class LocationModel(Model[Study]):
         return len(self.study.sites) if limit is None else limit
 
     @property
-    def layers(self) -> tuple[Any, ...]:
-        """The label of each layer. Every customer is assigned once in each."""
-        return (None,)
+    def axes(self) -> dict[str, tuple[Any, ...]]:
+        """The labels of the scenarios, commodities and levels. Each combination is a *layer*."""
+        return {}
+
+    @property
+    def layers(self) -> list[Row]:
+        """What each layer stands for."""
+        return [dict(zip(self.axes, labels, strict=True)) for labels in product(*self.axes.values())]
 
     def distances(self, design: Design) -> Floats:
         """The length of each assignment's lane; infinite where there is none."""
@@ -73,16 +80,23 @@ class LocationModel(Model[Study]):
         ]
 
     def service_violations(self, design: Design) -> list[str]:
-        served = np.zeros((len(self.study.customers), len(self.layers)))
-        np.add.at(served, (design.customer, design.layer), design.share)
+        layers = prod(map(len, self.axes.values()))
+        place = design.customer.astype(np.int64) * layers + design.layer
+        served = np.bincount(place, design.share, len(self.study.customers) * layers).reshape(-1, layers)
+        excess, optional = served - 1, self.optional()[:, None]
+        wrong = np.where(optional, excess > SHARE_TOLERANCE, np.abs(excess) > SHARE_TOLERANCE)
         return [
             f"{self._who(i, layer)} has {served[i, layer]:.6g} of its demand assigned, not 1"
-            for i, layer in np.argwhere(np.abs(served - 1) > SHARE_TOLERANCE)
+            for i, layer in np.argwhere(wrong)
         ]
 
+    def optional(self) -> Bools:
+        """The customers that may go without a site."""
+        return np.zeros(len(self.study.customers), dtype=bool)
+
     def _who(self, customer: int, layer: int) -> str:
-        where = f" ({self.layer_name} {self.layers[layer]})" if self.layer_name else ""
-        return f'customer "{self.study.customers.ids[customer]}"{where}'
+        where = ", ".join(f"{name} {label}" for name, label in self.layers[layer].items())
+        return f'customer "{self.study.customers.ids[customer]}"' + (f" ({where})" if where else "")
 
     def describe(self, design: Design) -> Description:
         return Description(self.open_ids(design), self.assignment_rows(design))
@@ -96,17 +110,18 @@ class LocationModel(Model[Study]):
         rows = []
         for k in np.lexsort((design.site, design.layer, design.customer)):
             row: Row = {"customer": customers[design.customer[k]], "site": sites[design.site[k]]}
-            if self.layer_name:
-                row[self.layer_name] = layers[design.layer[k]]
+            row |= layers[design.layer[k]]
             if self.divisible:
                 row["share"] = float(design.share[k])
             row["distance"] = finite(distance[k])
+            row["demand"] = float(design.share[k] * self.study.customers.demand[design.customer[k]])
             rows.append(row)
         return rows
 
     def parameters(self) -> tuple[dict[str, Any], list[str]]:
-        given = self.study.parameters
-        names = [name for name in type(given).model_fields if name in self.uses]
+        given, used = self.study.parameters, self.in_use()
+        names = [name for name in type(given).model_fields if name in used]
+        names += [name for name in _LABELS if name in given.model_fields_set]
         if self.study.geographic:
             names.append("distance_unit")
         values = in_effect(given, names, self.study.sites)
@@ -118,18 +133,33 @@ class LocationModel(Model[Study]):
                 chosen |= {"service_level", "safety_factor"}
         return values, [name for name in names if name not in chosen]
 
-    def notices(self) -> list[str]:
+    def in_use(self) -> set[str]:
+        """Those of `uses` that count in this study."""
+        return set(self.uses)
+
+    def unused(self) -> set[str]:
+        """What the study gives, and the model does not read."""
         study = self.study
         tables = {
-            name for name in ("scenarios", "commodities", "covariance") if getattr(study, name) is not None
+            name
+            for name in ("scenarios", "commodities", "options", "suppliers", "rules")
+            if getattr(study, name)
         }
+        tables |= set() if study.correlation is None else {"covariance"}
         settings = study.parameters.model_dump(exclude_defaults=True)
         columns = (study.sites.columns | study.customers.columns) & {
             *type(study.parameters).model_fields,
             "variance",
         }
-        unused = sorted((tables | set(settings) | columns) - set(self.uses) - _NEUTRAL)
-        notices = [*study.notices, *([f"{self.name} does not use: {', '.join(unused)}"] if unused else [])]
+        return (tables | set(settings) | columns) - self.in_use() - _NEUTRAL
+
+    def notices(self) -> list[str]:
+        study = self.study
+        notices, settings = list(study.notices), study.parameters.model_dump(exclude_defaults=True)
+        if unused := sorted(self.unused()):
+            combined = [name for name in unused if name in _COMBINED] if self.name != "integrated" else []
+            advice = f"; the model integrated uses {', '.join(combined)}" if combined else ""
+            notices.append(f"{self.name} does not use: {', '.join(unused)}{advice}")
         return notices + [
             f"the parameter {name} has no effect, as every site has a value of its own"
             for name, value in settings.items()
@@ -177,6 +207,30 @@ def place_rows(places: Any) -> list[Row]:
     for row, name in zip(rows, places.names or (), strict=False):
         row["name"] = name
     return rows
+
+
+def site_rows(study: Study, design: Design, columns: Mapping[str, Any]) -> list[Row]:
+    """A row for each open site."""
+    sites = np.flatnonzero(design.open)
+    return rows_of(
+        {"site": np.array(study.sites.ids, object)[sites]}
+        | {name: values[sites] for name, values in columns.items()}
+    )
+
+
+def rows_of(columns: Mapping[str, Any]) -> list[Row]:
+    """Arrays as rows that strict JSON can hold."""
+    cells = [
+        (np.where(np.isfinite(values), values, None) if values.dtype == float else values).tolist()  # type: ignore[call-overload]
+        for values in map(np.asarray, columns.values())
+    ]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
+
+
+def loads(study: Study, design: Design) -> Floats:
+    """The demand that each site serves."""
+    served = design.share * study.customers.demand[design.customer]
+    return np.bincount(design.site, served, len(study.sites)).astype(float)
 
 
 def finite(value: float) -> float | None:

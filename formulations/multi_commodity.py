@@ -1,80 +1,64 @@
 """Several commodities that share their sites (Mak and Shen 2016, section 4.3).
 
-The cost is the sum of SCD's over the commodities, with each fixed cost paid once.
+    min  Σ_j f_j X_j + Σ_k [Σ_ij c_ijk Y_ijk + Σ_j K_jk √(Σ_i μ_ik Y_ijk) + Σ_j q_jk √(Σ_i σ²_ik Y_ijk)]
+
+That is SCD's program with a stock for each commodity. With `shared_assignment`, Y_ijk = Y_ij.
 """
 
-from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
+from conicloc.common.arrays import Floats
 from conicloc.data.study import Study
-from conicloc.errors import InputError
-from conicloc.formulations.decomposition import Decomposition, stack
-from conicloc.formulations.design import Design
-from conicloc.formulations.layered import LayeredModel
-from conicloc.formulations.location import finite
+from conicloc.formulations.composite import Composite
+from conicloc.formulations.instance import Instance
+from conicloc.formulations.location import rows_of
 from conicloc.formulations.model import Description
-from conicloc.formulations.program import Program
-from conicloc.formulations.risk import Weighting
-from conicloc.formulations.scd import INVENTORY
-from conicloc.result import Row
+from conicloc.formulations.operation import Operation
+from conicloc.formulations.part import Part
+from conicloc.formulations.parts.congestion import Congestion
+from conicloc.formulations.parts.correlation import VaryingLeadTime
+from conicloc.formulations.parts.planning import PLANNING
+from conicloc.formulations.scd import Assignment, Pooling
 
 
-class MultiCommodity(LayeredModel):
-    """Each commodity is assigned on its own or, with `shared_assignment`, all of a customer's together."""
+class Commodities(Part):
+    """Each commodity has its own demand and stock, and perhaps its own holding and order costs."""
 
+    uses = ("commodities", "shared_assignment")
+
+    @classmethod
+    def wanted(cls, study: Study) -> bool:
+        return study.commodities is not None
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        goods = self.study.commodities
+        assert goods is not None
+        instance.demand, instance.variance = goods.demand[None], goods.variance[None]
+        instance.shared, instance.axes["commodity"] = self.study.parameters.shared_assignment, goods.ids
+        instance.facilities = instance.facilities.setting(
+            holding_cost=goods.holding_cost.T, order_cost=goods.order_cost.T
+        )
+
+    def describe(self, operation: Operation, costs: dict[str, Floats], description: Description) -> None:
+        ids = self.instance.axes["commodity"]
+        columns = {
+            name: operation.expected(table).reshape(len(ids), -1).sum(axis=1)
+            for name, table in costs.items()
+            if table.ndim > 1
+        }
+        description.tables["commodities"] = rows_of({"commodity": np.array(ids, object)} | columns)
+
+
+class MultiCommodity(Composite):
     name = "multi-commodity"
-    uses: ClassVar[tuple[str, ...]] = (*INVENTORY, "commodities", "shared_assignment")
+    kinds = (Assignment, Pooling, Commodities, VaryingLeadTime, Congestion, *PLANNING)
 
-    def __init__(self, study: Study) -> None:
-        if study.commodities is None:
-            raise InputError(
-                "the multi-commodity model needs commodities; give them in the study or with --commodities"
-            )
-        ids = study.commodities.ids
-        super().__init__(
-            study, "commodity", ids, [study.commodity(k) for k in range(len(ids))], np.ones(len(ids))
+    def __init__(self, study: Study, *more: Any, **options: Any) -> None:
+        super().__init__(study, *more, **options)
+        self.require(
+            Commodities,
+            "the multi-commodity model needs commodities; give them in the study or with --commodities",
         )
-        self.shared = study.parameters.shared_assignment
-        if self.shared:
-            self.layer_name = None
-
-    def program_on(self, pools: Decomposition) -> Program:
-        import cvxpy as cp
-
-        from conicloc.formulations.network import Network
-
-        network = Network(self, pools)
-        return network.minimize(pools.fixed @ network.open + cp.sum(network.block_costs()))
-
-    def split(self) -> Decomposition:
-        if not self.shared:
-            return stack([part.split() for part in self.parts], Weighting.total(len(self.parts)))
-        goods, sites = [part.study.customers for part in self.parts], self.study.sites
-        return self.simple_pools(
-            sites.fixed_cost,
-            self.parts[0].shipping * np.sum([good.demand for good in goods], axis=0),
-            sites.inbound_cost,
-            weights=np.column_stack([column for good in goods for column in (good.demand, good.variance)]),
-            scales=np.hstack([part.rates.root_costs for part in self.parts]),
-        )
-
-    @property
-    def layers(self) -> tuple[Any, ...]:
-        return (None,) if self.shared else self.ids
-
-    def designs(self, design: Design) -> list[Design]:
-        return [design] * len(self.parts) if self.shared else super().designs(design)
-
-    def assignment_rows(self, design: Design) -> list[Row]:
-        rows = super().assignment_rows(design)
-        return [row | {"commodity": name} for row in rows for name in self.ids] if self.shared else rows
-
-    def describe(self, design: Design) -> Description:
-        description, running = super().describe(design), self.running_costs(design)
-        rows = [
-            {"commodity": name} | {part: finite(costs[k]) for part, costs in running.items()}
-            for k, name in enumerate(self.ids)
-        ]
-        return replace(description, tables={"commodities": rows} | description.tables)

@@ -1,21 +1,18 @@
-"""The variables and constraints that all assignment programs share."""
+"""What a model's parts write their cvxpy with: the lanes, the paper's coefficients, and cones."""
 
-from dataclasses import replace
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.formulations.cones import deviations_at_most, roots_at_most
+from conicloc.common.lazy import cp, sparse
+from conicloc.formulations.cones import roots_at_most
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.formulations.design import Design
-from conicloc.formulations.location import LocationModel
-from conicloc.formulations.program import Program
-
-# A solver's share below this is rounding, not a shipment.
-_DUST = 1e-9
+from conicloc.formulations.instance import Instance
 
 
 def totals(group: Ints, count: int, weight: Floats | None = None) -> sparse.csr_array:
@@ -35,92 +32,132 @@ def site_constraints(open: cp.Variable, status: Ints, min_sites: int, max_sites:
     return constraints
 
 
+class Coefficients:
+    """Costs whose product with a vector, `@`, is its cost in each scenario."""
+
+    def __init__(self, values: Floats, scenario: Ints, scenarios: int) -> None:
+        self.matrix = totals(scenario, scenarios, values)
+        self.matrix.eliminate_zeros()
+
+    def __matmul__(self, vector: cp.Expression) -> cp.Expression:
+        return self.matrix @ vector if self.matrix.nnz else cp.Constant(np.zeros(self.matrix.shape[0]))
+
+
 class Network:
-    """X (`open`), Y (`assign`) over a list of lanes, Σ_j Y_ij = 1, Y_ij ≤ X_j, and the site constraints."""
+    """A program in the making, over all lanes or over those that a reduction has left.
 
-    def __init__(self, model: LocationModel, pools: Decomposition) -> None:
-        self.model, self.pools = model, pools
-        self.open = cp.Variable(len(pools.fixed), boolean=True, name="open")
-        self.assign = cp.Variable(
-            len(pools.site), boolean=not pools.divisible, nonneg=pools.divisible, name="assign"
+    A *stock* is one commodity at one facility in one scenario, and has an entry in D, V and their roots.
+    """
+
+    X: cp.Variable
+    Y: cp.Variable
+
+    def __init__(self, instance: Instance, problem: Decomposition) -> None:
+        self.instance, self.problem = instance, problem
+        self.sites, self.lanes = len(problem.fixed), len(problem.site)
+        self.site_variable = "open" if problem.home is None else "choice"
+        self.lane_domain: dict[str, Any] = {"nonneg" if problem.divisible else "boolean": True}
+        self.demand, self.variance = instance.by_item(instance.demand), instance.by_item(instance.variance)
+        """Items × a pool's commodities."""
+        scenarios, self.commodities, _ = instance.demand.shape
+        self.stocks, each = self.sites * scenarios * self.commodities, self.demand.shape[1]
+        self.stock = (problem.pool[:, None] * each + np.arange(each)).ravel()
+        """The stocks that each lane adds to, in turn."""
+        self.lane = np.arange(self.lanes).repeat(each)
+        self.facility, self.scenario = np.divmod(np.arange(self.stocks) // self.commodities, scenarios)
+        """Those of each stock."""
+        self.fixed: cp.Expression | float = 0.0
+        self.running: dict[str, cp.Expression] = {}
+        """Named costs, with an entry a scenario."""
+        self.constraints: list[cp.Constraint] = []
+        self.objective: Callable[[cp.Expression], cp.Expression] = cp.sum
+        """Of the scenarios' costs."""
+        self.safety_stock: cp.Expression | None = None
+        """Where it is not z√(LV)."""
+        self.capped: Callable[[cp.Variable], cp.Expression] | None = None
+        """Where the cost "cycle" has no upper end: that cost as `risk.Cap` describes it."""
+        self._roots: list[tuple[Floats, cp.Variable]] = []
+        self._cones: dict[int, Callable[[], list[cp.SOC]]] = {}
+
+    def lane_costs(self) -> Coefficients:
+        return Coefficients(
+            self.problem.cost, self.problem.block // self.problem.goods, self.problem.scenarios
         )
-        self.pool = pools.site.astype(np.int64) * pools.blocks + pools.block
-        self.constraints = [
-            totals(pools.item, pools.items) @ self.assign == 1,
-            self._served_from_open_sites(),
-            *site_constraints(self.open, pools.status, pools.min_sites, pools.max_sites),
-        ]
 
-    def _served_from_open_sites(self) -> cp.Constraint:
-        pools, sites = self.pools, len(self.pools.fixed)
-        if pools.levels == 1:
-            return self.assign <= self.open[pools.site]
-        # Summed over levels, the same row also keeps a customer's sites distinct.
-        pairs, pair = np.unique(
-            pools.item.astype(np.int64) // pools.levels * sites + pools.site, return_inverse=True
+    def each(self, rate: Floats) -> Floats:
+        """Commodities × facilities, as a number for each stock."""
+        return self.instance.by_pool(rate).ravel()
+
+    def stock_costs(self, rate: Floats) -> Coefficients:
+        """From a number for each stock, or from commodities × facilities."""
+        return Coefficients(
+            rate if rate.ndim == 1 else self.each(rate), self.scenario, self.problem.scenarios
         )
-        return totals(pair, len(pairs)) @ self.assign <= self.open[pairs % sites]
 
-    def load(self, weight: Floats) -> cp.Expression:
-        """Σ_i weight_i Y_ij for each pool."""
-        return totals(self.pool, len(self.pools.scale), weight[self.pools.item]) @ self.assign
+    def served_once(self, Y: cp.Variable) -> cp.Constraint:
+        """Σ_j Y_ij = 1."""
+        return totals(self.problem.item, self.problem.items) @ Y == 1
 
-    def root(self, weight: Floats, name: str) -> cp.Variable:
-        """A variable for each pool, at least √(Σ_i weight_i Y_ij²)."""
-        heads = cp.Variable(len(self.pools.scale), nonneg=True, name=name)
-        self.constraints += roots_at_most(heads, self.pool, weight[self.pools.item], self.assign)
+    def served_from_open(self, X: cp.Variable, Y: cp.Variable) -> cp.Constraint:
+        """Y_ij ≤ X_j. Summed over levels, the same row also keeps a customer's sites distinct."""
+        problem = self.problem
+        if problem.levels == 1:
+            return X[problem.site] >= Y
+        customer = problem.item.astype(np.int64) // problem.levels
+        pairs, pair = np.unique(customer * self.sites + problem.site, return_inverse=True)
+        return totals(pair, len(pairs)) @ Y <= X[pairs % self.sites]
+
+    def sums(self, weight: Floats) -> sparse.csr_array:
+        """The matrix that takes Y to Σ_i weight_i Y_ij, for each stock."""
+        entries = weight[self.problem.item].ravel(), (self.stock, self.lane)
+        return sparse.csr_array(entries, shape=(self.stocks, self.lanes))
+
+    def at_sites(self, values: cp.Expression, limit: Floats) -> cp.Expression:
+        """Each site's sum over commodities, less limit × X, in each scenario; where the limit is finite."""
+        cell = np.arange(self.stocks) // self.commodities
+        facility = self.facility[:: self.commodities]
+        kept = np.flatnonzero(np.isfinite(limit[facility]))
+        total = totals(cell, len(facility))[kept] @ values
+        return total - cp.multiply(limit[facility[kept]], self.X[facility[kept]])
+
+    def site_norms(self, entries: Floats, Y: cp.Variable) -> cp.Expression:
+        """‖entries_i Y_ij‖ for each stock. Heads are of order one, and proportional entries share them."""
+        problem, norms = self.problem, []
+        for q, squares in enumerate((entries**2).T):
+            unit = squares.reshape(problem.blocks, -1).mean(axis=1)
+            shape = squares / np.where(unit > 0, unit, 1).repeat(len(squares) // problem.blocks)
+            place = np.arange(len(problem.scale)) * entries.shape[1] + q
+            spread = totals(place, len(place) * entries.shape[1], np.tile(np.sqrt(unit), self.sites))
+            norms.append(
+                spread @ self._root(shape, Y) if unit.any() else cp.Constant(np.zeros(spread.shape[0]))
+            )
+        return sum(norms[1:], norms[0])
+
+    def _root(self, weight: Floats, Y: cp.Variable) -> cp.Variable:
+        for known, heads in self._roots:
+            if np.allclose(weight, known, rtol=1e-12, atol=0):
+                return heads
+        cones = partial(roots_at_most, owner=self.problem.pool, weight=weight[self.problem.item], y=Y)
+        self._roots.append((weight, heads := self.heads(len(self.problem.scale), cones)))
         return heads
 
-    def roots(self) -> list[cp.Variable]:
-        """One `root` for each of the pools' unlike weights."""
-        return [self.root(weight, f"root_{t + 1}") for t, weight in enumerate(self.pools.weight.T)]
-
-    def deviation(self, covariance: Floats, name: str) -> cp.Variable:
-        """A variable for each pool, at least √(Y_jᵀ Σ Y_j)."""
-        heads = cp.Variable(len(self.pools.scale), nonneg=True, name=name)
-        self.constraints += deviations_at_most(heads, self.pool, self.pools.item, covariance, self.assign)
+    def heads(self, count: int, cones: Callable[[cp.Variable], list[cp.SOC]]) -> cp.Variable:
+        """A variable whose cones join the program only if it is used in the end."""
+        heads = cp.Variable(count, nonneg=True, name=f"root_{len(self._cones) + 1}")
+        self._cones[heads.id] = partial(cones, heads)
         return heads
 
-    def block_costs(self) -> cp.Expression:
-        """Each block's lanes and square roots."""
-        pools = self.pools
-        block = np.arange(len(pools.scale)) % pools.blocks
-        costs = totals(pools.block, pools.blocks, pools.cost) @ self.assign
-        for scale, root in zip(pools.scale.T, self.roots(), strict=True):
-            costs += totals(block, pools.blocks, scale) @ root
-        return costs
-
-    def minimize(self, cost: cp.Expression, constraints: list[cp.Constraint] | None = None) -> Program:
-        """The finished program."""
-        problem = cp.Problem(cp.Minimize(cost), self.constraints + (constraints or []))
-        sites = self.model.study.sites.ids
-        return Program(
-            model=self.model,
-            problem=problem,
-            variables={"open": self.open, "assign": self.assign},
-            decode=self._decode,
-            encode=self._encode,
-            labels={"open": lambda: {"site": sites}, "assign": self._lane_labels},
-            ranking={self.assign: self.pools.cost},
+    def finish(self) -> cp.Problem:
+        """The problem, with the site constraints, the coupling rows and the cones."""
+        problem, X = self.problem, self.X
+        cost = self.fixed + problem.constant + self.objective(cp.sum(list(self.running.values())))
+        constraints = self.constraints + site_constraints(
+            X, problem.status, problem.min_sites, problem.max_sites
         )
-
-    def _lane_labels(self) -> dict[str, Any]:
-        model, lanes = self.model, self.pools.design(self.pools.status > 0, self.pools.site, self.pools.item)
-        labels = {
-            "customer": np.array(model.study.customers.ids)[lanes.customer],
-            "site": np.array(model.study.sites.ids)[lanes.site],
-        }
-        return labels | ({model.layer_name: np.array(model.layers)[lanes.layer]} if model.layer_name else {})
-
-    def _decode(self) -> Design:
-        pools, is_open, value = self.pools, self.open.value > 0.5, self.assign.value
-        used = np.flatnonzero((value > _DUST) & is_open[pools.site] if pools.divisible else value > 0.5)
-        design = pools.design(is_open, pools.site[used], pools.item[used])
-        if not pools.divisible:
-            return design
-        return replace(
-            design, share=value[used] / np.bincount(pools.item[used], value[used])[pools.item[used]]
-        )
-
-    def _encode(self, design: Design) -> dict[cp.Variable, Floats]:
-        return {self.open: design.open.astype(float), self.assign: self.pools.shares_of(design)}
+        if (rows := problem.rows) is not None:
+            unit = sparse.diags_array(1 / rows.size)
+            activity = (rows.sites @ unit).T @ X + (rows.lanes[problem.lane] @ unit).T @ self.Y
+            constraints.append(activity <= rows.limit / rows.size)
+        used = {variable.id for part in (cost, *constraints) for variable in part.variables()}
+        cones = [cone for key, build in self._cones.items() if key in used for cone in build()]
+        return cp.Problem(cp.Minimize(cost), constraints + cones)

@@ -1,27 +1,30 @@
 """Risk measures: each a plain formula, a cvxpy epigraph, and the scenario weights that bound it."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from conicloc.common.arrays import Floats
-
-if TYPE_CHECKING:
-    import cvxpy as cp
+from conicloc.common.lazy import cp
 
 # Probabilities that add up to the confidence on paper may miss it in floating point.
 PROBABILITY_TOLERANCE = 1e-9
 
 Epigraph = tuple["cp.Expression", list["cp.Constraint"]]
 Range = tuple[Floats, Floats]
+Cap = Callable[["cp.Variable"], "cp.Expression"] | None
+"""For costs that have no upper end: the same where a binary is 1, and within their range where it is 0."""
 
 
 @dataclass(frozen=True)
 class Weighting:
     """A measure as the methods see it: base·L + mass × (a mean of the dearest L), with L = costs − offset.
 
-    The mean puts at most `cap` on each block. With a `confidence`, `cap` holds probabilities, and that
+    The mean puts at most `cap` on each scenario. With a `confidence`, `cap` holds probabilities, and that
     quantile stands in for the mean.
     """
 
@@ -32,12 +35,16 @@ class Weighting:
     confidence: float = 0.0
 
     @classmethod
-    def total(cls, blocks: int) -> "Weighting":
+    def total(cls, scenarios: int) -> Weighting:
         """The plain sum."""
-        return cls(np.ones(blocks), np.zeros(blocks), np.zeros(blocks))
+        return cls(np.ones(scenarios), np.zeros(scenarios), np.zeros(scenarios))
+
+    def shifted(self, costs: Floats) -> Weighting:
+        """The same measure, where each scenario costs this much more than the methods see."""
+        return replace(self, offset=self.offset - costs)
 
     def weights(self, costs: Floats) -> Floats:
-        """The weight of each block at these costs."""
+        """The weight of each scenario at these costs."""
         order = np.argsort(self.offset - costs, kind="stable")
         reach = np.cumsum(self.cap[order])
         tail = np.zeros(len(order))
@@ -58,7 +65,7 @@ class Risk(Protocol):
     def value(self, costs: Floats, probability: Floats) -> float:
         """The plain formula."""
 
-    def epigraph(self, costs: "cp.Expression", probability: Floats, span: Range) -> Epigraph:
+    def epigraph(self, costs: cp.Expression, probability: Floats, span: Range, cap: Cap = None) -> Epigraph:
         """What to minimise, and its constraints. Each cost lies within `span`."""
 
     def weighting(self, probability: Floats) -> Weighting:
@@ -71,7 +78,7 @@ class Expectation:
     def value(self, costs: Floats, probability: Floats) -> float:
         return float(probability @ costs)
 
-    def epigraph(self, costs: "cp.Expression", probability: Floats, span: Range) -> Epigraph:
+    def epigraph(self, costs: cp.Expression, probability: Floats, span: Range, cap: Cap = None) -> Epigraph:
         return probability @ costs, []
 
     def weighting(self, probability: Floats) -> Weighting:
@@ -84,9 +91,7 @@ class WorstCase:
     def value(self, costs: Floats, probability: Floats) -> float:
         return float(costs[probability > 0].max())
 
-    def epigraph(self, costs: "cp.Expression", probability: Floats, span: Range) -> Epigraph:
-        import cvxpy as cp
-
+    def epigraph(self, costs: cp.Expression, probability: Floats, span: Range, cap: Cap = None) -> Epigraph:
         worst = cp.Variable(name="worst")
         return worst, [costs[np.flatnonzero(probability > 0)] <= worst]
 
@@ -106,9 +111,7 @@ class VaR:
         covered = np.cumsum(probability[order]) >= self.confidence - PROBABILITY_TOLERANCE
         return float(costs[order[np.argmax(covered)]])
 
-    def epigraph(self, costs: "cp.Expression", probability: Floats, span: Range) -> Epigraph:
-        import cvxpy as cp
-
+    def epigraph(self, costs: cp.Expression, probability: Floats, span: Range, cap: Cap = None) -> Epigraph:
         var = cp.Variable(name="var")
         covered = cp.Variable(len(probability), boolean=True, name="covered")
         # No design's VaR is below that of the least costs, so no scenario exceeds it by more than big_m.
@@ -116,7 +119,7 @@ class VaR:
         big_m = np.maximum(span[1] - least, 0)
         return var, [
             var >= least,
-            costs <= var + cp.multiply(big_m, 1 - covered),
+            (cap(covered) if cap else costs) <= var + cp.multiply(big_m, 1 - covered),
             probability @ covered >= self.confidence - PROBABILITY_TOLERANCE,
         ]
 
@@ -134,9 +137,7 @@ class CVaR:
         var = VaR(self.confidence).value(costs, probability)
         return var + float(probability @ np.maximum(costs - var, 0)) / (1 - self.confidence)
 
-    def epigraph(self, costs: "cp.Expression", probability: Floats, span: Range) -> Epigraph:
-        import cvxpy as cp
-
+    def epigraph(self, costs: cp.Expression, probability: Floats, span: Range, cap: Cap = None) -> Epigraph:
         var = cp.Variable(name="var")
         excess = cp.Variable(len(probability), nonneg=True, name="excess")
         return var + probability @ excess / (1 - self.confidence), [
@@ -159,8 +160,8 @@ class MeanRisk:
         mean = float(probability @ costs)
         return (1 - self.weight) * mean + self.weight * self.risk.value(costs, probability)
 
-    def epigraph(self, costs: "cp.Expression", probability: Floats, span: Range) -> Epigraph:
-        risk, constraints = self.risk.epigraph(costs, probability, span)
+    def epigraph(self, costs: cp.Expression, probability: Floats, span: Range, cap: Cap = None) -> Epigraph:
+        risk, constraints = self.risk.epigraph(costs, probability, span, cap)
         return (1 - self.weight) * (probability @ costs) + self.weight * risk, constraints
 
     def weighting(self, probability: Floats) -> Weighting:
@@ -179,9 +180,11 @@ class Regret:
     def value(self, costs: Floats, probability: Floats) -> float:
         return self.risk.value(costs - self.optima, probability)
 
-    def epigraph(self, costs: "cp.Expression", probability: Floats, span: Range) -> Epigraph:
+    def epigraph(self, costs: cp.Expression, probability: Floats, span: Range, cap: Cap = None) -> Epigraph:
         shifted = span[0] - self.optima, span[1] - self.optima
-        return self.risk.epigraph(costs - self.optima, probability, shifted)
+        return self.risk.epigraph(
+            costs - self.optima, probability, shifted, cap and (lambda covered: cap(covered) - self.optima)
+        )
 
     def weighting(self, probability: Floats) -> Weighting:
         return replace(self.risk.weighting(probability), offset=self.optima)

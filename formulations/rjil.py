@@ -1,125 +1,121 @@
 """RJIL, risk pooling with sites that fail (Mak and Shen 2016, section 4.4).
 
-It is SCD with every (customer, level) pair as a customer, scaled by the chance w_r = (1 − p)p^(r−1) that
-level r serves. A customer's sites differ, and its demand is lost when all of them are down.
+It is SCD with every (customer, level) pair as a customer, whose μ and σ² are scaled by the chance
+w_r = (1 − p)p^(r−1) that level r serves. A customer's sites differ, Σ_r Y_ijr ≤ X_j, and its demand is lost
+when all of them are down: the objective gains shortage_penalty × χ p^R Σ_i μ_i.
 """
 
 from dataclasses import replace
-from typing import Any, ClassVar
 
 import numpy as np
 
 from conicloc.common.arrays import Floats
+from conicloc.common.lazy import cp
 from conicloc.data.study import Study
 from conicloc.errors import InputError
-from conicloc.formulations.decomposition import Decomposition
+from conicloc.formulations.composite import Composite
 from conicloc.formulations.design import Design
-from conicloc.formulations.layered import Layer
+from conicloc.formulations.instance import Instance
 from conicloc.formulations.location import finite
 from conicloc.formulations.model import Description
-from conicloc.formulations.pooled import PooledModel
-from conicloc.formulations.scd import INVENTORY, SCD
+from conicloc.formulations.network import Network
+from conicloc.formulations.operation import Operation
+from conicloc.formulations.part import Part
+from conicloc.formulations.parts.correlation import VaryingLeadTime
+from conicloc.formulations.parts.planning import PLANNING
+from conicloc.formulations.scd import Assignment, Pooling
+from conicloc.formulations.splitting import Terms
 from conicloc.result import Row
 
 
-class RJIL(SCD):
+class Failures(Part):
     """Each customer has `levels` sites in order, and turns to the first that works."""
 
-    name = "rjil"
-    methods: ClassVar[tuple[str, ...]] = PooledModel.methods
-    uses: ClassVar[tuple[str, ...]] = (*INVENTORY, "failure_probability", "levels", "shortage_penalty")
-    layer_name = "level"
+    uses = ("failure_probability", "levels", "shortage_penalty")
 
-    def __init__(self, study: Study) -> None:
-        super().__init__(study)
-        given = study.parameters
-        self.levels, self.failure = given.levels, given.failure_probability
-        self._require_backups()
-        self.chance = (1 - self.failure) * self.failure ** np.arange(self.levels)
-        self.working = Layer(study)
-        self.yearly_demand = given.periods_per_year * study.customers.demand
-        self.shortage = self.failure**self.levels * float(self.yearly_demand.sum())
+    @classmethod
+    def wanted(cls, study: Study) -> bool:
+        return study.failures
 
-    def _require_backups(self) -> None:
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        given = self.study.parameters
+        R, p, self.penalty = given.levels, given.failure_probability, given.shortage_penalty
+        self._require_backups(R)
+        instance.chance, instance.axes["level"] = (1 - p) * p ** np.arange(R), tuple(range(1, R + 1))
+        self.yearly = given.periods_per_year * instance.demand.sum(axis=2)
+        self.shortage = p**R * self.yearly
+
+    def _require_backups(self, levels: int) -> None:
         study, usable = self.study, self.study.sites.status >= 0
-        limit = min(int(usable.sum()), self.max_sites)
-        if self.levels > limit:
-            raise InputError(
-                f"levels is {self.levels}, but only {limit} sites can be open; give fewer levels"
+        limit = min(int(usable.sum()), study.parameters.max_sites or len(usable))
+        if levels > limit:
+            raise InputError(f"levels is {levels}, but only {limit} sites can be open; give fewer levels")
+        for lanes in set(self.instance.lanes):
+            reach = np.bincount(
+                lanes.customer[usable.repeat(np.diff(lanes.start))], minlength=len(study.customers)
             )
-        lanes = study.lanes
-        reach = np.bincount(
-            lanes.customer[usable.repeat(np.diff(lanes.start))], minlength=len(study.customers)
+            for i in np.flatnonzero(reach < levels):
+                raise InputError(
+                    f'levels is {levels}, but customer "{study.customers.ids[i]}" has lanes to only '
+                    f"{reach[i]} usable sites; give fewer levels, more lanes or a larger max_distance"
+                )
+
+    def formulate(self, network: Network) -> None:
+        network.running["shortage"] = cp.Constant(self.penalty * self.shortage.sum(axis=1))
+
+    def costs(self, operation: Operation) -> dict[str, Floats]:
+        return {"shortage": self.penalty * self.shortage}
+
+    def violations(self, operation: Operation) -> list[str]:
+        design, sites, customers = operation.design, len(operation.open), self.study.customers.ids
+        assignee = (
+            design.layer.astype(np.int64) // len(self.instance.chance) * len(customers) + design.customer
         )
-        for i in np.flatnonzero(reach < self.levels):
-            raise InputError(
-                f'levels is {self.levels}, but customer "{study.customers.ids[i]}" has lanes to only '
-                f"{reach[i]} usable sites; give fewer levels, more lanes or a larger max_distance"
-            )
-
-    @property
-    def layers(self) -> tuple[Any, ...]:
-        return tuple(range(1, self.levels + 1))
-
-    def split(self) -> Decomposition:
-        pools = super().split()
-        counts = np.diff(pools.start).repeat(self.levels)
-        start = np.concatenate([[0], counts.cumsum()])
-        lanes = np.arange(start[-1]) + (pools.start[:-1].repeat(self.levels) - start[:-1]).repeat(counts)
-        chance = np.tile(self.chance, pools.items)
-        return replace(
-            pools,
-            start=start,
-            site=pools.site[lanes],
-            cost=pools.cost[lanes] * chance.repeat(counts),
-            weight=pools.weight.repeat(self.levels, axis=0) * chance[:, None],
-            levels=self.levels,
-            min_sites=max(pools.min_sites, self.levels),
-            constant=self.study.parameters.shortage_penalty * self.shortage,
-        )
-
-    def carried(self, design: Design) -> Floats:
-        return self.chance[design.layer] * design.share
-
-    def costs(self, design: Design) -> dict[str, float]:
-        return super().costs(design) | {"shortage": self.study.parameters.shortage_penalty * self.shortage}
-
-    def violations(self, design: Design) -> list[str]:
-        customers, sites = self.study.customers.ids, self.study.sites.ids
-        pairs, count = np.unique(
-            design.customer.astype(np.int64) * len(sites) + design.site, return_counts=True
-        )
-        return super().violations(design) + [
-            f'customer "{customers[i]}" has site "{sites[j]}" at several levels'
-            for i, j in zip(*np.divmod(pairs[count > 1], len(sites)), strict=True)
+        pairs, count = np.unique(assignee * sites + design.site, return_counts=True)
+        return [
+            f'customer "{customers[pair // sites]}" has {operation.site_name(pair % sites)} at several levels'
+            for pair in np.unique(pairs[count > 1] % (len(customers) * sites))
         ]
 
-    def describe(self, design: Design) -> Description:
-        description = super().describe(design)
-        backups: dict[str, Row] = {}
+    def decompose(self, terms: Terms) -> None:
+        terms.min_sites = len(self.instance.chance)
+        terms.per_scenario += self.penalty * self.shortage.sum(axis=1)
+
+    def describe(self, operation: Operation, costs: dict[str, Floats], description: Description) -> None:
+        backups: dict[tuple[str, ...], Row] = {}
         for row in description.assignments:
-            order = backups.setdefault(row["customer"], {"customer": row["customer"]})
-            order[f"level_{row['level']}"] = row["site"]
-        intact = self._outage(design, None)["cost"]
-        losses = [self._outage(design, int(j)) for j in np.flatnonzero(design.open)]
+            who: Row = {name: row[name] for name in ("customer", "scenario", "commodity") if name in row}
+            backups.setdefault(tuple(who.values()), who)[f"level_{row['level']}"] = row["site"]
+        intact = self._outage(operation.design, None)["cost"]
+        losses = [self._outage(operation.design, int(j)) for j in np.flatnonzero(operation.open)]
         for loss in losses:
             loss["increase"] = None if None in (intact, loss["cost"]) else loss["cost"] - intact
-        return replace(
-            description,
-            measures={"expected_shortage": self.shortage, "cost_without_failures": intact},
-            tables={"backups": list(backups.values()), "site_loss": losses},
-        )
+        shortage = float(operation.expected(self.shortage).sum())
+        description.measures.update(expected_shortage=shortage, cost_without_failures=intact)
+        description.tables.update(backups=list(backups.values()), site_loss=losses)
 
     def _outage(self, design: Design, lost: int | None) -> Row:
-        """The yearly cost while this site is down and all others work."""
-        rows = np.flatnonzero(design.site != lost)
+        """The expected yearly cost while this site is down and all others work."""
+        instance, rows = self.instance, np.flatnonzero(design.site != lost)
         rows = rows[np.lexsort((design.layer[rows], design.customer[rows]))]
-        served, first = np.unique(design.customer[rows], return_index=True)
-        unserved = float(np.delete(self.yearly_demand, served).sum())
-        outcome = Design.of(design.open, served, design.site[rows[first]])
-        cost = sum(self.working.costs(outcome).values()) + self.study.parameters.shortage_penalty * unserved
+        assignee = design.layer[rows].astype(np.int64) // len(instance.chance) * instance.demand.shape[2]
+        rows = rows[np.unique(assignee + design.customer[rows], return_index=True)[1]]
+        working = {name: getattr(design, name)[rows] for name in ("customer", "site", "layer", "share")}
+        operation = Operation(instance, replace(design, **working), chance=np.ones(len(instance.chance)))
+        missing = np.ones(instance.demand.shape, dtype=bool)
+        missing[operation.place] = False
+        lost_demand = self.study.parameters.periods_per_year * instance.demand * missing
+        unserved = float(operation.expected(lost_demand).sum())
+        tables = [table for name, table in operation.costs().items() if name != "shortage"]
+        cost = sum((operation.expected(table) if table.ndim > 1 else table).sum() for table in tables)
         return {
             "site": None if lost is None else self.study.sites.ids[lost],
-            "cost": finite(cost),
+            "cost": finite(cost + self.penalty * unserved),
             "unserved": unserved,
         }
+
+
+class RJIL(Composite):
+    name = "rjil"
+    kinds = (Assignment, Pooling, Failures, VaryingLeadTime, *PLANNING)

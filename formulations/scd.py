@@ -1,133 +1,110 @@
 """SCD, the location model with risk pooling (Mak and Shen 2016, sections 2.1 and 3.2).
 
-min Σ_j f_j X_j + Σ_ij c_ij Y_ij + Σ_j K_j √(Σ_i μ_i Y_ij) + Σ_j q_j √(Σ_i σ²_i Y_ij)
+    min  Σ_j f_j X_j + Σ_ij c_ij Y_ij + Σ_j K_j √(Σ_i μ_i Y_ij) + Σ_j q_j √(Σ_i σ²_i Y_ij)
+    s.t. Σ_j Y_ij = 1,  Y_ij ≤ X_j,  X and Y binary
+
+with c_ij = βχμ_i(d_ij + a_j), K_j = √(2θh_jχ(F_j + βg_j)) and q_j = θh_j z√L_j. Every other model of parts
+starts from this program, and amends it.
 """
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from conicloc.common.arrays import Floats
-from conicloc.data.study import Study
+from conicloc.common.lazy import cp
+from conicloc.formulations.composite import Composite
 from conicloc.formulations.counting import unlike_customers
-from conicloc.formulations.decomposition import Decomposition
-from conicloc.formulations.design import Design
-from conicloc.formulations.inventory import Rates, Stock
-from conicloc.formulations.location import SITE_LIMITS, finite
-from conicloc.formulations.model import Description
-from conicloc.formulations.pooled import PooledModel
-from conicloc.formulations.program import Program
-from conicloc.result import Row
-
-if TYPE_CHECKING:
-    import cvxpy as cp
-
-    from conicloc.formulations.network import Network
-
-INVENTORY = (
-    *("variance", "variance_to_mean", "fixed_cost", "order_cost", "shipment_cost", "inbound_cost"),
-    *("holding_cost", "lead_time", "periods_per_year", "transport_weight", "inventory_weight"),
-    *("service_level", "safety_factor", *SITE_LIMITS),
-)
+from conicloc.formulations.instance import Instance
+from conicloc.formulations.location import SITE_LIMITS
+from conicloc.formulations.network import Network
+from conicloc.formulations.operation import Operation
+from conicloc.formulations.part import Part
+from conicloc.formulations.parts.congestion import Congestion
+from conicloc.formulations.parts.correlation import Correlation, VaryingLeadTime
+from conicloc.formulations.parts.planning import PLANNING
+from conicloc.formulations.splitting import Terms
 
 
-class SCD(PooledModel):
+def program(network: Network) -> None:
+    rates = network.instance.rates
+    f, c = network.problem.fixed, network.lane_costs()
+    K, q = network.stock_costs(rates.cycle_cost), network.stock_costs(rates.safety_cost)
+    mu, sigma = network.demand, np.sqrt(network.variance)
+
+    X = network.X = cp.Variable(network.sites, boolean=True, name=network.site_variable)
+    Y = network.Y = cp.Variable(network.lanes, name="assign", **network.lane_domain)
+    cycle = network.site_norms(np.sqrt(mu), Y)  # √(Σ_i μ_i Y_ij), a cone because Y = Y²
+    safety = network.site_norms(sigma, Y)  # √(Σ_i σ²_i Y_ij)
+
+    network.fixed = f @ X
+    network.running = {"transport": c @ Y, "cycle": K @ cycle, "safety": q @ safety}
+    network.constraints = [network.served_once(Y), network.served_from_open(X, Y)]
+
+
+class Assignment(Part):
+    """Open sites and the lanes to them: f and c. Alone, it is the model `ufl`."""
+
+    uses: ClassVar[tuple[str, ...]] = ("inbound_cost", "periods_per_year", "transport_weight", *SITE_LIMITS)
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        if "fixed_cost" in instance.uses:
+            self.study.require_fixed_costs()
+        self.study.require_lanes()
+        self.weight = self.study.parameters.transport_weight
+
+    def formulate(self, network: Network) -> None:
+        program(network)
+
+    def costs(self, operation: Operation) -> dict[str, Floats]:
+        fixed = (operation.column("fixed_cost") + operation.column("added_cost"))[0] * operation.open
+        return {
+            **({"fixed": fixed} if "fixed_cost" in self.instance.uses or self.study.options else {}),
+            "transport": operation.at_sites(operation.transport),
+            "inbound": self.weight * operation.yearly("inbound_cost"),
+        }
+
+    def decompose(self, terms: Terms) -> None:
+        facilities = self.instance.facilities
+        terms.fixed += facilities["fixed_cost"] + facilities["added_cost"]
+        terms.per_unit += self.weight * facilities.columns["inbound_cost"]
+
+    def policies(self, operation: Operation) -> dict[str, Floats]:
+        return {"demand": operation.demand}
+
+
+class Pooling(Part):
+    """A site holds one stock for all its customers: K and q."""
+
+    uses = (
+        *("variance", "variance_to_mean", "fixed_cost", "order_cost", "shipment_cost", "holding_cost"),
+        *("lead_time", "inventory_weight", "service_level", "safety_factor"),
+    )
+
+    def costs(self, operation: Operation) -> dict[str, Floats]:
+        return operation.stock.costs()
+
+    def decompose(self, terms: Terms) -> None:
+        terms.cycle, terms.safety = self.instance.rates.cycle_cost, self.instance.rates.safety_cost
+
+    def policies(self, operation: Operation) -> dict[str, Floats]:
+        names = ("order_quantity", "reorder_point", "safety_stock")
+        return {name: getattr(operation.stock, name) for name in names}
+
+
+class SCD(Composite):
     """Every customer is served by one site, which pools its customers' inventory."""
 
     name = "scd"
-    methods: ClassVar[tuple[str, ...]] = (*PooledModel.methods, "linearized")
-    uses: ClassVar[tuple[str, ...]] = (*INVENTORY, "covariance")
-
-    def __init__(self, study: Study) -> None:
-        super().__init__(study)
-        study.require_fixed_costs()
-        study.require_lanes()
-        self.rates = Rates.of(study, capacitated="capacity" in self.uses)
-        self.covariance = study.covariance if "covariance" in self.uses else None
-        if self.covariance is not None and np.array_equal(self.covariance, np.diag(np.diag(self.covariance))):
-            self.covariance = None
-        self.separable = self.covariance is None
-
-    def program_on(self, pools: Decomposition) -> Program:
-        from conicloc.formulations.network import Network
-
-        network = Network(self, pools)
-        cost = pools.fixed @ network.open + pools.cost @ network.assign + pools.constant
-        if self.covariance is None:
-            roots = list(zip(pools.scale.T, network.roots(), strict=True))
-        else:
-            demand, deviation = self.correlated_roots(network, self.covariance)
-            roots = list(zip(self.rates.root_costs.T, (demand, deviation), strict=True))
-        return network.minimize(cost + sum(scale @ root for scale, root in roots))
-
-    def correlated_roots(
-        self, network: "Network", covariance: Floats
-    ) -> tuple["cp.Expression", "cp.Expression"]:
-        """√D_j and √(Y_jᵀ Σ Y_j), from variables of order one."""
-        demand = self.study.customers.demand
-        unit, spread = float(demand.mean()) or 1.0, float(np.diag(covariance).mean())
-        return (
-            np.sqrt(unit) * network.root(demand / unit, "root_1"),
-            np.sqrt(spread) * network.deviation(covariance / spread, "root_2"),
-        )
-
-    def split(self) -> Decomposition:
-        customers, sites = self.study.customers, self.study.sites
-        weights = np.column_stack([customers.demand, customers.variance])
-        return self.simple_pools(
-            sites.fixed_cost,
-            self.shipping * customers.demand,
-            sites.inbound_cost,
-            weights,
-            self.rates.root_costs,
-        )
-
-    @property
-    def shipping(self) -> float:
-        """βχ: the yearly cost of one unit of demand over one unit of distance."""
-        return self.study.parameters.transport_weight * self.study.parameters.periods_per_year
+    kinds = (Assignment, Pooling, Correlation, VaryingLeadTime, Congestion, *PLANNING)
+    methods = (*Composite.methods, "linearized")
 
     def refusal(self, method: str) -> str | None:
-        if not self.separable and method in ("lagrangian", "branch-and-price", "linearized"):
+        if method != "linearized":
+            return super().refusal(method)
+        if any(isinstance(part, Correlation) for part in self.parts):
             return "it relies on independent demands, and the study's are correlated"
-        if method == "linearized" and method in self.methods:
-            return unlike_customers(self.study)
-        return super().refusal(method)
-
-    def carried(self, design: Design) -> Floats:
-        """The part of its customer's demand that each assignment carries."""
-        return design.share
-
-    def stock(self, design: Design) -> Stock:
-        customers, carried, sites = self.study.customers, self.carried(design), len(self.study.sites)
-        demand = np.bincount(design.site, carried * customers.demand[design.customer], sites)
-        if self.covariance is None:
-            variance = np.bincount(design.site, carried * customers.variance[design.customer], sites)
-        else:
-            served = np.zeros((len(customers), sites))
-            np.add.at(served, (design.customer, design.site), carried)
-            variance = np.maximum((served * (self.covariance @ served)).sum(axis=0), 0)
-        return Stock(self.rates, demand.astype(float), variance.astype(float))
-
-    def costs(self, design: Design) -> dict[str, float]:
-        flow = self.shipping * self.carried(design) * self.study.customers.demand[design.customer]
-        return {
-            "fixed": self.fixed_cost(design),
-            "transport": float(flow[flow > 0] @ self.distances(design)[flow > 0]),
-            "inbound": float(flow @ self.study.sites.inbound_cost[design.site]),
-            **self.stock(design).costs(),
-        }
-
-    def describe(self, design: Design) -> Description:
-        policies = site_rows(self.study, design, self.stock(design).policies())
-        return replace(super().describe(design), policies=policies)
-
-
-def site_rows(study: Study, design: Design, columns: Mapping[str, Floats]) -> list[Row]:
-    """A row for each open site."""
-    return [
-        {"site": study.sites.ids[j]} | {name: finite(values[j]) for name, values in columns.items()}
-        for j in np.flatnonzero(design.open)
-    ]
+        if self.decomposition().stocks is not None:
+            return "it counts square roots alone, without limits, congestion or varying lead times"
+        return unlike_customers(self.study)

@@ -1,116 +1,127 @@
 """Sites first, then an assignment in each scenario (Mak and Shen 2016, section 4.2).
 
-min Σ_j f_j X_j + (1 − λ) E[L] + λ ρ(L), where L_s is SCD's cost in scenario s less the fixed costs.
+    min  Σ_j f_j X_j + (1 − λ) E[L] + λ ρ(L)
+
+where L_s is SCD's cost in scenario s less the fixed costs. `risk.py` has the measures ρ.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, ClassVar
+from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 
 from conicloc.common.arrays import Floats
+from conicloc.common.lazy import cp
 from conicloc.data.study import Study
-from conicloc.errors import InputError
-from conicloc.formulations.decomposition import Decomposition, stack
-from conicloc.formulations.design import Design
-from conicloc.formulations.layered import LayeredModel
-from conicloc.formulations.location import finite
-from conicloc.formulations.model import Description, Model
-from conicloc.formulations.program import Program
+from conicloc.formulations.composite import Composite
+from conicloc.formulations.instance import Instance
+from conicloc.formulations.location import finite, rows_of
+from conicloc.formulations.model import Description
+from conicloc.formulations.network import Network
+from conicloc.formulations.operation import Operation
+from conicloc.formulations.part import Part
+from conicloc.formulations.parts.correlation import VaryingLeadTime
+from conicloc.formulations.parts.planning import PLANNING
 from conicloc.formulations.risk import CVaR, Expectation, MeanRisk, Regret, Risk, VaR, WorstCase
-from conicloc.formulations.scd import INVENTORY
+from conicloc.formulations.scd import Assignment, Pooling
+from conicloc.formulations.splitting import Terms
 
-_SAMPLING = ("scenario_count", "demand_spread", "common_spread", "scenario_seed")
 
-
-class Stochastic(LayeredModel):
+class Scenarios(Part):
     """Minimises the fixed costs plus a risk measure of the scenarios' costs."""
 
-    name = "stochastic"
-    uses: ClassVar[tuple[str, ...]] = (
-        *INVENTORY,
-        *_SAMPLING,
-        "scenarios",
-        "risk",
-        "confidence",
-        "risk_weight",
-        "regret",
+    uses = (
+        *("scenarios", "scenario_count", "demand_spread", "common_spread", "scenario_seed"),
+        *("risk", "confidence", "risk_weight", "regret"),
     )
 
-    def __init__(self, study: Study) -> None:
-        scenarios, given = study.scenarios, study.parameters
-        if scenarios is None:
-            raise InputError(
-                "the stochastic model needs scenarios; give a table, or sample with --scenario-count"
+    @classmethod
+    def wanted(cls, study: Study) -> bool:
+        return study.scenarios is not None
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        scenarios, given, goods = self.study.scenarios, self.study.parameters, self.study.commodities
+        assert scenarios is not None
+        taken = slice(None) if instance.only is None else slice(instance.only, instance.only + 1)
+        instance.scenario_lanes = scenarios.lanes[taken]
+        if goods is not None and "commodity" in instance.axes:
+            scale = goods.scale(scenarios.demand[taken])[:, None]
+            instance.demand, instance.variance = instance.demand * scale, instance.variance * scale
+        else:
+            instance.demand, instance.variance = (
+                scenarios.demand[taken, None],
+                scenarios.variance[taken, None],
             )
-        studies = [study.scenario(s) for s in range(len(scenarios.ids))]
-        super().__init__(study, "scenario", scenarios.ids, studies, scenarios.probability)
-        self.probability = scenarios.probability
         self.measures: dict[str, Risk] = {
             "expectation": Expectation(),
             "var": VaR(given.confidence),
             "cvar": CVaR(given.confidence),
             "worst-case": WorstCase(),
         }
-        self.risk: Risk = (
-            MeanRisk(self.measures[given.risk], given.risk_weight) if given.risk_weight else Expectation()
-        )
+        self.risk: Risk = Expectation()
+        if instance.only is None:
+            instance.probability, instance.axes["scenario"] = scenarios.probability, scenarios.ids
+            self.risk = (
+                MeanRisk(self.measures[given.risk], given.risk_weight) if given.risk_weight else self.risk
+            )
+        if instance.optima is not None:
+            self.risk = Regret(self.risk, instance.optima)
+        self.probability = instance.probability
 
-    def program_on(self, pools: Decomposition) -> Program:
-        from conicloc.formulations.network import Network
+    def formulate(self, network: Network) -> None:
+        def risk(L: cp.Expression) -> cp.Expression:
+            constant = network.running["shortage"].value if "shortage" in network.running else 0
+            least, most = network.problem.cost_range()
+            capped = network.capped
+            cap = capped and (lambda covered: L - network.running["cycle"] + capped(covered))
+            rho, constraints = self.risk.epigraph(
+                L, self.probability, (least + constant, most + constant), cap
+            )
+            network.constraints += constraints
+            return rho
 
-        network = Network(self, pools)
-        risk, constraints = self.risk.epigraph(network.block_costs(), self.probability, pools.cost_range())
-        return network.minimize(pools.fixed @ network.open + risk, constraints)
+        network.objective = risk
 
-    def split(self) -> Decomposition:
-        return stack([part.split() for part in self.parts], self.risk.weighting(self.probability))
-
-    def prerequisites(self) -> Sequence[Model[Any]]:
-        return self.parts if self.study.parameters.regret and not isinstance(self.risk, Regret) else ()
-
-    def given(self, optima: Sequence[float]) -> "Stochastic":
-        model = Stochastic(self.study)
-        model.risk = Regret(self.risk, np.array(optima))
-        return model
-
-    def refusal(self, method: str) -> str | None:
-        weighting = self.risk.weighting(self.probability)
-        if weighting.confidence and method in ("lagrangian", "branch-and-price"):
-            return "VaR is not convex, so no scenario weights bound it"
-        return super().refusal(method)
-
-    def scenario_costs(self, design: Design) -> Floats:
-        """L_s."""
-        costs: Floats = np.sum(list(self.running_costs(design).values()), axis=0)
-        return costs
-
-    def costs(self, design: Design) -> dict[str, float]:
-        parts = super().costs(design)
-        if isinstance(self.risk, Regret):
-            parts["foresight"] = -float(self.probability @ self.risk.optima)
+    def premiums(self, running: Floats) -> dict[str, float]:
+        optima, parts = self.instance.optima, {}
+        mean = float(self.probability[self.probability > 0] @ running[self.probability > 0])
+        if optima is not None:
+            parts["foresight"] = -float(self.probability @ optima)
         if self.risk.weighting(self.probability).mass:
-            objective = parts["fixed"] + self.risk.value(self.scenario_costs(design), self.probability)
-            parts["risk_premium"] = objective - sum(parts.values())
+            parts["risk_premium"] = self.risk.value(running, self.probability) - mean - sum(parts.values())
         return parts
 
-    def describe(self, design: Design) -> Description:
-        description, running = super().describe(design), self.scenario_costs(design)
-        total = self.fixed_cost(design) + running
-        columns = {"probability": self.probability, "running_cost": running, "cost": total}
-        names = {"expectation": "mean", "worst-case": "worst_case"}
-        outcomes = {"": total}
-        if isinstance(self.risk, Regret):
-            columns |= {"optimum": self.risk.optima, "regret": total - self.risk.optima}
+    def decompose(self, terms: Terms) -> None:
+        terms.weighting = self.risk.weighting(self.probability)
+
+    def describe(self, operation: Operation, costs: dict[str, Floats], description: Description) -> None:
+        count, optima = len(self.probability), self.instance.optima
+        running = sum(table.reshape(count, -1).sum(axis=1) for table in costs.values() if table.ndim > 1)
+        total = running + sum(table.sum() for table in costs.values() if table.ndim == 1)
+        columns: dict[str, Any] = {"probability": self.probability, "running_cost": running, "cost": total}
+        outcomes = {"": columns["cost"]}
+        if optima is not None:
+            columns |= {"optimum": optima, "regret": total - optima}
             outcomes["_regret"] = columns["regret"]
-        measures = {
-            names.get(name, name) + suffix: finite(measure.value(values, self.probability))
-            for suffix, values in outcomes.items()
-            for name, measure in self.measures.items()
-        }
-        rows = [
-            {"scenario": name} | {column: finite(values[s]) for column, values in columns.items()}
-            for s, name in enumerate(self.ids)
-        ]
-        return replace(description, measures=measures, tables={"scenarios": rows} | description.tables)
+        names = {"expectation": "mean", "worst-case": "worst_case"}
+        for suffix, values in outcomes.items():
+            for name, measure in self.measures.items():
+                description.measures[names.get(name, name) + suffix] = finite(
+                    measure.value(values, self.probability)
+                )
+        description.tables["scenarios"] = rows_of(
+            {"scenario": np.array(self.instance.axes["scenario"], object)} | columns
+        )
+
+
+class Stochastic(Composite):
+    name = "stochastic"
+    kinds = (Assignment, Pooling, Scenarios, VaryingLeadTime, *PLANNING)
+
+    def __init__(self, study: Study, *more: Any, **options: Any) -> None:
+        super().__init__(study, *more, **options)
+        self.require(
+            Scenarios, "the stochastic model needs scenarios; give a table, or sample with --scenario-count"
+        )

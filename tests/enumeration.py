@@ -266,8 +266,8 @@ class _Problem:
         for row in policies:
             j = self.ids.index(row["site"])
             build = self.builds[j][builds[j]]
-            source = build["source"].get(row.get("commodity")) or {}
-            if row.get("option") != build["option"] or row.get("supplier") != source.get("id"):
+            names = ", ".join(dict.fromkeys(source["id"] for source in build["source"].values() if source))
+            if row.get("option") != build["option"] or row.get("supplier", "") != names:
                 return False
         return True
 

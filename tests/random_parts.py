@@ -31,6 +31,8 @@ def applies(feature, model):
             "closing",
             "set-cover",
         )
+    if feature == "congestion":
+        return model in ("scd", "multi-commodity", "integrated")
     return feature != "lead_time_sd" or model in INVENTORY_MODELS
 
 

@@ -5,8 +5,8 @@ from math import inf, sqrt
 from conicloc.common.arrays import Bools, Floats
 from conicloc.kernels.ascent import Dual
 from conicloc.kernels.compiling import kernel
-from conicloc.kernels.packed import Core, Packed, block_of
-from conicloc.kernels.sites import Scratch, price
+from conicloc.kernels.packed import Core, Packed, block_of, column_of
+from conicloc.kernels.sites import Scratch, gain_of, price, reduced_cost
 
 
 @kernel
@@ -26,37 +26,39 @@ def keep_lanes(
     A lane adds its reduced cost, and at least what its item adds to the roots of a pool that holds every
     candidate already. With `thorough`, a lane that passes this test is priced into its pool.
     """
-    roots, widest = p.weight.shape[1], 0.0
+    roots, prices, widest = p.scale.shape[1], dual.prices, 0.0
     for pool in range(len(loads)):
         widest = max(widest, slack[pool // p.blocks])
         for t in range(roots):
             loads[pool, t] = core.pinned[pool, t]
-            for lane in range(core.start[pool], core.start[pool + 1]):
-                row = core.lanes[lane]
-                if row["cost"] < dual.multiplier[row["item"]]:
-                    loads[pool, t] += p.weight[row["item"], t]
+        for lane in range(core.start[pool], core.start[pool + 1]):
+            if gain_of(p, core, prices, pool, lane) < 0:
+                for t in range(roots):
+                    loads[pool, t] += p.weight[core.lanes[lane]["item"], t]
     for item in range(items[0], items[1]):
         block, first, last = block_of(p, item), p.start[item], p.start[item + 1]
-        weight = dual.blocks[block]["weight"]
+        weight = dual.scenarios[block // p.goods]["weight"]
         for lane in range(first, last):
-            site, reduced = p.site[lane], p.cost[lane] - dual.multiplier[item]
+            site = p.site[lane]
             if last - first == 1 or weight == 0:
                 keep[lane] = True
                 continue
-            if weight * reduced > widest:
+            if weight * (p.cost[lane] - prices.item[item]) > widest and not p.signed[item]:
                 break
-            pool, rise = site * p.blocks + block, reduced
             if slack[site] < 0:
                 continue
+            pool = site * p.blocks + block
+            rise = reduced = reduced_cost(p, prices, pool, item, p.cost[lane], column_of(p, lane))
             for t in range(roots):
-                rise += p.scale[pool, t] * (sqrt(loads[pool, t] + p.weight[item, t]) - sqrt(loads[pool, t]))
+                more = sqrt(loads[pool, t] + p.weight[item, t]) - sqrt(loads[pool, t])
+                rise += prices.scale[pool, t] * more
+            if p.knapsack and p.sites[site]["least"] > 0:
+                # The item may take the place of a dearer one that the pool had to have.
+                rise = 0.0
             if thorough and weight * rise <= slack[site]:
                 value = dual.pools[pool]["value"]
                 enough = value - reduced + 1.001 * slack[site] / weight if slack[site] < inf else inf
-                enough -= core.pinned[pool, roots]
-                rise = (
-                    reduced
-                    + price(p, core, scratch, dual.multiplier, pool, item, enough, dual.state[0]["slack"])[0]
-                    - value
-                )
+                enough -= core.pinned[pool, -1]
+                forced = price(p, core, scratch, prices, pool, item, enough, dual.state[0]["slack"])[0]
+                rise = reduced + forced - value
             keep[lane] = weight * rise <= slack[site]

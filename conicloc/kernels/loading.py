@@ -8,6 +8,7 @@ import numpy as np
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.risk import Weighting
 from conicloc.kernels.ascent import Dual, advance, hints
+from conicloc.kernels.cells import cell_costs
 from conicloc.kernels.compiling import is_first_use
 from conicloc.kernels.fixing import keep_lanes
 from conicloc.kernels.local_search import improve
@@ -29,6 +30,7 @@ def load() -> None:
     plan = Plan.of(p)
     plan.clear(one > 0)
     improve(p, core, plan, zero, zero, zero, one.copy())
+    cell_costs(p, plan.pools, np.empty(0))
     advance(p, core, scratch, dual, 0, 1, 0)
     hints(p, core, dual, zero.copy(), one.copy())
     keep_lanes(p, core, scratch, dual, one, (0, 1), False, table.copy(), one > 0)

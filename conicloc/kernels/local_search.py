@@ -4,8 +4,20 @@ from math import inf
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.compiling import inlined, inner, kernel, merged
-from conicloc.kernels.moves import Plan, best_lane, members, move, reassign, saving, serves, set_open, undo
-from conicloc.kernels.packed import Core, Packed, block_of
+from conicloc.kernels.moves import (
+    Plan,
+    best_lane,
+    members,
+    move,
+    open_sibling,
+    reassign,
+    saving,
+    serves,
+    set_open,
+    take,
+    undo,
+)
+from conicloc.kernels.packed import Core, Packed, block_of, core_column
 
 _PASSES = 30
 
@@ -25,12 +37,12 @@ def improve(
     while state["open"] < p.min_sites:
         cheapest = -1
         for j in range(len(p.sites)):
-            free = p.sites[j]["status"] == 0 and not plan.sites[j]["open"]
+            free = p.sites[j]["status"] == 0 and not plan.sites[j]["open"] and open_sibling(p, plan, j) < 0
             if free and (cheapest < 0 or p.sites[j]["fixed"] < p.sites[cheapest]["fixed"]):
                 cheapest = j
         if cheapest < 0:
             return False
-        set_open(plan, cheapest, True)
+        set_open(p, plan, cheapest, True)
     for _ in range(_PASSES):
         _settle(p, plan)
         changed, spare = _thin_out(p, plan), -1
@@ -67,17 +79,17 @@ def _assign(p: Packed, plan: Plan, sequence: Ints, hint: Ints) -> bool:
                         break
             if lane >= 0:
                 state["moves"] = 0
-                set_open(plan, p.site[lane], True)
-                move(p, plan, item, p.site[lane], p.cost[lane])
+                set_open(p, plan, p.site[lane], True)
+                take(p, plan, item, lane)
     return True
 
 
 @merged
 def _settle(p: Packed, plan: Plan) -> None:
-    """Reassign customers until none gains. Where storage binds, one may also push another out."""
+    """Reassign customers until none gains. Where a limit binds, one may also push another out."""
     state, limited = plan.state[0], False
     for j in range(len(p.sites)):
-        limited |= plan.sites[j]["open"] and p.sites[j]["capacity"] < inf
+        limited |= plan.sites[j]["open"] and _limited(p, j)
     for _ in range(_PASSES):
         change = 0.0
         for item in range(0, len(plan.items), p.levels):
@@ -90,24 +102,35 @@ def _settle(p: Packed, plan: Plan) -> None:
             return
 
 
+@inlined
+def _limited(p: Packed, site: int) -> bool:
+    limits = p.sites[site]
+    return bool(min(limits["capacity"], limits["most"]) < inf or limits["least"] > 0)
+
+
 @merged
 def _displace(p: Packed, plan: Plan, item: int) -> float:
     """Move an item to a limited site, and one of that site's items to wherever suits it best."""
-    state, limit = plan.state[0], saving(p, plan, item)
+    state, limit, block = plan.state[0], saving(p, plan, item), block_of(p, item)
     for lane in range(p.start[item], p.start[item + 1]):
         site = p.site[lane]
         if p.cost[lane] >= limit:
             break
-        if plan.sites[site]["open"] and p.sites[site]["capacity"] < inf and site != plan.items[item]["site"]:
+        if plan.sites[site]["open"] and _limited(p, site) and not serves(p, plan, site, item):
             state["moves"] = 0
             count = members(plan, site)
-            change = move(p, plan, item, site, p.cost[lane])
+            change = take(p, plan, item, lane)
             for k in range(count):
                 other = plan.items[k]["member"]
-                limit_other = saving(p, plan, other) - change - state["noise"]
+                if block_of(p, other) // p.goods != block // p.goods:
+                    continue
+                limit_other = saving(p, plan, other) - change / plan.weight[block] - state["noise"]
                 away = best_lane(p, plan, other, limit_other, False)[0]
                 if away >= 0:
-                    return change + move(p, plan, other, p.site[away], p.cost[away])
+                    total = change + take(p, plan, other, away)
+                    if total < 0:
+                        return total
+                    undo(p, plan, 1)
             undo(p, plan, 0)
     return 0.0
 
@@ -115,8 +138,7 @@ def _displace(p: Packed, plan: Plan, item: int) -> float:
 @inner
 def _drop(p: Packed, plan: Plan, site: int) -> float:
     """Close a site and reassign its customers. Returns the change in cost."""
-    set_open(plan, site, False)
-    change = -p.sites[site]["fixed"]
+    change = set_open(p, plan, site, False)
     for k in range(members(plan, site)):
         if change < inf:
             change += reassign(p, plan, plan.items[k]["member"], True)
@@ -130,7 +152,7 @@ def _thin_out(p: Packed, plan: Plan) -> bool:
     while True:
         least = inf
         for site in range(len(p.sites)):
-            if plan.sites[site]["open"] and p.sites[site]["status"] == 0:
+            if plan.sites[site]["open"] and not p.sites[site]["required"]:
                 state["moves"] = 0
                 plan.sites[site]["loss"] = change = _drop(p, plan, site)
                 pays = change < -state["noise"] and state["open"] >= p.min_sites
@@ -139,10 +161,10 @@ def _thin_out(p: Packed, plan: Plan) -> bool:
                 else:
                     least = min(least, change)
                     undo(p, plan, 0)
-                    set_open(plan, site, True)
+                    set_open(p, plan, site, True)
         if state["open"] <= p.max_sites or least == inf:
             return changed
-        toll = max(1.3 * toll, 1.001 * least)
+        toll = max(1.3 * toll, 1.001 * least, 0.0)
 
 
 @inlined
@@ -150,26 +172,25 @@ def _least_missed(p: Packed, plan: Plan) -> int:
     """The open site that cost least to drop when that was last tried; −1 if none may close."""
     spare = -1
     for j in range(len(p.sites)):
-        if plan.sites[j]["open"] and p.sites[j]["status"] == 0:
+        if plan.sites[j]["open"] and not p.sites[j]["required"]:
             spare = j if spare < 0 or plan.sites[j]["loss"] < plan.sites[spare]["loss"] else spare
     return spare
 
 
 @merged
 def _exchange(p: Packed, core: Core, plan: Plan, site: int, spare: int) -> bool:
-    """Open a site, alone or in place of a close rival or of the `spare` one, if that saves."""
+    """Open a site if that saves: alone, or in place of a sibling, a close rival or the `spare` one."""
     state, lanes = plan.state[0], range(core.start[site * p.blocks], core.start[(site + 1) * p.blocks])
     first = second = -1
     for lane in lanes:
         plan.sites[plan.items[core.lanes[lane]["item"]]["site"]]["affinity"] = 0
     plan.sites[site]["loss"] = inf
     state["moves"] = 0
-    set_open(plan, site, True)
-    change = p.sites[site]["fixed"]
+    change, sibling = set_open(p, plan, site, True), open_sibling(p, plan, site)
     for lane in lanes:
         item, cost = core.lanes[lane]["item"], core.lanes[lane]["cost"]
         rival, closer = plan.items[item]["site"], cost < plan.items[item]["cost"]
-        if p.sites[rival]["status"] == 0 and rival != site:
+        if not p.sites[rival]["required"] and rival != site:
             plan.sites[rival]["affinity"] += 8 if closer else 1
             if first < 0 or plan.sites[rival]["affinity"] > plan.sites[first]["affinity"]:
                 first, second = rival, first
@@ -179,18 +200,20 @@ def _exchange(p: Packed, core: Core, plan: Plan, site: int, spare: int) -> bool:
                 second = rival
         if closer and not serves(p, plan, site, item):
             mark = state["moves"]
-            step = move(p, plan, item, site, cost)
+            step = move(p, plan, item, site, cost, core_column(core, lane))
             if step < state["penalty"] * plan.weight[block_of(p, item)] / 2:
                 change += step
             else:
                 undo(p, plan, mark)
 
     mark, dropped, least = state["moves"], -1, 0.0 if state["open"] <= p.max_sites else inf
+    if sibling >= 0:
+        first, second, spare, least = sibling, -1, -1, inf
     for rival in (first, second, spare):
         if rival >= 0:
             step = _drop(p, plan, rival)
             undo(p, plan, mark)
-            set_open(plan, rival, True)
+            set_open(p, plan, rival, True)
             if step < least:
                 dropped, least = rival, step
     if dropped >= 0:
@@ -203,7 +226,7 @@ def _exchange(p: Packed, core: Core, plan: Plan, site: int, spare: int) -> bool:
         if change < -state["noise"]:
             return True
     undo(p, plan, 0)
-    set_open(plan, site, False)
+    set_open(p, plan, site, False)
     if dropped >= 0:
-        set_open(plan, dropped, True)
+        set_open(p, plan, dropped, True)
     return False

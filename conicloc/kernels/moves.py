@@ -7,36 +7,44 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conicloc.common.arrays import Bools, Floats
+from conicloc.kernels.cells import cell_cost
 from conicloc.kernels.compiling import inlined, inner
-from conicloc.kernels.packed import Packed, block_of, store_of
-from conicloc.kernels.stock import room_left, stock_cost
+from conicloc.kernels.packed import Packed, block_of, column_of, entries_of
 
-_ITEM = np.dtype([("cost", "f8"), ("site", "i8"), ("next", "i8"), ("previous", "i8"), ("member", "i8")])
-_SITE = np.dtype([("open", "i8"), ("head", "i8"), ("affinity", "i8"), ("loss", "f8")])
-_MOVE = np.dtype([("cost", "f8"), ("item", "i8"), ("site", "i8")])
-_STATE = np.dtype([("penalty", "f8"), ("noise", "f8"), ("moves", "i8"), ("open", "i8")])
+_LANE = [("cost", "f8"), ("site", "i8"), ("column", "i8")]
+_ITEM = np.dtype([*_LANE, ("next", "i8"), ("previous", "i8"), ("member", "i8")])
+_SITE = np.dtype([("open", "i8"), ("head", "i8"), ("affinity", "i8"), ("loss", "f8"), ("fixed", "f8")])
+_ROW = np.dtype([("excess", "f8"), ("fine", "f8")])
+_MOVE = np.dtype([*_LANE, ("item", "i8")])
+_STATE = np.dtype([("penalty", "f8"), ("fine", "f8"), ("noise", "f8"), ("moves", "i8"), ("open", "i8")])
 
 
 class Plan(NamedTuple):
-    """Sites and assignments. The search may overfill a site, at a cost of at least `penalty`."""
+    """Sites and assignments. The search may pass through infeasible ones.
+
+    An overfull store costs at least `penalty`. Each unit beyond any other limit pays a `fine`.
+    """
 
     items: NDArray[Any]
     """`next` and `previous` link a site's items from its `head`; the column `member` is room to copy them."""
     sites: NDArray[Any]
+    """`fixed` includes the fine of an open site that serves nobody."""
     pools: Floats
-    """Pools × (summed weights, the number of items, the cost)."""
+    """Pools × (summed weights, the number of items, the cost). A cell's cost may be under its first."""
+    rows: NDArray[Any]
     weight: Floats
     """Of each block."""
     log: NDArray[Any]
     state: NDArray[Any]
 
     @classmethod
-    def of(cls, p: Packed) -> "Plan":
-        items, roots = p.weight.shape
+    def of(cls, p: Packed, rows: int = 0) -> "Plan":
+        items, columns = p.weight.shape
         return cls(
             np.zeros(items, _ITEM),
             np.zeros(len(p.sites), _SITE),
-            np.zeros((len(p.scale), roots + 2)),
+            np.zeros((len(p.scale), columns + 2)),
+            np.zeros(rows, _ROW),
             np.ones(p.blocks),
             # A trial steals, drops and reassigns: each item moves a few times at most.
             np.empty(12 * items, _MOVE),
@@ -46,63 +54,97 @@ class Plan(NamedTuple):
     def clear(self, open: Bools) -> None:
         """Start again from these sites, with nothing assigned."""
         self.sites["open"], self.state["open"] = open, np.count_nonzero(open)
-        self.sites["head"], self.items["site"], self.items["cost"], self.pools[:] = -1, -1, 0, 0
+        self.sites["head"], self.items["site"], self.items["column"] = -1, -1, -1
+        self.items["cost"], self.pools[:] = 0, 0
 
 
 @inlined
-def pool_cost(p: Packed, plan: Plan, site: int, pool: int, item: int, sign: float) -> float:
-    """The pool's cost with `sign` times the item's weight added."""
-    roots = p.weight.shape[1]
-    if p.sites[site]["capacity"] == inf:
+def _account(p: Packed, pool: int) -> int:
+    """The pool under which this one's cost is kept."""
+    return pool - pool % p.goods if p.goods > 1 and len(p.stocks) else pool
+
+
+@inlined
+def _rise(p: Packed, plan: Plan, site: int, pool: int, item: int, sign: float) -> float:
+    """How much the cost of the site's stock changes with `sign` times the item's weight added."""
+    return _cost_with(p, plan, site, pool, item, sign) - float(plan.pools[_account(p, pool), -1])
+
+
+@inlined
+def _cost_with(p: Packed, plan: Plan, site: int, pool: int, item: int, sign: float) -> float:
+    if len(p.stocks) == 0:
         cost = 0.0
-        for t in range(roots):
+        for t in range(p.scale.shape[1]):
             cost += p.scale[pool, t] * sqrt(max(plan.pools[pool, t] + sign * p.weight[item, t], 0.0))
         return cost
-    store, penalty = store_of(p, site), plan.state[0]["penalty"]
-    demand = max(plan.pools[pool, 0] + sign * p.weight[item, 0], 0.0)
-    variance = max(plan.pools[pool, roots - 1] + sign * p.weight[item, roots - 1], 0.0)
-    cost = stock_cost(store, demand, variance)
-    if cost < penalty:
-        return cost
-    overflow = max(-room_left(store, demand, variance), 0.0)
-    return float(penalty * (1 + (100 * overflow / (store[3] + store[4]) if overflow > 0 else 0.0)))
+    limits, state = p.sites[site], plan.state[0]
+    cost, room, throughput = cell_cost(p, plan.pools, pool, item, sign)
+    if room < 0 or not cost < state["penalty"]:
+        cost = state["penalty"] * (1 + 100 * max(-room, 0.0) / (limits["capacity"] - room + 1e-300))
+    return float(
+        cost + state["fine"] * (max(throughput - limits["most"], 0.0) - min(throughput, limits["least"]))
+    )
 
 
 @inlined
 def _load(p: Packed, plan: Plan, site: int, item: int, sign: float) -> float:
-    roots, pool = p.weight.shape[1], site * p.blocks + block_of(p, item)
-    plan.pools[pool, roots] += sign
-    before, empty = plan.pools[pool, roots + 1], plan.pools[pool, roots] == 0
-    plan.pools[pool, roots + 1] = 0.0 if empty else pool_cost(p, plan, site, pool, item, sign)
-    for t in range(roots):
+    columns, pool = p.weight.shape[1], site * p.blocks + block_of(p, item)
+    plan.pools[pool, columns] += sign
+    empty, account = plan.pools[pool, columns] == 0, _account(p, pool)
+    for t in range(columns):
         plan.pools[pool, t] = 0.0 if empty else plan.pools[pool, t] + sign * p.weight[item, t]
-    return float(plan.pools[pool, roots + 1] - before)
+    before, plan.pools[account, -1] = plan.pools[account, -1], _cost_with(p, plan, site, pool, item, 0.0)
+    return float(plan.pools[account, -1] - before)
+
+
+@inlined
+def _fines(p: Packed, plan: Plan, column: int, sign: float, apply: bool) -> float:
+    """How much the rows' fines change with `sign` times a site's or a lane's column added."""
+    change = 0.0
+    for e in range(*entries_of(p, column)):
+        row = plan.rows[p.entries[e]["row"]]
+        excess = row["excess"] + sign * p.entries[e]["coefficient"]
+        change += row["fine"] * (max(excess, 0.0) - max(row["excess"], 0.0))
+        if apply:
+            row["excess"] = excess
+    return change
 
 
 @inner
-def move(p: Packed, plan: Plan, item: int, site: int, cost: float) -> float:
+def move(p: Packed, plan: Plan, item: int, site: int, cost: float, column: int) -> float:
     """Send an item to a site, or with −1 to none. Returns the change in the weighted cost."""
     row, state = plan.items[item], plan.state[0]
     entry = plan.log[state["moves"]]
-    entry["item"], entry["site"], entry["cost"] = item, row["site"], row["cost"]
+    entry["item"], entry["site"], entry["cost"], entry["column"] = (
+        item,
+        row["site"],
+        row["cost"],
+        row["column"],
+    )
     state["moves"] += 1
     change = cost - row["cost"]
     if row["site"] >= 0:
-        change += _load(p, plan, row["site"], item, -1.0)
+        change += _load(p, plan, row["site"], item, -1.0) + _fines(p, plan, row["column"], -1.0, True)
         if row["previous"] >= 0:
             plan.items[row["previous"]]["next"] = row["next"]
         else:
             plan.sites[row["site"]]["head"] = row["next"]
         if row["next"] >= 0:
             plan.items[row["next"]]["previous"] = row["previous"]
-    row["site"], row["cost"] = site, cost
+    row["site"], row["cost"], row["column"] = site, cost, column
     if site >= 0:
-        change += _load(p, plan, site, item, 1.0)
+        change += _load(p, plan, site, item, 1.0) + _fines(p, plan, column, 1.0, True)
         row["previous"], row["next"] = -1, plan.sites[site]["head"]
         if row["next"] >= 0:
             plan.items[row["next"]]["previous"] = item
         plan.sites[site]["head"] = item
     return float(plan.weight[block_of(p, item)] * change)
+
+
+@inlined
+def take(p: Packed, plan: Plan, item: int, lane: int) -> float:
+    """`move` along one of the item's lanes."""
+    return move(p, plan, item, p.site[lane], p.cost[lane], column_of(p, lane))
 
 
 @inner
@@ -111,14 +153,26 @@ def undo(p: Packed, plan: Plan, mark: int) -> None:
     state = plan.state[0]
     for last in range(state["moves"] - 1, mark - 1, -1):
         entry, state["moves"] = plan.log[last], last
-        move(p, plan, entry["item"], entry["site"], entry["cost"])
+        move(p, plan, entry["item"], entry["site"], entry["cost"], entry["column"])
     state["moves"] = mark
 
 
 @inlined
-def set_open(plan: Plan, site: int, is_open: bool) -> None:
-    plan.state[0]["open"] += is_open - plan.sites[site]["open"]
+def set_open(p: Packed, plan: Plan, site: int, is_open: bool) -> float:
+    """Returns the change in cost."""
+    sign = is_open - plan.sites[site]["open"]
+    plan.state[0]["open"] += sign
     plan.sites[site]["open"] = is_open
+    return float(sign * plan.sites[site]["fixed"] + _fines(p, plan, site, sign, True))
+
+
+@inlined
+def open_sibling(p: Packed, plan: Plan, site: int) -> int:
+    """Another site of the same home that is open; −1 for none."""
+    for other in range(p.sites[site]["first"], p.sites[site]["last"]):
+        if other != site and plan.sites[other]["open"]:
+            return other
+    return -1
 
 
 @inlined
@@ -135,18 +189,18 @@ def serves(p: Packed, plan: Plan, site: int, item: int) -> bool:
 @inlined
 def best_lane(p: Packed, plan: Plan, item: int, least: float, may_open: bool) -> tuple[int, float]:
     """The lane by which the item adds least, and how much; −1 unless one adds less than `least`."""
-    best, block = -1, block_of(p, item)
+    best, block, signed = -1, block_of(p, item), p.signed[item]
     for lane in range(p.start[item], p.start[item + 1]):
         site, added = p.site[lane], p.cost[lane]
-        if added >= least:
+        if added >= least and not signed:
             break
         if not plan.sites[site]["open"]:
-            if not may_open:
+            if not may_open or open_sibling(p, plan, site) >= 0:
                 continue
-            added += p.sites[site]["fixed"]
+            added += plan.sites[site]["fixed"] + _fines(p, plan, site, 1.0, False)
         if not serves(p, plan, site, item):
-            pool = site * p.blocks + block
-            added += pool_cost(p, plan, site, pool, item, 1.0) - plan.pools[pool, -1]
+            added += _rise(p, plan, site, site * p.blocks + block, item, 1.0)
+            added += _fines(p, plan, column_of(p, lane), 1.0, False)
             if added < least:
                 best, least = lane, added
     return best, least
@@ -155,9 +209,9 @@ def best_lane(p: Packed, plan: Plan, item: int, least: float, may_open: bool) ->
 @inlined
 def saving(p: Packed, plan: Plan, item: int) -> float:
     """What the item adds where it is."""
-    site = plan.items[item]["site"]
-    pool = site * p.blocks + block_of(p, item)
-    return float(plan.items[item]["cost"] + plan.pools[pool, -1] - pool_cost(p, plan, site, pool, item, -1.0))
+    row = plan.items[item]
+    change = _rise(p, plan, row["site"], row["site"] * p.blocks + block_of(p, item), item, -1.0)
+    return float(row["cost"] - change - _fines(p, plan, row["column"], -1.0, False))
 
 
 @inner
@@ -168,9 +222,9 @@ def reassign(p: Packed, plan: Plan, item: int, must: bool) -> float:
     """
     first, mark, change = item - item % p.levels, plan.state[0]["moves"], 0.0
     limit, noise = inf, plan.state[0]["noise"]
-    if p.levels > 1:
+    if p.levels > 1 or len(plan.rows):
         for level in range(first, first + p.levels):
-            change += move(p, plan, level, -1, 0.0)
+            change += move(p, plan, level, -1, 0.0, -1)
     elif not must:
         limit = saving(p, plan, item) - noise
     for level in range(first, first + p.levels):
@@ -178,8 +232,8 @@ def reassign(p: Packed, plan: Plan, item: int, must: bool) -> float:
         if lane < 0:
             change = inf
             break
-        change += move(p, plan, level, p.site[lane], p.cost[lane])
-    if change == inf or (change >= 0 and not must):
+        change += take(p, plan, level, lane)
+    if change == inf or (change >= -noise * plan.weight[block_of(p, item)] and not must):
         if plan.state[0]["moves"] > mark:
             undo(p, plan, mark)
         return inf if must else 0.0

@@ -6,21 +6,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from conicloc.common.arrays import Floats, Ints
-from conicloc.formulations.decomposition import Decomposition
+from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.formulations.decomposition import LIMITS, STOCK, Decomposition
 from conicloc.formulations.inventory import ROOM_TOLERANCE
 from conicloc.kernels.compiling import inlined, kernel
-from conicloc.kernels.stock import Store
 
-_STORE = ("capacity", "ordering", "holding", "pipeline", "safety")
-_SITE = np.dtype([*((name, np.float64) for name in ("fixed", *_STORE)), ("status", np.int64)])
+_SITE = np.dtype(
+    [("fixed", np.float64), *LIMITS.descr]
+    # The sites of one home are first:last.
+    + [(name, np.int32) for name in ("status", "required", "first", "last")]
+)
+_ENTRY = np.dtype([("coefficient", np.float64), ("row", np.int64)])
 _LANE = np.dtype(
     [("cost", np.float64), ("priced_gain", np.float64), ("item", np.int32), ("tally", np.float32)]
 )
 
 
 class Packed(NamedTuple):
-    """See `Decomposition`."""
+    """See `Decomposition`. What that leaves at None is empty here."""
 
     start: Ints
     site: Ints
@@ -28,43 +31,69 @@ class Packed(NamedTuple):
     weight: Floats
     scale: Floats
     sites: NDArray[Any]
+    stocks: NDArray[Any]
+    signed: Bools
+    lane: Ints
+    column: Ints
+    """Column c of the rows is entries[column[c]:column[c + 1]]. The sites' come first, then the lanes'."""
+    entries: NDArray[Any]
     blocks: int
+    goods: int
     levels: int
     min_sites: int
     max_sites: int
+    knapsack: bool
     divisible: bool
 
     @classmethod
     def of(cls, problem: Decomposition) -> "Packed":
         sites = np.zeros(len(problem.fixed), _SITE)
-        sites["fixed"], sites["status"], sites["capacity"] = problem.fixed, problem.status, inf
-        if problem.storage is not None:
-            for name, column in zip(_STORE, problem.storage.T, strict=True):
-                sites[name] = column
+        home = np.arange(len(sites)) if problem.home is None else problem.home
+        sites["fixed"], sites["capacity"], sites["most"] = problem.fixed, inf, inf
+        sites["first"], sites["last"] = home.searchsorted(home), home.searchsorted(home, side="right")
+        if problem.limits is not None:
             # A bound must allow whatever the feasibility check allows.
-            sites["capacity"] *= 1 + 2 * ROOM_TOLERANCE
+            for name, side in (("capacity", 2), ("least", -2), ("most", 2)):
+                sites[name] = problem.limits[name] * (1 + side * ROOM_TOLERANCE)
+        column, entries = np.zeros(0, np.int64), np.zeros(0, _ENTRY)
+        if (rows := problem.rows) is not None:
+            column = np.append(rows.sites.indptr[:-1], rows.lanes.indptr + np.int64(rows.sites.nnz))
+            entries = np.zeros(column[-1], _ENTRY)
+            entries["coefficient"] = np.append(rows.sites.data, rows.lanes.data)
+            entries["row"] = np.append(rows.sites.indices, rows.lanes.indices)
         return cls(
-            _fixed_type(problem.start, np.int64),
-            _fixed_type(problem.site, np.int32),
-            _fixed_type(problem.cost, np.float64),
-            _fixed_type(problem.weight, np.float64),
-            _fixed_type(problem.scale, np.float64),
-            sites,
-            problem.blocks,
-            int(problem.levels),
-            int(problem.min_sites),
-            int(problem.max_sites),
-            bool(problem.divisible),
-        )
+            start=problem.start,
+            site=problem.site,
+            cost=problem.cost,
+            weight=_fixed_type(problem.weight, np.float64),
+            scale=_fixed_type(problem.scale, np.float64),
+            sites=sites,
+            stocks=np.zeros((0, 0), STOCK) if problem.stocks is None else problem.stocks.copy(),
+            signed=np.zeros(problem.items, bool) if problem.signed is None else problem.signed.copy(),
+            lane=_fixed_type(np.zeros(0), np.int64),
+            column=column,
+            entries=entries,
+            blocks=int(problem.blocks),
+            goods=int(problem.goods),
+            levels=int(problem.levels),
+            min_sites=0,
+            max_sites=0,
+            knapsack=bool(problem.knapsack),
+            divisible=bool(problem.divisible),
+        ).narrowed(problem)
 
     def narrowed(self, problem: Decomposition) -> "Packed":
-        """The same as `of`, for pools that differ only in their lanes and in what is decided of the sites."""
+        """The same, for a problem that differs only in its lanes and in what is decided of the sites."""
         sites = self.sites.copy()
         sites["status"] = problem.status
+        sites["required"] = problem.status > 0
+        if problem.required is not None:
+            sites["required"] |= problem.required
         return self._replace(
             start=_fixed_type(problem.start, np.int64),
             site=_fixed_type(problem.site, np.int32),
             cost=_fixed_type(problem.cost, np.float64),
+            lane=self.lane if problem.lane is None else _fixed_type(problem.lane, np.int64),
             sites=sites,
             min_sites=int(problem.min_sites),
             max_sites=int(problem.max_sites),
@@ -79,9 +108,15 @@ def _fixed_type(array: NDArray[Any], dtype: type) -> NDArray[Any]:
 
 
 @inlined
-def store_of(p: Packed, site: int) -> Store:
-    row = p.sites[site]
-    return row["capacity"], row["ordering"], row["holding"], row["pipeline"], row["safety"]
+def column_of(p: Packed, lane: int) -> int:
+    """A lane's column in the rows; −1 without rows."""
+    return len(p.sites) + p.lane[lane] if len(p.column) else -1
+
+
+@inlined
+def entries_of(p: Packed, column: int) -> tuple[int, int]:
+    """The range of a site's entries, or of those in a lane's column."""
+    return (p.column[column], p.column[column + 1]) if len(p.column) and column >= 0 else (0, 0)
 
 
 @inlined
@@ -98,25 +133,35 @@ class Core(NamedTuple):
     """Pools × (the pinned items' weights, then their lanes' cost)."""
     cap: Floats
     """Each item's cheapest lane that was left out. While its multiplier stays below, pricing is exact."""
+    column: Ints
+    """With rows, each lane's."""
+    activity: Floats
+    """What the pinned items add to each row."""
 
     @classmethod
-    def of(cls, p: Packed, reach: Floats) -> "Core":
+    def of(cls, p: Packed, reach: Floats, rows: int = 0) -> "Core":
         """The lanes that cost less than their item's `reach`, and at least two of each item's."""
-        pools, (items, roots) = len(p.scale), p.weight.shape
-        core = cls(
-            np.zeros(pools + 2, np.int64), np.empty(0, _LANE), np.zeros((pools, roots + 1)), np.empty(items)
-        )
+        pools, (items, columns), none = len(p.scale), p.weight.shape, np.zeros(0, np.int64)
+        start, pinned = np.zeros(pools + 2, np.int64), np.zeros((pools, columns + 1))
+        core = cls(start, np.empty(0, _LANE), pinned, np.empty(items), none, np.zeros(rows))
         _sift(p, reach, core, False)
-        np.cumsum(core.start, out=core.start)
-        core = core._replace(lanes=np.zeros(core.start[-1], _LANE))
+        count = np.cumsum(start, out=start)[-1]
+        core = core._replace(
+            lanes=np.zeros(count, _LANE), column=np.empty(count, np.int64) if len(p.column) else none
+        )
         _sift(p, reach, core, True)
-        return core._replace(start=core.start[:-1])
+        return core._replace(start=start[:-1])
+
+
+@inlined
+def core_column(core: Core, place: int) -> int:
+    return core.column[place] if len(core.column) else -1
 
 
 @kernel
 def _sift(p: Packed, reach: Floats, core: Core, place: bool) -> None:
     """A counting sort: once to count each pool's lanes, once to place them."""
-    roots = p.weight.shape[1]
+    columns = p.weight.shape[1]
     for item in range(len(reach)):
         first, last, block = p.start[item], p.start[item + 1], block_of(p, item)
         core.cap[item] = inf
@@ -124,15 +169,19 @@ def _sift(p: Packed, reach: Floats, core: Core, place: bool) -> None:
             pool = p.site[lane] * p.blocks + block
             if last - first == 1:
                 if place:
-                    for t in range(roots):
+                    for t in range(columns):
                         core.pinned[pool, t] += p.weight[item, t]
-                    core.pinned[pool, roots] += p.cost[lane]
-            elif lane > first + 1 and p.cost[lane] > reach[item]:
+                    core.pinned[pool, columns] += p.cost[lane]
+                    for e in range(*entries_of(p, column_of(p, lane) if len(core.activity) else -1)):
+                        core.activity[p.entries[e]["row"]] += p.entries[e]["coefficient"]
+            elif lane > first + 1 and p.cost[lane] > reach[item] and not p.signed[item]:
                 core.cap[item] = p.cost[lane]
                 break
             elif place:
                 row = core.lanes[core.start[pool + 1]]
                 row["cost"], row["item"] = p.cost[lane], item
+                if len(core.column):
+                    core.column[core.start[pool + 1]] = column_of(p, lane)
                 core.start[pool + 1] += 1
             else:
                 core.start[pool + 2] += 1

@@ -8,11 +8,28 @@ from numpy.typing import NDArray
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.compiling import inlined, inner, merged
-from conicloc.kernels.packed import Core, Packed, store_of
+from conicloc.kernels.packed import Core, Packed, core_column, entries_of
 from conicloc.kernels.pricing import Subsets, minimize, narrow
+from conicloc.kernels.sorting import sort_by
 from conicloc.kernels.stock import stock_cost
 from conicloc.kernels.storage import CANDIDATE, fill
 from conicloc.kernels.wolfe import MANY_ROOTS, Corral, choose_among_many
+
+# Stands for an impossible pool. Infinity would not survive a scenario weight of 0.
+IMPOSSIBLE = 1e150
+
+
+class Prices(NamedTuple):
+    """All that a pool is priced with."""
+
+    item: Floats
+    """The multipliers of the assignment rows."""
+    row: Floats
+    """Those of the coupling rows."""
+    scale: Floats
+    """Pools × roots."""
+    slope: Floats
+    """Pools × (the cost of each weight, then a constant): see `tangents`. Empty where roots are all."""
 
 
 class Scratch(NamedTuple):
@@ -26,22 +43,43 @@ class Scratch(NamedTuple):
 
     @classmethod
     def of(cls, p: Packed) -> "Scratch":
-        count, roots = len(p.weight) // p.blocks + 1, p.weight.shape[1]
+        count, roots = len(p.weight) // p.blocks + 1, p.scale.shape[1]
         corral = Corral.sized(count if roots >= MANY_ROOTS else 0)
         return cls(Subsets.sized(count, roots), np.zeros(count, np.int64), np.zeros(count, CANDIDATE), corral)
 
 
 @inlined
-def _gather(p: Packed, core: Core, scratch: Scratch, multiplier: Floats, pool: int, skip: int) -> int:
+def reduced_cost(p: Packed, prices: Prices, pool: int, item: int, cost: float, column: int) -> float:
+    """A lane's cost with its part of the rows and of the tangent, less its item's multiplier."""
+    cost -= prices.item[item]
+    for e in range(*entries_of(p, column)):
+        cost += prices.row[p.entries[e]["row"]] * p.entries[e]["coefficient"]
+    if len(prices.slope):
+        for t in range(p.weight.shape[1]):
+            cost += prices.slope[pool, t] * p.weight[item, t]
+    return cost
+
+
+@inlined
+def gain_of(p: Packed, core: Core, prices: Prices, pool: int, place: int) -> float:
+    """The reduced cost of a lane of the core."""
+    lane = core.lanes[place]
+    return reduced_cost(p, prices, pool, lane["item"], lane["cost"], core_column(core, place))
+
+
+@inlined
+def _gather(p: Packed, core: Core, scratch: Scratch, prices: Prices, pool: int, skip: int) -> int:
     """The lanes with a negative reduced cost become candidates."""
-    s, count = scratch.subsets, 0
+    s, count, plain = scratch.subsets, 0, len(p.column) + len(prices.slope) == 0
     for lane in range(core.start[pool], core.start[pool + 1]):
         item = core.lanes[lane]["item"]
-        s.gain[0, count] = gain = core.lanes[lane]["cost"] - multiplier[item]
-        scratch.lane[count] = lane
+        gain = core.lanes[lane]["cost"] - prices.item[item]
+        if not plain and (gain < 0 or p.signed[item]):
+            gain = gain_of(p, core, prices, pool, lane)
+        s.gain[0, count], scratch.lane[count] = gain, lane
         count += (gain < 0) & ((item < skip) | (item >= skip + p.levels))
-    for t in range(p.weight.shape[1]):
-        square = p.scale[pool, t] ** 2
+    for t in range(p.scale.shape[1]):
+        square = prices.scale[pool, t] ** 2
         for k in range(count):
             s.load[t, k] = square * p.weight[core.lanes[scratch.lane[k]]["item"], t]
     return count
@@ -54,7 +92,7 @@ def _increments(p: Packed, core: Core, scratch: Scratch, count: int) -> int:
     A customer's levels have proportional weights, so only those on the hull of (weight, gain) can be best.
     The steps gain less and less for their weight, so an optimum takes them in order.
     """
-    s, rows, roots = scratch.subsets, scratch.rows, p.weight.shape[1]
+    s, rows, roots = scratch.subsets, scratch.rows, p.scale.shape[1]
     steps = last = 0
     while last < count:
         first, customer = last, core.lanes[scratch.lane[last]]["item"] // p.levels
@@ -116,7 +154,7 @@ def price(
     p: Packed,
     core: Core,
     scratch: Scratch,
-    multiplier: Floats,
+    prices: Prices,
     pool: int,
     forced: int,
     enough: float,
@@ -124,18 +162,16 @@ def price(
 ) -> tuple[float, int, float]:
     """A lower bound on the pool's cost less its items' multipliers, and the choice behind it.
 
-    The bound is exact, except where `fill` or `_choose` says otherwise. The choice is the lanes
+    The bound is exact, except where `fill`, `_top_up` or `_choose` says otherwise. The choice is the lanes
     scratch.lane[order[:count]], the last with the share that is returned. An item `forced` (−1 for none)
     adds its weight, but not its reduced cost.
     """
-    s, roots, site = scratch.subsets, p.weight.shape[1], pool // p.blocks
-    count = _gather(p, core, scratch, multiplier, pool, forced // p.levels * p.levels)
+    s, roots, site = scratch.subsets, p.scale.shape[1], pool // p.blocks
+    count = _gather(p, core, scratch, prices, pool, forced // p.levels * p.levels)
     if p.levels > 1:
         count = _increments(p, core, scratch, count)
     for t in range(roots):
-        s.base[0, t] = p.scale[pool, t] ** 2 * (
-            core.pinned[pool, t] + (p.weight[forced, t] if forced >= 0 else 0)
-        )
+        s.base[0, t] = prices.scale[pool, t] ** 2 * _held(p, core, pool, forced, t)
     chosen, doubt = _choose(scratch, count)
     value, share = 0.0, 1.0
     for place in range(chosen):
@@ -149,25 +185,99 @@ def price(
     if p.levels > 1:
         chosen = _last_steps(scratch, count, chosen)
 
-    # A limit only adds a cost that grows with the set, so the best set lies within the unlimited one.
-    if p.sites[site]["capacity"] < inf and value < enough:
-        pinned = core.pinned[pool, 0], core.pinned[pool, roots - 1]
-        if forced >= 0:
-            pinned = pinned[0] + p.weight[forced, 0], pinned[1] + p.weight[forced, roots - 1]
+    if p.knapsack and value < enough:
+        stock, limits = p.stocks[pool, 0], p.sites[site]
+        store = (
+            *(limits["capacity"], stock["ordering"], stock["holding"], stock["lead_time"], stock["safety"]),
+            *(limits["most"], stock["congestion"], stock["threshold"]),
+        )
+        pinned = (
+            stock["demand_unit"] * _held(p, core, pool, forced, stock["demand_root"]),
+            stock["variance_unit"] * _held(p, core, pool, forced, stock["variance_root"]),
+        )
         demand, variance = pinned
         for place in range(chosen):
             k = s.order[place]
             row, item = scratch.rows[k], core.lanes[scratch.lane[k]]["item"]
-            row["gain"], row["demand"], row["variance"] = (
-                s.gain[0, k],
-                p.weight[item, 0],
-                p.weight[item, roots - 1],
-            )
+            row["gain"], row["demand"] = s.gain[0, k], _demand(p, pool, item)
+            row["variance"] = stock["variance_unit"] * p.weight[item, stock["variance_root"]]
             demand, variance = demand + row["demand"], variance + row["variance"]
-        store = store_of(p, site)
-        if stock_cost(store, demand, variance) > (value - gain) * (1 + 1e-13) - 1e-15 * gain:
+        if demand < limits["least"]:
+            limited, chosen, share = _top_up(p, core, scratch, prices, pool, forced)
+            value = max(value, limited)
+        # An upper limit only adds a cost that grows with the set, so the best set lies within the unlimited.
+        elif stock_cost(store, demand, variance) > (value - gain) * (1 + 1e-13) - 1e-15 * gain:
             limited, chosen, share = fill(
                 store, scratch.rows, s.order, chosen, s.gain[1], pinned, p.divisible, (enough, slack)
             )
             value = max(value, limited)
-    return value - doubt + core.pinned[pool, roots], chosen, share
+    value += core.pinned[pool, -1] - doubt
+    if len(prices.slope):
+        value += prices.slope[pool, -1]
+        for t in range(p.weight.shape[1]):
+            value += prices.slope[pool, t] * core.pinned[pool, t]
+    return min(value, IMPOSSIBLE), chosen, share
+
+
+@inlined
+def _held(p: Packed, core: Core, pool: int, forced: int, root: int) -> float:
+    """The weight that the pool has whatever it chooses."""
+    return float(core.pinned[pool, root] + (p.weight[forced, root] if forced >= 0 else 0.0))
+
+
+@inlined
+def _demand(p: Packed, pool: int, item: int) -> float:
+    return float(p.stocks[pool, 0]["demand_unit"] * p.weight[item, p.stocks[pool, 0]["demand_root"]])
+
+
+@merged
+def _top_up(
+    p: Packed, core: Core, scratch: Scratch, prices: Prices, pool: int, forced: int
+) -> tuple[float, int, float]:
+    """A bound for a pool that must reach a least throughput, with one item divisible. Returns as `price`.
+
+    In the order of reduced cost per unit, the cost is concave between items: it is least at one, or at the
+    limit. Each root is taken to grow as slowly as with its lightest item.
+    """
+    s, rows, roots, stock = scratch.subsets, scratch.rows, p.scale.shape[1], p.stocks[pool, 0]
+    short = p.sites[pool // p.blocks]["least"]
+    short -= stock["demand_unit"] * _held(p, core, pool, forced, stock["demand_root"])
+    key, ratio, count, gaining = s.gain[1], s.slope, 0, 0
+    for t in range(roots):
+        ratio[t] = inf
+    for place in range(core.start[pool], core.start[pool + 1]):
+        item = core.lanes[place]["item"]
+        gain, size = gain_of(p, core, prices, pool, place), _demand(p, pool, item)
+        if item != forced and (size > 0 or gain < 0):
+            rows[count]["gain"], rows[count]["demand"], key[count] = gain, size, gain / size
+            scratch.lane[count], s.order[count] = place, count
+            if gain < 0:
+                s.order[count], s.order[gaining] = s.order[gaining], count
+                gaining += 1
+            count += 1
+            for t in range(roots if size > 0 else 0):
+                ratio[t] = min(ratio[t], p.weight[item, t] / size)
+    sort_by(s.order, gaining, key)
+    least, end, share, linear, demand = inf, 0, 1.0, 0.0, 0.0
+    for place in range(-1, count):
+        size = slope = 0.0
+        if place >= gaining:
+            # Items that lose are wanted only up to the limit, which few of them reach.
+            if demand >= short:
+                break
+            best = place
+            for other in range(place + 1, count):
+                best = other if key[s.order[other]] < key[s.order[best]] else best
+            s.order[place], s.order[best] = s.order[best], s.order[place]
+        if place >= 0:
+            size, slope = rows[s.order[place]]["demand"], rows[s.order[place]]["gain"]
+        for part in ((short - demand) / size if demand < short < demand + size else 1.0, 1.0):
+            if demand + size >= short:
+                value, load = linear + part * slope, demand + part * size
+                for t in range(roots):
+                    added = ratio[t] * load if load > 0 else 0.0
+                    value += prices.scale[pool, t] * sqrt(_held(p, core, pool, forced, t) + added)
+                if value < least:
+                    least, end, share = value, place + 1, part
+        linear, demand = linear + slope, demand + size
+    return least, end, share

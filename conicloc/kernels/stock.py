@@ -1,11 +1,11 @@
-"""What stock costs at a site whose storage is limited."""
+"""What one stock costs at a site whose storage or throughput is limited, or that grows congested."""
 
 from math import inf, sqrt
 
 from conicloc.kernels.compiling import inlined, inner
 
-Store = tuple[float, float, float, float, float]
-"""(capacity, ordering, holding, pipeline, safety), as in `Decomposition.storage`."""
+Store = tuple[float, float, float, float, float, float, float, float]
+"""(capacity, ordering, holding, lead time, safety, most throughput, congestion, its threshold)."""
 
 
 @inlined
@@ -15,26 +15,32 @@ def room_left(store: Store, demand: float, variance: float) -> float:
 
 @inlined
 def stock_cost(store: Store, demand: float, variance: float) -> float:
-    """Ordering, cycle stock and safety stock at the best order that fits; infinite if none does."""
-    _, ordering, holding, _, safety = store
+    """The cost at the best order that fits; infinite if none does."""
+    _, ordering, holding, _, safety, most, congestion, threshold = store
     room, orders = room_left(store, demand, variance), ordering * demand
-    if room < 0 or (room == 0 and orders > 0):
+    if room < 0 or (room == 0 and orders > 0) or demand > most:
         return inf
     squeezed = holding * room * room < 2 * orders
     working = orders / room + holding * room / 2 if squeezed else sqrt(2 * orders * holding)
-    return working + holding * safety * sqrt(variance)
+    return working + holding * safety * sqrt(variance) + congestion * max(demand - threshold, 0.0) ** 2
 
 
 @inlined
 def past_turn(store: Store, demand: float, slope: float) -> bool:
     """Whether slope·D + stock_cost(D, D) only rises from this demand on, and is convex.
 
-    The stock cost is concave while the EOQ fits and convex beyond, so this is false up to a point, then true.
+    The cost is concave until congestion or lack of room makes it convex, so this turns true only once.
     """
-    _, ordering, holding, pipeline, safety = store
-    room = room_left(store, demand, demand)
-    if room < 0 or holding * room * room >= 2 * ordering * demand:
-        return room < 0
+    _, ordering, holding, pipeline, safety, most, congestion, threshold = store
+    room, crowding = room_left(store, demand, demand), 2 * congestion * max(demand - threshold, 0.0)
+    if room < 0 or demand > most:
+        return True
+    slope += crowding
+    if not holding * room * room < 2 * ordering * demand:
+        if crowding == 0:
+            return False
+        rise = (sqrt(2 * ordering * holding) + holding * safety) / (2 * sqrt(demand))
+        return 4 * congestion * demand >= rise and slope + rise > 0
     fall = safety / (2 * sqrt(demand))
     shrink, often = pipeline + fall, ordering / (room * room)
     return room == 0 or slope + often * (room + demand * shrink) + holding * (fall - pipeline) / 2 > 0

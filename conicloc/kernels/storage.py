@@ -1,4 +1,4 @@
-"""Pricing at a site whose storage is limited (Ozsen et al. 2008, section 4.2.1)."""
+"""Pricing at a site whose storage or throughput is limited (Ozsen et al. 2008, section 4.2.1)."""
 
 from math import inf, sqrt
 from typing import Any
@@ -42,6 +42,7 @@ def _one_root(
     excess = total - ratio * most
     if store[3] > 0:
         most = min(most, store[0] / store[3] * (1 + 1e-9))
+    most = min(most, store[5] * (1 + 1e-9))
     chord = 1 / (sqrt(ratio * most + excess) + sqrt(ratio * most)) if excess > 0 else 0.0
     for place in range(count):
         row = rows[order[place]]
@@ -117,7 +118,8 @@ def fill(
     limits = (enough, slack), the bound reaches `enough` or is within `slack` of the optimum, unless the
     search is cut short.
     """
-    (capacity, ordering, holding, pipeline, safety), (enough, slack) = store, limits
+    capacity, ordering, holding, pipeline, safety, throughput, congestion, threshold = store
+    enough, slack = limits
     ratio, chord, most = _one_root(store, rows, order, count, pinned, key)
     gain, (demand, variance) = 0.0, pinned
     least, pruned, root_bound = stock_cost(store, demand, variance), inf, -inf
@@ -126,14 +128,16 @@ def fill(
     for _ in range(_NODES):
         while place < count:
             row = rows[order[place]]
-            may_fit = divisible or pipeline * (demand + row["demand"]) <= capacity
+            more = demand + row["demand"]
+            may_fit = divisible or (pipeline * more <= capacity and more <= throughput)
             if may_fit and (out < 0 or not _dominates(rows[order[out]], row)):
                 break
             place += 1
         promising = place < end
         if end <= place < count:
             extra = safety * chord * max(variance - ratio * demand, 0.0)
-            relaxed = (capacity - extra, ordering, holding, pipeline, safety * sqrt(ratio))
+            room, alike = capacity - extra, safety * sqrt(ratio)
+            relaxed = (room, ordering, holding, pipeline, alike, throughput, congestion, threshold)
             remembered, precision = (
                 most if chord == 0 and not divisible else 0.0,
                 0.0 if divisible else slack / 4,

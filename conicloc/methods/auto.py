@@ -3,8 +3,8 @@
 import math
 from typing import TYPE_CHECKING
 
+from conicloc.formulations.composite import Composite
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.formulations.pooled import PooledModel
 from conicloc.methods import conic, special
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
@@ -23,7 +23,7 @@ _TRIAL = 100_000_000, 50_000
 def solve(search: Search, options: Options) -> StopReason:
     if own := special.method_of(search):
         return own(search)
-    if not isinstance(search.model, PooledModel) or not search.model.separable:
+    if not isinstance(search.model, Composite) or not search.model.separable:
         return conic.solve_with_cuts(search, options)
     from conicloc.methods.handover import hand_over
     from conicloc.methods.lagrangian.method import solve_root
@@ -34,8 +34,10 @@ def solve(search: Search, options: Options) -> StopReason:
         return reason
     bounding, problem = solver.bounding, solver.problem
     # Branches rule out designs that SCIP will see again, so only the root's exclusions count for it.
-    pruned, multiplier = bounding.pruned, solver.relaxation.best()[0]
-    if options.tuning.tree and not problem.divisible and _branch(Tree(solver), search, problem):
+    pruned, multiplier = bounding.pruned, solver.relaxation.best().item
+    ended = options.tuning.tree and not problem.divisible and _branch(Tree(solver), search, problem)
+    # The tree ends with a gap only where its rows are looser than the model's.
+    if ended and (search.closed or search.infeasible or problem.rows is None):
         return "completed"
     bounding.pruned = pruned
     return hand_over(bounding, problem, multiplier)
@@ -50,5 +52,5 @@ def _branch(tree: "Tree", search: Search, problem: Decomposition) -> bool:
     if not search.design:
         # With no cost to aim at the tree is blind, and SCIP is good at settling feasibility.
         return False
-    weak_for_scip = problem.storage is not None or problem.weighting.mass > 0
+    weak_for_scip = not problem.plain or problem.weighting.mass > 0
     return tree.search(math.inf if weak_for_scip else _TRIAL[0] + _TRIAL[1] * len(problem.site))

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from conicloc.common.arrays import Floats
+from conicloc.formulations.composite import Composite
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.formulations.pooled import PooledModel
 from conicloc.methods import conic
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.result import StopReason
@@ -14,7 +14,7 @@ from conicloc.result import StopReason
 def hand_over(bounding: Bounding, problem: Decomposition, multiplier: Floats) -> StopReason:
     """Solve the pools from the best design. The bound covers what the search has ruled out, too."""
     search, model = bounding.search, bounding.search.model
-    assert isinstance(model, PooledModel)
+    assert isinstance(model, Composite)
     pruned = bounding.pruned if bounding.pruned < math.inf else None
     if model.refusal("cuts"):
         from conicloc.methods.spatial import solve_spatially

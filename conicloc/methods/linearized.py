@@ -2,8 +2,8 @@
 
 from typing import cast
 
+from conicloc.formulations.composite import Composite
 from conicloc.formulations.counting import counting_program
-from conicloc.formulations.pooled import PooledModel
 from conicloc.methods.conic import require_size, require_time, solve_program
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
@@ -13,7 +13,7 @@ from conicloc.result import StopReason
 
 def solve(search: Search, options: Options) -> StopReason:
     """Solve an SCD model whose customers are identical; the model's `refusal` has turned away any other."""
-    model = cast(PooledModel, search.model)
+    model = cast(Composite, search.model)
     lanes = len(model.decomposition().site)
     require_size(lanes)
     offer_start(search)

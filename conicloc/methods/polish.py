@@ -1,5 +1,9 @@
 """The last touches to a design, none of which raises its cost."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 
@@ -7,16 +11,21 @@ from conicloc.methods.search import Search
 def close_idle_sites(search: Search) -> None:
     """A site that costs nothing may be open for no reason."""
     if search.design and (problem := search.model.decomposition()) is not None:
-        tidy = search.design.without_idle(problem.status, problem.min_sites)
-        if (tidy.open != search.design.open).any():
-            search.offer(tidy, ties=True)
+        idle = search.design.open & (search.model.study.sites.status <= 0)
+        idle[search.design.site] = False
+        # One at a time, as a limit or a closing cost may keep any of them open.
+        spare = int(problem.opened(search.design).sum()) - problem.min_sites
+        for site in np.flatnonzero(idle)[: None if spare > 0 else 0]:
+            open = search.design.open.copy()
+            open[site] = False
+            search.offer(replace(search.design, open=open), ties=True)
 
 
-def assign_each_block(search: Search, options: Options) -> None:
+def assign_each_scenario(search: Search, options: Options) -> None:
     """Give every scenario its best assignment, which a risk measure asks only of those in its tail."""
-    from conicloc.methods.lagrangian.tree import solve_blocks
+    from conicloc.methods.lagrangian.tree import solve_parts
 
     problem = search.model.decomposition()
     assert search.design and problem is not None
-    solution, _ = solve_blocks(search, problem.with_sites(search.design.open), options)
-    search.offer(problem.design(solution.open, solution.site), ties=True)
+    if outcome := solve_parts(search, problem.with_sites(problem.opened(search.design)), options):
+        search.offer(problem.design(outcome[0].open, outcome[0].site), ties=True)

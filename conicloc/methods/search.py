@@ -48,6 +48,10 @@ class Search:
         self.trace: list[Progress] = []
         self.statistics: dict[str, int | float | None] = {}
         self.notes: list[str] = []
+        self.start: set[str] | None = None
+        """Ids of sites that the heuristic should try."""
+        self.prices: dict[str, float] = {}
+        """What the bound's multipliers say that easing each rule by 1 would save."""
 
     @property
     def seconds(self) -> float:
@@ -95,7 +99,7 @@ class Search:
         """Keep the design if it is feasible and better (with `ties`, no worse). Says if it is feasible."""
         if self.model.violations(design):
             return False
-        costs = self.model.costs(design)
+        costs = self.model.costs(design) | ({} if design.own_cost is None else {"own": design.own_cost})
         objective = math.fsum(costs.values())
         if self.sign * (objective - self.objective) < (1e-12 * self.magnitude + math.ulp(0) if ties else 0):
             self.design, self.costs, self.objective = design, costs, objective

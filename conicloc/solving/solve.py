@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from importlib import import_module
 from pkgutil import resolve_name
@@ -11,19 +11,32 @@ from typing import Any
 from conicloc.common.interrupts import second_press_raises
 from conicloc.errors import InputError, unknown
 from conicloc.formulations.catalog import model_of
+from conicloc.formulations.composite import Composite
 from conicloc.formulations.model import Model
-from conicloc.formulations.pooled import PooledModel
+from conicloc.formulations.parts.own import RootCost, with_own_rows
 from conicloc.formulations.program import Program
-from conicloc.formulations.stochastic import Stochastic
 from conicloc.methods.options import DEFAULT_GAP, METHODS, PRESETS, Options, Tuning
-from conicloc.methods.polish import assign_each_block, close_idle_sites
+from conicloc.methods.polish import assign_each_scenario, close_idle_sites
 from conicloc.methods.search import Search, Stop
 from conicloc.result import Progress, Result, Status, StopReason
 
 
-def formulate(study: Any) -> Program:
-    """The study's model as plain cvxpy. Under regret this first solves each scenario alone."""
-    search = Search(model_of(study), None, 0)
+def formulate(study: Any, *costs: RootCost) -> Program:
+    """The study's model as plain cvxpy. Under regret this first solves each scenario alone.
+
+    Args:
+        study: Any study.
+        *costs: Costs of your own, which `auto` decomposes like the model's.
+    """
+    model = model_of(study)
+    for cost in costs:
+        if not isinstance(cost, RootCost):
+            raise InputError(
+                f"{cost!s:.60} is not a RootCost; add any other cost with the program's add_cost"
+            )
+        if not isinstance(model, Composite):
+            raise InputError(f"{model.name} takes no RootCost; add the cost with the program's add_cost")
+    search = Search(type(model)(study, costs) if costs and isinstance(model, Composite) else model, None, 0)
     try:
         return prepared(search).program()
     except Stop as stop:
@@ -44,6 +57,7 @@ def solve(
     threads: int | None = None,
     solver: str | None = None,
     progress: Callable[[Progress], None] | None = None,
+    start: Result | Iterable[Any] | None = None,
 ) -> Result:
     """Find the best design for a study, or for a `Program` with constraints of your own.
 
@@ -60,6 +74,7 @@ def solve(
         threads: Threads for pricing; by default one a core. The answer does not depend on it.
         solver: An installed cvxpy solver for `conic`, in place of SCIP.
         progress: Called whenever either bound improves.
+        start: A result, or ids of sites, for the heuristic to begin with. It need not be feasible.
     """
     started = time.perf_counter()
     check_limits(time_limit, gap)
@@ -67,29 +82,42 @@ def solve(
     program = study if isinstance(study, Program) else None
     model = program.model if program else model_of(study)
     require_fit(model, method, program)
+    whole = program
+    if program and method == "auto" and (decomposed := with_own_rows(program)):
+        model, whole = decomposed, None
     search = Search(model, time_limit, gap, progress, started)
-    # A user's constraint may forbid what the last touches would do.
-    polish = isinstance(model, PooledModel) and not (program and program.added)
-    scenarios = polish and isinstance(model, Stochastic)
+    search.start = None if start is None else _sites_of(start)
+    # What only the program knows may forbid the last touches.
+    polish = isinstance(model, Composite) and not (whole and whole.extended)
+    scenarios = polish and isinstance(model, Composite) and "scenario" in model.axes
     limit = search.time_limit
     # Some time is kept for assigning each scenario.
     search.time_limit *= 0.9 if scenarios else 1
-    reason = guarded(lambda: _search(search, method, options, program))
+    reason = guarded(lambda: _search(search, method, options, whole))
     search.time_limit = limit
     if scenarios and search.design:
-        reason = _assign_each_block(search, options, reason)
+        reason = _assign_each_scenario(search, options, reason)
     try:
         if polish:
             close_idle_sites(search)
+        if program and not whole and search.design:
+            for variable, value in program.encode(search.design).items():
+                variable.save_value(value)
         return conclude(search, method, reason)
     except KeyboardInterrupt:
         return conclude(search, method, "interrupted")
 
 
-def _assign_each_block(search: Search, options: Options, reason: StopReason) -> StopReason:
+def _sites_of(start: Result | Iterable[Any]) -> set[str]:
+    if isinstance(start, str) or not isinstance(start, Result | Iterable):
+        raise InputError(f"start is {start!r:.60}; give a result, or a list of ids")
+    return set(map(str, start.open_sites if isinstance(start, Result) else start))
+
+
+def _assign_each_scenario(search: Search, options: Options, reason: StopReason) -> StopReason:
     def work() -> StopReason:
         _load_kernels(search)
-        assign_each_block(search, options)
+        assign_each_scenario(search, options)
         return "completed"
 
     ending = reason if reason == "interrupted" else guarded(work)
@@ -176,7 +204,7 @@ def _search(search: Search, method: str, options: Options, program: Program | No
     if cause := search.model.obstacle():
         search.prove_infeasible(cause)
         return "completed"
-    if isinstance(prepared(search), PooledModel):
+    if isinstance(prepared(search), Composite):
         _load_kernels(search)
     if program:
         from conicloc.methods.conic import solve_given
@@ -206,6 +234,10 @@ def conclude(search: Search, method: str, reason: StopReason) -> Result:
         reason = "stalled"
     bound = float(search.bound) if math.isfinite(search.bound) else None
     parameters, defaults = model.parameters()
+    fields = vars(model.describe(design)) if design else {}
+    for table, column, prefix in (("rules", "name", ""), ("suppliers", "supplier", "supplier ")):
+        for row in fields.get("tables", {}).get(table, ()):
+            row["price"] = search.prices.get(prefix + row[column]) or None
     return Result(
         model=model.name,
         method=method,
@@ -222,7 +254,7 @@ def conclude(search: Search, method: str, reason: StopReason) -> Result:
         trace=search.trace,
         notes=model.notices() + search.notes,
         layout=model.layout(),
-        **(vars(model.describe(design)) if design else {}),
+        **fields,
         seconds=search.seconds,
     )
 

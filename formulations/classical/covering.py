@@ -14,13 +14,11 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.data.study import Study
 from conicloc.errors import InputError
 from conicloc.formulations.classical.required import required
-from conicloc.formulations.classical.site_rules import site_rule_rows, site_rule_violations
-from conicloc.formulations.classical.ufl import loads
 from conicloc.formulations.design import Design
 from conicloc.formulations.inventory import ROOM_TOLERANCE
-from conicloc.formulations.location import SHARE_TOLERANCE, SITE_LIMITS, LocationModel
+from conicloc.formulations.location import SHARE_TOLERANCE, SITE_LIMITS, LocationModel, loads, site_rows
 from conicloc.formulations.model import Description
-from conicloc.formulations.scd import site_rows
+from conicloc.formulations.parts.site_rules import site_rule_rows, site_rule_violations
 
 LIMITS = (*SITE_LIMITS, "min_throughput", "max_throughput", "rules")
 

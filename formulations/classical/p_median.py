@@ -3,22 +3,25 @@
 min Σ_ij c_ij Y_ij, with Σ_j X_j = p
 """
 
-from typing import ClassVar
+from typing import Any
 
 from conicloc.data.study import Study
 from conicloc.formulations.classical.required import site_budget
-from conicloc.formulations.classical.ufl import TRANSPORT, UFL
+from conicloc.formulations.composite import Composite
+from conicloc.formulations.parts.planning import PLANNING
+from conicloc.formulations.scd import Assignment
 
 
-class PMedian(UFL):
+class PMedian(Composite):
     """Exactly p sites open, free of charge."""
 
     name = "p-median"
-    uses: ClassVar[tuple[str, ...]] = ("p", *TRANSPORT)
+    uses = ("p",)
+    kinds = (Assignment, *PLANNING)
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, *more: Any, **options: Any) -> None:
         self.p = site_budget(study, exact=True)
-        super().__init__(study)
+        super().__init__(study, *more, **options)
 
     @property
     def min_sites(self) -> int:

@@ -22,11 +22,15 @@ def test_costs_and_policy_by_hand():
     }
     assert result.costs == approx(parts)
     assert result.policies == [
-        approx({"site": "s", "demand": 100, "order_quantity": 40, "reorder_point": 432, "safety_stock": 32})
+        approx(
+            {"site": "s", "demand": 100, "order_quantity": 40, "reorder_point": 432, "safety_stock": 32}
+            | {"cost": 1492, "cost_per_unit": 7.46}
+        )
     ]
     assert result.assignments == [
-        {"customer": "a", "site": "s", "distance": 2},
-        {"customer": "b", "site": "s", "distance": 5},
+        # A customer pays its own lane, and its share by demand of the other 1,172.
+        {"customer": "a", "site": "s", "distance": 2, "demand": 60, "cost": approx(120 + 0.6 * 1172)},
+        {"customer": "b", "site": "s", "distance": 5, "demand": 40, "cost": approx(200 + 0.4 * 1172)},
     ]
 
 
@@ -48,7 +52,7 @@ def test_parameters_are_reported_with_their_defaults_marked():
 
 def test_unused_data_gets_one_line_of_notice():
     result = solved(depot(capacity=1, levels=3))
-    assert result.notes == ["scd does not use: capacity, levels"]
+    assert result.notes == ["scd does not use: capacity, levels; the model integrated uses capacity"]
     assert result.objective == approx(1492)
     assert solved(depot()).notes == []
 
@@ -100,10 +104,9 @@ def test_correlation_of_either_sign_sets_the_safety_stock(rho, deviation, method
     assert result.policies[0]["safety_stock"] == approx(4 * deviation)
 
 
-@pytest.mark.parametrize("method", ["lagrangian", "branch-and-price", "linearized"])
-def test_methods_that_rely_on_independence_refuse_correlation(method):
-    with pytest.raises(InputError, match=r"independent demands.*These do: auto, conic, cuts$"):
-        solved(random_studies.correlated(1, model="scd"), method)
+def test_the_method_that_relies_on_independence_refuses_correlation():
+    with pytest.raises(InputError, match=r"independent demands.*These do: auto, conic, cuts, lagrangian"):
+        solved(random_studies.correlated(1, model="scd"), "linearized")
 
 
 def test_a_covariance_that_is_not_semidefinite_is_refused_with_its_eigenvalue():

@@ -6,11 +6,11 @@ from itertools import product
 import numpy as np
 import pytest
 
-from conicloc.formulations.decomposition import Decomposition
+from conicloc.formulations.decomposition import LIMITS, STOCK, Decomposition
 from conicloc.formulations.risk import Weighting
 from conicloc.kernels.ascent import Dual, advance
 from conicloc.kernels.packed import Core, Packed
-from conicloc.kernels.sites import Scratch
+from conicloc.kernels.sites import IMPOSSIBLE, Scratch
 
 
 def priced(gain, weight, scale, pinned=0, slack=0.0, **more):
@@ -24,13 +24,20 @@ def priced(gain, weight, scale, pinned=0, slack=0.0, **more):
     packed = Packed.of(problem)
     core, dual = Core.of(packed, np.full(len(gain), np.inf)), Dual.of(packed)
     dual = dual._replace(picked=np.zeros(len(site), np.int32))
-    dual.multiplier[:], dual.state["exact"], dual.state["slack"] = -gain, 1, slack
+    dual.prices.item[:], dual.state["exact"], dual.state["slack"] = -gain, 1, slack
     advance(packed, core, Scratch.of(packed), dual, 0, 1, 0)
     chosen = np.zeros(len(gain))
     items = core.lanes["item"][dual.picked[: dual.pools["count"][0]]]
     chosen[items] = 1
     chosen[items[-1:]] = dual.pools["share"][0]
     return dual.pools["value"][0], chosen
+
+
+def stocked(store, roots, least=0, most=math.inf, congestion=0, threshold=0):
+    """Both sites with one stock, whose demand is the first weight and whose variance is the last."""
+    stock = (*store[1:], 0, congestion, threshold, 1, 1, 0, roots - 1)
+    limits = np.array(2 * [(store[0], least, most)], LIMITS)
+    return {"stocks": np.array(2 * [[stock]], STOCK), "limits": limits, "knapsack": True}
 
 
 def draws(seed, items, roots):
@@ -103,9 +110,9 @@ def test_limited_storage(roots, slack):
         (gain, weight, scale, store), pinned = limited(seed, 10, roots), seed % 2
         gain[:pinned] = 0
         best = limited_cost(subsets[subsets[:, 0] >= pinned], gain, weight, store).min()
-        value, chosen = priced(gain, weight, scale, pinned, slack, storage=np.array([store, store]))
+        value, chosen = priced(gain, weight, scale, pinned, slack, **stocked(store, len(scale)))
         if best == math.inf:
-            assert value == math.inf
+            assert value == IMPOSSIBLE
             continue
         chosen[:pinned] = 1
         assert best - slack - 1e-8 <= value <= best + 1e-8
@@ -117,15 +124,37 @@ def test_shares_are_bounded_and_with_like_roots_attained(roots):
     grid = np.array(list(product(np.linspace(0, 1, 21), repeat=3)))
     for seed in range(150):
         gain, weight, scale, store = limited(seed, 3, roots)
-        value, chosen = priced(gain, weight, scale, storage=np.array([store, store]), divisible=True)
+        value, chosen = priced(gain, weight, scale, **stocked(store, len(scale)), divisible=True)
         assert value <= limited_cost(grid, gain, weight, store).min() + 1e-9
         if roots == 1:
             assert value == pytest.approx(limited_cost(chosen * (1 - 1e-9), gain, weight, store), abs=1e-6)
+
+
+@pytest.mark.parametrize("roots", [1, 2])
+def test_congestion_and_limits_on_throughput(roots):
+    subsets = np.array(list(product((0.0, 1.0), repeat=9)))
+    for seed in range(300):
+        (gain, weight, scale, store), rng = limited(seed, 9, roots), np.random.default_rng(seed)
+        store = (store[0] if seed % 4 == 0 else math.inf, *store[1:])
+        least, most, congestion = rng.choice([0, 0, 4]), rng.choice([5.5, math.inf]), rng.choice([0, 0.1, 3])
+        demand = subsets @ weight[:, 0]
+        costs = limited_cost(subsets, gain, weight, store) + congestion * np.maximum(demand - 2, 0) ** 2
+        best = costs[(least <= demand) & (demand <= most)].min(initial=math.inf)
+        value, _ = priced(gain, weight, scale, **stocked(store, roots, least, most, congestion, 2))
+        assert value <= best + 1e-8
+        assert least or value == pytest.approx(best, abs=1e-8)
+
+
+def test_the_sort_is_wrong_under_congestion():
+    free, weight = (math.inf, 0, 0, 0, 0), np.array([[3.0], [2.0], [2.0]])
+    crowded = stocked(free, 1, congestion=10, threshold=4)
+    value, chosen = priced(np.array([-7.0, -4.0, -4.0]), weight, np.zeros(1), **crowded)
+    assert (value, chosen.tolist()) == (pytest.approx(-8), [0, 1, 1])
 
 
 def test_a_worse_ratio_and_a_smaller_gain_do_not_make_a_candidate_dominated():
     # As printed, Theorem 3 of Ozsen et al. leaves out the two small items along with the first.
     store = (2.0, 0.0, 0.0, 1.0, 0.0)
     gain, weight = np.array([-8.9, -3.0, -6.0]), np.array([[1.7], [0.7], [1.2]])
-    value, chosen = priced(gain, weight, np.zeros(1), storage=np.array([store, store]))
+    value, chosen = priced(gain, weight, np.zeros(1), **stocked(store, 1))
     assert (value, chosen.tolist()) == (-9, [0, 1, 1])

@@ -10,14 +10,15 @@ import numpy as np
 
 from conicloc.analysis.evaluation.applications import COMPLETIONS
 from conicloc.analysis.evaluation.fixed_design import Given, read_given
-from conicloc.analysis.evaluation.transfer import carried, site_ids
+from conicloc.analysis.evaluation.transfer import carried, site_ids, with_facilities
 from conicloc.analysis.evaluation.violations import sites_only, split_customers, stranded_customers
 from conicloc.common.interrupts import second_press_raises
 from conicloc.formulations.catalog import model_of
 from conicloc.formulations.classical.covering import CoveringModel
+from conicloc.formulations.composite import Composite
 from conicloc.formulations.design import Design
 from conicloc.formulations.location import LocationModel, finite
-from conicloc.formulations.multi_commodity import MultiCommodity
+from conicloc.formulations.parts.site_rules import SITE_RULES
 from conicloc.methods.options import DEFAULT_GAP
 from conicloc.methods.search import Search
 from conicloc.result import Result, StopReason
@@ -69,6 +70,9 @@ class _Evaluation:
         self.search, self.given, self.threads = search, given, threads
         model: Any = search.model
         self.model = model
+        self._shared = (
+            isinstance(model, Composite) and model.instance.shared and "commodity" in model.instance.axes
+        )
         self.design: Design | None = None
         self.violations: list[str] = model.site_violations(sites_only(given.open))
 
@@ -82,8 +86,8 @@ class _Evaluation:
             design, reason = self._best_assignment()
         if design is not None:
             self.violations = self.search.model.violations(design)
-            if isinstance(self.model, MultiCommodity) and self.model.shared:
-                self.violations += split_customers(self.model.study, design)
+            if self._shared and isinstance(self.search.model, Composite):
+                self.violations += split_customers(self.search.model, design)
         self.design = design
         return reason
 
@@ -95,10 +99,10 @@ class _Evaluation:
             return model.nearest(self.given.open)
         if table is None:
             return None
-        if isinstance(model, MultiCommodity) and model.shared and "commodity" in table:
+        if self._shared and "commodity" in table:
             # The separate model has the same costs, and can hold a design that does not share.
-            self.search.model = MultiCommodity(model.study.replace(shared_assignment=False))
-        return carried(self.search.model, table, self.given.open, notes)
+            self.search.model = model_of(model.study.replace(shared_assignment=False))
+        return carried(self.search.model, self.given, notes)
 
     def _best_assignment(self) -> tuple[Design | None, StopReason]:
         search, model, open = self.search, self.model, self.given.open
@@ -109,7 +113,14 @@ class _Evaluation:
         # Limits on the sites are violations to list, and regret does not change the best assignment.
         study = model.study
         lifted = {"min_sites": None, "max_sites": None, "p": max(int(open.sum()), 1), "regret": False}
-        known = {name: value for name, value in lifted.items() if name in type(study.parameters).model_fields}
+        known: dict[str, Any] = {
+            name: value for name, value in lifted.items() if name in type(study.parameters).model_fields
+        }
+        if rules := getattr(study, "rules", ()):
+            # A budget still bears on the options.
+            known["rules"] = [
+                r for r in rules if r.rule not in SITE_RULES or (r.rule == "budget" and study.options)
+            ]
         fixed = study.replace(**known).with_status(np.where(open, 1, -1))
         limit = max(search.remaining, 0) if math.isfinite(search.remaining) else None
         best = solve(fixed, time_limit=limit, gap=search.gap, threads=self.threads)
@@ -124,8 +135,10 @@ class _Evaluation:
         )
         if not getattr(study.parameters, "regret", False):
             search.statistics["assignment_bound"] = best.bound
-        table = read_given(best, None, site_ids(model)).assignments
-        return sites_only(open) if table is None else carried(search.model, table, open, []), best.stop_reason
+        found = replace(read_given(best, None, site_ids(model)), open=open)
+        if found.assignments is None:
+            return with_facilities(search.model, sites_only(open), found, []), best.stop_reason
+        return carried(search.model, found, []), best.stop_reason
 
     def result(self, reason: StopReason) -> Result:
         search, design = self.search, self.design

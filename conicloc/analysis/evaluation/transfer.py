@@ -1,21 +1,24 @@
 """Carrying a table of assignments to a model, which need not be the one that it was made for."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from conicloc.analysis.evaluation.fixed_design import positions
-from conicloc.common.arrays import Bools, Ints
-from conicloc.data.table import Table
+from conicloc.analysis.evaluation.fixed_design import Given, positions
+from conicloc.common.arrays import Ints
+from conicloc.formulations.composite import Composite
 from conicloc.formulations.design import Design
 from conicloc.formulations.location import SHARE_TOLERANCE, LocationModel
+from conicloc.formulations.variables import facility_labels
 
 
-def carried(model: Any, table: Table, open: Bools, notes: list[str]) -> Design | None:
+def carried(model: Any, given: Given, notes: list[str]) -> Design | None:
     """The model's design; None where only the sites carry over. `notes` is told what was changed."""
-    located = isinstance(model, LocationModel)
-    own, layers = (model.layer_name, model.layers) if located else (None, ())
+    table, located = given.assignments, isinstance(model, LocationModel)
+    assert table is not None
+    axes = model.axes if located else {}
     customer = positions(table, "customer", model.study.customers.ids if located else model.customer_ids)
     site = positions(table, "site", site_ids(model))
     share = table.numbers("share", empty=1, high=1 + SHARE_TOLERANCE)
@@ -23,14 +26,18 @@ def carried(model: Any, table: Table, open: Bools, notes: list[str]) -> Design |
     table.require(level == np.floor(level), "level", "give a whole number")
     keep = (customer >= 0) & (site >= 0) & (share > 0)
 
-    levels = len(layers) if own == "level" else 1
+    levels = len(axes.get("level", [1]))
     if (level[keep] > levels).any():
         notes.append(f"the design's backup sites after level {levels} stay open, and serve nobody there")
         keep &= level <= levels
-    for name in ("scenario", "commodity"):
-        if name in table and name != own and keep.any():
-            labels = np.array(table.texts(name, required=False))
-            rows = np.column_stack([customer, site, level, share])
+    codes = {
+        name: np.unique(table.texts(name, required=False), return_inverse=True)[1]
+        for name in ("scenario", "commodity")
+        if name in table
+    }
+    for name, labels in codes.items():
+        if name not in axes and keep.any():
+            rows = np.column_stack([customer, site, level, share, *(codes[n] for n in codes if n != name)])
             plans = {
                 frozenset(map(tuple, rows[keep & (labels == each)].tolist())) for each in set(labels[keep])
             }
@@ -42,17 +49,23 @@ def carried(model: Any, table: Table, open: Bools, notes: list[str]) -> Design |
                 return None
             keep &= labels == labels[keep][0]
 
-    design = Design(open, customer[keep], site[keep], level[keep].astype(np.int64) - 1, share[keep])
-    if own == "level":
-        return _with_backups(model, design, notes)
-    if own:
-        layer = positions(table, own, layers) if own in table else np.full(len(table), -1)
-        if (layer[keep] < 0).any():
-            notes.append(f"an assignment that names no {own} is used in every {own}")
-        return _in_every_layer(replace(design, layer=layer[keep]), len(layers))
+    row = np.flatnonzero(keep)
+    block = np.zeros(len(row), dtype=np.int64)
+    for name in (name for name in ("scenario", "commodity") if name in axes):
+        label = positions(table, name, axes[name])[row] if name in table else np.full(len(row), -1)
+        if (label < 0).any():
+            notes.append(f"an assignment that names no {name} is used in every {name}")
+        assignee = block * len(model.study.customers) + customer[row]
+        copies, label = _in_every_layer(assignee, label, len(axes[name]))
+        row, block = row[copies], block[copies] * len(axes[name]) + label
+    design = Design(
+        given.open, customer[row], site[row], block * levels + level[row].astype(np.int64) - 1, share[row]
+    )
     if not located and model.kinds and "kind" in table:
         return replace(design, layer=np.maximum(positions(table, "kind", model.kinds)[keep], 0))
-    return design
+    if levels > 1:
+        design = _with_backups(model, design, levels, notes)
+    return with_facilities(model, design, given, notes)
 
 
 def site_ids(model: Any) -> tuple[str, ...]:
@@ -60,36 +73,69 @@ def site_ids(model: Any) -> tuple[str, ...]:
     return ids
 
 
-def _in_every_layer(design: Design, layers: int) -> Design:
-    """Copy each row of layer −1 to the layers in which its customer has no row of its own."""
-    general, own = np.flatnonzero(design.layer < 0), np.flatnonzero(design.layer >= 0)
-    rows, layer = general.repeat(layers), np.tile(np.arange(layers), len(general))
-    free = ~np.isin(design.customer[rows] * layers + layer, design.customer[own] * layers + design.layer[own])
-    rows, layer = np.append(own, rows[free]), np.append(design.layer[own], layer[free])
-    return Design(design.open, design.customer[rows], design.site[rows], layer, design.share[rows])
+def _in_every_layer(assignee: Ints, label: Ints, count: int) -> tuple[Ints, Ints]:
+    """Rows and their labels. One of label −1 is copied to each label for which its assignee has no row."""
+    general, own = np.flatnonzero(label < 0), np.flatnonzero(label >= 0)
+    rows, copied = general.repeat(count), np.tile(np.arange(count), len(general))
+    free = ~np.isin(assignee[rows] * count + copied, assignee[own] * count + label[own])
+    return np.append(own, rows[free]), np.append(label[own], copied[free])
 
 
-def _with_backups(model: LocationModel, design: Design, notes: list[str]) -> Design:
+def _with_backups(model: Composite, design: Design, levels: int, notes: list[str]) -> Design:
     """Fill each empty backup level with the nearest open site that the customer does not have yet."""
-    given = len(design.site)
-    for layer in range(1, len(model.layers)):
-        lacking = np.setdiff1d(design.customer[design.layer == 0], design.customer[design.layer == layer])
-        customer, site = _nearest_new(model, design, lacking)
-        design = Design(
-            design.open,
-            np.append(design.customer, customer),
-            np.append(design.site, site),
-            np.append(design.layer, np.full(len(site), layer)),
-            np.append(design.share, np.ones(len(site))),
+    given, instance, sites = len(design.site), model.instance, np.flatnonzero(design.open)
+    for level in range(1, levels):
+        assignee = design.layer // levels * len(model.study.customers) + design.customer
+        lacking = np.setdiff1d(assignee[design.layer % levels == 0], assignee[design.layer % levels == level])
+        block, customer = np.divmod(lacking, len(model.study.customers))
+        pairs = np.broadcast_arrays(block[:, None] // instance.goods, customer[:, None], sites)
+        distance = instance.distances(*map(np.ravel, pairs)).reshape(len(lacking), len(sites))
+        taken = np.isin(
+            lacking[:, None] * len(design.open) + sites, assignee * len(design.open) + design.site
         )
+        distance[taken] = np.inf
+        if (found := np.isfinite(distance).any(axis=1)).any():
+            design = Design(
+                design.open,
+                np.append(design.customer, customer[found]),
+                np.append(design.site, sites[distance[found].argmin(axis=1)]),
+                np.append(design.layer, block[found] * levels + level),
+                np.append(design.share, np.ones(found.sum())),
+            )
     if added := len(design.site) - given:
         notes.append(f"{added} missing backups are completed with the nearest other open site, a heuristic")
     return design
 
 
-def _nearest_new(model: LocationModel, design: Design, customers: Ints) -> tuple[Ints, Ints]:
-    sites, count = np.flatnonzero(design.open), len(design.open)
-    distance = model.study.lanes.lookup(customers[:, None], sites)
-    distance[np.isin(customers[:, None] * count + sites, design.customer * count + design.site)] = np.inf
-    found = np.isfinite(distance).any(axis=1)
-    return customers[found], sites[distance[found].argmin(axis=1)] if found.any() else sites[:0]
+def with_facilities(model: Any, design: Design, given: Given, notes: list[str]) -> Design:
+    """Run each site with the option and supplier that a result names, or else the best that is found."""
+    if not isinstance(model, Composite) or len(model.instance.facilities) == len(design.open):
+        return design
+    labels, policies = facility_labels(model.instance), given.tables.get("policies")
+    rows = (
+        {str(row.get("site")): row for row in policies if isinstance(row, dict)}
+        if isinstance(policies, list)
+        else {}
+    )
+    home, ways = model.instance.facilities.site, {}
+    facility = home.searchsorted(np.arange(len(design.open)))
+    for j in np.flatnonzero(design.open).tolist():
+        own, row = np.flatnonzero(home == j), rows.get(model.study.sites.ids[j], {})
+        for name in labels.keys() & {"option", "supplier"}:
+            named = own[labels[name][own] == row.get(name)]
+            own = named if len(named) else own
+        facility[j], ways[j] = own[0], own.tolist()
+
+    def rating(j: int, way: int) -> tuple[int, float]:
+        trial = replace(design, facility=np.where(np.arange(len(facility)) == j, way, facility))
+        with np.errstate(invalid="ignore"):
+            return len(model.violations(trial)), sum(model.costs(trial).values())
+
+    free = [j for j, own in ways.items() if len(own) > 1]
+    for j in 2 * free:
+        facility[j] = min(ways[j], key=partial(rating, j))
+    if free:
+        notes.append(
+            f"the design names no option or supplier for {len(free)} sites, so a heuristic chose them"
+        )
+    return replace(design, facility=facility)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from conicloc.common.arrays import Bools, Ints
+from conicloc.data.lanes import Lanes
 from conicloc.data.study import Study
+from conicloc.formulations.composite import Composite
 from conicloc.formulations.design import Design
 from conicloc.formulations.location import LocationModel
-from conicloc.formulations.rjil import RJIL
-from conicloc.formulations.stochastic import Stochastic
 
 
 def sites_only(open: Bools) -> Design:
@@ -17,32 +17,37 @@ def sites_only(open: Bools) -> Design:
 
 def reach(study: Study, open: Bools) -> Ints:
     """How many of these sites each customer has a lane to."""
-    lanes = study.lanes
-    return np.bincount(lanes.customer[open.repeat(np.diff(lanes.start))], minlength=len(study.customers))
+    return _reach(study.lanes, open, len(study.customers))
+
+
+def _reach(lanes: Lanes, open: Bools, customers: int) -> Ints:
+    return np.bincount(lanes.customer[open.repeat(np.diff(lanes.start))], minlength=customers)
 
 
 def stranded_customers(model: LocationModel, open: Bools) -> list[str]:
     """The customers that no assignment to these sites can serve, for want of lanes."""
-    needed, ids = model.levels if isinstance(model, RJIL) else 1, model.study.customers.ids
-    studies = {"": model.study}
-    if isinstance(model, Stochastic) and any(
-        part.study.lanes is not model.study.lanes for part in model.parts
-    ):
-        studies = {
-            f' in scenario "{name}"': part.study for name, part in zip(model.ids, model.parts, strict=True)
-        }
+    needed, ids, optional = len(model.axes.get("level", [1])), model.study.customers.ids, model.optional()
+    lanes = {"": model.study.lanes} if "scenario" not in model.axes else {}
+    if isinstance(model, Composite) and not lanes:
+        each = model.instance.lanes
+        names = [f' in scenario "{name}"' for name in model.axes["scenario"]]
+        lanes = dict(zip(names, each, strict=True)) if len(set(each)) > 1 else {"": each[0]}
     return [
         f'customer "{ids[i]}" has lanes to {count} of the open sites{where}, and needs {needed}'
-        for where, study in studies.items()
-        for i, count in enumerate(reach(study, open).tolist())
-        if count < needed
+        for where, own in lanes.items()
+        for i, count in enumerate(_reach(own, open, len(ids)).tolist())
+        if count < needed and not optional[i]
     ]
 
 
-def split_customers(study: Study, design: Design) -> list[str]:
+def split_customers(model: Composite, design: Design) -> list[str]:
     """The customers that have several sites, although their commodities must share one."""
-    pairs = np.unique(np.column_stack([design.customer, design.site]), axis=0)
+    operation, study = model.operation(design), model.study
+    places = np.unique(
+        np.column_stack([operation.customer, operation.scenario, operation.level, operation.site]), axis=0
+    )
+    assignees, count = np.unique(places[:, :3], axis=0, return_counts=True)
     return [
         f'customer "{study.customers.ids[i]}" has several sites, and shared_assignment allows one'
-        for i in np.flatnonzero(np.bincount(pairs[:, 0]) > 1)
+        for i in np.unique(assignees[count > 1, 0])
     ]

@@ -7,12 +7,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from conicloc.analysis.budget import Budget, Outcome
-from conicloc.analysis.uncertainty.scenario_costs import variant
+from conicloc.analysis.uncertainty.scenario_costs import scenario_model, variant
 from conicloc.common.interrupts import second_press_raises
 from conicloc.common.text import is_number
 from conicloc.data.study import Study
 from conicloc.errors import InputError
-from conicloc.formulations.stochastic import Stochastic
 from conicloc.methods.options import DEFAULT_GAP
 from conicloc.result import Row, StopReason
 
@@ -79,7 +78,7 @@ def frontier(
     """
     budget = Budget(time_limit, gap, threads)
     study = variant(study, "stochastic", risk="cvar")
-    notes = Stochastic(study).notices()
+    notes = scenario_model(study)[0].notices()
     suffix = "_regret" if study.parameters.regret else ""
     waiting = [0.0, 1.0] if weights is None else _checked(weights)
     solved: dict[float, Outcome] = {}

@@ -71,7 +71,7 @@ def out_of_sample(
     """Keep a design's sites, assign the customers anew in each fresh scenario, and estimate the mean cost.
 
     Args:
-        study: A study of the model `scd` or `stochastic`.
+        study: A study of the model `scd`, `stochastic` or `integrated`.
         design: As for `evaluate`. With neither this nor `open_sites`, the study is solved first,
             over its own scenarios if it has any.
         open_sites: The ids of the sites.
@@ -91,13 +91,13 @@ def out_of_sample(
     fresh = variant(study, "scd", **_fresh(study, scenarios, count, seed))
     sample, notes = fresh.scenarios, list(fresh.notices)
     assert sample is not None
-    if study.covariance is not None:
+    if study.correlation is not None and study.model != "integrated":
         notes.append("within a scenario demands are independent, so their correlation is not used")
     if scenarios is None and not study.parameters.scenario_count:
         spread = study.parameters.demand_spread
         notes.append(f"the fresh scenarios are sampled around each demand, with demand_spread {spread:g}")
     if design is None and open_sites is None:
-        solved = budget.solve(study if study.scenarios is None else study.replace(model="stochastic"), 1 / 2)
+        solved = budget.solve(study if study.scenarios is None else variant(study, "stochastic"), 1 / 2)
         if not (open_sites := solved.open_sites):
             notes.append("solving the study gave no design to test")
             return OutOfSample((), level, (), budget.stop_reason, budget.seconds, tuple(notes))
@@ -112,7 +112,9 @@ def out_of_sample(
     if budget.stop_reason != "completed":
         notes.append(f"{len(costed)} of {len(high)} scenarios were costed, each by the best assignment found")
     if unserved := int((low == math.inf).sum()):
-        notes.append(f"in {unserved} of {len(high)} scenarios a customer has no lane to an open site")
+        notes.append(
+            f"in {unserved} of {len(high)} scenarios a customer has no lane to an open site, or no room there"
+        )
     rows = tuple(
         {"scenario": sample.ids[s], "probability": float(sample.probability[s]), "cost": float(high[s])}
         for s in costed

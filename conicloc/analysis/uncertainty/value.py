@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from conicloc.analysis.budget import Budget
-from conicloc.analysis.uncertainty.scenario_costs import scenario_costs, variant
+from conicloc.analysis.uncertainty.scenario_costs import scenario_costs, scenario_model, variant
 from conicloc.common.arrays import Floats
 from conicloc.common.interrupts import second_press_raises
 from conicloc.data.study import Study
-from conicloc.formulations.stochastic import Stochastic
+from conicloc.formulations.stochastic import Scenarios
 from conicloc.methods.options import DEFAULT_GAP
 from conicloc.result import Row, StopReason
 
@@ -65,10 +65,10 @@ def value(
         threads: Threads for pricing; by default one a core.
     """
     budget = Budget(time_limit, gap, threads)
-    model = Stochastic(variant(study, "stochastic"))
-    notes, regret = model.notices(), model.study.parameters.regret
+    whole, model = scenario_model(variant(study, "stochastic"))
+    notes, regret = whole.notices(), model.study.parameters.regret
     plan = budget.solve(_mean_study(model), 1 / 4)
-    planned = np.zeros(len(model.parts)), np.full(len(model.parts), np.inf)
+    planned = np.zeros(len(model.probability)), np.full(len(model.probability), np.inf)
     if plan.open_sites:
         planned = scenario_costs(model.study, np.isin(study.sites.ids, plan.open_sites), budget, 1 / 3)
     foreseen = scenario_costs(model.study, None, budget, 1 / 2)
@@ -103,9 +103,9 @@ def value(
     )
 
 
-def _mean_study(model: Stochastic) -> Study:
-    """SCD at mean demand and variance. A lane's length is its mean over the scenarios that have it."""
-    studies, chance = [part.study for part in model.parts], model.probability
+def _mean_study(model: Scenarios) -> Study:
+    """The study at mean demand and variance. A lane's length is its mean over the scenarios that have it."""
+    studies, chance = [model.study.scenario(s) for s in range(len(model.probability))], model.probability
     mean: dict[str, object] = {
         "id": "mean",
         "demand": chance @ [study.customers.demand for study in studies],
@@ -130,7 +130,7 @@ def _regrets(costs: tuple[Floats, Floats], optima: tuple[Floats, Floats]) -> tup
     return np.maximum(low, 0), costs[1] - np.nan_to_num(optima[0])
 
 
-def _objective(model: Stochastic, *bounds: Floats) -> tuple[float, ...]:
+def _objective(model: Scenarios, *bounds: Floats) -> tuple[float, ...]:
     """The risk measure at each bound on the scenarios' costs. It is monotone, so they bound it too."""
     return tuple(
         model.risk.value(costs, model.probability) if np.isfinite(costs).all() else math.inf

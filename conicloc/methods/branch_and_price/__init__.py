@@ -71,7 +71,11 @@ def generate_columns(bounding: Bounding, options: Options, branch: bool) -> Stop
         model.setParams(_SCIP)
         master = Master(model, problem, typical_cost(search, problem))
         if search.design:
-            master.add(Columns.of_design(problem, search.design), np.arange(len(problem.scale)), priced=False)
+            master.add(
+                Columns.of_design(solver.relaxation, problem, search.design),
+                np.arange(len(problem.scale) // problem.goods),
+                priced=False,
+            )
         tree = _Tree(Watch(model, time.perf_counter() + search.remaining), master, solver, branch)
         reason = tree.watch.run()
     if reason != "completed":
@@ -161,7 +165,7 @@ class _Tree(Conshdlr):  # type: ignore[misc]
         if problem is None:
             return self._close(bounding.cutoff)
         shares = self.master.shares(problem) if solved else np.zeros(len(problem.site))
-        children = _children(problem, usage, shares, self.solver.relaxation.dual.blocks["weight"])
+        children = _children(problem, usage, shares, self.solver.relaxation.dual.scenarios["weight"])
         if not children:
             bounding.search.offer(problem.design(problem.status > 0, problem.site))
             return self._close(bounding.upper)
@@ -187,7 +191,7 @@ def _children(problem: Decomposition, usage: Floats, shares: Floats, weight: Flo
     if children := branching.on_count(problem, usage):
         return children
     doubt = np.where(problem.status == 0, fractionality(usage), -1.0)
-    size = (weight[problem.block] + 1e-9) * (np.sqrt(problem.weight.sum(axis=1)) + 1e-3)[problem.item]
+    size = (weight[problem.block // problem.goods] + 1e-9) * (np.sqrt(problem.size) + 1e-3)[problem.item]
     lane_doubt = np.where(np.diff(problem.start)[problem.item] > 1, fractionality(shares), -1.0)
     if doubt.max() > _WHOLE or (doubt.max() >= 0 and lane_doubt.max() <= _WHOLE):
         return branching.on_site(problem, int(doubt.argmax()))

@@ -1,4 +1,4 @@
-"""Columns of the set-covering model: each is one pool with one set of items."""
+"""Columns of the set-covering model: each is a cell, one site in one scenario, with a set of items."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,15 @@ import numpy as np
 from conicloc.common.arrays import Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.design import Design
+from conicloc.formulations.splitting import ranges
+from conicloc.kernels.cells import cell_costs
 from conicloc.methods.lagrangian.relaxation import Relaxation
-from conicloc.methods.pool_costs import loads, stock_costs
+from conicloc.methods.pool_costs import loads
 
 
 @dataclass(frozen=True)
 class Columns:
-    """A column for every pool, which may be empty. The items of pool p are item[start[p]:start[p + 1]]."""
+    """A column for every cell, which may be empty. The items of cell c are item[start[c]:start[c + 1]]."""
 
     start: Ints
     item: Ints
@@ -21,40 +23,42 @@ class Columns:
     """Of lanes and stock. The fixed cost belongs to the site."""
 
     @classmethod
-    def of(cls, problem: Decomposition, pool: Ints, item: Ints, lane_cost: Floats) -> "Columns":
+    def of(cls, relaxation: Relaxation, pool: Ints, item: Ints, lane_cost: Floats) -> "Columns":
         """From lanes in any order."""
-        count, order = len(problem.scale), np.lexsort((item, pool))
-        cost = stock_costs(problem, np.arange(count), loads(problem, pool, item, count))
-        start = np.searchsorted(pool[order], np.arange(count + 1))
-        return cls(start, item[order].astype(np.int64), cost + np.bincount(pool, lane_cost, count))
+        problem = relaxation.problem
+        load, cell = loads(problem, pool, item, len(problem.scale)), pool // problem.goods
+        cost, order = np.empty(len(load) // problem.goods), np.lexsort((item, cell))
+        if problem.stocks is None:
+            cost[:] = (problem.scale * np.sqrt(load)).reshape(len(cost), -1).sum(axis=1)
+        else:
+            cell_costs(relaxation.packed, load, cost)
+        start = np.searchsorted(cell[order], np.arange(len(cost) + 1))
+        return cls(start, item[order].astype(np.int64), cost + np.bincount(cell, lane_cost, len(cost)))
 
     @classmethod
-    def of_design(cls, problem: Decomposition, design: Design) -> "Columns":
-        return cls.of(problem, *_lanes(problem, np.flatnonzero(problem.shares_of(design))))
+    def of_design(cls, relaxation: Relaxation, problem: Decomposition, design: Design) -> "Columns":
+        return cls.of(relaxation, *_lanes(problem, np.flatnonzero(problem.shares_of(design))))
 
     @classmethod
     def priced(cls, relaxation: Relaxation) -> "Columns":
-        """What each pool chose at the last multipliers, with the items that have no other lane."""
+        """What each cell chose at the last multipliers, with the items that have no other lane."""
         problem, core, count = relaxation.problem, relaxation.core, relaxation.dual.pools["count"]
         pool = np.arange(len(count)).repeat(count)
-        place = np.arange(len(pool)) - (count.cumsum() - count)[pool]
-        picks = core.lanes[relaxation.dual.picked[core.start[pool] + place]]
+        picks = core.lanes[relaxation.dual.picked[ranges(core.start[:-1], count)]]
         home, item, cost = _lanes(problem, problem.start[:-1][np.diff(problem.start) == 1])
         return cls.of(
-            problem, np.append(pool, home), np.append(picks["item"], item), np.append(picks["cost"], cost)
+            relaxation, np.append(pool, home), np.append(picks["item"], item), np.append(picks["cost"], cost)
         )
 
-    def items_of(self, pool: int) -> Ints:
-        return self.item[self.start[pool] : self.start[pool + 1]]
+    def items_of(self, cell: int) -> Ints:
+        return self.item[self.start[cell] : self.start[cell + 1]]
 
     def totals(self, values: Floats) -> Floats:
         """Each column's sum of its items' values."""
-        pool = np.arange(len(self.cost)).repeat(np.diff(self.start))
-        return np.bincount(pool, values[self.item], len(self.cost)).astype(float)
+        cell = np.arange(len(self.cost)).repeat(np.diff(self.start))
+        return np.bincount(cell, values[self.item], len(self.cost)).astype(float)
 
 
 def _lanes(problem: Decomposition, lanes: Ints) -> tuple[Ints, Ints, Floats]:
     """Their pools, items and costs."""
-    item = problem.item[lanes]
-    block = item // (problem.items // problem.blocks)
-    return problem.site[lanes] * problem.blocks + block, item, problem.cost[lanes]
+    return problem.pool[lanes], problem.item[lanes], problem.cost[lanes]

@@ -1,7 +1,7 @@
 """The restricted master: the set-covering model (Mak and Shen 2016, section 3.1.1) over the columns so far.
 
-min Σ_j f_j X_j + the weighted costs of the blocks, each of which is Σ c_S λ_S over its columns S,
-with Σ_{S ∋ i} λ_S ≥ 1 for each item, and Σ_S λ_S ≤ X_j for each pool.
+min Σ_j f_j X_j + the weighted costs of the scenarios, each of which is Σ c_S λ_S over its columns S,
+with Σ_{S ∋ i} λ_S ≥ 1 for each item, and Σ_S λ_S ≤ X_j for each cell.
 """
 
 from collections.abc import Iterable
@@ -28,10 +28,10 @@ class Duals:
     """The LP's prices, in money."""
 
     cover: Floats
-    """Each item's multiplier times its block's weight."""
+    """Each item's multiplier times its scenario's weight."""
     tail: Floats
     """As in `Weighting`."""
-    pool: Floats
+    cell: Floats
     site: Floats
     """The reduced cost of X_j."""
 
@@ -50,11 +50,14 @@ class Master:
         ]
         self._count = model.addVar()
         model.addCons(quicksum(self._open) == self._count)
+        if problem.home is not None:
+            for ways in np.split(np.arange(len(self._open)), np.flatnonzero(np.diff(problem.home)) + 1):
+                model.addCons(quicksum(self._open[j] for j in ways) <= 1)
         self._cover = self._rows(Expr() >= 1 for _ in range(problem.items))
-        self._pool = self._rows(-x <= 0 for x in self._open for _ in range(problem.blocks))
+        self._cell = self._rows(-x <= 0 for x in self._open for _ in range(problem.scenarios))
         self._risk = self._risk_rows()
         self._uncovered = [
-            self._variable(item * problem.blocks // problem.items, _PENALTY, [row], priced=False)
+            self._variable(item * problem.scenarios // problem.items, _PENALTY, [row], priced=False)
             for item, row in enumerate(self._cover)
         ]
         weighting = problem.weighting
@@ -74,43 +77,43 @@ class Master:
             for cap, offset in zip(weighting.cap.tolist(), weighting.offset.tolist(), strict=True)
         )
 
-    def _variable(self, block: int, cost: float, rows: list[Any], priced: bool) -> Variable:
+    def _variable(self, scenario: int, cost: float, rows: list[Any], priced: bool) -> Variable:
         model = self.model
-        variable = model.addVar(obj=cost * self.problem.weighting.base[block], pricedVar=priced)
+        variable = model.addVar(obj=cost * self.problem.weighting.base[scenario], pricedVar=priced)
         for row in rows:
             model.addConsCoeff(row, variable, 1.0)
         if self._risk:
-            model.addConsCoeff(self._risk[block], variable, cost)
+            model.addConsCoeff(self._risk[scenario], variable, cost)
         return variable
 
     def transform(self) -> None:
         """From here on, speak of the copy that SCIP solves."""
         model = self.model
-        for rows in (self._cover, self._pool, self._risk):
+        for rows in (self._cover, self._cell, self._risk):
             rows[:] = map(model.getTransformedCons, rows)
         for variables in (self._open, self._uncovered, self._columns):
             variables[:] = map(model.getTransformedVar, variables)
         self._count = model.getTransformedVar(self._count)
 
     def add(self, columns: Columns, chosen: Ints, priced: bool = True) -> int:
-        """Add the columns of the chosen pools, and say how many were new."""
-        before, (sites, blocks) = len(self._columns), (len(self._open), self.problem.blocks)
-        for pool in chosen.tolist():
-            items, cost = columns.items_of(pool), columns.cost[pool] / self.unit
-            if len(items) and cost < _PENALTY * len(items) and (pool, items.tobytes()) not in self._known:
-                self._known.add((pool, items.tobytes()))
-                rows = [self._pool[pool], *(self._cover[item] for item in items.tolist())]
-                self._columns.append(self._variable(pool % blocks, cost, rows, priced))
-                self._keys.append(items * sites + pool // blocks)
+        """Add the columns of the chosen cells, and say how many were new."""
+        before, (sites, scenarios) = len(self._columns), (len(self._open), self.problem.scenarios)
+        for cell in chosen.tolist():
+            items, cost = columns.items_of(cell), columns.cost[cell] / self.unit
+            if len(items) and cost < _PENALTY * len(items) and (cell, items.tobytes()) not in self._known:
+                self._known.add((cell, items.tobytes()))
+                rows = [self._cell[cell], *(self._cover[item] for item in items.tolist())]
+                self._columns.append(self._variable(cell % scenarios, cost, rows, priced))
+                self._keys.append(items * sites + cell // scenarios)
         return len(self._columns) - before
 
     def improving(self, columns: Columns, duals: Duals, status: Ints) -> Ints:
-        """The pools whose columns have a negative reduced cost, and would make their site worth opening."""
-        weighting, blocks = self.problem.weighting, self.problem.blocks
+        """The cells whose columns have a negative reduced cost, and would make their site worth opening."""
+        weighting, scenarios = self.problem.weighting, self.problem.scenarios
         weight = np.tile(weighting.base + weighting.mass * duals.tail, len(status))
-        reduced = weight * np.minimum(columns.cost, 1e300) - columns.totals(duals.cover) - duals.pool
-        site = duals.site + np.minimum(reduced, 0).reshape(-1, blocks).sum(axis=1)
-        wanted = np.where(status == 0, site < 0, status > 0).repeat(blocks)
+        reduced = weight * np.minimum(columns.cost, 1e300) - columns.totals(duals.cover) - duals.cell
+        site = duals.site + np.minimum(reduced, 0).reshape(-1, scenarios).sum(axis=1)
+        wanted = np.where(status == 0, site < 0, status > 0).repeat(scenarios)
         return np.flatnonzero(wanted & (reduced < -_IMPROVEMENT * self.unit))
 
     def restrict(self, problem: Decomposition) -> None:
@@ -144,18 +147,18 @@ class Master:
         return (cost - self._constant) / self.unit
 
     def pays_penalty(self, duals: Duals) -> bool:
-        """Whether the LP leaves an item uncovered in a block that counts."""
+        """Whether the LP leaves an item uncovered in a scenario that counts."""
         return bool(((_values(self._uncovered) > 1e-9) & (duals.cover > _IMPROVEMENT * self.unit)).any())
 
     def duals(self) -> Duals:
         model, weighting = self.model, self.problem.weighting
-        cover, pool, risk = (
+        cover, cell, risk = (
             np.fromiter(map(model.getDualsolLinear, rows), float)
-            for rows in (self._cover, self._pool, self._risk)
+            for rows in (self._cover, self._cell, self._risk)
         )
         site = np.fromiter(map(model.getVarRedcost, self._open), float)
         tail = _onto_simplex(-risk / weighting.mass, weighting.cap) if self._risk else 0 * weighting.cap
-        return Duals(self.unit * np.maximum(cover, 0), tail, self.unit * pool, self.unit * site)
+        return Duals(self.unit * np.maximum(cover, 0), tail, self.unit * cell, self.unit * site)
 
     def usage(self) -> Floats:
         """X in the LP's solution."""

@@ -13,6 +13,7 @@ from conicloc.cuts.running import Watch, guarded
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.branch_and_price.columns import Columns
 from conicloc.methods.branch_and_price.master import Duals, Master
+from conicloc.methods.lagrangian.relaxation import Multipliers
 from conicloc.methods.lagrangian.solver import NODE_OVERSHOOT, LagrangianSolver
 from conicloc.methods.search import NOISE
 
@@ -44,7 +45,7 @@ class Generator(Pricer):  # type: ignore[misc]
         self._on_bound, self._to_the_end = on_bound, to_the_end
         self.problem = solver.problem
         self.centre = Point(
-            -math.inf, solver.relaxation.best()[0], solver.relaxation.dual.blocks["best"].copy()
+            -math.inf, solver.relaxation.best().item, solver.relaxation.dual.scenarios["best"].copy()
         )
         self.converged = False
         """Whether the bound has reached the node's LP."""
@@ -58,17 +59,19 @@ class Generator(Pricer):  # type: ignore[misc]
         if steps:
             relaxation = self.solver.relaxation
             self.solver.ascend(steps, NODE_OVERSHOOT)
-            self.price(relaxation.best()[0], relaxation.dual.blocks["best"].copy())
+            self.price(relaxation.best().item, relaxation.dual.scenarios["best"].copy())
 
     def price(self, multiplier: Floats, tail: Floats) -> float:
         """Price every pool of the node, and return the bound."""
         relaxation, tuning = self.solver.relaxation, self.solver.tuning
         self.solver.bounding.search.check()
-        relaxation.restart(self.problem, multiplier, tail, tuning.node_step, tuning.node_patience)
+        relaxation.restart(
+            self.problem, Multipliers(multiplier, tail), tuning.node_step, tuning.node_patience
+        )
         relaxation.state["slack"] = 0
         relaxation.price_best()
         if relaxation.bound > self.centre.bound:
-            self.centre = Point(relaxation.bound, relaxation.dual.multiplier.copy(), tail)
+            self.centre = Point(relaxation.bound, relaxation.dual.prices.item.copy(), tail)
             self._on_bound()
         return relaxation.bound
 
@@ -117,7 +120,7 @@ class Generator(Pricer):  # type: ignore[misc]
             chosen = self.master.improving(columns, duals, self.problem.status)
             if trust < 1:
                 # Every column slows the LP down, so only the relaxed solution's own go in.
-                chosen = chosen[self.solver.relaxation.open[chosen // self.problem.blocks]]
+                chosen = chosen[self.solver.relaxation.open[chosen // self.problem.scenarios]]
             if added := self.master.add(columns, chosen):
                 self.solver.bounding.search.count("columns", added)
                 return True
@@ -127,9 +130,9 @@ class Generator(Pricer):  # type: ignore[misc]
         return False
 
     def _weights(self, tail: Floats) -> Floats:
-        """Each item's block's weight."""
+        """Each item's scenario's weight."""
         weighting = self.problem.weighting
-        return (weighting.base + weighting.mass * tail).repeat(self.problem.items // self.problem.blocks)
+        return (weighting.base + weighting.mass * tail).repeat(self.problem.items // self.problem.scenarios)
 
     def _between(self, centre: Point, duals: Duals, trust: float) -> tuple[Floats, Floats]:
         """The bound is concave in the weighted multipliers, so those are mixed."""
@@ -143,7 +146,9 @@ class Generator(Pricer):  # type: ignore[misc]
         """Of the bound at the last pricing, along the way from the centre to the duals."""
         dual, problem = self.solver.relaxation.dual, self.problem
         gradient = dual.items["gradient"]
-        costs = dual.blocks["cost"] - (gradient * dual.multiplier).reshape(problem.blocks, -1).sum(axis=1)
+        costs = dual.scenarios["cost"] - (gradient * dual.prices.item).reshape(problem.scenarios, -1).sum(
+            axis=1
+        )
         slope = gradient @ (duals.cover - self._weights(centre.tail) * centre.multiplier)
         return float(slope + problem.weighting.mass * costs @ (duals.tail - centre.tail))
 

@@ -41,8 +41,8 @@ def solve_with_cuts(search: Search, options: Options) -> StopReason:
 
 def solve_given(search: Search, program: Program, cuts: bool, solver: str | None) -> StopReason:
     """A program that the user has taken, and perhaps constrained."""
-    # The heuristic knows nothing of added constraints, so then only the solver may accept its design.
-    trial = Search(search.model, search.remaining, search.gap) if program.added else search
+    # The heuristic knows nothing of what was added, so then only the solver may accept its design.
+    trial = Search(search.model, search.remaining, search.gap) if program.extended else search
     offer_start(trial)
     if solver:
         return _other_solver(solver)(search, program)

@@ -1,4 +1,4 @@
-"""The Lagrangian engine's view of a run: the cost to beat, and the bound that is enough."""
+"""The Lagrangian solver's view of a run: the cost to beat, and the bound that is enough."""
 
 import math
 
@@ -55,7 +55,13 @@ class Bounding:
         upper = self.upper
         if upper == math.inf:
             return self.ceiling
-        tolerance = 0.9 * self.search.tolerance if self.whole else NOISE / 4 * upper
+        # A plain part is cheap to solve to the end. One with limits may not be.
+        share = (
+            NOISE / 4
+            if self.problem.plain
+            else max(NOISE / 4, self.search.tolerance / 2 / (self.search.magnitude or 1))
+        )
+        tolerance = 0.9 * self.search.tolerance if self.whole else share * upper
         if self._integral:
             return min(upper - tolerance, upper - 1 + 4 * _slack(upper))
         return upper - tolerance
@@ -94,9 +100,9 @@ class Bounding:
 
     def spare_best(self, problem: Decomposition, keep: Bools | None, status: Ints) -> None:
         """Take back from a reduction of these pools whatever would rule out the best design."""
-        best = self.search.design if self.whole else self.best
-        if best is not None:
-            against = np.where(best.open, status < 0, status > 0)
+        design, open = self.search.design, self.best.open if self.best else None
+        if (open := problem.opened(design) if self.whole and design else open) is not None:
+            against = np.where(open, status < 0, status > 0)
             status[against] = problem.status[against]
         if self.best and keep is not None:
             keep |= problem.site == self.best.site.astype(np.int32).repeat(np.diff(problem.start))

@@ -1,4 +1,4 @@
-"""How a node of the tree is split: on a scenario (VaR), the number of sites, a site, or a lane."""
+"""How a node of the tree is split: on a scenario (VaR), the number of sites, a home, a site, or a lane."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -22,12 +22,23 @@ def on_site(problem: Decomposition, site: int) -> list[Child]:
     return [lambda: decided(1), lambda: decided(-1)]
 
 
+def on_home(problem: Decomposition, usage: Floats) -> list[Child]:
+    """Open a home in some way, or not at all. Closing one of its sites would only bring in the next."""
+    if problem.home is None or problem.required is None:
+        return []
+    doubt = np.where(problem.required, 0, fractionality(problem.by_home(usage))[problem.home])
+    doubt[problem.status != 0] = 0
+    if doubt.max() < 0.1:
+        return []
+    sites = problem.home == problem.home[doubt.argmax()]
+    required, status = problem.required | sites, np.where(sites, -1, problem.status).astype(np.int8)
+    return [lambda: replace(problem, required=required), lambda: problem.restrict(status=status)]
+
+
 def on_count(problem: Decomposition, usage: Floats) -> list[Child]:
-    """Fewer sites than `usage` adds up to, or more. Only under capacities, and if that is far from whole."""
+    """Fewer sites than `usage` adds up to, or more. Only under limits, and if that is far from whole."""
     count = float(usage.sum())
-    if problem.storage is None or not (
-        0.15 < count % 1 < 0.85 and problem.min_sites < count < problem.max_sites
-    ):
+    if not problem.limited or not (0.15 < count % 1 < 0.85 and problem.min_sites < count < problem.max_sites):
         return []
     return [
         lambda: replace(problem, max_sites=int(count)),

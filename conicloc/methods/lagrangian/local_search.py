@@ -6,11 +6,14 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
+from conicloc.kernels.cells import cell_costs
 from conicloc.kernels.local_search import improve
 from conicloc.kernels.moves import Plan
 from conicloc.kernels.packed import Core, Packed
 
 NO_SITES = np.zeros(0, dtype=np.int64)
+# Fines start near what a limit is worth, so that the search weighs it against cost, and rise until it holds.
+_STRICTNESS = 1, 1.5, 2.5, 5, 15, 100, 1e4
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Solution:
     site: Ints
     """Of each item."""
     value: float
-    block_costs: Floats
+    scenario_costs: Floats
     savings: Floats
     """What each item adds to the cost."""
 
@@ -30,14 +33,20 @@ class LocalSearch:
     """Local search on one problem, or on any part of it."""
 
     def __init__(self, problem: Decomposition, packed: Packed) -> None:
-        self.problem, self.plan = problem, Plan.of(packed)
+        self.problem, rows = problem, problem.rows
+        self.plan = Plan.of(packed, 0 if rows is None else len(rows.limit))
         # Large customers choose first, and each takes its levels in order.
-        size = problem.weight[:: problem.levels].sum(axis=1)
-        first = np.argsort(-size, kind="stable") * problem.levels
+        first = np.argsort(-problem.size[:: problem.levels], kind="stable") * problem.levels
         self.sequence = (first[:, None] + np.arange(problem.levels)).ravel()
         cheapest, dearest = problem.cost_range()
-        self.plan.state["penalty"] = 1e3 * (problem.fixed.sum() + dearest.sum()) + _ordering(problem) + 1
-        self.plan.state["noise"] = 1e-12 * (problem.fixed.min() + cheapest.mean()) + 1e-300
+        fixed = np.abs(problem.fixed)
+        self.plan.state["penalty"] = 1e3 * (fixed.sum() + dearest.sum()) + problem.squeezed_cost(1e-6) + 1
+        self.plan.state["noise"] = 1e-12 * (fixed.min() + cheapest.mean()) + 1e-300
+        self.plan.sites["fixed"] = problem.fixed
+        self.margin = float(fixed.mean() + dearest.mean()) / problem.items * problem.scenarios
+        """About what it costs to serve an item in another way. Fines are counted in it."""
+        self._demand = _mean_demand(problem)
+        self._fined = rows is not None or self._demand > 0
 
     def search(
         self,
@@ -47,34 +56,85 @@ class LocalSearch:
         hint: Ints | None = None,
         candidates: Ints = NO_SITES,
         weights: Floats | None = None,
+        prices: Floats | None = None,
     ) -> Solution | None:
-        """Open these sites, assign each item to its hint or its best, and improve until no move helps."""
+        """Open these sites, assign each item to its hint or its best, and improve until no move helps.
+
+        `weights` are the scenarios', and `prices` the rows' multipliers.
+        """
         problem, plan = self.problem, self.plan
-        status = packed.sites["status"]
-        plan.clear((open & (status >= 0)) | (status > 0))
-        plan.weight[:] = weights if weights is not None else self.even_weights()
+        weights = self.even_weights() if weights is None else weights
+        plan.weight[:] = weights.repeat(problem.goods)
         hint = np.full(problem.items, -1) if hint is None else hint.astype(np.int64)
-        savings = np.empty(problem.items)
-        if not improve(packed, core, plan, self.sequence, hint, candidates, savings):
-            return None
-        open, costs = plan.sites["open"] > 0, plan.pools[:, -1].reshape(-1, problem.blocks).sum(axis=0)
-        if plan.pools[:, -1].max() >= plan.state["penalty"][0]:
-            return None
-        costs += plan.items["cost"].reshape(problem.blocks, -1).sum(axis=1)
-        value = problem.constant + float(problem.fixed @ open) + problem.weighting.value(costs)
-        return Solution(open, plan.items["site"].copy(), value, costs, savings)
+        open, savings = self._admissible(packed, open), np.empty(problem.items)
+        for strictness in _STRICTNESS if self._fined else _STRICTNESS[:1]:
+            plan.clear(open)
+            if self._fined:
+                self._set_fines(packed, open, strictness, weights, prices)
+            if not improve(packed, core, plan, self.sequence, hint, candidates, savings):
+                return None
+            open, hint = plan.sites["open"] > 0, plan.items["site"].copy()
+            costs = self._costs(packed, open)
+            if costs.max() < plan.state["penalty"][0] and not (plan.rows["excess"] > 0).any():
+                costs += plan.items["cost"].reshape(problem.scenarios, -1).sum(axis=1)
+                value = problem.constant + float(problem.fixed @ open) + problem.weighting.value(costs)
+                # What an item adds to the fines is no guide to its price.
+                return Solution(
+                    open, hint, value, costs, plan.items["cost"].copy() if self._fined else savings
+                )
+        return None
+
+    def _admissible(self, packed: Packed, open: Bools) -> Bools:
+        """These sites as far as their status allows, and of each home the roomiest."""
+        status, home = packed.sites["status"], self.problem.home
+        open = (open & (status >= 0)) | (status > 0)
+        if home is None:
+            return open
+        room = np.minimum(packed.sites["capacity"], packed.sites["most"])
+        order = np.lexsort((self.problem.fixed, -room, ~open, status < 0, home))
+        best = np.isin(np.arange(len(home)), order[packed.sites["first"]])
+        admissible: Bools = best & (open | (packed.sites["required"] > 0))
+        return admissible
+
+    def _set_fines(
+        self, packed: Packed, open: Bools, strictness: float, weights: Floats, prices: Floats | None
+    ) -> None:
+        plan, rows = self.plan, self.problem.rows
+        plan.state["fine"] = fine = strictness * self.margin / self._demand if self._demand else 0.0
+        plan.sites["fixed"] = self.problem.fixed + fine * weights.sum() * packed.sites["least"]
+        if rows is not None:
+            guess = row_units(self.problem, self.margin)
+            guess = guess if prices is None else prices + 0.05 * strictness * guess
+            plan.rows["fine"], plan.rows["excess"] = strictness * guess, open @ rows.sites - rows.allowed
+
+    def _costs(self, packed: Packed, open: Bools) -> Floats:
+        """What each scenario's stock costs; infinite where a site breaks a limit."""
+        scenarios, pools = self.problem.scenarios, self.plan.pools
+        costs = pools[:, -1] if self.problem.stocks is None else np.empty(len(open) * scenarios)
+        if self.problem.stocks is not None:
+            cell_costs(packed, pools, costs)
+        total: Floats = costs.reshape(len(open), scenarios, -1)[open].sum(axis=(0, 2))
+        return total
 
     def even_weights(self) -> Floats:
-        """Block weights that favour no scenario, and neglect none."""
+        """Weights that favour no scenario, and neglect none."""
         weighting = self.problem.weighting
         tail = weighting.mass * weighting.cap / weighting.cap.sum() if weighting.mass else 0
         weights: Floats = weighting.base + tail + 1e-6
         return weights
 
 
-def _ordering(problem: Decomposition) -> float:
-    """The cost of ordering all demand through a millionth of the smallest store."""
-    if problem.storage is None:
+def row_units(problem: Decomposition, margin: float) -> Floats:
+    """The multiplier at which each row's largest coefficient matches an item's margin, or a site's."""
+    assert problem.rows is not None
+    site = max(margin, float(np.abs(problem.fixed).mean()))
+    units: Floats = np.where(problem.rows.scenario < 0, site, margin) / problem.rows.size
+    return units
+
+
+def _mean_demand(problem: Decomposition) -> float:
+    """Of an item; 0 if no site's throughput is limited."""
+    limits, stocks = problem.limits, problem.stocks
+    if limits is None or stocks is None or not (limits["least"].any() or limits["most"].min() < np.inf):
         return 0.0
-    capacity, ordering = problem.storage[problem.storage[:, 0] > 0, :2].T
-    return float(1e6 * (ordering / capacity).max(initial=0) * problem.weight[:, 0].sum())
+    return float(stocks["demand_unit"].sum(axis=1).mean()) or 1.0

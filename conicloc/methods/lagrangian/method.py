@@ -18,7 +18,7 @@ def solve(search: Search, options: Options) -> StopReason:
     if solver is None or not options.branch:
         return reason
     if solver.problem.divisible:
-        return hand_over(solver.bounding, solver.problem, solver.relaxation.best()[0])
+        return hand_over(solver.bounding, solver.problem, solver.relaxation.best().item)
     Tree(solver).search()
     return "completed"
 
@@ -38,6 +38,10 @@ def solve_root(search: Search, options: Options) -> tuple[LagrangianSolver | Non
         _share(search, problem, problem.status > 0)
     reason = solver.root()
     search.statistics["root_bound"] = search.bound
+    if problem.rows is not None:
+        dual, scenario = solver.relaxation.dual, problem.rows.scenario
+        weight = np.where(scenario < 0, 1.0, dual.scenarios["weight"][scenario])
+        search.prices = problem.rows.prices(weight * dual.rows["best"])
     if reason != "completed":
         solver.relaxation.price_best()
         solver.repair(exchange=True)
@@ -65,5 +69,5 @@ def _share(search: Search, problem: Decomposition, open: Bools, site: Ints | Non
 def _published_start(search: Search, problem: Decomposition) -> Floats:
     """10μ̄ + 10f_i (Ozsen et al. 2008, Table 1), with f_i at the customer's nearest site."""
     nearest = problem.site[problem.start[:-1]]
-    prices: Floats = 10 * search.model.study.customers.demand.mean() + 10 * problem.fixed[nearest]
+    prices: Floats = 10 * search.model.study.customers.demand.mean() + 10 * np.abs(problem.fixed[nearest])
     return prices

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from conicloc.common.arrays import Ints
+from conicloc.common.lazy import sparse
 from conicloc.formulations.decomposition import Decomposition
 
 
@@ -17,15 +19,13 @@ def propagate(problem: Decomposition) -> Decomposition | None:
         pinned = np.flatnonzero(counts == 1)
         taken = problem.site[problem.start[pinned]]
         status[taken] = 1
-        forced, usable = np.count_nonzero(status > 0), np.count_nonzero(status >= 0)
-        if forced > problem.max_sites or usable < problem.min_sites or problem.min_sites > problem.max_sites:
+        decided = _counted(problem, status)
+        if decided is None:
             return None
-        if usable == problem.min_sites:
-            status[status == 0] = 1
-        elif forced == problem.max_sites < usable:
-            status[status == 0] = -1
-            problem = problem.restrict(status=status)
+        if (decided[problem.status >= 0] < 0).any():
+            problem = problem.restrict(status=decided)
             continue
+        problem = problem.deciding(decided)
         if problem.levels > 1 and len(pinned):
             pairs = pinned // problem.levels * len(status) + taken
             if len(np.unique(pairs)) < len(pairs):
@@ -35,6 +35,50 @@ def propagate(problem: Decomposition) -> Decomposition | None:
             )
             clash[problem.start[pinned]] = False
             if clash.any():
-                problem = problem.restrict(~clash, status)
+                problem = problem.restrict(~clash)
                 continue
-        return problem.deciding(status)
+        if problem.rows is None or (narrower := _within_rows(problem, pinned)) is problem:
+            return problem
+        if narrower is None:
+            return None
+        problem = narrower
+
+
+def _counted(problem: Decomposition, status: Ints) -> Ints | None:
+    """The status, given that a home opens one site at most and that their number is limited."""
+    home = slice(None) if problem.home is None else problem.home
+    taken, ways = problem.by_home(status > 0), problem.by_home(status >= 0)
+    required = (
+        taken > 0 if problem.required is None else (taken > 0) | (problem.by_home(problem.required) > 0)
+    )
+    forced, usable = int(required.sum()), int(np.count_nonzero(ways))
+    if max(forced, problem.min_sites) > min(usable, problem.max_sites) or (taken > 1).any():
+        return None
+    if (required & (ways == 0)).any():
+        return None
+    required |= usable == problem.min_sites
+    free = status == 0
+    status[free & (required & (ways == 1))[home]] = 1
+    status[free & ((taken > 0) | (~required & (forced == problem.max_sites)))[home]] = -1
+    return status
+
+
+def _within_rows(problem: Decomposition, pinned: Ints) -> Decomposition | None:
+    """Rule out the sites and lanes that would break a row even if all else went its way."""
+    rows, status = problem.rows, problem.status
+    assert rows is not None and problem.lane is not None
+    # Sites and lanes alike: 1 is decided, 0 is free.
+    state = np.append(status, np.zeros(len(problem.lane), np.int8))
+    state[len(status) + problem.start[pinned]] = 1
+    entries = sparse.vstack([rows.sites, rows.lanes[problem.lane]], format="csr").tocoo()
+    column, row, coefficient = entries.row, entries.col, entries.data
+    free = state[column] == 0
+    least = np.where(free, np.minimum(coefficient, 0), coefficient * (state[column] > 0))
+    slack = rows.allowed - np.bincount(row, least, len(rows.limit))
+    if (slack < 0).any():
+        return None
+    state[column[free & (-coefficient > slack[row]) & (column < len(status))]] = 1
+    state[column[free & (coefficient > slack[row])]] = -1
+    if (state[len(status) :] >= 0).all() and np.array_equal(state[: len(status)], status):
+        return problem
+    return problem.restrict(state[len(status) :] >= 0, state[: len(status)].astype(np.int8))

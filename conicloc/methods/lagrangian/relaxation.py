@@ -1,16 +1,18 @@
-"""The Lagrangian relaxation of the assignment rows, for any model that has `Decomposition`."""
+"""The Lagrangian relaxation of the assignment and coupling rows, for any model that has `Decomposition`."""
 
 import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels import ascent
+from conicloc.kernels.cells import MEANS
 from conicloc.kernels.fixing import keep_lanes
 from conicloc.kernels.packed import Core, Packed
 from conicloc.kernels.sites import Scratch
@@ -22,10 +24,21 @@ LANES_A_THREAD = 30_000
 _HEADROOM = 1.15
 # The part of the gap that may be lost by not solving the limited sites' knapsacks to the end.
 _SLACK = 0.1
-# A block that is dearer by 1% of the objective gains weight as fast as a multiplier gains 10%.
+# A scenario that is dearer by 1% of the objective gains weight as fast as a multiplier gains 10%.
 _TAIL_STEP = 10.0
 # Pricing every lane into its pool is done if it touches no more lanes than this.
 _THOROUGH = 10_000_000
+
+
+class Multipliers(NamedTuple):
+    """A point of the dual. What is None stays as it is."""
+
+    item: Floats
+    tail: Floats | None = None
+    """As in `Weighting`."""
+    row: Floats | None = None
+    tangent: Floats | None = None
+    """See `kernels.cells`."""
 
 
 class Relaxation:
@@ -34,12 +47,15 @@ class Relaxation:
     def __init__(self, problem: Decomposition, packed: Packed, options: Options, multiplier: Floats) -> None:
         self.tuning, self.threads = options.tuning, options.threads or _cores()
         self.problem, self.packed = problem, packed
-        self.dual = ascent.Dual.of(packed)
+        self.dual = ascent.Dual.of(packed, 0 if problem.rows is None else len(problem.rows.limit))
+        if (rows := problem.rows) is not None:
+            for name, values in (("limit", rows.allowed), ("size", rows.size), ("scenario", rows.scenario)):
+                self.dual.rows[name] = values
         self.state = self.dual.state[0]
         self._scratch = [Scratch.of(packed)]
         self.work = 0
         """Lanes priced: a measure of effort that, unlike time, is the same on every run."""
-        self.restart(problem, multiplier, None, self.tuning.step, self.tuning.patience)
+        self.restart(problem, Multipliers(multiplier), self.tuning.step, self.tuning.patience)
 
     @property
     def bound(self) -> float:
@@ -60,23 +76,27 @@ class Relaxation:
         is_open: Bools = self.dual.sites["open"] > 0
         return is_open
 
-    def restart(
-        self, problem: Decomposition, multiplier: Floats, tail: Floats | None, step: float, patience: int
-    ) -> None:
+    def restart(self, problem: Decomposition, start: Multipliers, step: float, patience: int) -> None:
         """Begin anew on another part of the problem."""
-        weighting, blocks, state = problem.weighting, self.dual.blocks, self.state
-        blocks["base"], blocks["cap"], blocks["offset"] = weighting.base, weighting.cap, weighting.offset
+        weighting, scenarios, state, tail = problem.weighting, self.dual.scenarios, self.state, start.tail
+        scenarios["base"], scenarios["cap"], scenarios["offset"] = (
+            weighting.base,
+            weighting.cap,
+            weighting.offset,
+        )
         if weighting.mass:
             # Weights beyond the caps would give no bound.
             allowed = tail is not None and (tail <= weighting.cap).all()
-            blocks["best"] = tail if allowed else weighting.cap / weighting.cap.sum()
+            scenarios["best"] = tail if allowed else weighting.cap / weighting.cap.sum()
         state["deflection"], state["skipping"] = self.tuning.deflection, self.tuning.skipping
         self.dual.sites["usage"], self._restarted = 0, self.iterations
-        blocks["direction"] = self.dual.items["direction"] = 0
+        scenarios["direction"] = self.dual.items["direction"] = self.dual.rows["direction"] = 0
         state["bound"], state["step"], state["patience"], state["idle"] = -math.inf, step, patience, 0
         state["record"], state["progress"] = -math.inf, self.tuning.progress
         state["mass"], state["constant"] = weighting.mass, problem.constant
-        self.dual.items["best"] = multiplier
+        self.dual.items["best"] = start.item
+        if start.row is not None and start.tangent is not None:
+            self.dual.rows["best"], self.dual.points[1] = start.row, start.tangent
         self._use(problem)
         self._return_to_best()
 
@@ -90,29 +110,31 @@ class Relaxation:
             self.problem, self.packed = problem, self.packed.narrowed(problem)
 
     def _return_to_best(self) -> None:
-        blocks = self.dual.blocks
-        blocks["tail"] = blocks["best"]
-        blocks["weight"] = blocks["base"] + self.state["mass"] * blocks["tail"]
-        np.maximum(self.dual.items["best"], self.problem.cheapest, out=self.dual.multiplier)
+        scenarios = self.dual.scenarios
+        scenarios["tail"] = scenarios["best"]
+        scenarios["weight"] = scenarios["base"] + self.state["mass"] * scenarios["tail"]
+        best, prices = self.dual.items["best"], self.dual.prices
+        prices.item[:] = np.where(self.packed.signed, best, np.maximum(best, self.problem.cheapest))
+        prices.row[:], self.dual.points[0] = self.dual.rows["best"], self.dual.points[1]
         self._choose_core()
 
     def _choose_core(self) -> None:
-        margin = self.dual.multiplier - self.problem.cheapest
+        margin = self.dual.prices.item - self.problem.cheapest
         reach = (
             self.problem.cheapest + _HEADROOM * np.maximum(margin, 0)
             if self.tuning.screening
             else margin + math.inf
         )
-        self.core = Core.of(self.packed, reach)
+        self.core = Core.of(self.packed, reach, len(self.dual.rows))
         # The picks are places in the old core.
         self.dual.pools[:] = 0
         self.state["capped"], self._core_age = 0, self.iterations
         if len(self.dual.picked) < len(self.core.lanes):
             self.dual = self.dual._replace(picked=np.empty(2 * len(self.core.lanes), np.int32))
 
-    def rescale(self, scale: Floats) -> None:
+    def rescale(self, items: Floats, rows: Floats | float) -> None:
         """Set how far each multiplier moves in a step."""
-        self.dual.items["scale"] = scale
+        self.dual.items["scale"], self.dual.rows["unit"] = items, rows
 
     def adapt_scale(self) -> None:
         """Let the scales drift towards the multipliers' heights above their cheapest lanes."""
@@ -126,7 +148,9 @@ class Relaxation:
         if self.state["capped"]:
             self._choose_core()
         self.state["target"], self.state["cutoff"], self.state["exact"] = target, cutoff, False
-        self.state["tail_step"] = _TAIL_STEP / max(abs(target) + self.dual.blocks["offset"].mean(), 1e-300)
+        self.state["tail_step"] = _TAIL_STEP / max(
+            abs(target) + abs(self.dual.scenarios["offset"].mean()), 1e-300
+        )
         gap = target - (max(self.bound, known))
         self.state["slack"] = _SLACK * max(gap, 0) / max(int(self.open.sum()), 1)
         self._advance(steps, check)
@@ -142,7 +166,9 @@ class Relaxation:
         items = self.dual.items
         while self.bound < cutoff:
             before, best = self.bound, items["best"].copy()
-            self.dual.multiplier[:] = 2 * best - self.problem.cheapest
+            self.dual.prices.item[:] = 2 * best - self.problem.cheapest
+            self.dual.prices.row[:] = 2 * self.dual.rows["best"]
+            self.dual.points[0, :, :MEANS] = 2 * self.dual.points[1, :, :MEANS]
             self._choose_core()
             self.state["exact"], self.state["slack"] = True, 2 * self.state["slack"]
             self._advance(1, lambda: None)
@@ -150,6 +176,7 @@ class Relaxation:
                 self.price_best()
                 return
             items["scale"] *= 2
+            self.dual.rows["unit"] *= 2
 
     def _advance(self, steps: int, check: Callable[[], None]) -> None:
         lanes, sites = len(self.core.lanes), len(self.problem.fixed)
@@ -179,10 +206,11 @@ class Relaxation:
                 return
             check()
 
-    def best(self) -> tuple[Floats, Floats | None]:
-        """The multipliers and tail weights of the best bound."""
-        tail = self.dual.blocks["best"]
-        return self.dual.items["best"].copy(), tail.copy() if tail.any() else None
+    def best(self) -> Multipliers:
+        """Those of the best bound."""
+        dual, tail = self.dual, self.dual.scenarios["best"]
+        rest = dual.rows["best"].copy(), dual.points[1].copy()
+        return Multipliers(dual.items["best"].copy(), tail.copy() if tail.any() else None, *rest)
 
     def usage(self) -> Floats:
         """How often each site was open of late."""
@@ -228,14 +256,20 @@ class Relaxation:
     def _penalties(self) -> tuple[Floats, Floats]:
         """How much the bound rises if a site is made to open, and if it is made to close."""
         problem, value, is_open = self.problem, self.dual.value, self.open
-        free, count = problem.status == 0, np.count_nonzero(is_open)
+        free, count = self.packed.sites["required"] == 0, np.count_nonzero(is_open)
+        home_open, rival, sibling = is_open, value, np.full(len(value), math.inf)
+        if (home := problem.home) is not None:
+            first = np.unique(self.packed.sites["first"])
+            home_open, rival = problem.by_home(is_open)[home] > 0, np.minimum.reduceat(value, first)[home]
+            sibling = np.minimum.reduceat(np.where(is_open, math.inf, value), first)[home]
         # At a limit on their number, another site must give way or step in.
         worst = value[free & is_open].max(initial=-math.inf)
-        best = value[free & ~is_open].min(initial=math.inf)
+        best = value[free & ~home_open].min(initial=math.inf)
         displaced = worst if count >= problem.max_sites else max(worst, 0.0)
         substitute = best if count <= problem.min_sites else min(best, 0.0)
         with np.errstate(invalid="ignore"):
-            return np.where(is_open, 0, value - displaced), np.where(free & is_open, substitute - value, 0)
+            to_close = np.minimum(np.where(free, substitute, math.inf), sibling) - value
+            return value - np.where(home_open, rival, displaced), np.where(is_open, to_close, 0)
 
 
 def _cores() -> int:

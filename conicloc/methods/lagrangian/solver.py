@@ -8,9 +8,9 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels.packed import Packed
 from conicloc.methods.lagrangian.bounding import Bounding
-from conicloc.methods.lagrangian.local_search import NO_SITES, LocalSearch, Solution
+from conicloc.methods.lagrangian.local_search import NO_SITES, LocalSearch, Solution, row_units
 from conicloc.methods.lagrangian.propagation import propagate
-from conicloc.methods.lagrangian.relaxation import Relaxation
+from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 from conicloc.methods.lagrangian.starting_design import prices_of, scales_of, starting_design
 from conicloc.methods.options import Options
 from conicloc.result import StopReason
@@ -36,11 +36,12 @@ class LagrangianSolver:
         solution = starting_design(bounding, packed, self.local_search, exchange=False)
         prices = prices_of(solution, problem, self.local_search.even_weights())
         scale = scales_of(solution, problem, prices)
+        margin = self.local_search.margin = float(scale.mean())
         if not self.tuning.scaling:
             # So large that the limit on a step's length never binds.
             scale[:] = 1e6 * scale.max()
         self.relaxation = Relaxation(problem, packed, options, prices if start is None else start)
-        self.relaxation.rescale(scale)
+        self.relaxation.rescale(scale, 0.0 if problem.rows is None else row_units(problem, margin))
         self._repairs = 0
 
     @property
@@ -84,15 +85,15 @@ class LagrangianSolver:
             return usual / 2
         return 1 - (1 - usual) / 4 if usual and shrunk < 1 / 8 and self.problem.items > _LARGE else usual
 
-    def node(self, problem: Decomposition, multiplier: Floats, tail: Floats | None) -> Solution | None:
+    def node(self, problem: Decomposition, start: Multipliers) -> Solution | None:
         """Ascend at a node of the tree, from its parent's multipliers. Returns the design found there."""
         bounding, relaxation, tuning = self.bounding, self.relaxation, self.tuning
-        relaxation.restart(problem, multiplier, tail, tuning.node_step, tuning.node_patience)
+        relaxation.restart(problem, start, tuning.node_step, tuning.node_patience)
         for _ in range(0, tuning.node_iterations, _NODE_BATCH):
             self.ascend(min(_NODE_BATCH, tuning.node_iterations), NODE_OVERSHOOT if tuning.deflection else 0)
             if relaxation.bound >= bounding.cutoff:
                 return None
-            if problem.storage is not None:
+            if problem.limited:
                 # Whether a repair fits is much a matter of luck, and it is cheap beside this pricing.
                 self.repair()
             if relaxation.step < tuning.node_last_step:
@@ -143,8 +144,11 @@ class LagrangianSolver:
     def improve(self, open: Bools, hint: Ints, candidates: Ints = NO_SITES) -> Solution | None:
         """Local search within the current node."""
         relaxation, local_search = self.relaxation, self.local_search
-        weights = 0.98 * relaxation.dual.blocks["weight"] + 0.02 * local_search.even_weights()
-        return local_search.search(relaxation.packed, relaxation.core, open, hint, candidates, weights)
+        weights = 0.98 * relaxation.dual.scenarios["weight"] + 0.02 * local_search.even_weights()
+        prices = relaxation.dual.rows["best"]
+        return local_search.search(
+            relaxation.packed, relaxation.core, open, hint, candidates, weights, prices
+        )
 
     def _promising(self) -> Ints:
         """The sites that the relaxation opens, or nearly does."""

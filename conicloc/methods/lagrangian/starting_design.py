@@ -18,6 +18,11 @@ def starting_design(
         packed, Core.of(packed, problem.cheapest), np.ones(len(problem.fixed), dtype=bool)
     )
     bounding.offer(solution)
+    if bounding.whole and (ids := bounding.search.start) is not None:
+        named = np.array([*(site in ids for site in bounding.search.model.study.sites.ids), True])
+        open = named[:-1] if problem.home is None else named[problem.home]
+        given = local_search.search(packed, Core.of(packed, problem.cheapest), open)
+        solution = given if bounding.offer(given) else solution
     bounding.prove(problem.floor())
     if solution and exchange and not bounding.closed:
         bounding.search.check()
@@ -31,16 +36,16 @@ def starting_design(
 def prices_of(solution: Solution | None, problem: Decomposition, weights: Floats) -> Floats:
     """Multipliers that add up to a design's cost: each item pays what it adds, and a part of the rest."""
     if solution is None:
-        prices: Floats = problem.cheapest + problem.fixed.mean() + problem.cost.mean()
+        prices: Floats = problem.cheapest + np.abs(problem.fixed).mean() + problem.cost.mean()
         return prices
-    block = np.arange(problem.items) // (problem.items // problem.blocks)
-    adds = np.minimum(solution.savings, solution.block_costs[block])
-    rest = float(problem.fixed @ solution.open + weights @ solution.block_costs - weights[block] @ adds)
+    scenario = np.arange(problem.items) // (problem.items // problem.scenarios)
+    adds = np.minimum(solution.savings, solution.scenario_costs[scenario])
+    rest = float(problem.fixed @ solution.open + weights @ solution.scenario_costs - weights[scenario] @ adds)
     # Without weights, an item's size shows in how far apart its lanes lie.
     spread = _spread(problem, 8)
-    size = problem.weight.sum(axis=1) if problem.weight.any() else np.minimum(spread, 10 * np.median(spread))
+    size = problem.size if problem.size.any() else np.minimum(spread, 10 * np.median(spread))
     size = size + 1e-9 * (size.mean() or 1.0)
-    shares: Floats = size / (weights[block] @ size)
+    shares: Floats = size / (weights[scenario] @ size)
     return adds + max(rest, 0.0) * shares
 
 

@@ -14,6 +14,7 @@ from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.branching import Child, fractionality
 from conicloc.methods.lagrangian.local_search import Solution
 from conicloc.methods.lagrangian.propagation import propagate
+from conicloc.methods.lagrangian.relaxation import Multipliers
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
@@ -26,8 +27,7 @@ _MEMORY = 40_000_000
 class _Node:
     bound: float
     problem: Child
-    multiplier: Floats
-    tail: Floats | None = None
+    start: Multipliers
     cover: Ints | None = None
     """Under VaR, see `branching.cover`."""
     size: int = 0
@@ -42,9 +42,8 @@ class Tree:
         self._heap: list[tuple[float, int, _Node]] = []
         self._dive: list[_Node] = []
         self._held, self._serial = 0, itertools.count()
-        undecided = np.zeros(self.root.blocks, np.int64) if self.weighting.confidence else None
-        multiplier, tail = solver.relaxation.best()
-        self._push(_Node(self.bounding.bound, lambda: self.root, multiplier, tail, undecided))
+        undecided = np.zeros(self.root.scenarios, np.int64) if self.weighting.confidence else None
+        self._push(_Node(self.bounding.bound, lambda: self.root, solver.relaxation.best(), undecided))
 
     def search(self, work: float = math.inf) -> bool:
         """Search until the gap is closed, and say so, or until this many more lanes have been priced."""
@@ -78,12 +77,12 @@ class Tree:
         if node.cover is not None:
             node = replace(node, cover=(cover := branching.cover(self.weighting, node.cover)))
             if not (cover > 0).any():
-                costs = self.bounding.best.block_costs if self.bounding.best else self.weighting.offset
+                costs = self.bounding.best.scenario_costs if self.bounding.best else self.weighting.offset
                 self._split_scenario(node, problem, costs)
                 return
             problem = replace(problem, weighting=branching.worst_covered(self.weighting, cover))
         self.bounding.search.count("nodes", 1)
-        solution = solver.node(problem, node.multiplier, node.tail)
+        solution = solver.node(problem, node.start)
         if relaxation.bound >= self.bounding.cutoff:
             self.bounding.prune(relaxation.bound)
             return
@@ -91,15 +90,12 @@ class Tree:
         problem = solver.reduce(thorough=True)
         if problem is None:
             return
-        multiplier, tail = relaxation.best()
-        size = (len(problem.site) + problem.items) // 2
-        node = replace(
-            node, bound=max(node.bound, relaxation.bound), multiplier=multiplier, tail=tail, size=size
-        )
-        if problem.blocks > 1 and problem.status.all():
-            self._solve_blocks(problem)
-        elif solution and self._overlooks_a_scenario(node, solution.block_costs):
-            self._split_scenario(node, problem, solution.block_costs)
+        size = (len(problem.site) + problem.items + relaxation.dual.points.size) // 2
+        node = replace(node, bound=max(node.bound, relaxation.bound), start=relaxation.best(), size=size)
+        if problem.parts > 1 and problem.status.all():
+            self._solve_parts(problem)
+        elif solution and self._overlooks_a_scenario(node, solution.scenario_costs):
+            self._split_scenario(node, problem, solution.scenario_costs)
         else:
             for child in self._children(problem, usage, shares):
                 self._push(replace(node, problem=child))
@@ -120,19 +116,19 @@ class Tree:
 
     def _children(self, problem: Decomposition, usage: Floats, shares: tuple[Ints, Floats]) -> list[Child]:
         """Split on what the relaxed solutions disagreed most about."""
-        if children := branching.on_count(problem, usage):
+        if children := branching.on_count(problem, usage) or branching.on_home(problem, usage):
             return children
         doubt = np.where(problem.status == 0, fractionality(usage), -1.0)
         site = int(doubt.argmax())
-        if doubt[site] > 0.1 or problem.blocks > 1:
+        if doubt[site] > 0.1 or problem.parts > 1:
             return branching.on_site(problem, site)
         choices = np.flatnonzero(np.diff(problem.start)[problem.item] > 1)
         if len(choices):
             (keys, share), item = shares, problem.item[choices].astype(np.int64)
-            wanted = problem.site[choices].astype(np.int64) * problem.items + item
+            wanted = problem.pool[choices] * problem.items + item
             place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
             lane_doubt = np.where(keys[place] == wanted, fractionality(share[place]), 0)
-            size = np.sqrt(problem.weight[item].sum(axis=1)) + 1e-3
+            size = np.sqrt(problem.size[item]) + 1e-3
             best = int((lane_doubt * size).argmax())
             if lane_doubt[best] > doubt[site]:
                 return branching.on_lane(problem, int(choices[best]))
@@ -145,27 +141,33 @@ class Tree:
         self.bounding.prune(self.bounding.upper)
         return []
 
-    def _solve_blocks(self, problem: Decomposition) -> None:
-        solution, bounds = solve_blocks(self.bounding.search, problem, self.solver.options)
-        fixed = problem.constant + float(problem.fixed @ solution.open)
-        self.bounding.offer(replace(solution, value=fixed + self.weighting.value(solution.block_costs)))
-        self.bounding.prune(fixed + self.weighting.value(bounds))
+    def _solve_parts(self, problem: Decomposition) -> None:
+        if (outcome := solve_parts(self.bounding.search, problem, self.solver.options)) is not None:
+            solution, bounds = outcome
+            fixed = problem.constant + float(problem.fixed @ solution.open)
+            self.bounding.offer(
+                replace(solution, value=fixed + self.weighting.value(solution.scenario_costs))
+            )
+            self.bounding.prune(fixed + self.weighting.value(bounds))
 
 
-def solve_blocks(search: Search, problem: Decomposition, options: Options) -> tuple[Solution, Floats]:
-    """With every site decided the blocks are independent: each one's best assignment, and its bound."""
+def solve_parts(search: Search, problem: Decomposition, options: Options) -> tuple[Solution, Floats] | None:
+    """With every site decided: the best assignment, and a bound for each scenario. None if there is none."""
     solutions, bounds = [], []
-    for block in range(problem.blocks):
-        part = problem.only(block)
+    for index in range(problem.parts):
+        if (part := propagate(problem.only(index))) is None:
+            return None
         bounding = Bounding(search, part, whole=False)
         solver = LagrangianSolver(bounding, part, replace(options, tuning=Options().tuning))
         if solver.root() != "completed":
             Tree(solver).search()
-        assert bounding.best
+        if bounding.best is None:
+            return None
         solutions.append(bounding.best)
         bounds.append(bounding.bound)
     site, savings = (
         np.concatenate([getattr(solution, name) for solution in solutions]) for name in ("site", "savings")
     )
-    costs = np.array([solution.value for solution in solutions])
-    return Solution(problem.status > 0, site, math.nan, costs, savings), np.array(bounds)
+    values = np.array([[solution.value for solution in solutions], bounds])
+    costs, least = values.reshape(2, problem.scenarios, -1).sum(axis=2)
+    return Solution(problem.status > 0, site, math.nan, costs, savings), least

@@ -19,6 +19,7 @@ from conicloc.methods.lagrangian.relaxation import Relaxation
 from conicloc.methods.options import Options
 from conicloc.methods.pool_costs import loads, typical_cost
 from conicloc.methods.search import NOISE, Search
+from conicloc.methods.spatial.stores import storage_of
 
 # SCIP's tolerances are absolute, so a typical design costs this much in its model.
 _SIZE = 1e3
@@ -36,7 +37,7 @@ class ShareNetwork:
             model.addCons(quicksum(self.share[first:last]) == 1)
         self._roots: list[tuple[Variable, Ints, Floats]] = []
         self._costs: dict[int, tuple[Ints, Expr]] = {}
-        most = _most(problem)
+        self._storage, most = storage_of(problem), _most(problem)
         for j in np.unique(problem.site).tolist():
             search.check()
             lanes = np.flatnonzero(problem.site == j)
@@ -66,9 +67,9 @@ class ShareNetwork:
         parts = [self._load(j, lanes, weight[:, t], most[t]) for t in range(len(most))]
         scale = problem.scale[j] * np.sqrt(most)
         unlimited = quicksum(k * root for k, (_, root) in zip(scale.tolist(), parts, strict=True))
-        if problem.storage is None or problem.storage[j, 0] in (0, math.inf):
+        capacity, ordering, holding, pipeline, safety = self._storage[j].tolist()
+        if capacity in (0, math.inf):
             return unlimited
-        capacity, ordering, holding, pipeline, safety = problem.storage[j].tolist()
         (demand, root_demand), safety_stock = parts[0], safety * math.sqrt(most[-1]) * parts[-1][1]
         stock, orders, cost = pipeline * most[0] * demand + safety_stock, ordering * most[0], unlimited
         if orders:
@@ -103,7 +104,7 @@ class ShareNetwork:
         problem = self.problem
         relaxation = Relaxation(problem, Packed.of(problem), Options(threads=1), multiplier)
         relaxation.price_best()
-        paid = np.where(np.diff(problem.start) > 1, relaxation.dual.multiplier, 0)
+        paid = np.where(np.diff(problem.start) > 1, relaxation.dual.prices.item, 0)
         reduced = problem.cost - paid[problem.item]
         for j, (lanes, stock) in self._costs.items():
             least = float(relaxation.dual.pools["value"][j])
@@ -116,8 +117,8 @@ class ShareNetwork:
 def _most(problem: Decomposition) -> Floats:
     """Sites × roots: the largest load that a site's lanes bring and its storage holds."""
     most = loads(problem, problem.site, problem.item, len(problem.fixed))
-    if problem.storage is not None:
-        capacity, ordering, _, pipeline, safety = problem.storage.T
+    if problem.stocks is not None:
+        capacity, ordering, _, pipeline, safety = storage_of(problem).T
         for t, use, power in ((0, pipeline, 1), (-1, safety, 2)):
             fits = np.divide(capacity, use, out=np.full(len(use), math.inf), where=use > 0) ** power
             most[:, t] = np.minimum(most[:, t], fits)

@@ -8,8 +8,9 @@ from scipy.optimize import linprog
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.methods.pool_costs import loads, stock_costs, stock_of
+from conicloc.methods.pool_costs import loads
 from conicloc.methods.search import Search
+from conicloc.methods.spatial.stores import stock_costs, stock_of, storage_of
 
 _STEPS = 80
 # A descent ends once a step promises less than this part of its way to the best design.
@@ -44,7 +45,7 @@ def _merit(problem: Decomposition, stranded: Bools) -> Floats:
     """What each site adds for its cost: lanes for the items that have none, or else room."""
     if stranded.any():
         return np.bincount(problem.site, stranded[problem.item], len(problem.fixed)).astype(float)
-    room = 1.0 if problem.storage is None else np.minimum(problem.storage[:, 0], 1e100)
+    room = np.minimum(storage_of(problem)[:, 0], 1e100)
     merit: Floats = room / (problem.fixed + 0.01 * (problem.fixed.mean() or 1.0))
     return merit
 
@@ -88,9 +89,7 @@ class _Flows:
     def __init__(self, search: Search, lanes: Decomposition) -> None:
         self.search, self.lanes = search, lanes
         self.sites, self.weight = np.arange(len(lanes.fixed)), lanes.weight[lanes.item]
-        self.storage = np.tile([math.inf, 0, 0, 0, 0], (len(self.sites), 1))
-        if lanes.storage is not None:
-            self.storage = lanes.storage
+        self.storage = storage_of(lanes)
         self.limited = np.flatnonzero(np.isfinite(self.storage[:, 0]) & (lanes.status > 0))
         # An idle site's roots are infinitely steep; at this load they are steep enough.
         self.least = 1e-12 * lanes.weight.mean(axis=0) + 1e-100
@@ -99,7 +98,7 @@ class _Flows:
         return loads(self.lanes, self.lanes.site, self.lanes.item, len(self.sites), share)
 
     def cost(self, share: Floats) -> float:
-        return float(self.lanes.cost @ share + stock_costs(self.lanes, self.sites, self.load(share)).sum())
+        return float(self.lanes.cost @ share + stock_costs(self.lanes, self.storage, self.load(share)).sum())
 
     def tidy(self, share: Floats) -> Floats | None:
         """Without dust, and with each item's shares adding up to 1; None if an item has none."""

@@ -1,0 +1,172 @@
+"""A *cell* is a site in one scenario, with all its commodities. This is its true cost, and its tangent.
+
+Correlation, congestion and shared limits add to the roots a cost that is convex in the loads. Pricing takes
+a tangent in its place, which only rescales the roots and adds a cost per unit, and still gives a bound:
+
+- safety stock is a norm, and no less than its product with any unit vector (Cauchy-Schwarz);
+- congestion κ(D − T)² is no less than its tangent at any D;
+- storage and throughput get multipliers, ν and λ.
+
+The tangent touches at a running mean of the sets that pricing has chosen at the site.
+"""
+
+from math import inf, sqrt
+
+from conicloc.common.arrays import Floats, Ints
+from conicloc.kernels.compiling import inlined, inner, kernel, merged
+from conicloc.kernels.packed import Core, Packed
+from conicloc.kernels.sites import Prices
+
+# A cell's point of tangency is ν, λ, and for each commodity its mean √V, D and loads on the factors.
+STORAGE, THROUGHPUT, MEANS = 0, 1, 2
+
+
+def point_size(p: Packed) -> int:
+    return MEANS + p.goods * (2 * p.stocks.shape[1] + p.weight.shape[1] - p.scale.shape[1])
+
+
+@inlined
+def _rank(p: Packed) -> int:
+    return int((p.weight.shape[1] - p.scale.shape[1]) // p.stocks.shape[1])
+
+
+@inlined
+def _load(p: Packed, loads: Floats, pool: int, item: int, sign: float, root: int) -> float:
+    return float(max(loads[pool, root] + sign * p.weight[item, root], 0.0))
+
+
+@inner
+def cell_cost(p: Packed, loads: Floats, pool: int, item: int, sign: float) -> tuple[float, float, float]:
+    """With `sign` times the item added to one pool: its cell's cost, room to order, and throughput."""
+    first, roots, rank = pool - pool % p.goods, p.scale.shape[1], _rank(p)
+    room, cost, throughput, eoq = p.sites[pool // p.blocks]["capacity"], 0.0, 0.0, 0.0
+    for other in range(first, first + p.goods):
+        step = sign if other == pool else 0.0
+        for t in range(roots):
+            cost += p.scale[other, t] * sqrt(_load(p, loads, other, item, step, t))
+        for q in range(p.stocks.shape[1]):
+            stock, common = p.stocks[other, q], 0.0
+            demand = stock["demand_unit"] * _load(p, loads, other, item, step, stock["demand_root"])
+            own = stock["variance_unit"] * _load(p, loads, other, item, step, stock["variance_root"])
+            safety = stock["safety"] * sqrt(own)
+            if rank or stock["spread"]:
+                for t in range(roots + q * rank, roots + (q + 1) * rank):
+                    common += (loads[other, t] + step * p.weight[item, t]) ** 2
+                cost -= stock["holding"] * safety
+                safety = sqrt(stock["safety"] ** 2 * (own + common) + (stock["spread"] * demand) ** 2)
+                cost += stock["holding"] * safety
+            cost += stock["congestion"] * max(demand - stock["threshold"], 0.0) ** 2
+            throughput, room = throughput + demand, room - stock["lead_time"] * demand - safety
+            if room < inf and stock["ordering"] * demand > 0:
+                eoq += sqrt(2 * stock["ordering"] * demand / stock["holding"])
+    if eoq > room:
+        cost += _squeeze(p, loads, pool, item, sign, room) if room > 0 else inf
+    return cost, room, throughput
+
+
+@inlined
+def _squeeze(p: Packed, loads: Floats, pool: int, item: int, sign: float, room: float) -> float:
+    """What it costs to fit the orders in the room: each is the EOQ at a holding cost that is ν higher.
+
+    1 / (Σ Q)² is concave and nearly linear in ν, so Newton's steps climb to it quickly from below.
+    """
+    first, rent, cost = pool - pool % p.goods, 0.0, 0.0
+    for round in range(30):
+        cost, total, slope, least = -rent * room / 2, 0.0, 0.0, 0.0
+        for other in range(first, first + p.goods):
+            for q in range(p.stocks.shape[1]):
+                stock, step = p.stocks[other, q], sign if other == pool else 0.0
+                orders = 2 * stock["ordering"] * stock["demand_unit"]
+                orders *= _load(p, loads, other, item, step, stock["demand_root"])
+                if orders > 0:
+                    quantity = sqrt(orders / (stock["holding"] + rent))
+                    cost += sqrt(orders * (stock["holding"] + rent)) - sqrt(orders * stock["holding"])
+                    total, slope = total + quantity, slope + quantity / (stock["holding"] + rent)
+                    least = max(least, orders / room**2 - stock["holding"])
+        if round and total <= room * (1 + 1e-8):
+            break
+        rent = rent + ((total / room) ** 2 - 1) * total / slope if round else least
+    return cost
+
+
+@kernel
+def cell_costs(p: Packed, loads: Floats, costs: Floats) -> None:
+    """Each cell's cost under its pools' summed weights; infinite where they break a limit."""
+    for cell in range(len(costs)):
+        site = p.sites[cell * p.goods // p.blocks]
+        cost, room, throughput = cell_cost(p, loads, cell * p.goods, 0, 0.0)
+        costs[cell] = cost if room >= 0 and site["least"] <= throughput <= site["most"] else inf
+
+
+@merged
+def set_tangent(p: Packed, prices: Prices, point: Floats, pool: int) -> None:
+    """Put a pool's part of the tangent at its cell's `point` into the prices."""
+    site, roots, rank, good = p.sites[pool // p.blocks], p.scale.shape[1], _rank(p), pool % p.goods
+    rent, toll, constant = point[STORAGE], point[THROUGHPUT], 0.0
+    if good == 0 and rent > 0:
+        constant -= rent * site["capacity"]
+    if good == 0 and toll != 0:
+        constant -= toll * (site["most"] if toll > 0 else site["least"])
+    for t in range(roots):
+        prices.scale[pool, t], prices.slope[pool, t] = p.scale[pool, t], 0.0
+    for q in range(p.stocks.shape[1]):
+        stock, at = p.stocks[pool, q], MEANS + (good * p.stocks.shape[1] + q) * (2 + rank)
+        safety, holding, ordering = stock["safety"], stock["holding"], stock["ordering"]
+        demand, norm = point[at + 1], point[at] ** 2
+        for t in range(rank):
+            norm += point[at + 2 + t] ** 2
+        norm = sqrt(safety**2 * norm + (stock["spread"] * demand) ** 2)
+        rate = (holding + rent) / norm if norm > 0 else 0.0
+        for t in range(rank):
+            prices.slope[pool, roots + q * rank + t] = rate * safety**2 * point[at + 2 + t]
+        own = rate * safety * point[at] if norm > 0 else holding + rent
+        prices.scale[pool, stock["variance_root"]] += (own - holding) * safety * sqrt(stock["variance_unit"])
+        prices.scale[pool, stock["demand_root"]] += sqrt(2 * ordering * stock["demand_unit"]) * (
+            sqrt(holding + 2 * rent) - sqrt(holding)
+        )
+        crowding = stock["congestion"] * max(demand - stock["threshold"], 0.0)
+        constant -= crowding * (demand + stock["threshold"])
+        per_unit = rent * stock["lead_time"] + toll + 2 * crowding + rate * stock["spread"] ** 2 * demand
+        prices.slope[pool, stock["demand_root"]] += per_unit * stock["demand_unit"]
+    prices.slope[pool, -1] = constant
+
+
+@inlined
+def _chosen(p: Packed, core: Core, picked: Ints, pool: int, count: int, column: int) -> float:
+    total = core.pinned[pool, column]
+    for place in range(core.start[pool], core.start[pool] + count):
+        total += p.weight[core.lanes[picked[place]]["item"], column]
+    return float(total)
+
+
+@inlined
+def follow(
+    p: Packed, core: Core, picked: Ints, point: Floats, pool: int, count: int, pace: float
+) -> tuple[float, float]:
+    """Move the means towards what the pool has just chosen. Returns the storage and throughput of that."""
+    roots, rank, used, throughput = p.scale.shape[1], _rank(p), 0.0, 0.0
+    for q in range(p.stocks.shape[1]):
+        stock, at = p.stocks[pool, q], MEANS + (pool % p.goods * p.stocks.shape[1] + q) * (2 + rank)
+        demand = stock["demand_unit"] * _chosen(p, core, picked, pool, count, stock["demand_root"])
+        variance = stock["variance_unit"] * _chosen(p, core, picked, pool, count, stock["variance_root"])
+        point[at] += pace * (sqrt(variance) - point[at])
+        point[at + 1] += pace * (demand - point[at + 1])
+        for t in range(rank):
+            load = _chosen(p, core, picked, pool, count, roots + q * rank + t)
+            point[at + 2 + t] += pace * (load - point[at + 2 + t])
+            variance += load**2
+        used += sqrt(stock["safety"] ** 2 * variance + (stock["spread"] * demand) ** 2)
+        used, throughput = used + stock["lead_time"] * demand, throughput + demand
+        if stock["ordering"] * demand > 0:
+            used += sqrt(2 * stock["ordering"] * demand / (stock["holding"] + 2 * point[STORAGE]))
+    return used, throughput
+
+
+@inlined
+def repriced(price: float, used: float, limit: float, money: float, pace: float) -> float:
+    """A limit's multiplier after one step. `money` is about what is at stake in the cell."""
+    used, size = min(used, 1e300), limit if limit > 0 else used
+    if limit == inf or size == 0:
+        return price
+    step = (price + 0.3 * money / size) * (used - limit) / max(used, limit)
+    return min(max(price + pace * step, 0.0), 1e12 * money / size)

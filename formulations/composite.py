@@ -1,0 +1,201 @@
+"""A model made of parts."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from conicloc.common.arrays import Bools, Floats
+from conicloc.data.study import Study
+from conicloc.errors import InputError
+from conicloc.formulations.coupling import Rows
+from conicloc.formulations.decomposition import Decomposition
+from conicloc.formulations.description import described
+from conicloc.formulations.design import Design
+from conicloc.formulations.instance import Instance
+from conicloc.formulations.lane_table import LaneTable
+from conicloc.formulations.location import LocationModel
+from conicloc.formulations.model import Description
+from conicloc.formulations.network import Network
+from conicloc.formulations.operation import Operation
+from conicloc.formulations.part import Part
+from conicloc.formulations.program import Program
+from conicloc.formulations.splitting import Terms, split
+from conicloc.formulations.variables import program_of
+
+PartT = TypeVar("PartT", bound=Part)
+
+
+class Composite(LocationModel):
+    """Takes those of its `kinds` of parts for which the study has data, and asks each in turn."""
+
+    kinds: ClassVar[tuple[type[Part], ...]]
+    methods: ClassVar[tuple[str, ...]] = ("auto", "conic", "cuts", "lagrangian", "branch-and-price")
+
+    def __init_subclass__(cls) -> None:
+        cls.uses = (*vars(cls).get("uses", ()), *(name for kind in cls.kinds for name in kind.uses))
+
+    def __init__(
+        self,
+        study: Study,
+        own: Sequence[Callable[[Instance], Part]] = (),
+        optima: Floats | None = None,
+        only: int | None = None,
+    ) -> None:
+        """`own` makes the user's parts. For `optima` and `only`, see `Instance`."""
+        super().__init__(study)
+        self.own, self.instance = own, Instance(study, self.uses, optima, only)
+        self.parts = self.instance.parts
+        makers: list[Callable[[Instance], Part]] = [kind for kind in self.kinds if kind.wanted(study)]
+        for make in makers + list(own):
+            self.parts.append(make(self.instance))
+        self.divisible = self.instance.divisible
+        self._last: Operation | None = None
+
+    @property
+    def axes(self) -> dict[str, tuple[Any, ...]]:
+        labels = self.instance.axes
+        names = ("scenario", "level") if self.instance.shared else ("scenario", "commodity", "level")
+        return {name: labels[name] for name in names if name in labels}
+
+    # As cvxpy.
+
+    def program(self) -> Program:
+        return self.program_on(self.decomposition())
+
+    def program_on(self, problem: Decomposition) -> Program:
+        """The program over these lanes: all of them, or those that a reduction has left."""
+        return program_of(self, self.network(problem))
+
+    def network(self, problem: Decomposition) -> Network:
+        network = Network(self.instance, problem)
+        for part in self.parts:
+            part.formulate(network)
+        return network
+
+    # As a plain formula.
+
+    def operation(self, design: Design) -> Operation:
+        # Each design is checked and then costed.
+        if self._last is None or self._last.design is not design:
+            self._last = Operation(self.instance, design)
+        return self._last
+
+    def costs(self, design: Design) -> dict[str, float]:
+        operation = self.operation(design)
+        costs, running = {}, np.zeros(operation.shape[0])
+        for name, table in operation.costs().items():
+            if table.ndim > 1:
+                running += (table := table.reshape(len(running), -1).sum(axis=1))
+                table = operation.expected(table)
+            costs[name] = float(table.sum())
+        for part in self.parts:
+            costs |= part.premiums(running)
+        return costs
+
+    def violations(self, design: Design) -> list[str]:
+        operation = self.operation(design)
+        return super().violations(design) + [
+            fault for part in self.parts for fault in part.violations(operation)
+        ]
+
+    def distances(self, design: Design) -> Floats:
+        return self.operation(design).distance[:: self.instance.demand.shape[1] // self.instance.goods]
+
+    def optional(self) -> Bools:
+        return np.isfinite(self.study.customers.unserved_cost)
+
+    def obstacle(self) -> str | None:
+        return next(filter(None, (part.obstacle() for part in self.parts)), None)
+
+    def describe(self, design: Design) -> Description:
+        return described(self.operation(design))
+
+    def in_use(self) -> set[str]:
+        idle = {name for kind in self.kinds if not kind.wanted(self.study) for name in kind.uses}
+        return set(self.uses) - idle
+
+    def unused(self) -> set[str]:
+        # A part is left out if the first thing that it reads makes no difference, which needs no remark.
+        unused = super().unused() - {kind.uses[0] for kind in self.kinds}
+        offered = self.study.options.values.keys() if self.study.options else set()
+        return unused | {f"the options' {name}" for name in offered - (set(self.uses) - {"closing_cost"})}
+
+    # Split by site.
+
+    def decomposition(self) -> Decomposition:
+        return self._decomposition
+
+    @cached_property
+    def _decomposition(self) -> Decomposition:
+        terms = Terms(self.instance)
+        for part in self.parts:
+            part.decompose(terms)
+        return self._with_rows(split(terms, self.min_sites, self.max_sites), self.parts)
+
+    def _with_rows(self, problem: Decomposition, parts: Sequence[Part]) -> Decomposition:
+        writers = [part for part in parts if type(part).rows is not Part.rows]
+        lanes = LaneTable(self.instance, problem) if writers else None
+        added = [rows for part in writers if lanes for rows in part.rows(lanes) if len(rows.limit)]
+        if not added:
+            return problem
+        rows = Rows.joined(added if problem.rows is None else [problem.rows, *added])
+        signed = np.zeros(problem.items, bool) if problem.signed is None else problem.signed.copy()
+        easing = np.flatnonzero(rows.lanes.data < 0)
+        signed[problem.item[rows.lanes.indptr.searchsorted(easing, side="right") - 1]] = True
+        return replace(problem, rows=rows, lane=np.arange(len(problem.site)), signed=signed)
+
+    def with_rows(self, part: Part) -> Composite:
+        """This model with one more part, which only adds rows."""
+        model = copy.copy(self)
+        model.parts = [*self.parts, part]
+        model._decomposition = self._with_rows(self.decomposition(), [part])
+        return model
+
+    @property
+    def separable(self) -> bool:
+        """Whether the decomposition methods apply. With shares, they know of upper limits only."""
+        if not self.divisible:
+            return True
+        problem = self.decomposition()
+        return (
+            problem.home is None
+            and problem.signed is None
+            and not self.instance.facilities["closing_cost"].any()
+        )
+
+    def trivial_bound(self) -> float:
+        return self.decomposition().floor()
+
+    def refusal(self, method: str) -> str | None:
+        if method in ("lagrangian", "branch-and-price"):
+            given = self.study.parameters
+            if "scenario" in self.axes and given.risk == "var" and given.risk_weight:
+                return "VaR is not convex, so no scenario weights bound it"
+            if method != "lagrangian" and self.decomposition().rows is not None:
+                return "its master has no rows for rules or for suppliers' limits"
+        return super().refusal(method)
+
+    def prerequisites(self) -> Sequence[Composite]:
+        if (
+            "scenario" not in self.axes
+            or not self.study.parameters.regret
+            or self.instance.optima is not None
+        ):
+            return ()
+        return [type(self)(self.study, self.own, only=s) for s in range(len(self.instance.probability))]
+
+    def given(self, optima: Sequence[float]) -> Composite:
+        return type(self)(self.study, self.own, np.array(optima))
+
+    def require(self, kind: type[PartT], message: str) -> PartT:
+        """The part of this kind. A study that has no data for it is refused."""
+        for part in self.parts:
+            if isinstance(part, kind):
+                return part
+        raise InputError(message)

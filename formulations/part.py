@@ -1,0 +1,77 @@
+"""A part is one idea of a model, stated three ways: as cvxpy, as a plain formula, and split by site."""
+
+from typing import ClassVar
+
+from conicloc.common.arrays import Floats
+from conicloc.data.study import Study
+from conicloc.formulations.coupling import Rows
+from conicloc.formulations.instance import Instance
+from conicloc.formulations.lane_table import LaneTable
+from conicloc.formulations.model import Description
+from conicloc.formulations.network import Network
+from conicloc.formulations.operation import Operation
+from conicloc.formulations.splitting import Terms
+
+
+class Part:
+    """A part overrides what it needs. Its constructor may reshape the instance, and refuses bad data."""
+
+    uses: ClassVar[tuple[str, ...]] = ()
+    """The parameters, columns and tables that it reads."""
+
+    @classmethod
+    def wanted(cls, study: Study) -> bool:
+        """Whether the study has data for it."""
+        return True
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self.study = instance, instance.study
+
+    # As cvxpy. Costs that are linear in X and Y, and `rows`, reach the program from the decomposition.
+
+    def formulate(self, network: Network) -> None:
+        """Add to the program's costs and constraints, or replace an earlier part's."""
+
+    # As a plain formula.
+
+    def operate(self, operation: Operation) -> None:
+        """Correct the operation, before anything is costed."""
+
+    def costs(self, operation: Operation) -> dict[str, Floats]:
+        """By site, by scenario × commodity × site, or if no site is the cause, scenario × commodity."""
+        return {}
+
+    def premiums(self, running: Floats) -> dict[str, float]:
+        """What the objective adds to the mean of the scenarios' costs."""
+        return {}
+
+    def violations(self, operation: Operation) -> list[str]:
+        return []
+
+    def obstacle(self) -> str | None:
+        """A simple proof of infeasibility."""
+        return None
+
+    # Split by site.
+
+    def decompose(self, terms: Terms) -> None:
+        """Add to the sites' subproblems."""
+
+    def rows(self, lanes: LaneTable) -> list[Rows]:
+        """The linear rows by which it couples the sites."""
+        return []
+
+    # For the result.
+
+    def policies(self, operation: Operation) -> dict[str, Floats]:
+        """Columns by site, or by scenario × commodity × site."""
+        return {}
+
+    def describe(self, operation: Operation, costs: dict[str, Floats], description: Description) -> None:
+        """Add measures and tables."""
+
+
+def has(study: Study, name: str, neutral: float = 0.0) -> bool:
+    """Whether any site, or any option, has a value in this column that makes a difference."""
+    options = study.options.column(name, study.sites) if study.options else getattr(study.sites, name)
+    return bool((getattr(study.sites, name) != neutral).any() or (options != neutral).any())

@@ -1,0 +1,149 @@
+"""A user's own costs and rules, as parts. So they are decomposed like the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from conicloc.common.arrays import Floats
+from conicloc.common.lazy import cp, sparse
+from conicloc.data.settings import quoted
+from conicloc.errors import InputError, unknown
+from conicloc.formulations.composite import Composite
+from conicloc.formulations.coupling import Rows
+from conicloc.formulations.instance import Instance
+from conicloc.formulations.lane_table import LaneTable
+from conicloc.formulations.network import Network
+from conicloc.formulations.operation import Operation
+from conicloc.formulations.part import Part
+from conicloc.formulations.program import Program
+from conicloc.formulations.splitting import Terms
+
+_TAKEN = (
+    *("fixed", "transport", "inbound", "ordering", "cycle_stock", "safety_stock", "shortage", "foresight"),
+    *("risk_premium", "handling", "closing", "supply", "unserved", "congestion", "own", "cycle", "safety"),
+)
+
+
+@dataclass(frozen=True)
+class RootCost:
+    """A cost with economies of scale, for `formulate`: site j pays rate_j × √(Σ weight_i) over its customers.
+
+    It is paid in every scenario, and for each commodity that is assigned on its own. A backup customer weighs
+    as much as its chance to be served.
+
+    Args:
+        name: What a result's `costs` call it.
+        rate: One number, a number for each site in the order of their table, or a dict by id.
+        weight: The same for the customers.
+    """
+
+    name: str
+    rate: Any
+    weight: Any = 1.0
+
+    def __call__(self, instance: Instance) -> Part:
+        return _Root(instance, self)
+
+
+class _Root(Part):
+    def __init__(self, instance: Instance, cost: RootCost) -> None:
+        super().__init__(instance)
+        self.name, self.uses = cost.name, (f"the cost {quoted(cost.name)}",)  # type: ignore[misc]
+        others = [part.name for part in instance.parts if isinstance(part, _Root)]
+        if not isinstance(cost.name, str) or not cost.name or cost.name in (*_TAKEN, *others):
+            raise InputError(f"a cost is named {quoted(cost.name)}; give it a name that no other cost has")
+        if instance.divisible:
+            raise InputError(f'{self.uses[0]} needs each customer to have one site; set sourcing to "single"')
+        rate = _by_place(cost.rate, self.study.sites.ids, f"{self.uses[0]}: rate", "site")
+        self.weight = _by_place(cost.weight, self.study.customers.ids, f"{self.uses[0]}: weight", "customer")
+        # Commodities that are assigned together pay once, under the first of them.
+        self.paid = np.arange(instance.demand.shape[1])[:, None] < instance.goods
+        self.rate = self.paid * np.append(rate, 0)[instance.facilities.site]
+        self.by_item = instance.by_item(np.broadcast_to(self.paid * self.weight, instance.demand.shape))
+
+    def formulate(self, network: Network) -> None:
+        root = network.site_norms(np.sqrt(self.by_item), network.Y)
+        network.running[self.name] = network.stock_costs(self.rate) @ root
+
+    def costs(self, operation: Operation) -> dict[str, Floats]:
+        load = operation.at_sites(operation.carried * self.weight[operation.customer])
+        return {self.name: self.rate[:, operation.facility] * np.sqrt(load)}
+
+    def decompose(self, terms: Terms) -> None:
+        terms.roots.append((self.by_item[:, 0], self.instance.by_pool(self.rate)[:, 0]))
+
+
+def _by_place(value: Any, ids: Sequence[str], what: str, place: str) -> Floats:
+    if isinstance(value, Mapping):
+        given = {str(key): number for key, number in value.items()}
+        for key in given.keys() - set(ids):
+            raise InputError(f"{what}: {unknown(place, key, ids)}")
+        value = [given.get(name, 0.0) for name in ids]
+    try:
+        numbers = np.broadcast_to(np.asarray(value, float), len(ids))
+    except (TypeError, ValueError):
+        raise InputError(f"{what} is {quoted(value)}; give a number, or {len(ids)}: one a {place}") from None
+    for k in np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0))).tolist():
+        raise InputError(f"{what} is {numbers[k]} for {place} {quoted(ids[k])}; give a number, 0 or more")
+    return numbers
+
+
+class _OwnRows(Part):
+    """Linear constraints on a program's `open` and `assign`."""
+
+    def __init__(self, model: Composite, rows: Rows) -> None:
+        super().__init__(model.instance)
+        self.own, self.problem = rows, model.decomposition()
+
+    def rows(self, lanes: LaneTable) -> list[Rows]:
+        return [self.own]
+
+    def violations(self, operation: Operation) -> list[str]:
+        rows, design = self.own, operation.design
+        activity = self.problem.opened(design) @ rows.sites
+        if rows.lanes.nnz:
+            activity = activity + self.problem.shares_of(design) @ rows.lanes
+        return ["an added constraint is broken"] if (activity > rows.allowed).any() else []
+
+
+def with_own_rows(program: Program) -> Composite | None:
+    """The program as a model that splits; None unless all that was added is linear in X and Y alone."""
+    model, variables = program.model, program.variables
+    if not isinstance(model, Composite) or model.divisible or program.added_costs:
+        return None
+    if not program.added:
+        return model
+    linear = cp.constraints.Equality | cp.constraints.Inequality | cp.constraints.Zero | cp.constraints.NonNeg
+    known = {variable.id for variable in variables.values()}
+    for constraint in program.added:
+        ours = {variable.id for variable in constraint.variables()}
+        if not (isinstance(constraint, linear) and constraint.expr.is_affine() and ours and ours <= known):
+            return None
+    data = cp.Problem(cp.Minimize(0), list(program.added)).get_problem_data(cp.SCIP)[0]
+    matrix, limit, equal = sparse.csr_array(data["A"]), data["b"], data["dims"].zero
+    matrix, limit = sparse.vstack([matrix, -matrix[:equal]], format="csc"), np.append(limit, -limit[:equal])
+    matrix.eliminate_zeros()
+    problem, offsets = model.decomposition(), data["param_prob"].var_id_to_col
+
+    def columns(name: str, size: int) -> sparse.csr_array:
+        first = offsets.get(variables[name].id) if name in variables else None
+        return sparse.csr_array((size, len(limit)) if first is None else matrix[:, first : first + size].T)
+
+    sites, lanes = columns("open", len(model.study.sites)), columns("assign", len(problem.site))
+    if problem.home is not None:
+        sites = sparse.vstack([sites, sparse.csr_array((1, len(limit)))], format="csr")[problem.home]
+        sites = sites + columns("choice", len(problem.fixed))
+    entries = lanes.tocoo()
+    scenario, of_entry = (
+        np.full(len(limit), -1),
+        problem.item[entries.row] // (problem.items // problem.scenarios),
+    )
+    scenario[entries.col] = of_entry
+    if (scenario[entries.col] != of_entry).any() or not np.isfinite(limit).all():
+        return None  # A row across scenarios ties together what the method solves apart.
+    rows = Rows(sites, lanes, limit, scenario, ("",) * len(limit), 0.0 * limit)
+    return model.with_rows(_OwnRows(model, rows))

@@ -1,0 +1,113 @@
+"""X and Y as a user sees them: named, labelled by id, and read back as a design."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from conicloc.common.arrays import Bools, Floats
+from conicloc.common.lazy import cp, sparse
+from conicloc.formulations.decomposition import Decomposition
+from conicloc.formulations.design import Design
+from conicloc.formulations.instance import Instance
+from conicloc.formulations.lane_table import LaneTable
+from conicloc.formulations.location import LocationModel
+from conicloc.formulations.network import Network, totals
+from conicloc.formulations.program import Program
+
+# A solver's share below this is rounding, not a shipment.
+_DUST = 1e-9
+
+
+def program_of(model: LocationModel, network: Network) -> Program:
+    """The finished program. Where a site can be run in several ways, X is `choice`, and `open` its sum."""
+    problem, X, Y, sites = network.problem, network.X, network.Y, model.study.sites.ids
+    variables = {"open": X, "assign": Y}
+    labels: dict[str, Any] = {
+        "open": lambda: {"site": sites},
+        "assign": cache(lambda: _lane_labels(model, network)),
+    }
+    if problem.home is not None and problem.required is not None:
+        variables |= {"open": cp.Variable(len(sites), boolean=True, name="open"), "choice": X}
+        labels["choice"] = lambda: facility_labels(network.instance)
+        opened = totals(problem.home, len(sites) + 1) @ X
+        network.constraints.append(opened[:-1] == variables["open"])
+        if problem.required.any():
+            network.constraints.append(opened[np.unique(problem.home[problem.required])] == 1)
+
+    def decode() -> Design:
+        open = X.value > 0.5
+        if not problem.divisible:
+            used = np.flatnonzero(Y.value > 0.5)
+            return problem.design(open, problem.site[used], problem.item[used])
+        design = _shared(problem, open, np.where(open[problem.site], Y.value, 0))
+        return (_afresh(network, open) or design) if model.violations(design) else design
+
+    def encode(design: Design) -> dict[cp.Variable, Floats]:
+        values = {variables["open"]: design.open, X: problem.opened(design), Y: problem.shares_of(design)}
+        return {variable: value.astype(float) for variable, value in values.items()}
+
+    return Program(model, network.finish(), variables, decode, encode, labels, ranking={Y: problem.cost})
+
+
+def facility_labels(instance: Instance) -> dict[str, Any]:
+    """No service has empty labels, and so has a site without options."""
+    study, facilities = instance.study, instance.facilities
+    labels = {"site": np.array([*study.sites.ids, ""])[facilities.site]}
+    if study.options:
+        labels["option"] = np.array([*study.options.ids, ""])[facilities.option]
+    if study.suppliers:
+        names = np.array([*study.suppliers.ids, ""])[facilities.supplier]
+        labels["supplier"] = np.array([", ".join(dict.fromkeys(row)) for row in names.tolist()])
+    return labels
+
+
+def _lane_labels(model: LocationModel, network: Network) -> dict[str, Any]:
+    lanes = LaneTable(network.instance, network.problem)
+    places = {
+        "scenario": lanes.scenario,
+        "commodity": lanes.block % network.problem.goods,
+        "level": lanes.level,
+    }
+    return {
+        "customer": np.array(model.study.customers.ids)[lanes.customer],
+        **{name: values[lanes.facility] for name, values in facility_labels(network.instance).items()},
+        **{name: np.array(labels)[places[name]] for name, labels in model.axes.items()},
+    }
+
+
+def _shared(problem: Decomposition, open: Bools, share: Floats, dust: float = _DUST) -> Design:
+    used = np.flatnonzero(share > dust)
+    item = problem.item[used]
+    return problem.design(open, problem.site[used], item, share[used] / np.bincount(item, share[used])[item])
+
+
+def _afresh(network: Network, open: Bools) -> Design | None:
+    """The best shares at these sites, for when a solver's tolerances have let its own pass a limit."""
+    from scipy.optimize import linprog
+
+    lanes, demand = network.problem.with_sites(open), network.demand[:, 0]
+    matrices, limits = [sparse.csr_array((0, len(lanes.site)))], [np.zeros(0)]
+    if lanes.limits is not None:
+        load = totals(lanes.site, len(open), demand[lanes.item])
+        for name, sign in (("most", 1), ("least", -1)):
+            kept = np.flatnonzero(open & np.isfinite(lanes.limits[name]))
+            matrices.append(sign * load[kept])
+            limits.append(sign * lanes.limits[name][kept])
+    if lanes.rows is not None:
+        matrices.append(lanes.rows.lanes[lanes.lane].T)
+        limits.append(lanes.rows.limit - open @ lanes.rows.sites)
+    # The tolerance is absolute, so each row is a fraction of its limit.
+    limit = np.concatenate(limits)
+    unit = np.where(limit != 0, np.abs(limit), demand[demand > 0].min(initial=1))
+    shares = linprog(
+        lanes.cost / (lanes.cost.max() or 1.0),
+        A_ub=sparse.diags_array(1 / unit) @ sparse.vstack(matrices),
+        b_ub=limit / unit,
+        A_eq=totals(lanes.item, lanes.items),
+        b_eq=np.ones(lanes.items),
+        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+    ).x
+    return None if shares is None else _shared(lanes, open, shares, dust=0)
