@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -178,7 +177,7 @@ def _matrices(
             if sources is None:
                 raise InputError("there are supply_distances, but no suppliers; give those too")
             value, columns = suppliers.supply_matrix(value, sites, sources["id"]), sources["id"]
-        if name in COSTS and isinstance(value, Real):
+        if name in COSTS and isinstance(value, int | float | np.number):
             if isinstance(value, bool) or not 0 <= value <= LARGEST:
                 raise InputError(
                     f"{name} is {quoted(value)}; give a number from 0 to {LARGEST:g}, or a matrix"
@@ -189,7 +188,7 @@ def _matrices(
         found[name] = matrix = Matrix(matrix.source, matrix.aligned(rows, columns), rows, columns)
         matrix.require(~(matrix.values < 0), "give 0 or more")
         if name in COSTS:
-            own = np.eye(*matrix.values.shape, dtype=bool) & (name == "transshipment_cost")
+            own = np.eye(len(rows), len(columns), dtype=bool) & (name == "transshipment_cost")
             matrix.require(~np.isnan(matrix.values) | own, "give a number in every cell")
     return found
 

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from conicloc.common.arrays import Floats
-from conicloc.data import covariance, geometry, places
+from conicloc.data import covariance, geometry, places, splitting
 from conicloc.data.columns import frozen, is_list, text_of
 from conicloc.data.matrix import Matrix
 from conicloc.data.settings import Settings, quoted
@@ -118,7 +118,7 @@ class Correlation:
         elif isinstance(self.given, dict) and "factors" in self.given:
             factor = self.given["factors"].values
         else:
-            own, factor = covariance.split(self.matrix)
+            own, factor = splitting.split(self.matrix)
             return frozen(own), frozen(factor)
         own = np.maximum(1 - np.square(factor).sum(axis=1), 0)
         return frozen(own), frozen(np.ascontiguousarray(factor[:, factor.any(axis=0)]))

@@ -12,8 +12,6 @@ from conicloc.data.settings import quoted
 from conicloc.errors import InputError
 
 _ROUNDING = 1e-9
-# Eigenvalues this close, relative to the largest, are equal but for rounding.
-_NOISE = 1e-13
 
 
 def square(value: Any, source: str, ids: tuple[str, ...]) -> Matrix:
@@ -70,22 +68,3 @@ def require_semidefinite(matrix: Floats, source: str) -> None:
         f"{source} is not positive semidefinite: its least eigenvalue is {least:.6g}; "
         "check its entries, or shrink those off the diagonal"
     )
-
-
-def split(correlation: Floats) -> tuple[Floats, Floats]:
-    """own and F with ρ = diag(own) + F Fᵀ. Only the diagonal part is submodular, so it is made large.
-
-    Each group of correlated customers gives up its least eigenvalue, which also takes as many columns from
-    F as that eigenvalue is repeated.
-    """
-    from scipy.sparse.csgraph import connected_components
-
-    own, factors = np.ones(len(correlation)), [np.zeros((len(correlation), 0))]
-    _, group = connected_components(correlation != 0, directed=False)
-    for members in (np.flatnonzero(group == g) for g in np.flatnonzero(np.bincount(group) > 1)):
-        values, vectors = np.linalg.eigh(correlation[np.ix_(members, members)])
-        own[members] = least = values[0] if values[0] > _NOISE * values[-1] else 0.0
-        kept = np.flatnonzero(values - least > _NOISE * values[-1])[::-1]
-        factors.append(np.zeros((len(correlation), len(kept))))
-        factors[-1][members] = vectors[:, kept] * np.sqrt(values[kept] - least)
-    return own, np.hstack(factors)

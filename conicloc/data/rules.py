@@ -53,7 +53,7 @@ def rules_of(value: Any, customers: Table, sites: Table) -> tuple[Rule, ...]:
     if isinstance(value, Rule) or (isinstance(value, Mapping) and isinstance(value.get("rule"), str)):
         value = [value]
     if isinstance(value, list | tuple):
-        value = [row.given | {"name": row.name} if isinstance(row, Rule) else row for row in value]
+        value = [{**row.given, "name": row.name} if isinstance(row, Rule) else row for row in value]
     table = Table.of(value, "rules")
     if not len(table):
         return ()

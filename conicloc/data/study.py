@@ -193,7 +193,7 @@ class Study:
         """None, or customers × customers. It is built on first use."""
         if (given := self._tables["covariance"]) is not None:
             return np.asarray(given.values)
-        return self.correlation and scaled(self.correlation.matrix, self.customers.variance)
+        return scaled(self.correlation.matrix, self.customers.variance) if self.correlation else None
 
     @property
     def link_cost(self) -> Floats:

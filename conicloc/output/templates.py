@@ -54,7 +54,7 @@ def write_template(study: Any, path: Path) -> None:
         raise InputError("the input is a study already; give a table of customers, or of orders")
     tables = {name: _relative(value, path.parent) for name, value in study.read_from.items()}
     parameters = dict(tables.pop("parameters"))
-    if parameters.get("periods_per_year") == PERIODS.get(parameters.get("period")):
+    if parameters.get("periods_per_year") == PERIODS.get(parameters.get("period", "")):
         # Written down, it would stay behind when the period is changed.
         parameters.pop("periods_per_year", None)
     write = _toml if path.suffix.lower() == ".toml" else _workbook

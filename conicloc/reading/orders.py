@@ -125,7 +125,7 @@ def _blocks(path: Path, recoded: bytes | None, grid: Grid, first: Table, layout:
     first = replace(first, chosen=titles, notices=())
     # One column more than the header has shows a separator too many, and a byte of an unused one is enough.
     kinds = {k: object if k in used or k >= width else "S1" for k in range(max(map(len, grid.rows)) + 1)}
-    options = {
+    options: dict[str, Any] = {
         "header": None,
         "names": list(kinds),
         "index_col": False,

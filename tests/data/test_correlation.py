@@ -29,7 +29,7 @@ def unit(matrix):
         (-1 / (N - 1), unit(-1 / (N - 1)), N - 1, 0),
         ({"factors": LOADINGS}, unit(LOADINGS @ LOADINGS.T), 2, 0.28),
         ({"factors": {k + 1: 0.5 for k in range(N)}}, unit(0.25), 1, 0.75),
-        ({"peak": 0.6, "decay_distance": 4}, unit(0.6 * np.exp(-DISTANCE / 4)), N - 1, 0.4),
+        ({"peak": 0.6, "decay_distance": 4}, unit(0.6 * np.exp(-DISTANCE / 4)), N - 1, 0.3),
         (SINGULAR, SINGULAR, 4, 0),
         (0.8 * SINGULAR + 0.2 * np.eye(N), unit(0.8 * SINGULAR), 4, 0.2),
     ],
@@ -44,6 +44,21 @@ def test_the_split_is_exact_and_small(given, matrix, rank, least, tmp_path):
         np.testing.assert_allclose(copy.covariance, matrix * np.outer(spread, spread), atol=1e-11)
         assert factor.shape[1] <= rank
         assert own.min() >= max(least - 1e-9, 0)
+
+
+def test_the_factors_behind_a_matrix_are_found():
+    loadings = np.random.default_rng(1).uniform(-0.5, 0.5, (40, 3))
+    matrix = np.where(np.eye(40, dtype=bool), 1, loadings @ loadings.T)
+    found = Study({"x": np.arange(40), "y": 0, "demand": 1}, correlation=matrix).correlation
+    assert found.factor.shape == (40, 3)
+    np.testing.assert_allclose(np.diag(found.own) + found.factor @ found.factor.T, matrix, atol=1e-11)
+
+
+def test_a_customer_far_from_the_others_keeps_most_of_its_variance():
+    study = Study(
+        {"x": [0, 0.1, 0.2, 9], "y": 0, "demand": 1}, correlation={"peak": 0.6, "decay_distance": 3}
+    )
+    assert study.correlation.own[3] > 0.9 > 0.5 > study.correlation.own[0]
 
 
 def test_a_covariance_may_hold_a_constant_demand():
