@@ -38,10 +38,10 @@ def interior_solver(form: Form, seconds: float = np.inf) -> tuple[Any, Affine]:
 
 def has_ray(form: Form, deadline: float) -> bool:
     """Whether a scaled program has a direction of endless descent. SCIP can miss one, or imagine one."""
-    if _has_floor(form):
+    if has_floor(form):
         return False
     directions = presolve(_directions(form))[0]
-    if _has_floor(directions):
+    if has_floor(directions):
         return False
     boxed = replace(directions, lower=directions.lower.clip(-1), upper=directions.upper.clip(max=1))
     ray = np.array(interior_solver(boxed, max(deadline - time.perf_counter(), 0))[0].solve().x)
@@ -50,7 +50,7 @@ def has_ray(form: Form, deadline: float) -> bool:
     return bool(boxed.cost @ ray < -1e-5 * abs(boxed.cost) @ abs(ray)) and not any(map(np.any, broken))
 
 
-def _has_floor(form: Form) -> bool:
+def has_floor(form: Form) -> bool:
     """Whether bounds, or the heads of cones, stop each cost from falling."""
     column, coefficient = form.cones.heads.leading()
     below = np.isfinite(form.lower)

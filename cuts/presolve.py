@@ -9,7 +9,7 @@ from conicloc.common.arrays import Floats
 from conicloc.cuts.form import Affine, Form
 from conicloc.cuts.tolerances import ROUNDING, allowance
 
-_PASSES = 10
+_PASSES, _LARGE = 10, 1e4
 # The second is what cvxpy may leave of constants that cancel.
 _RELATIVE, _ABSOLUTE = 1e-9, 1e-15
 
@@ -84,11 +84,11 @@ def _without_fixed(form: Form) -> tuple[Form, Affine]:
         sparse.eye_array(form.width, format="csr")[:, np.flatnonzero(free)], np.where(free, 0, form.lower)
     )
 
-    def substituted(part: Affine) -> Affine:
+    def substituted(part: Affine, lenient: bool = False) -> Affine:
         result = part.after(step)
         # What is left when the fixed terms cancel is rounding.
         rounding = ROUNDING * (abs(part).matrix @ abs(step.constant))
-        noise = np.where(result.terms > 0, rounding, allowance(part, step.constant))
+        noise = np.where(result.terms > 0, rounding, allowance(part, step.constant, form.integer & lenient))
         noise[np.isinf(result.constant)] = 0
         return Affine(result.matrix, np.where(abs(result.constant) <= noise, 0, result.constant))
 
@@ -98,10 +98,34 @@ def _without_fixed(form: Form) -> tuple[Form, Affine]:
         lower=form.lower[free],
         upper=form.upper[free],
         integer=form.integer[free],
-        rows=substituted(form.rows),
+        rows=substituted(form.rows, lenient=True),
         equal=form.equal,
         cones=form.cones.mapped(substituted),
     ), step
+
+
+def recentre(form: Form, near: Floats) -> tuple[Form, Affine]:
+    """Large integers counted from `near`, since SCIP's tolerances are relative, and would exceed one."""
+    near = np.nan_to_num(near).clip(form.lower, form.upper).round()
+    origin = np.where(form.integer & (abs(near) > _LARGE), near, 0)
+    step = Affine.identity(form.width).shifted(origin)
+    if not origin.any():
+        return form, step
+    # Where the products round, so may the row.
+    inexact = abs(form.rows.without(form.rows.matrix.data == form.rows.matrix.data.round())).matrix
+    room, rows = ROUNDING * (inexact @ abs(origin)), form.rows.after(step)
+    split = form.equal & (room > 0)
+    moved = Form(
+        cost=form.cost,
+        offset=form.value(origin),
+        lower=form.lower - origin,
+        upper=form.upper - origin,
+        integer=form.integer,
+        rows=rows.shifted(room),
+        equal=form.equal & ~split,
+        cones=form.cones.mapped(lambda part: part.after(step)),
+    )
+    return moved.with_rows((rows * -1.0).shifted(room)[split]), step
 
 
 def _binaries_into_cones(form: Form) -> Form:

@@ -23,6 +23,8 @@ from conicloc.cuts.tolerances import ROUNDING, WIDE, culprit, spread, violated
 from conicloc.result import StopReason
 
 _ATTEMPTS = 200
+# An objective that falls this far may fall for ever, though along no straight line.
+_ENDLESS = 1e60
 # Relative: a difference that is rounding, and how far a continuous variable may miss.
 _NOISE, _FEASIBLE = 1e-8, 1e-6
 # Seconds past a limit, for settling the continuous variables of the last solution.
@@ -79,10 +81,11 @@ class _Proof:
         """Solve the part with the least bound, and settle it or put others in its place."""
         part, before, first = self.parts[0], self.value, not self.outcomes
         settings = replace(self.settings, strict=not first)
+        near = self.outcomes[-1].x if self.x is None and not first else None
         try:
             if self._closes(part.bound, abs(self.value)):
                 return self._settle()
-            attempt = Attempt(part.form, settings, self.value)
+            attempt = Attempt(part.form, settings, self.value, start if near is None else near)
         except Infeasible:
             part.bound = math.inf
             return self._settle()
@@ -107,7 +110,7 @@ class _Proof:
             return outcome.stop_reason
         if self._closes(part.bound, size):
             return self._settle()
-        if not (first or self.value < before - _FEASIBLE * size):
+        if not (first or -_ENDLESS < self.value < before - _FEASIBLE * size):
             self._divide(outcome.x, attempt.unit)
         self.on_progress(_finite(self.value), _finite(self.bound))
         return "completed"

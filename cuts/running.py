@@ -52,7 +52,7 @@ def scip_model(verbose: bool = False) -> Iterator[Model]:
         model.free()
 
 
-def failure_of(error: Exception) -> str:
+def failure_of(error: BaseException) -> str:
     """A note on an error inside SCIP. PySCIPOpt gives these no class, so any other is raised again here."""
     if not str(error).startswith("SCIP:"):
         raise error
@@ -118,12 +118,12 @@ class Watch:
             try:
                 self.model.optimize()
             except Exception as failure:
-                self.failure = failure_of(failure)
+                self._error = self._error or failure
         error, self._error = self._error, None
         if isinstance(error, KeyboardInterrupt):
             return "interrupted"
         if error:
-            raise error
+            self.failure = failure_of(error)
         return "stalled" if self.failure else _REASONS.get(self.model.getStatus(), "iteration_limit")
 
     def fail(self, error: BaseException) -> None:

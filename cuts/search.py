@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats
-from conicloc.cuts.continuous import has_ray
+from conicloc.cuts.continuous import has_floor, has_ray
 from conicloc.cuts.fixing import fix_by_reduced_cost
 from conicloc.cuts.form import Affine, Form
 from conicloc.cuts.outcome import Outcome, times
-from conicloc.cuts.presolve import Infeasible, presolve
+from conicloc.cuts.presolve import Infeasible, presolve, recentre
 from conicloc.cuts.propagation import tighten
 from conicloc.cuts.recognition import linearize_squares
 from conicloc.cuts.running import Listener
@@ -32,12 +32,14 @@ _MARGIN = 1e-6
 class Attempt:
     """A program made ready for SCIP, perhaps without the solutions that cost more than `best`.
 
-    Raises `Infeasible` if that leaves none.
+    Raises `Infeasible` if that leaves none. `near` is where solutions are expected, or NaN.
     """
 
-    def __init__(self, form: Form, settings: Settings, best: float) -> None:
+    def __init__(self, form: Form, settings: Settings, best: float, near: Floats) -> None:
         self._given = form
-        form, restore = presolve(form)
+        form, restore = recentre(form, near)
+        form, step = presolve(form)
+        restore = restore.after(step)
         if not settings.relax and (settings.strict or spread(form) > WIDE):
             form, step = tighten(form, best + _MARGIN * abs(best))
             restore = restore.after(step)
@@ -48,6 +50,8 @@ class Attempt:
         self._restore = restore.after(Affine.identity(form.width) * unit)
         self.unit = self._restore.extremes()[1]
         """The size that each variable was taken to have; zero if it is fixed."""
+        gains = (form.objective * -1.0).greatest_terms(form.lower, form.upper)
+        self._floor = form.offset - math.fsum(gains)
         self._wide = spread(scaled) > WIDE
         self.endless = has_ray(scaled, settings.deadline)
         """Whether the program is unbounded, if it has any solution."""
@@ -58,6 +62,7 @@ class Attempt:
         self._settings = replace(
             settings,
             gap=max(_GAP_SHARE * settings.gap, settings.gap - _MOST_ROOM),
+            wide=self._wide,
             absolute_gap=_GAP_SHARE * settings.absolute_gap / self._cost_unit,
             scip_params=settings.scip_params if self._sound else {**settings.scip_params, **_UNSOUND},
         )
@@ -65,27 +70,32 @@ class Attempt:
     def run(self, start: Floats, ranking: Floats, on_progress: Listener | None) -> Outcome:
         """SCIP's word, in the given program's terms. Its bound is infinite if it finds no solution."""
 
+        # Along a parabola the cost may fall for ever, which shows only at the end of the search.
+        early = not self._form.cones.rotated.any() or has_floor(self._form)
+
         def announce(objective: float | None, bound: float | None) -> None:
             if on_progress and self._sound and not self.endless:
-                bound = times(bound, self._cost_unit)
+                bound = times(bound, self._cost_unit) if early else None
                 bound = None if bound is None else self.proved(bound, 1e-8 * abs(bound))
                 on_progress(times(objective, self._cost_unit), bound)
 
         kept = self._restore.terms > 0
-        outcome = _search(self._form, self._settings, start[kept], ranking[kept], announce)
+        outcome = _search(
+            self._form, self._settings, (start - self._restore.constant)[kept], ranking[kept], announce
+        )
         if outcome.status == "infeasible":
             outcome = replace(outcome, bound=math.inf)
         if not self._sound and outcome.stop_reason == "iteration_limit":
             outcome = replace(outcome, stop_reason="stalled")
-        if outcome.x is not None and (self.endless or astray(outcome.x)):
+        if outcome.note or (outcome.x is not None and (self.endless or astray(self._form, outcome.x))):
             self._sound = False
         return outcome.restored(self._restore, self._cost_unit)
 
     def proved(self, bound: float | None, rounding: float) -> float:
         """What SCIP's bound proves, apart from `rounding`."""
         if bound is None or not self._sound or (self.endless and bound < math.inf):
-            return -math.inf
-        return bound if self._blur <= rounding < math.inf else bound - self._blur
+            return self._floor
+        return bound if self._blur <= rounding < math.inf else max(bound - self._blur, self._floor)
 
     def size(self, x: Floats) -> float:
         """What rounding in a solution's cost is relative to."""

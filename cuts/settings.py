@@ -29,6 +29,9 @@ _STRATEGY = {
     "misc/usesymmetry": 0,
 }
 
+# Bounding variables by a very dear solution cancels the small costs, and SCIP 10 then calls it optimal.
+_CAUTION = {"propagating/pseudoobj/maxprerounds": 0, "propagating/pseudoobj/freq": -1}
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -42,6 +45,8 @@ class Settings:
     deadline: float
     verbose: bool = False
     scip_params: Mapping[str, Any] = field(default_factory=dict)
+    wide: bool = False
+    """Whether the scaled program still has numbers of very different sizes."""
     strict: bool = False
     """For a second attempt: the tightest tolerance, and none of SCIP's reductions."""
 
@@ -64,6 +69,8 @@ def configure(model: Model, settings: Settings, *, roots: bool, cones: Cones) ->
         model.setHeuristics(SCIP_PARAMSETTING.OFF)
         model.setSeparating(SCIP_PARAMSETTING.OFF)
         model.setParams(_STRATEGY)
+    if settings.wide:
+        model.setParams(_CAUTION)
     _apply(model, settings.scip_params)
 
 

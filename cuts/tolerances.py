@@ -15,10 +15,20 @@ _FAINT, _HUGE = 1e-6, 1e12
 ROUNDING = 4 * float(np.finfo(float).eps)
 
 
-def allowance(rows: Affine, x: Floats) -> Floats:
-    """By how much exact values may miss each row: by the data's last digits, but never by a whole term."""
-    size = abs(rows)(abs(x))
-    return np.maximum(np.minimum(1e-9 * size, rows.extremes()[0] / 2), ROUNDING * size)
+def allowance(rows: Affine, x: Floats, integer: Bools) -> Floats:
+    """By how much exact values may miss each row.
+
+    Among integers alone, fractions may have been cut short, so the last digits are let off. Whole numbers
+    are exact, and a continuous variable can make up any difference: these rows get only their rounding.
+    """
+    size, data = abs(rows)(abs(x)), rows.matrix.data
+    cut_short = (np.bincount(rows.row, data != data.round(), len(rows)) > 0) | (
+        rows.constant != rows.constant.round()
+    )
+    cut_short &= np.bincount(rows.row, ~integer[rows.matrix.indices], len(rows)) == 0
+    return np.maximum(
+        np.where(cut_short, np.minimum(1e-9 * size, 1e-3 * rows.extremes()[0]), 0), ROUNDING * size
+    )
 
 
 def violated(form: Form, x: Floats, tolerance: float, unit: Floats) -> tuple[Bools, Bools]:
@@ -28,13 +38,15 @@ def violated(form: Form, x: Floats, tolerance: float, unit: Floats) -> tuple[Boo
     """
     loose, change = np.where(form.integer, 0, abs(x)), Affine.identity(form.width) * (unit * ~form.integer)
 
-    def room(part: Affine) -> Floats:
-        least = part.after(change).extremes()[0]
-        return allowance(part, x) + tolerance * (abs(part).matrix @ loose + np.nan_to_num(least, posinf=0))
+    def room(part: Affine, integer: Bools = form.integer) -> Floats:
+        least = np.nan_to_num(part.after(change).extremes()[0], posinf=0)
+        return allowance(part, x, integer) + tolerance * (abs(part).matrix @ loose + least)
 
     cones, value = form.cones, form.rows(x)
     head, partner = (part(x) + room(part) for part in (cones.heads, cones.partners))
-    norm = cones.norms(np.maximum(abs(cones.entries(x)) - room(cones.entries), 0))
+    norm = cones.norms(
+        np.maximum(abs(cones.entries(x)) - room(cones.entries, np.zeros_like(form.integer)), 0)
+    )
     return (
         np.where(form.equal, -abs(value), value) < -room(form.rows),
         (np.minimum(head, partner) < 0) | (norm**2 > head * partner),
@@ -88,9 +100,10 @@ def blur(form: Form) -> float:
     return float(1e-7 * cost.any() + 1e-12 * cost.max(initial=0) + 2e-9 * cost[~form.integer].max(initial=0))
 
 
-def astray(x: Floats) -> bool:
+def astray(form: Form, x: Floats) -> bool:
     """Whether a scaled solution lies where the tolerances mean nothing."""
-    return bool((abs(x) > _HUGE).any())
+    tilt = abs(form.cones.heads(x) - form.cones.partners(x))
+    return bool((abs(x) > _HUGE).any() or (tilt > _BLIND).any())
 
 
 def _visible_cones(form: Form) -> tuple[Cones, bool]:

@@ -15,13 +15,15 @@ from conicloc.common.arrays import Floats
 from conicloc.cuts.continuous import interior_solver
 from conicloc.cuts.form import Affine, Form, read_form
 from conicloc.cuts.presolve import Infeasible, presolve
+from conicloc.cuts.propagation import tighten
 from conicloc.cuts.scaling import scale
 from conicloc.cuts.solver import PolymatroidSCIP
+from conicloc.cuts.tolerances import ROUNDING, WIDE, spread
 from conicloc.formulations.program import Program
-from conicloc.methods.search import Search
+from conicloc.methods.search import OVERSHOOT, Search
 from conicloc.result import StopReason
 
-# On a variable without a bound, a reduced cost within this fraction of the largest cost counts as zero.
+# On a variable without a bound, a reduced cost within this fraction of the costs involved counts as zero.
 _DUAL_TOLERANCE = 1e-7
 _ACCURACY = 1e-6
 
@@ -31,6 +33,9 @@ def relax(search: Search, program: Program) -> StopReason:
     form = read_form(program.problem.get_problem_data(PolymatroidSCIP())[0])
     try:
         form, _ = presolve(replace(form, integer=np.zeros(form.width, dtype=bool)))
+        if search.design and spread(form) > WIDE:
+            # The design is one of the relaxation's solutions, so nothing dearer can be its optimum.
+            form, _ = tighten(form, search.sign * search.objective + OVERSHOOT * search.magnitude)
     except Infeasible:
         search.prove_infeasible()
         return "completed"
@@ -70,5 +75,8 @@ def _dual_bound(form: Form, rows: Affine, dual: Floats) -> float:
     """The least of cost·x − dual·rows(x) within the variables' bounds. Every iterate is in the dual cones."""
     reduced = form.cost - rows.matrix.T @ dual
     x = np.where(reduced > 0, form.lower, form.upper)
-    x[np.isinf(x) & (np.abs(reduced) <= _DUAL_TOLERANCE * (np.abs(form.cost).max() + 1))] = 0
-    return float(form.offset + reduced @ x - dual @ rows.constant)
+    size = min(np.abs(form.cost).max() + 1, np.abs(dual) @ np.abs(rows.constant) + abs(form.offset))
+    x[np.isinf(x) & (np.abs(reduced) <= _DUAL_TOLERANCE * size)] = 0
+    # A prohibitive cost brings large duals, whose sum rounds.
+    terms = np.concatenate([reduced * x, -dual * rows.constant, [form.offset]])
+    return float(terms.sum() - ROUNDING * np.abs(terms).sum())

@@ -78,6 +78,7 @@ def generate_columns(bounding: Bounding, options: Options, branch: bool) -> Stop
             )
         tree = _Tree(Watch(model, time.perf_counter() + search.remaining), master, solver, branch)
         reason = tree.watch.run()
+        search.notes += filter(None, [tree.watch.failure])
     if reason != "completed":
         return reason
     return "completed" if bounding.closed or (not branch and tree.generator.converged) else "stalled"

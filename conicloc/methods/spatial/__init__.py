@@ -76,6 +76,7 @@ def _search(
             reason = watch.run()
         finally:
             search.count("nodes", model.getNTotalNodes())
+        search.notes += filter(None, [watch.failure])
         if model.getStatus() != "infeasible":
             report(None, watch.bound)
         elif min(descent.cutoff, pruned) < math.inf:
