@@ -15,7 +15,6 @@ from conicloc.common.arrays import Floats
 from conicloc.cuts.form import Form
 from conicloc.cuts.outcome import Outcome, Status
 from conicloc.cuts.presolve import Infeasible, presolve
-from conicloc.cuts.recognition import find_rotated
 from conicloc.cuts.running import Listener
 from conicloc.cuts.search import Attempt, fixed_at, for_completion
 from conicloc.cuts.settings import Settings
@@ -34,7 +33,7 @@ _GRACE = 1.0
 def prove(form: Form, settings: Settings, start: Floats, ranking: Floats, on_progress: Listener) -> Outcome:
     """Solve a program. `start` and `ranking` have an entry a variable, NaN where none was given."""
     try:
-        reduced, restore = presolve(find_rotated(form))
+        reduced, restore = presolve(form)
     except Infeasible:
         return Outcome("infeasible", "completed")
     kept = restore.terms > 0

@@ -17,6 +17,7 @@ from conicloc.common.arrays import Floats
 from conicloc.cuts.form import read_form
 from conicloc.cuts.outcome import Outcome, Status, times
 from conicloc.cuts.proof import prove
+from conicloc.cuts.recognition import find_rotated
 from conicloc.cuts.running import Listener
 from conicloc.cuts.settings import Settings
 from conicloc.errors import InputError
@@ -148,7 +149,7 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
         settings = Settings(*self._gaps, *self._switches, deadline, verbose, self._scip_params)
         start, ranking = (_by_column(given, data["param_prob"]) for given in (self._start, self._ranking))
         try:
-            outcome = prove(read_form(data), settings, start, ranking, record)
+            outcome = prove(find_rotated(read_form(data)), settings, start, ranking, record)
         except KeyboardInterrupt:
             outcome = Outcome("unknown", "interrupted")
         if outcome.stop_reason != "interrupted":

@@ -26,9 +26,8 @@ def allowance(rows: Affine, x: Floats, integer: Bools) -> Floats:
         rows.constant != rows.constant.round()
     )
     cut_short &= np.bincount(rows.row, ~integer[rows.matrix.indices], len(rows)) == 0
-    return np.maximum(
-        np.where(cut_short, np.minimum(1e-9 * size, 1e-3 * rows.extremes()[0]), 0), ROUNDING * size
-    )
+    digits = np.where(cut_short, np.minimum(1e-9 * size, 1e-3 * rows.extremes()[0]), 0)
+    return np.asarray(np.maximum(digits, ROUNDING * size))
 
 
 def violated(form: Form, x: Floats, tolerance: float, unit: Floats) -> tuple[Bools, Bools]:
@@ -115,7 +114,7 @@ def _visible_cones(form: Form) -> tuple[Cones, bool]:
     entries, small = cones.entries, _dwarfed(cones.entries)
     reach = abs(entries.matrix.data) * np.maximum(-form.lower, form.upper)[entries.matrix.indices]
     gone = small & np.isfinite(reach)
-    room = cones.norms(np.bincount(entries.row[gone], reach[gone], len(entries)))
+    room = cones.norms(np.bincount(entries.row[gone], reach[gone], len(entries)).astype(float))
     cones = Cones(
         heads.shifted(room), partners.shifted(room), cones.rotated, entries.without(gone), cones.owner
     )
@@ -132,7 +131,7 @@ def _at_best(form: Form, rows: Affine, small: Bools) -> tuple[Affine, bool]:
         return rows, False
     best = rows.greatest_terms(form.lower, form.upper)
     gone = small & np.isfinite(best)
-    rows = rows.without(gone).shifted(np.bincount(rows.row[gone], best[gone], len(rows)))
+    rows = rows.without(gone).shifted(np.bincount(rows.row[gone], best[gone], len(rows)).astype(float))
     return rows, bool((small & ~gone).any())
 
 
