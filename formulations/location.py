@@ -19,7 +19,7 @@ from conicloc.result import Layout, Row
 SITE_LIMITS = ("min_sites", "max_sites", "max_distance")
 SHARE_TOLERANCE = 1e-9
 # Parameters that say how to read the data, whatever the model.
-_LABELS = ("title", "currency", "unit", "detour_factor")
+_LABELS = ("title", "currency", "unit", "detour_factor", "rounding")
 _NEUTRAL = {*_LABELS, "distance_unit", "service_level", "safety_factor", "variance_to_mean"}
 _COMBINED = {"capacity", "covariance", "failure_probability", "scenarios", "commodities", "congestion_cost"}
 

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from conicloc import InputError, Study, read_study, write_study
+from conicloc import InputError, Study, read_study, solve, write_study
 from tests.reading.samples import distances_of, noted, save
 
 POINTS = """NAME: three
@@ -39,6 +39,11 @@ def test_distances_are_rounded_as_the_file_or_the_user_says(read, tmp_path, kind
     assert noted(study, "--rounding down") == (rounding is None)
     write_study(study, tmp_path / "a.json")
     assert distances_of(study)[0] == distances_of(read_study(tmp_path / "a.json"))[0] == expected
+
+
+def test_the_result_states_the_rounding(read):
+    result = solve(read(POINTS, rounding="down"), method="cuts")
+    assert (result.objective, result.parameters["rounding"], result.notes) == (2, "down", [])
 
 
 def test_geo_has_degrees_and_minutes(read):
