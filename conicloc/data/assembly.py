@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Floats
-from conicloc.data import covariance, headers, history, options, places, suppliers
+from conicloc.data import covariance, headers, options, places, suppliers
 from conicloc.data.columns import frozen
 from conicloc.data.correlation import Correlation
 from conicloc.data.demand import Commodities, Scenarios, filled, probabilities
@@ -18,6 +18,7 @@ from conicloc.data.layers import Layers, layers_of
 from conicloc.data.matrix import Matrix
 from conicloc.data.network import Network
 from conicloc.data.options import Options
+from conicloc.data.orders import history
 from conicloc.data.parameters import Parameters
 from conicloc.data.places import AXES, Customers, Sites
 from conicloc.data.rules import Rule, columns_named, rules_of

@@ -15,7 +15,7 @@ from typing import IO, Any
 import numpy as np
 
 from conicloc.data import headers
-from conicloc.data.orders import BLOCK
+from conicloc.data.orders.lines import BLOCK
 from conicloc.data.settings import quoted
 from conicloc.data.table import Table
 from conicloc.errors import InputError

@@ -12,8 +12,8 @@ from conicloc.common.files import replacing
 from conicloc.data import headers
 from conicloc.data.assembly import COSTS, TABLES
 from conicloc.data.document import FORMAT
-from conicloc.data.history import keyword
 from conicloc.data.kinds import KINDS
+from conicloc.data.orders.history import keyword
 from conicloc.data.parameters import Parameters
 from conicloc.data.settings import quoted
 from conicloc.data.study import RIVALS, Study, from_files

@@ -25,3 +25,13 @@ def test_a_file_is_no_folder(cli, tmp_path):
     code, _, err = cli("examples", tmp_path / "file")
     assert code == 2
     assert "choose another folder" in err
+
+
+def test_the_planning_example_keeps_its_limits_and_rules(cli, tmp_path):
+    cli("examples", tmp_path)
+    result = json.loads(cli("solve", tmp_path / "us-planning.toml", "--json", "--time-limit", 120).out)
+    assert result["status"] == "optimal"
+    assert {site["option"] for site in result["policies"]} == {"small", "large"}
+    near = sum(row["demand"] for row in result["assignments"] if row["distance"] <= 300)
+    assert near >= 0.9 * sum(row["demand"] for row in result["assignments"])
+    assert sum(site["demand"] for site in result["policies"] if site["supplier"] == "Plant") <= 30_000

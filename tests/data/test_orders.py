@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from conicloc import InputError, Study, read_study, write_study
-from conicloc.data import dates
+from conicloc.data.orders import dates
 from conicloc.reading import orders as order_files
 
 PLACES = {"id": ["a", "b", "c", "d"], "x": [0, 1, 2, 3], "y": 0}

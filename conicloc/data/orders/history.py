@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.data import patterns
-from conicloc.data.orders import Orders, orders_of
+from conicloc.data.orders import patterns
+from conicloc.data.orders.lines import Orders, orders_of
 from conicloc.data.parameters import PERIODS, Parameters
 from conicloc.data.settings import quoted
 from conicloc.data.table import Table

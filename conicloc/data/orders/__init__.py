@@ -1,0 +1,1 @@
+"""Order histories: their lines and dates, and the demand that they show."""
