@@ -5,6 +5,7 @@ import csv
 import gzip
 import io
 import re
+import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -144,7 +145,7 @@ def _blocks(path: Path, recoded: bytes | None, grid: Grid, first: Table, layout:
         try:
             for _ in zip(range(done), csv.reader(text, delimiter=grid.separator or ","), strict=False):
                 pass
-            for frame in pd.read_csv(text, **options):
+            for frame in _quietly(pd.read_csv(text, **options), pd.errors.ParserWarning):
                 rows = np.arange(done + 1, (done := done + len(frame)) + 1)
                 if done > MAX_LINES:
                     raise InputError(f"{path} has more than {MAX_LINES:,} lines; sum them by day first")
@@ -161,6 +162,16 @@ def _blocks(path: Path, recoded: bytes | None, grid: Grid, first: Table, layout:
             raise InputError(f"{path}, after row {done}: look for a stray quotation mark") from None
     if beyond := [row for row in layout.row_numbers if not 1 <= row <= done]:
         raise InputError(f"{path} has no row {beyond[0]} to skip; give 1 to {done}")
+
+
+def _quietly(frames: Iterator[Any], warning: type[Warning]) -> Iterator[Any]:
+    """pandas warns of a first line that is too wide, which we refuse in our own words."""
+    while True:
+        with warnings.catch_warnings(action="ignore", category=warning):
+            frame = next(frames, None)
+        if frame is None:
+            return
+        yield frame
 
 
 def _filled(columns: list[Any]) -> Any:
