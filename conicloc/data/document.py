@@ -57,9 +57,11 @@ def _needed(model: str, tables: Mapping[str, Any], name: str) -> list[str]:
 
 
 def _matrix(value: Matrix | float | None) -> Any:
-    return (
-        np.where(np.isnan(value.values), None, value.values).tolist() if isinstance(value, Matrix) else value
-    )
+    if not isinstance(value, Matrix):
+        return value
+    cells = value.values.astype(object)
+    cells[np.isnan(value.values)] = None
+    return cells.tolist()
 
 
 def rows_of(table: Table, further: Sequence[str] = ()) -> list[dict[str, Any]]:

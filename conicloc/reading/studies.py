@@ -81,7 +81,6 @@ def read_study(
     file, part = find_file(Path(), os.fspath(path))
     sources = Sources(file.parent, layout)
     document: dict[str, Any]
-    document: dict[str, Any]
     if format is None and _is_orders(file, sheet or part, sources, orders, parameters.get("period")):
         sources.main, document = "orders", {"orders": {"path": file.name, "sheet": part}}
         flags.pop("orders", None)
