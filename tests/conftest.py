@@ -39,9 +39,12 @@ class Outcome(NamedTuple):
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
     """Runs the command line in this process: `code, out, err = cli("solve", path, "--json")`."""
     from conicloc.cli.app import run
+
+    # What a command does must not depend on whether an earlier test has compiled the kernels.
+    monkeypatch.setattr("conicloc.solving.first_answer.awaits_kernels", lambda: False)
 
     def call(*arguments):
         capsys.readouterr()

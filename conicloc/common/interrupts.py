@@ -2,12 +2,13 @@
 
 import math
 import signal
-import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
+
+from conicloc.common.text import tell_terminal
 
 GRACE_SECONDS = 3
 _last_interrupted = -math.inf
@@ -42,5 +43,4 @@ def second_press_raises() -> Iterator[None]:
         raise KeyboardInterrupt
     if presses:
         _last_interrupted = time.monotonic()
-        if sys.stderr and sys.stderr.isatty():
-            print(f"Interrupted. Ctrl-C again within {GRACE_SECONDS} s stops the program.", file=sys.stderr)
+        tell_terminal(f"Interrupted. Ctrl-C again within {GRACE_SECONDS} s stops the program.")

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import sys
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any, TypeGuard
@@ -78,3 +79,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return plain(value.tolist()) if hasattr(value, "tolist") else str(value)
+
+
+def tell_terminal(message: str) -> None:
+    """Say something to a person who is waiting, and nothing to a file or a pipe."""
+    if sys.stderr and sys.stderr.isatty():
+        print(message, file=sys.stderr)

@@ -1,47 +1,56 @@
-"""How the kernels are compiled, and where the machine code is kept."""
+"""How the kernels are compiled."""
 
-import hashlib
-import os
-from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, ClassVar, TypeVar, cast
 
 import numba
-from platformdirs import user_cache_dir
+
+from conicloc.kernels.cache import FOLDER
 
 F = TypeVar("F", bound=Callable[..., Any])
+Route = Callable[[Any, tuple[Any, ...]], Any]
 
 # Kernels allocate nothing, so they need no reference counts, which would cost more than their arithmetic.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def _cache_folder() -> Path:
-    """Named after all the sources: numba itself would miss a change in a file that a kernel calls into."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    home = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("conicloc", appauthor=False)
-    return Path(home, f"kernels-{hashlib.sha256(sources).hexdigest()[:16]}")
+class Kernel:
+    """One of numba's functions, whose calls can take another route while it is not yet compiled."""
+
+    route: ClassVar[Route | None] = None
+
+    def __init__(self, compiled: Any) -> None:
+        self.compiled = compiled
+
+    def __call__(self, *arguments: Any) -> Any:
+        return Kernel.route(self.compiled, arguments) if Kernel.route else self.compiled(*arguments)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.compiled, name)
 
 
-_FOLDER = _cache_folder()
-
-
-def is_first_use() -> bool:
-    """Whether no kernel has been cached yet."""
-    return not any(_FOLDER.glob("*/*.nbi"))
+@contextmanager
+def routed(route: Route) -> Iterator[None]:
+    """Hand each call of a kernel, as numba's function and the arguments, to `route`."""
+    previous, Kernel.route = Kernel.route, route
+    try:
+        yield
+    finally:
+        Kernel.route = previous
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL, and is cached wherever that is possible."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_FOLDER)
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(FOLDER)
     try:
         # With no writable folder at all, each process compiles afresh.
         with suppress(RuntimeError, AttributeError):
             compiled.enable_caching()
     finally:
         numba.config.CACHE_DIR = previous
-    return cast(F, compiled)
+    return cast(F, Kernel(compiled))
 
 
 def inner(function: F) -> F:
@@ -60,6 +69,8 @@ def merged(function: F) -> F:
 
 
 def _callee(function: F, forceinline: bool) -> F:
+    if numba.config.DISABLE_JIT:
+        return function
     compiled = numba.njit(no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)(function)
     template = compiled.get_call_template
     # Left alone, numba compiles a copy for each literal argument and each width of integer.

@@ -1,27 +1,56 @@
 """Compiling the kernels, or loading them from the cache, before they are needed."""
 
-import sys
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
+from filelock import Timeout
 
+from conicloc.common.text import tell_terminal
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.risk import Weighting
 from conicloc.kernels.ascent import Dual, advance, hints
+from conicloc.kernels.cache import awaits_kernels
 from conicloc.kernels.cells import cell_costs
-from conicloc.kernels.compiling import is_first_use
+from conicloc.kernels.compiling import Kernel
 from conicloc.kernels.fixing import keep_lanes
 from conicloc.kernels.local_search import improve
 from conicloc.kernels.moves import Plan
 from conicloc.kernels.packed import Core, Packed
+from conicloc.kernels.sharing import compile_together, lock, spare_cores, start_helpers
 from conicloc.kernels.sites import Scratch
 
 
-@cache
 def load() -> None:
-    """Run every kernel once, on one item and one site."""
-    if is_first_use() and sys.stderr and sys.stderr.isatty():
-        print("Compiling conicloc's kernels. This happens once.", file=sys.stderr)
+    """Have every kernel ready, unless their calls take another route."""
+    if not Kernel.route:
+        _load()
+
+
+@cache
+def _load() -> None:
+    if awaits_kernels():
+        tell_terminal("Compiling conicloc's kernels, for about half a minute. This happens once.")
+        helpers = start_helpers(spare_cores())
+        try:
+            # Some file systems have no locks. The kernels then compile here, in turn.
+            with suppress(OSError, NotImplementedError):
+                compile_together(run_every_kernel)
+        finally:
+            for helper in helpers:
+                helper.kill()
+                helper.wait()
+    run_every_kernel()
+
+
+def help_compile(seat: int) -> None:
+    """The work of a helper process, unless another has its seat."""
+    with suppress(Timeout), lock(f"helper-{seat}", wait=False):
+        compile_together(run_every_kernel)
+
+
+def run_every_kernel() -> None:
+    """Once each, on one item and one site."""
     one, zero, table = np.ones(1), np.zeros(1, np.int64), np.ones((1, 1))
     p = Packed.of(
         Decomposition(one, zero + 1, 0, 1, np.arange(2), zero, one, table, table, Weighting.total(1))

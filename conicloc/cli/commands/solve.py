@@ -35,6 +35,7 @@ def command(
 ) -> None:
     """Find the best design for a study, with a proof of how good it is."""
     from conicloc.analysis.baseline import solve
+    from conicloc.solving.first_answer import without_waiting
 
     inputs = inputs_of(study, baseline)
     if out is not None:
@@ -42,7 +43,7 @@ def command(
 
         prepare(out, inputs)
     with live_progress() as progress:
-        result = solve(
+        result = without_waiting(solve)(
             study,
             method,
             time_limit=time_limit,

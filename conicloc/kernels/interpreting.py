@@ -1,0 +1,25 @@
+"""Running a kernel as the plain Python that it is written in: at once, but hundreds of times as slowly."""
+
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+_NAMESPACES: dict[str, dict[str, Any]] = {}
+
+
+def interpret(compiled: Any, arguments: tuple[Any, ...]) -> Any:
+    # Compiled code divides by zero and overflows in silence.
+    with np.errstate(all="ignore"):
+        return _plain(compiled)(*arguments)
+
+
+def _plain(value: Any) -> Any:
+    """For one of numba's functions, its source, among names that lead to no compiled function either."""
+    source = getattr(value, "py_func", None) if callable(value) else None
+    if source is None:
+        return value
+    if (names := _NAMESPACES.get(source.__module__)) is None:
+        names = _NAMESPACES[source.__module__] = dict(source.__globals__)
+        names.update({name: _plain(other) for name, other in names.items()})
+    return FunctionType(source.__code__, names, source.__name__, source.__defaults__, source.__closure__)
