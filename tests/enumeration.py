@@ -65,7 +65,7 @@ def cost_of(study, open_sites, assignments, policies=()):
         return problem.sign * math.inf
     totals = [
         problem.total(builds, [plans.least(builds) for plans in listed])
-        for builds in problem.designs()
+        for builds in problem.designs(among=open_sites)
         if {problem.ids[j] for j in builds} == set(open_sites) and problem.agrees(builds, policies)
     ]
     return problem.sign * min(totals, default=math.inf)
@@ -228,9 +228,14 @@ class _Problem:
             for source in sources
         ]
 
-    def designs(self):
-        """Every permitted choice of sites and of their builds."""
-        for choice in product(*([None, *range(len(builds))] for builds in self.builds)):
+    def designs(self, among=None):
+        """Every permitted choice of sites and of their builds; with `among`, that of just those sites."""
+        choices = [[None, *range(len(builds))] for builds in self.builds]
+        if among is not None:
+            choices = [
+                own[1:] if name in among else [None] for name, own in zip(self.ids, choices, strict=True)
+            ]
+        for choice in product(*choices):
             builds = {j: b for j, b in enumerate(choice) if b is not None}
             if self._permits(builds) and all(self._obeys(rule, builds) for rule in self.rules):
                 yield builds
