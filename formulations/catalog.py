@@ -24,6 +24,9 @@ MODELS = {
     "mexclp": "classical.mexclp:MEXCLP",
     "battery-swap": "applications.battery_swap.model:BatterySwap",
     "wind-storage": "applications.wind_storage.model:WindStorage",
+    "fulfillment": "applications.fulfillment.model:Fulfillment",
+    "transshipment": "applications.transshipment.model:Transshipment",
+    "expansion": "applications.expansion.model:Expansion",
     "trauma": "applications.trauma.model:Trauma",
 }
 

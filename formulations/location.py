@@ -24,11 +24,76 @@ _NEUTRAL = {*_LABELS, "distance_unit", "service_level", "safety_factor", "varian
 _COMBINED = {"capacity", "covariance", "failure_probability", "scenarios", "commodities", "congestion_cost"}
 
 
-class LocationModel(Model[Study]):
-    """Site constraints, assignment checks and reporting, for any model on a `Study`."""
+class StudyModel(Model[Study]):
+    """What any model on a `Study` reports of its data."""
 
     uses: ClassVar[tuple[str, ...]]
     """The parameters and columns that the model reads; whatever else the study gives gets a notice."""
+
+    def parameters(self) -> tuple[dict[str, Any], list[str]]:
+        given, used = self.study.parameters, self.in_use()
+        names = [name for name in type(given).model_fields if name in used]
+        names += [name for name in _LABELS if name in given.model_fields_set]
+        if self.study.geographic:
+            names.append("distance_unit")
+        values = in_effect(given, names, self.study.sites)
+        chosen = given.model_fields_set | self.study.sites.columns
+        if "safety_factor" in values:
+            values["safety_factor"] = given.z
+            values["service_level"] = given.service_level or NormalDist().cdf(given.z)
+            if chosen & {"service_level", "safety_factor"}:
+                chosen |= {"service_level", "safety_factor"}
+        return values, [name for name in names if name not in chosen]
+
+    def in_use(self) -> set[str]:
+        """Those of `uses` that count in this study."""
+        return set(self.uses)
+
+    def unused(self) -> set[str]:
+        """What the study gives, and the model does not read."""
+        study = self.study
+        tables = {
+            name
+            for name in ("scenarios", "commodities", "options", "suppliers", "rules")
+            if getattr(study, name)
+        }
+        tables |= set() if study.correlation is None else {"covariance"}
+        tables |= study.given & {"link_cost", "transshipment_cost"}
+        settings = study.parameters.model_dump(exclude_defaults=True)
+        columns = (study.sites.columns | study.customers.columns) & {
+            *type(study.parameters).model_fields,
+            "variance",
+        }
+        return (tables | set(settings) | columns) - self.in_use() - _NEUTRAL
+
+    def notices(self) -> list[str]:
+        study = self.study
+        notices, settings = list(study.notices), study.parameters.model_dump(exclude_defaults=True)
+        if unused := sorted(self.unused()):
+            combined = [name for name in unused if name in _COMBINED] if self.name != "integrated" else []
+            advice = f"; the model integrated uses {', '.join(combined)}" if combined else ""
+            notices.append(f"{self.name} does not use: {', '.join(unused)}{advice}")
+        return notices + [
+            f"the parameter {name} has no effect, as every site has a value of its own"
+            for name, value in settings.items()
+            if name in study.sites.columns
+            and name in self.uses
+            and (getattr(study.sites, name) != value).all()
+        ]
+
+    def layout(self) -> Layout | None:
+        customers, sites = self.study.customers, self.study.sites
+        if customers.coordinates is None or sites.coordinates is None:
+            return None
+        rows = [place_rows(places) for places in (customers, sites)]
+        for row, demand in zip(rows[0], customers.demand.tolist(), strict=True):
+            row["demand"] = demand
+        return Layout(geographic=self.study.geographic, customers=rows[0], sites=rows[1])
+
+
+class LocationModel(StudyModel):
+    """Site constraints, and the checks and rows of assignments."""
+
     divisible = False
     """Whether a customer's demand may be shared among sites."""
 
@@ -117,65 +182,6 @@ class LocationModel(Model[Study]):
             row["demand"] = float(design.share[k] * self.study.customers.demand[design.customer[k]])
             rows.append(row)
         return rows
-
-    def parameters(self) -> tuple[dict[str, Any], list[str]]:
-        given, used = self.study.parameters, self.in_use()
-        names = [name for name in type(given).model_fields if name in used]
-        names += [name for name in _LABELS if name in given.model_fields_set]
-        if self.study.geographic:
-            names.append("distance_unit")
-        values = in_effect(given, names, self.study.sites)
-        chosen = given.model_fields_set | self.study.sites.columns
-        if "safety_factor" in values:
-            values["safety_factor"] = given.z
-            values["service_level"] = given.service_level or NormalDist().cdf(given.z)
-            if chosen & {"service_level", "safety_factor"}:
-                chosen |= {"service_level", "safety_factor"}
-        return values, [name for name in names if name not in chosen]
-
-    def in_use(self) -> set[str]:
-        """Those of `uses` that count in this study."""
-        return set(self.uses)
-
-    def unused(self) -> set[str]:
-        """What the study gives, and the model does not read."""
-        study = self.study
-        tables = {
-            name
-            for name in ("scenarios", "commodities", "options", "suppliers", "rules")
-            if getattr(study, name)
-        }
-        tables |= set() if study.correlation is None else {"covariance"}
-        settings = study.parameters.model_dump(exclude_defaults=True)
-        columns = (study.sites.columns | study.customers.columns) & {
-            *type(study.parameters).model_fields,
-            "variance",
-        }
-        return (tables | set(settings) | columns) - self.in_use() - _NEUTRAL
-
-    def notices(self) -> list[str]:
-        study = self.study
-        notices, settings = list(study.notices), study.parameters.model_dump(exclude_defaults=True)
-        if unused := sorted(self.unused()):
-            combined = [name for name in unused if name in _COMBINED] if self.name != "integrated" else []
-            advice = f"; the model integrated uses {', '.join(combined)}" if combined else ""
-            notices.append(f"{self.name} does not use: {', '.join(unused)}{advice}")
-        return notices + [
-            f"the parameter {name} has no effect, as every site has a value of its own"
-            for name, value in settings.items()
-            if name in study.sites.columns
-            and name in self.uses
-            and (getattr(study.sites, name) != value).all()
-        ]
-
-    def layout(self) -> Layout | None:
-        customers, sites = self.study.customers, self.study.sites
-        if customers.coordinates is None or sites.coordinates is None:
-            return None
-        rows = [place_rows(places) for places in (customers, sites)]
-        for row, demand in zip(rows[0], customers.demand.tolist(), strict=True):
-            row["demand"] = demand
-        return Layout(geographic=self.study.geographic, customers=rows[0], sites=rows[1])
 
 
 def in_effect(given: Settings, names: Iterable[str], sites: Places) -> dict[str, Any]:

@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from pkgutil import resolve_name
 
+from conicloc.formulations.applications.expansion.model import Expansion
+from conicloc.formulations.applications.fulfillment.model import Fulfillment
+from conicloc.formulations.applications.transshipment.model import Transshipment
 from conicloc.formulations.applications.trauma.model import Trauma
 from conicloc.formulations.classical.max_cover import MaxCover
 from conicloc.formulations.classical.mexclp import MEXCLP
@@ -15,7 +18,10 @@ AUTO: dict[type, str] = {
     MaxCover: "covering.max_cover:solve",
     MEXCLP: "covering.max_cover:solve",
     PCenter: "covering.p_center:solve",
-    Trauma: "nonconvex.trauma:solve",
+    Expansion: "expansion:solve",
+    Fulfillment: "benders:solve",
+    Transshipment: "benders:solve",
+    Trauma: "trauma:solve",
 }
 
 

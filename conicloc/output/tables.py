@@ -151,7 +151,7 @@ def with_names(result: Result, rows: Sequence[Row]) -> list[Row]:
 def further_places(result: Result) -> list[Row]:
     """Any rows that have coordinates, such as suppliers. Their first column gives role and id."""
     return [
-        _without(row, role) | {"id": str(row[role]), "role": role}
+        _without(row, role) | {"id": str(row[role]), "role": role.replace("_", " ")}
         for rows in result.tables.values()
         for row in rows
         if "x" in row

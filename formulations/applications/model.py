@@ -1,14 +1,16 @@
-"""What the models with data of their own have in common: sites with a status, and limits on their number."""
+"""What the applications have in common: sites with a status, and limits on their number."""
 
 from collections.abc import Callable, Mapping
 from copy import copy
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats
-from conicloc.formulations.applications.study import Candidates, StudyT
+from conicloc.data.places import Sites
+from conicloc.data.study import Study
+from conicloc.formulations.applications.study import ApplicationStudy, Candidates
 from conicloc.formulations.design import Design
 from conicloc.formulations.location import finite, in_effect, site_violations
 from conicloc.formulations.model import Model
@@ -18,14 +20,16 @@ from conicloc.result import Row
 if TYPE_CHECKING:
     import cvxpy as cp
 
+StudyT = TypeVar("StudyT", bound=ApplicationStudy[Any] | Study)
+
 
 class Application(Model[StudyT]):
-    """Site constraints and reporting, for a model on an `ApplicationStudy`."""
+    """Site constraints and reporting, whatever the class of the study."""
 
     kinds: ClassVar[tuple[str, ...]] = ()
     """The ways in which a site can be built, if there are several. A design's layer is then a kind."""
 
-    def __init__(self, study: StudyT, customer_ids: tuple[str, ...], sites: Candidates) -> None:
+    def __init__(self, study: StudyT, customer_ids: tuple[str, ...], sites: Candidates | Sites) -> None:
         super().__init__(study)
         self.customer_ids, self.sites = customer_ids, sites
         self.status = sites.status

@@ -5,30 +5,73 @@ convex, and close wherever a helicopter's missions are of similar length. Branch
 """
 
 from collections import defaultdict
+from collections.abc import Callable
+from time import perf_counter
 
 import numpy as np
-from pyscipopt import Model, Variable, quicksum
+from pyscipopt import SCIP_PARAMSETTING, Expr, Model, Variable, quicksum
 
 from conicloc.common.arrays import Floats, Ints
+from conicloc.cuts.running import Watch, scip_model
 from conicloc.formulations.applications.trauma.model import BUSIEST, Trauma
 from conicloc.formulations.design import Design
-from conicloc.methods.nonconvex import SIZE, Decoder, Values, maximize, total
-from conicloc.methods.search import Search
+from conicloc.methods.search import GAP_SHARE, NOISE, Search
+from conicloc.methods.start import offer_start
 from conicloc.result import StopReason
 
+# SCIP's tolerances are absolute, so a good design is worth about this much in its model.
+_SIZE = 100.0
+_STRATEGY = {
+    "branching/relpscost/maxreliable": 1,
+    "propagating/obbt/freq": -1,
+    # Switching the separators off has also stopped the cuts for the products.
+    "constraints/nonlinear/sepafreq": 1,
+    "constraints/nonlinear/tightenlpfeastol": False,
+    # Every solution of the LP is a design already, so Ipopt would only cost time.
+    "nlp/disable": True,
+}
 _TANGENTS = 12
 # A flow below this, in SCIP's units, is rounding.
 _DUST = 1e-9
 
 
 def solve(search: Search) -> StopReason:
-    return maximize(search, _build)
+    offer_start(search)
+    if search.closed:
+        return "completed"
+    search.check()
+    with scip_model() as scip:
+        unit, decode = _build(search, scip)
+        read = -np.inf
+
+        def report(objective: float | None, bound: float | None) -> None:
+            nonlocal read
+            if objective is not None and objective > read:
+                read = objective
+                search.offer(decode())
+            if bound is not None:
+                search.prove(unit * bound)
+            if search.closed:
+                scip.setParam("limits/totalnodes", 0)
+
+        scip.setSeparating(SCIP_PARAMSETTING.OFF)
+        scip.setHeuristics(SCIP_PARAMSETTING.FAST)
+        scip.setPresolve(SCIP_PARAMSETTING.FAST)
+        limits = {"limits/gap": GAP_SHARE * search.gap, "limits/absgap": 0.1 * NOISE * _SIZE}
+        scip.setParams(_STRATEGY | limits | {"numerics/feastol": min(max(search.gap / 100, 1e-9), 1e-6)})
+        watch = Watch(scip, perf_counter() + search.remaining, report)
+        reason = watch.run()
+        search.count("nodes", scip.getNTotalNodes())
+        report(watch.objective, watch.bound)
+        search.notes += [watch.failure] if watch.failure else []
+    return reason
 
 
-def _build(search: Search, scip: Model) -> tuple[float, Decoder]:
+def _build(search: Search, scip: Model) -> tuple[float, Callable[[], Design]]:
+    """The patients an hour in a unit of SCIP's flows, and a reader of its best design."""
     model = search.model
     assert isinstance(model, Trauma)
-    study, unit = model.study, (search.objective or search.bound) / SIZE
+    study, unit = model.study, (search.objective or search.bound) / _SIZE
     customer, site, layer = lanes = model.lanes()
     # No design brings in more than the bound, and at least half of all calls are served.
     most = 2 * search.bound
@@ -60,8 +103,10 @@ def _build(search: Search, scip: Model) -> tuple[float, Decoder]:
             lost.append(_lost(scip, heliports[number - 1], flow[own], hours, reached))
     scip.setObjective(quicksum(flow) - quicksum(lost), "maximize")
 
-    def decode(values: Values) -> Design:
-        open, flying, patients = values(centres) > 0.5, values(heliports) > 0.5, values(flow)
+    def decode() -> Design:
+        best = scip.getBestSol()
+        open, flying, patients = (np.array([best[x] for x in each]) for each in (centres, heliports, flow))
+        open, flying = open > 0.5, flying > 0.5
         patients = patients * ((patients > _DUST) & open[site] & np.append(True, flying)[layer])
         return model.design(open, lanes, patients * unit / study.customers.demand[customer])
 
@@ -73,10 +118,10 @@ def _lost(scip: Model, open: Variable, flow: Floats, hours: Floats, demand: floa
     most = min(demand, BUSIEST / hours.min()) if hours.min() else demand
     calls, busy, root, lost = (scip.addVar(ub=limit) for limit in (most, BUSIEST, None, None))
     scip.addCons(calls == quicksum(flow))
-    scip.addCons(busy == total(hours, flow))
+    scip.addCons(busy == _total(hours, flow))
     scip.addCons(busy <= BUSIEST * open)
     scip.addCons(calls * busy <= lost)
-    scip.addCons(root == total(np.sqrt(hours), flow))
+    scip.addCons(root == _total(np.sqrt(hours), flow))
     scip.addCons(root * root <= lost)
     # Tangents of root² / open, so that half a heliport does only half the work.
     for point in np.linspace(0, np.sqrt(most * BUSIEST), _TANGENTS + 1)[1:].tolist():
@@ -84,9 +129,13 @@ def _lost(scip: Model, open: Variable, flow: Floats, hours: Floats, demand: floa
     return lost
 
 
+def _total(weights: Floats, variables: Floats) -> Expr:
+    return quicksum(weight * x for weight, x in zip(weights.tolist(), variables, strict=True) if weight)
+
+
 def _groups(*keys: Ints) -> list[tuple[tuple[int, ...], list[int]]]:
     """Each combination of keys, and the positions that have it."""
-    groups = defaultdict(list)
+    found = defaultdict(list)
     for position, key in enumerate(zip(*(column.tolist() for column in keys), strict=True)):
-        groups[key].append(position)
-    return list(groups.items())
+        found[key].append(position)
+    return list(found.items())

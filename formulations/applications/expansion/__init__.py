@@ -1,0 +1,1 @@
+"""Opening stores while the market is being learnt."""

@@ -1,0 +1,1 @@
+"""Sites that ship each order from wherever there is stock."""

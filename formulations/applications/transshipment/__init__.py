@@ -1,0 +1,1 @@
+"""Sites that keep their own customers, and borrow stock from one another."""
