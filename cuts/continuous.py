@@ -8,17 +8,15 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
+from conicloc.common.arrays import Floats
 from conicloc.cuts.form import Affine, Form
-from conicloc.cuts.presolve import presolve
+from conicloc.cuts.presolve import Infeasible, presolve
 from conicloc.cuts.tolerances import violated
 
 
 def interior_solver(form: Form, seconds: float = np.inf) -> tuple[Any, Affine]:
     """Clarabel's solver, and the functions that its first duals belong to: all but the bounds."""
-    cones, x = form.cones, Affine.identity(form.width)
-    heads, differences = (cones.heads + cones.partners) * 0.5, (cones.heads - cones.partners) * 0.5
-    owner = np.concatenate([np.arange(len(cones)), cones.owner, np.flatnonzero(cones.rotated)])
-    conic = Affine.stack(heads, cones.entries, differences[cones.rotated])[np.argsort(owner, kind="stable")]
+    (conic, sizes), x = form.cones.standard(), Affine.identity(form.width)
     rows = Affine.stack(form.rows[form.equal], form.rows[~form.equal], conic)
     limits = Affine.stack(
         x.shifted(-form.lower)[np.isfinite(form.lower)],
@@ -27,13 +25,25 @@ def interior_solver(form: Form, seconds: float = np.inf) -> tuple[Any, Affine]:
     kinds = [
         clarabel.ZeroConeT(int(form.equal.sum())),
         clarabel.NonnegativeConeT(int((~form.equal).sum())),
-        *map(clarabel.SecondOrderConeT, np.bincount(owner).tolist()),
+        *map(clarabel.SecondOrderConeT, sizes.tolist()),
         clarabel.NonnegativeConeT(len(limits)),
     ]
     every, settings = Affine.stack(rows, limits), clarabel.DefaultSettings()
     settings.verbose, settings.presolve_enable, settings.time_limit = False, False, seconds
     square, matrix = sparse.csc_matrix((form.width, form.width)), sparse.csc_matrix(-every.matrix)
     return clarabel.DefaultSolver(square, form.cost, matrix, every.constant, kinds, settings), rows
+
+
+def interior_point(form: Form, deadline: float) -> Floats | None:
+    """The solution that Clarabel takes for the best, unchecked."""
+    try:
+        form, restore = presolve(form)
+    except Infeasible:
+        return None
+    if not form.width:
+        return restore.constant
+    found = interior_solver(form, max(deadline - time.perf_counter(), 0))[0].solve()
+    return restore(np.clip(found.x, form.lower, form.upper)) if "Solved" in str(found.status) else None
 
 
 def has_ray(form: Form, deadline: float) -> bool:

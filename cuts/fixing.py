@@ -12,6 +12,7 @@ from scipy import sparse
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.cuts.form import Form
+from conicloc.cuts.implication import choice_rows
 from conicloc.cuts.minorant import Minorant
 
 # With fewer links, SCIP is done before this would be.
@@ -68,9 +69,7 @@ def fix_by_reduced_cost(form: Form, start: Floats, deadline: float) -> tuple[For
 def _relax(form: Form) -> _Relaxation | None:
     hub, binary = _hubs(form), form.binary
     linked = hub != np.arange(form.width)
-    rows = form.rows[form.equal & (form.rows.constant != 0)]
-    misfits = (rows.matrix.data != -rows.constant[rows.row]) | ~binary[rows.matrix.indices]
-    rows = rows[np.bincount(rows.row, misfits, len(rows)) == 0]
+    rows = choice_rows(form)
     if linked.sum() < _FEW or not len(rows):
         return None
     minorant = Minorant(form)

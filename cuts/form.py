@@ -93,6 +93,19 @@ class Affine:
         column, coefficient = self.matrix.indices, self.matrix.data
         return np.asarray(coefficient * np.where(coefficient > 0, upper[column], lower[column]))
 
+    def span(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Each row's least and greatest value within the bounds."""
+        least, most = (self.greatest_terms(*sides) for sides in ((upper, lower), (lower, upper)))
+        row, count = self.row, len(self)
+        return np.bincount(row, least, count) + self.constant, np.bincount(row, most, count) + self.constant
+
+    def beyond(self, noise: "Affine") -> "Affine":
+        """Without the coefficients and constants that are no larger than those of `noise`."""
+        matrix = sparse.csr_array(self.matrix.multiply((abs(self).matrix - noise.matrix) > 0))
+        matrix.eliminate_zeros()
+        small = np.isfinite(self.constant) & (abs(self.constant) <= noise.constant)
+        return Affine(matrix, np.where(small, 0, self.constant))
+
     def without(self, dropped: Bools) -> "Affine":
         """Without some of the stored coefficients."""
         matrix = self.matrix.copy()
@@ -135,6 +148,13 @@ class Cones:
         """Each cone's norm, from a value for each entry."""
         return np.sqrt(np.bincount(self.owner, values**2, len(self)))
 
+    def standard(self) -> tuple[Affine, Ints]:
+        """As plain cones, one after another and each with its head first, and their sizes."""
+        heads, differences = (self.heads + self.partners) * 0.5, (self.heads - self.partners) * 0.5
+        owner = np.concatenate([np.arange(len(self)), self.owner, np.flatnonzero(self.rotated)])
+        parts = Affine.stack(heads, self.entries, differences[self.rotated])
+        return parts[np.argsort(owner, kind="stable")], np.bincount(owner)
+
     def mapped(self, change: Callable[[Affine], Affine]) -> "Cones":
         return replace(
             self, heads=change(self.heads), partners=change(self.partners), entries=change(self.entries)
@@ -169,6 +189,11 @@ class Form:
     @property
     def binary(self) -> Bools:
         return self.integer & (self.lower >= 0) & (self.upper <= 1)
+
+    @property
+    def inequalities(self) -> Affine:
+        """The rows, with each equation as two."""
+        return Affine.stack(self.rows, self.rows[self.equal] * -1.0)
 
     @property
     def objective(self) -> Affine:

@@ -29,6 +29,23 @@ def lift_cones(form: Form) -> tuple[Form, Affine]:
     ), definitions
 
 
+def lift_parts(form: Form) -> tuple[Form, Affine]:
+    """Give a new variable to every factor and entry that has several, and say what they equal."""
+    cones = form.cones
+    count, rotated = len(cones), np.flatnonzero(cones.rotated)
+    parts = Affine.stack(cones.heads, cones.partners[rotated], cones.entries)
+    fresh, is_factor = parts.terms > 1, np.arange(len(parts)) < count + len(rotated)
+    column, definitions = np.where(fresh, form.width + fresh.cumsum() - 1, 0), parts[fresh]
+    form = form.with_columns(np.where(is_factor[fresh], 0, -np.inf))
+    parts = Affine.of_columns(column, form.width) * fresh + parts.widened(form.width) * ~fresh
+    form = form.with_rows(definitions.widened(form.width) - parts[fresh], equal=True)
+    form = form.with_rows(parts[is_factor & (parts.span(form.lower, form.upper)[0] < 0)])
+    partner = np.arange(count)
+    partner[rotated] = count + np.arange(len(rotated))
+    cones = replace(cones, heads=parts[:count], partners=parts[partner], entries=parts[~is_factor])
+    return replace(form, cones=cones), definitions
+
+
 def squares_of(cones: Cones) -> sparse.csr_array:
     """For lifted cones, a row each: the coefficient of every variable's square on the left side."""
     entries = cones.entries.matrix

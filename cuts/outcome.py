@@ -1,6 +1,7 @@
 """What a solve has found and proved."""
 
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from conicloc.common.arrays import Floats
@@ -21,9 +22,12 @@ class Outcome:
     bound: float | None = None
     root_bound: float | None = None
     nodes: int = 0
-    cuts: int = 0
+    cuts: Counter[str] = field(default_factory=Counter)
+    """By family."""
     note: str | None = None
     """Why it stalled."""
+    cones: str = ""
+    """What was recognised."""
 
     def restored(self, variables: Affine, cost_unit: float = 1.0) -> "Outcome":
         """In the terms of the form that this one was reduced or scaled from."""

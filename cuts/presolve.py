@@ -27,7 +27,7 @@ def presolve(form: Form) -> tuple[Form, Affine]:
             break
         form, step = _without_fixed(form)
         form, restore = _tidy(form), restore.after(step)
-    return _binaries_into_cones(form), restore
+    return form, restore
 
 
 def _tidy(form: Form) -> Form:
@@ -126,21 +126,3 @@ def recentre(form: Form, near: Floats) -> tuple[Form, Affine]:
         cones=form.cones.mapped(lambda part: part.after(step)),
     )
     return moved.with_rows((rows * -1.0).shifted(room)[split]), step
-
-
-def _binaries_into_cones(form: Form) -> Form:
-    """Where an equation makes a continuous variable a function of one binary, the cones get that function."""
-    pairs = form.rows[form.equal & (form.rows.terms == 2)]
-    column, value = pairs.matrix.indices.reshape(-1, 2), pairs.matrix.data.reshape(-1, 2)
-    row, side = np.nonzero(~form.integer[column] & form.binary[column[:, ::-1]])
-    if not len(row) or not len(form.cones):
-        return form
-    defined, first = np.unique(column[row, side], return_index=True)
-    row, side = row[first], side[first]
-    source, slope, constant = np.arange(form.width), np.ones(form.width), np.zeros(form.width)
-    source[defined] = column[row, 1 - side]
-    slope[defined] = -value[row, 1 - side] / value[row, side]
-    constant[defined] = -pairs.constant[row] / value[row, side]
-    definitions = (Affine.of_columns(source, form.width) * slope).shifted(constant)
-    form = replace(form, cones=replace(form.cones, entries=form.cones.entries.after(definitions)))
-    return _tidy(form)

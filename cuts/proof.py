@@ -7,15 +7,19 @@ what that solution rules out, in new units. After that, it is split on the integ
 import heapq
 import math
 import time
+from collections import Counter
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from conicloc.common.arrays import Floats
+from conicloc.cuts.continuous import interior_point
 from conicloc.cuts.form import Form
 from conicloc.cuts.outcome import Outcome, Status
 from conicloc.cuts.presolve import Infeasible, presolve
+from conicloc.cuts.recognition import census, recognize
 from conicloc.cuts.running import Listener
+from conicloc.cuts.scaling import scale
 from conicloc.cuts.search import Attempt, fixed_at, for_completion
 from conicloc.cuts.settings import Settings
 from conicloc.cuts.tolerances import ROUNDING, WIDE, culprit, spread, violated
@@ -33,12 +37,14 @@ _GRACE = 1.0
 def prove(form: Form, settings: Settings, start: Floats, ranking: Floats, on_progress: Listener) -> Outcome:
     """Solve a program. `start` and `ranking` have an entry a variable, NaN where none was given."""
     try:
-        reduced, restore = presolve(form)
+        reduced, restore, kept = recognize(form)
     except Infeasible:
         return Outcome("infeasible", "completed")
-    kept = restore.terms > 0
+    cones = census(reduced, settings.cuts)
+    if settings.verbose:
+        print(cones)
     proof = _Proof(reduced, settings, np.where(np.isnan(ranking), form.cost, ranking)[kept], on_progress)
-    return proof.run(start[kept]).restored(restore)
+    return replace(proof.run((start - restore.constant)[kept]).restored(restore), cones=cones)
 
 
 @dataclass(order=True)
@@ -170,12 +176,31 @@ class _Proof:
         if not held.any() or (not mixed and self._fits(x, _FEASIBLE, np.zeros(form.width))):
             return False
         rest, nothing = fixed_at(form, held, x), np.full(form.width, np.nan)
+        if mixed and settings.gap >= 10 * _NOISE and self._polish(rest, form.value(x), settings.deadline):
+            return True
         found = prove(rest, for_completion(settings), nothing, self.ranking, lambda *_: None)
         if found.x is not None:
             self._offer(found.x)
         if found.stop_reason == "interrupted":
             raise KeyboardInterrupt
         return found.x is not None or (mixed and found.status == "infeasible")
+
+    def _polish(self, form: Form, value: float, deadline: float) -> bool:
+        """The quick way to complete a solution, where an interior-point method agrees with SCIP's value."""
+        try:
+            rest, restore = presolve(form)
+        except Infeasible:
+            return False
+        if not len(rest.cones) or rest.integer.any():
+            return False
+        scaled, unit, _ = scale(rest)
+        if (found := interior_point(scaled, deadline)) is None:
+            return False
+        x = restore(found * unit)
+        agrees = form.value(x) <= value + self.settings.gap / 10 * abs(value)
+        if good := agrees and self._fits(x, _FEASIBLE / 10, abs(restore).matrix @ unit):
+            self._offer(x)
+        return good
 
     def _fits(self, x: Floats, tolerance: float, unit: Floats) -> bool:
         return not any(map(np.any, violated(self.form, x, tolerance, unit)))
@@ -186,9 +211,10 @@ class _Proof:
 
     def _conclude(self, reason: StopReason) -> Outcome:
         done, note = self.proved and not self.parts, None
-        nodes, cuts = sum(each.nodes for each in self.outcomes), sum(each.cuts for each in self.outcomes)
+        nodes = sum(each.nodes for each in self.outcomes)
+        cuts = sum((each.cuts for each in self.outcomes), Counter[str]())
         if self.endless:
-            return Outcome("unbounded", reason, nodes=nodes, cuts=cuts)
+            return Outcome("unbounded", reason, nodes=nodes, cuts=cuts, note="the program is unbounded")
         if reason == "completed" and not done:
             reason = "stalled"
             note = next((each.note for each in self.outcomes if each.note), None) or (

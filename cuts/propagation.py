@@ -45,10 +45,10 @@ def _propagate(form: Form, cutoff: float) -> Form:
         cones.heads.shifted(-np.nan_to_num(least[0], posinf=0)),
         cones.partners.shifted(-np.nan_to_num(least[1], posinf=0)),
     )
-    return _bounded_by(form, rows[np.isfinite(rows.constant)])
+    return bounded_by(form, rows[np.isfinite(rows.constant)])
 
 
-def _bounded_by(form: Form, rows: Affine) -> Form:
+def bounded_by(form: Form, rows: Affine) -> Form:
     """Each term must make up for what the row's others lack at their greatest."""
     row, column, coefficient = rows.row, rows.matrix.indices, rows.matrix.data
     term = rows.greatest_terms(form.lower, form.upper)

@@ -1,43 +1,61 @@
-"""Cone recognition: rotated cones, and the entries that depend on one binary variable each.
+"""Laying a program's cones bare, however a modelling tool has written them."""
 
-For binary y, (a·y + b)² is linear in y, so such entries add up to a submodular root √(c + w·y).
-"""
-
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from conicloc.common.arrays import Bools, Floats, Ints
-from conicloc.cuts.form import Affine, Cones, Form
+from conicloc.common.arrays import Ints
+from conicloc.cuts.form import Affine, Form
+from conicloc.cuts.implication import with_implied_bounds
+from conicloc.cuts.presolve import presolve
+from conicloc.cuts.substitution import substitute_definitions
+from conicloc.cuts.tolerances import ROUNDING
 
-# A head serves as its root's own variable if its coefficient is within this factor of one.
-_MODERATE = 16.0
+# The longest chain of equations that is followed.
+_LINKS = 50
+# An entry in the very variables of a head is taken for a difference of two factors, if they are this few.
+_FEW = 3
 
 
-@dataclass(frozen=True)
-class Roots:
-    """For every k, x[head[k]] ≥ √(constant[k] + Σ_{owner = k} weight·y).
+def recognize(form: Form) -> tuple[Form, Affine, Ints]:
+    """The same program, the given one's variables as functions of its own, and which of those its own are.
 
-    y is the binary x[column], or one minus it where `flipped`, so that every weight is positive.
+    A variable that stays may be shifted by a constant. Raises `Infeasible` if the rows contradict each other.
     """
+    form, restore = presolve(find_rotated(form))
+    source = np.flatnonzero(restore.terms)
+    for _ in range(_LINKS):
+        if (found := substitute_definitions(form)) is None:
+            break
+        form, step, kept = found
+        restore, source = restore.after(step), source[kept]
+    if len(form.cones):
+        form, step = presolve(find_rotated(form))
+        restore, source = restore.after(step), source[step.terms > 0]
+        form, step = _find_binaries(_find_plain(form))
+        restore = restore.after(step)
+    return form, restore, source
 
-    head: Ints
-    constant: Floats
-    owner: Ints
-    column: Ints
-    weight: Floats
-    flipped: Bools
 
-    def __len__(self) -> int:
-        return len(self.head)
-
-    def lift(self, x: Floats) -> Floats:
-        """A binary point, with each head raised to its root."""
-        y, lifted = np.where(self.flipped, 1 - x[self.column], x[self.column]), x.copy()
-        squares = self.constant + np.bincount(self.owner, self.weight * y, len(self))
-        np.maximum.at(lifted, self.head, np.sqrt(squares))
-        return lifted
+def census(form: Form, cuts: bool = True) -> str:
+    """What `recognize` has found, such as "12 cones: 10 binary, 2 continuous"."""
+    cones = form.cones
+    heading = f"{len(cones):,} cone{'s' * (len(cones) != 1)}"
+    if not len(cones) or not cuts:
+        return heading + ": all left to SCIP" * bool(len(cones))
+    on_binaries, on_others = (
+        abs(cones.entries).matrix @ (1.0 * kind) > 0 for kind in (form.binary, ~form.binary)
+    )
+    some, pure = cones.count(on_binaries) > 0, cones.count(on_others) == 0
+    mixing = cones.count(cones.entries.terms > 1) > 0
+    kinds = {
+        "binary": some & pure & ~mixing,
+        "binary and correlated": some & pure & mixing,
+        "partly binary": some & ~pure,
+        "continuous": ~some,
+    }
+    counts = ", ".join(f"{found.sum():,} {kind}" for kind, found in kinds.items() if found.any())
+    return f"{heading}: {counts}" + f"; {cones.rotated.sum():,} of them rotated" * bool(cones.rotated.any())
 
 
 def find_rotated(form: Form) -> Form:
@@ -46,93 +64,53 @@ def find_rotated(form: Form) -> Form:
     That holds for any e, so a chance match of the fingerprints is harmless.
     """
     cones, marks = form.cones, np.sqrt(np.arange(form.width) + np.pi)
-    of_entry, of_head = (abs(part.matrix) @ marks for part in (cones.entries, cones.heads))
-    alike = np.flatnonzero((of_entry > 0) & (of_entry == of_head[cones.owner]))
+    heads, entries, owner = cones.heads, cones.entries, cones.owner
+    same = np.isclose(abs(entries).matrix @ marks, (abs(heads).matrix @ marks)[owner], rtol=1e-12, atol=0)
+    of_entry, of_head = (np.bincount(p.row, marks[p.matrix.indices], len(p)) for p in (entries, heads))
+    continuous = abs(entries).matrix @ (1.0 * ~form.integer) > 0
+    same |= continuous & (entries.terms > 1) & (entries.terms <= _FEW) & np.isclose(of_entry, of_head[owner])
+    alike = np.flatnonzero(same & (entries.terms > 0) & ~cones.rotated[owner])
     if not len(alike):
         return form
-    cone, first = np.unique(cones.owner[alike], return_index=True)
-    rotated, source = np.isin(np.arange(len(cones)), cone), np.zeros(len(cones), dtype=int)
+    cone, first = np.unique(owner[alike], return_index=True)
+    found, source = np.isin(np.arange(len(cones)), cone), np.zeros(len(cones), dtype=int)
     source[cone] = alike[first]
-    entry = cones.entries[source] * rotated.astype(float)
-    cones = replace(cones, heads=cones.heads + entry, partners=cones.heads - entry, rotated=rotated)
-    return replace(form, cones=cones.with_entries(~np.isin(np.arange(len(cones.owner)), alike[first])))
+    entry = entries[source] * found.astype(float)
+    noise = abs(entry) * ROUNDING
+    heads, partners = (heads + entry).beyond(noise), (cones.partners - entry).beyond(noise)
+    cones = replace(cones, heads=heads, partners=partners, rotated=cones.rotated | found)
+    return replace(form, cones=cones.with_entries(~np.isin(np.arange(len(owner)), alike[first])))
 
 
-def linearize_squares(form: Form) -> Form:
-    """A rotated cone with a constant factor and binary entries is a linear row, which no cut can beat."""
-    cones = form.cones
-    fixed_head, fixed_partner = cones.heads.terms == 0, cones.partners.terms == 0
-    linear = cones.rotated & (fixed_head | fixed_partner) & (cones.count(~_simple(form)) == 0)
-    if not linear.any():
+def _find_plain(form: Form) -> Form:
+    """Read ‖x‖² ≤ h·(r²·h) as ‖x‖ ≤ r·h."""
+    cones, ones = form.cones, np.ones(form.width)
+    head, partner = (abs(part)(ones) for part in (cones.heads, cones.partners))
+    ratio = np.divide(partner, head, out=np.ones(len(cones)), where=(head > 0) & (partner > 0))
+    rest = (cones.partners - cones.heads * ratio).beyond(abs(cones.partners) * (4 * ROUNDING))
+    plain = cones.rotated & (abs(rest)(ones) == 0)
+    if not plain.any():
         return form
-    chosen, fixed_head = cones[linear], fixed_head[linear]
-    product = chosen.partners * (chosen.heads.constant * fixed_head)
-    product += chosen.heads * (chosen.partners.constant * ~fixed_head)
-    slopes, at_zero = _squares(chosen, form.width)
-    rows = Affine.stack(product - Affine(slopes, at_zero), chosen.heads, chosen.partners)
-    return replace(form.with_rows(rows), cones=cones[~linear])
+    heads = cones.heads * np.where(plain, np.sqrt(ratio), 1)
+    partners = heads * plain + cones.partners * ~plain
+    return replace(form, cones=replace(cones, heads=heads, partners=partners, rotated=cones.rotated & ~plain))
 
 
-def split_roots(form: Form) -> tuple[Form, Roots]:
-    """Take the binary part out of every cone that has one. New variables for the roots come last.
-
-    A cone with nothing else gives way to its root; any other keeps the root as one entry.
-    """
-    cones, simple = form.cones, _simple(form)
-    whole = (cones.count(~simple) == 0) & ~cones.rotated
-    taken = whole | (cones.count(simple & (cones.entries.terms > 0)) > 1)
-    roots = _roots(cones.with_entries(simple)[taken], form.width)
-
-    column, coefficient = cones.heads.leading()
-    direct = whole & cones.heads.plain
-    direct &= (coefficient >= 1 / _MODERATE) & (coefficient <= _MODERATE)
-    direct[direct] = ~form.integer[column[direct]]
-    fresh = taken & ~direct
-    head = np.where(direct, column, form.width + fresh.cumsum() - 1)
-    square = np.where(direct, coefficient, 1.0)[taken] ** 2
-    roots = replace(
-        roots, head=head[taken], constant=roots.constant / square, weight=roots.weight / square[roots.owner]
+def _find_binaries(form: Form) -> tuple[Form, Affine]:
+    """Shift to 0 and 1 each integer that the rows hold to two values."""
+    step = Affine.identity(form.width)
+    if not (form.integer & ~form.binary).any():
+        return form, step
+    implied = with_implied_bounds(form)
+    pair = form.integer & ~form.binary & (implied.upper - implied.lower <= 1)
+    shift = np.where(pair, implied.lower, 0)
+    step = step.shifted(shift)
+    shifted = replace(
+        form,
+        offset=form.value(shift),
+        lower=np.where(pair, 0, form.lower),
+        upper=np.where(pair, implied.upper - shift, form.upper),
+        rows=form.rows.after(step),
+        cones=form.cones.mapped(lambda part: part.after(step)),
     )
-
-    form = form.with_columns(np.zeros(fresh.sum()))
-    lower = form.lower.copy()
-    np.maximum.at(lower, roots.head, np.sqrt(roots.constant))
-    linked, mixed = fresh & whole, fresh & ~whole
-    form = form.with_rows(form.cones.heads[linked] - Affine.of_columns(head[linked], form.width))
-    left = form.cones.with_entries(~(simple & taken[cones.owner]))
-    left = replace(
-        left,
-        entries=Affine.stack(left.entries, Affine.of_columns(head[mixed], form.width)),
-        owner=np.append(left.owner, np.flatnonzero(mixed)),
-    )
-    return replace(form, lower=lower, cones=left[~whole]), roots
-
-
-def _simple(form: Form) -> Bools:
-    """The entries that are constant, or depend on one binary."""
-    entries = form.cones.entries
-    on_binary = np.append(form.binary, False)[entries.leading()[0]]
-    return np.asarray((entries.terms == 0) | ((entries.terms == 1) & on_binary))
-
-
-def _squares(cones: Cones, width: int) -> tuple[sparse.csr_array, Floats]:
-    """Each cone's sum of squares as slopes @ x + its value at zero. All the entries must be simple."""
-    (column, a), b = cones.entries.leading(), cones.entries.constant
-    used = a != 0
-    slopes = sparse.csr_array(
-        ((a * (a + 2 * b))[used], (cones.owner[used], column[used])), shape=(len(cones), width)
-    )
-    slopes.eliminate_zeros()
-    return slopes, np.bincount(cones.owner, b**2, len(cones)).astype(float)
-
-
-def _roots(cones: Cones, width: int) -> Roots:
-    """The roots of cones whose entries are all simple; their heads are still to be chosen."""
-    slopes = _squares(cones, width)[0].tocoo()
-    flipped, (column, a) = slopes.data < 0, cones.entries.leading()
-    # The constant is summed from the entries at their lowest point, as a difference could cancel.
-    at_one = np.isin(
-        cones.owner * width + column, slopes.row[flipped] * np.int64(width) + slopes.col[flipped]
-    )
-    constant = np.bincount(cones.owner, (cones.entries.constant + a * at_one) ** 2, len(cones)).astype(float)
-    return Roots(np.zeros(len(cones), dtype=int), constant, slopes.row, slopes.col, abs(slopes.data), flipped)
+    return shifted, step

@@ -171,8 +171,15 @@ class _Events(Eventhdlr):  # type: ignore[misc]
 
     @guarded()
     def eventinit(self) -> None:
-        self.model.catchEvent(_EVENTS, self)
+        self.model.catchEvent(_EVENTS & ~SCIP_EVENTTYPE.ROWADDEDSEPA, self)
+        self.model.catchEvent(SCIP_EVENTTYPE.ROWADDEDSEPA, self)
+        self._rows = True
 
     @guarded()
     def eventexec(self, event: Any) -> None:
-        self.watch.notice(event.getType())
+        kind = event.getType()
+        self.watch.notice(kind)
+        if self._rows and kind == SCIP_EVENTTYPE.NODEFOCUSED and self.model.getDepth() > 0:
+            # Below the root, nodes come often enough and rows far too often.
+            self._rows = False
+            self.model.dropEvent(SCIP_EVENTTYPE.ROWADDEDSEPA, self)

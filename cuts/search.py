@@ -12,7 +12,7 @@ from conicloc.cuts.form import Affine, Form
 from conicloc.cuts.outcome import Outcome, times
 from conicloc.cuts.presolve import Infeasible, presolve, recentre
 from conicloc.cuts.propagation import tighten
-from conicloc.cuts.recognition import linearize_squares
+from conicloc.cuts.roots import linearize_squares
 from conicloc.cuts.running import Listener
 from conicloc.cuts.scaling import scale
 from conicloc.cuts.session import run_scip

@@ -3,16 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
-from pyscipopt import Model, Variable
+from pyscipopt import Variable
 
 from conicloc.common.arrays import Floats
 from conicloc.cuts.building import OutOfTime, build
+from conicloc.cuts.completion import Completion, solution_at
 from conicloc.cuts.form import Form
-from conicloc.cuts.handler import RootHandler
-from conicloc.cuts.lifting import lift_cones
+from conicloc.cuts.handler import ConeHandler
 from conicloc.cuts.outcome import Outcome, Status
-from conicloc.cuts.recognition import split_roots
-from conicloc.cuts.rounding import Rounding
+from conicloc.cuts.relaxation import Relaxation
 from conicloc.cuts.running import Listener, Watch, failure_of, scip_model
 from conicloc.cuts.settings import Settings, configure
 from conicloc.result import StopReason
@@ -22,19 +21,28 @@ def run_scip(
     form: Form, settings: Settings, start: Floats | None, ranking: Floats, on_progress: Listener | None = None
 ) -> Outcome:
     """SCIP's word on a program, unchecked. `start` is a whole solution."""
-    split, roots = split_roots(form) if settings.cuts else (form, None)
-    lifted, definitions = lift_cones(split)
+    outcome = _run(form, settings, start, ranking, on_progress, outer=settings.cuts)
+    if outcome.status == "unbounded" and settings.cuts and len(form.cones):
+        # The tangents have not closed in on the cones; SCIP's own treatment may.
+        return _run(form, settings, start, ranking, on_progress, outer=False)
+    return outcome
+
+
+def _run(
+    form: Form,
+    settings: Settings,
+    start: Floats | None,
+    ranking: Floats,
+    on_progress: Listener | None,
+    outer: bool,
+) -> Outcome:
+    families = settings.inequalities if settings.cuts else frozenset()
+    relaxation = Relaxation(form, ranking, families, outer, settings.deadline)
     if settings.relax:
-        lifted = replace(lifted, integer=np.zeros(lifted.width, dtype=bool))
-
-    def lift(x: Floats) -> Floats:
-        x = np.append(x, np.zeros(split.width - form.width))
-        x = roots.lift(x) if roots else x
-        return np.append(x, definitions(x))
-
-    point = None if start is None else lift(start)
+        relaxation.form = replace(relaxation.form, integer=np.zeros(relaxation.form.width, dtype=bool))
+    lifted, point = relaxation.form, None if start is None else relaxation.extend(start)
     with scip_model(settings.verbose) as model:
-        configure(model, settings, roots=bool(roots), cones=lifted.cones)
+        configure(model, settings, relaxation, started=start is not None)
         watch = Watch(model, settings.deadline, on_progress)
         try:
             variables = build(model, lifted, settings.cuts or settings.strict, settings.deadline)
@@ -42,28 +50,22 @@ def run_scip(
             return _unsolved(form, start, "time_limit" if isinstance(stop, OutOfTime) else "interrupted")
         except Exception as error:
             return replace(_unsolved(form, start, "stalled"), note=failure_of(error))
-        handler = RootHandler(watch, variables, roots, ranking, point) if roots else None
-        if settings.cuts and len(lifted.cones) and lifted.integer.any():
-            Rounding(watch, form, variables, lift)
+        handler = None
+        if relaxation.exact:
+            completion = Completion(watch, variables, relaxation)
+            handler = ConeHandler(watch, variables, relaxation.exact, relaxation.optional, point, completion)
         if point is not None:
-            _offer(model, variables, point)
+            model.addSol(solution_at(model, variables, point))
         outcome = _read(watch, watch.run(), variables[: form.width])
     if outcome.x is not None:
         outcome = replace(outcome, x=np.where(lifted.integer[: form.width], outcome.x.round(), outcome.x))
-    return replace(outcome, cuts=handler.cuts if handler else 0, note=watch.failure)
+    return replace(outcome, cuts=handler.cuts if handler else outcome.cuts, note=watch.failure)
 
 
 def _unsolved(form: Form, start: Floats | None, reason: StopReason) -> Outcome:
     if start is None:
         return Outcome("unknown", reason)
     return Outcome("feasible", reason, start, form.value(start))
-
-
-def _offer(model: Model, variables: list[Variable], point: Floats) -> None:
-    solution = model.createSol()
-    for j in np.flatnonzero(point):
-        solution[variables[j]] = point[j]
-    model.addSol(solution)
 
 
 def _read(watch: Watch, reason: StopReason, variables: list[Variable]) -> Outcome:

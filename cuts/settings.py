@@ -7,27 +7,11 @@ from typing import Any
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model
 
-from conicloc.cuts.form import Cones
+from conicloc.cuts.relaxation import INEQUALITIES, Relaxation
+from conicloc.cuts.strategy import choose_strategy
 from conicloc.errors import InputError, unknown
 
 _TIGHTEST, _LOOSEST = 1e-9, 1e-7
-# The cuts leave a large LP and a small gap, so whatever solves many LPs costs more than it saves.
-_STRATEGY = {
-    "branching/relpscost/maxreliable": 1,
-    "branching/relpscost/maxlookahead": 2,
-    "branching/relpscost/sbiterofs": 1000,
-    "separating/maxrounds": 2,
-    "heuristics/trivial/freq": 0,
-    "heuristics/simplerounding/freq": 1,
-    "heuristics/rounding/freq": 1,
-    "heuristics/intshifting/freq": 10,
-    # It receives the points that SCIP repairs by raising the head of a cone.
-    "heuristics/trysol/freq": 1,
-    # Switching the separators off has also stopped the cuts for the cones that SCIP keeps.
-    "constraints/nonlinear/sepafreq": 1,
-    # Symmetry detection cannot see into the handler.
-    "misc/usesymmetry": 0,
-}
 
 # Bounding variables by a very dear solution cancels the small costs, and SCIP 10 then calls it optimal.
 _CAUTION = {"propagating/pseudoobj/maxprerounds": 0, "propagating/pseudoobj/freq": -1}
@@ -45,30 +29,28 @@ class Settings:
     deadline: float
     verbose: bool = False
     scip_params: Mapping[str, Any] = field(default_factory=dict)
+    inequalities: frozenset[str] = frozenset(INEQUALITIES)
     wide: bool = False
     """Whether the scaled program still has numbers of very different sizes."""
     strict: bool = False
     """For a second attempt: the tightest tolerance, and none of SCIP's reductions."""
 
 
-def configure(model: Model, settings: Settings, *, roots: bool, cones: Cones) -> None:
+def configure(model: Model, settings: Settings, relaxation: Relaxation, started: bool) -> None:
     """SCIP keeps its default strategy for the baseline, and for a linear program."""
+    cones = relaxation.form.cones
     model.setParams({"limits/gap": settings.gap, "limits/absgap": settings.absolute_gap})
-    if roots or cones:
+    if relaxation.exact or cones:
         # A violated cone understates the cost, so the tolerance must stay well within the gap.
         entries = np.bincount(cones.owner).max(initial=2) if settings.cuts else 2
         model.setParam("numerics/feastol", max(min(settings.gap / 5, _LOOSEST) * 2 / entries, _TIGHTEST))
         model.setParam("constraints/nonlinear/tightenlpfeastol", False)
+    if settings.cuts and (relaxation.exact or cones):
+        choose_strategy(model, relaxation, started, careful=settings.wide or settings.strict)
     if settings.strict:
         # Without presolving, SCIP 10's symmetry detection can crash the process.
         model.setParams({"numerics/feastol": _TIGHTEST, "misc/usesymmetry": 0})
         model.setPresolve(SCIP_PARAMSETTING.OFF)
-    if settings.cuts and (roots or cones):
-        # SCIP 10 misreads a norm, and cuts off solutions, once presolving has put 1 − y into it.
-        model.setPresolve(SCIP_PARAMSETTING.OFF)
-        model.setHeuristics(SCIP_PARAMSETTING.OFF)
-        model.setSeparating(SCIP_PARAMSETTING.OFF)
-        model.setParams(_STRATEGY)
     if settings.wide:
         model.setParams(_CAUTION)
     _apply(model, settings.scip_params)

@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 
@@ -17,10 +17,10 @@ from conicloc.common.arrays import Floats
 from conicloc.cuts.form import read_form
 from conicloc.cuts.outcome import Outcome, Status, times
 from conicloc.cuts.proof import prove
-from conicloc.cuts.recognition import find_rotated
+from conicloc.cuts.relaxation import INEQUALITIES
 from conicloc.cuts.running import Listener
 from conicloc.cuts.settings import Settings
-from conicloc.errors import InputError
+from conicloc.errors import InputError, unknown
 from conicloc.result import StopReason
 
 
@@ -46,6 +46,16 @@ class Report:
     seconds: float
     trace: list[Point]
     note: str | None = None
+    cones: str = ""
+    """What was recognised, such as "12 cones: 10 binary, 2 continuous"."""
+    cuts_by_family: dict[str, int] = field(default_factory=dict)
+
+
+class _Source(NamedTuple):
+    """What cvxpy's conic data leave out of the user's problem."""
+
+    sign: float = 1.0
+    variables: tuple[cp.Variable, ...] = ()
 
 
 class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
@@ -59,8 +69,10 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
         gap: The relative gap within which a solution counts as optimal.
         absolute_gap: The same, in the objective's units. Either suffices.
         start: Values of integer variables. The rest is worked out; an infeasible start is ignored.
+            Without one, `warm_start=True` takes the values that the variables hold.
         ranking: The cost of each binary, where the objective does not show it. It breaks the greedy's ties.
         cuts: False hands every cone to SCIP with its default strategy.
+        inequalities: The families of cuts to use; by default all.
         fixing: With cuts and a start, first fix the binaries that reduced costs rule out.
         relax: Drop integrality. With cuts, that gives the polymatroid closure.
         scip_params: SCIP parameters by name. They override the solver's own choices.
@@ -84,6 +96,7 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
         start: Mapping[cp.Variable, ArrayLike] | None = None,
         ranking: Mapping[cp.Variable, ArrayLike] | None = None,
         cuts: bool = True,
+        inequalities: Iterable[str] = INEQUALITIES,
         fixing: bool = True,
         relax: bool = False,
         scip_params: Mapping[str, Any] | None = None,
@@ -95,8 +108,11 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
         self._start, self._ranking = _by_variable("start", start), _by_variable("ranking", ranking)
         self._switches, self._on_progress = (cuts, fixing, relax), on_progress
         self._scip_params = dict(scip_params or {})
-        self._compiling: tuple[float, float] | None = None
-        self._signs: dict[int, float] = {}
+        self._families = frozenset([inequalities] if isinstance(inequalities, str) else inequalities)
+        for name in self._families.difference(INEQUALITIES):
+            raise unknown("family of inequalities", name, INEQUALITIES)
+        self._compiling: tuple[float, _Source] | None = None
+        self._sources: dict[int, _Source] = {}
 
     def name(self) -> str:
         return "POLYMATROID_SCIP"
@@ -110,17 +126,18 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
         )
 
     def can_solve(self, problem_form: Any) -> bool:
-        """cvxpy asks this before it compiles: the only time that a solver sees the objective's sense."""
-        maximizes = isinstance(problem_form._problem.objective, cp.Maximize)
-        self._compiling = time.perf_counter(), -1.0 if maximizes else 1.0
+        """cvxpy asks this before it compiles: the only time that a solver sees the user's own problem."""
+        problem = problem_form._problem
+        sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
+        self._compiling = time.perf_counter(), _Source(sign, tuple(problem.variables()))
         return bool(super().can_solve(problem_form))
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         # A problem that cvxpy has compiled before comes straight here.
-        started, sign = self._compiling or (time.perf_counter(), 1.0)
+        started, source = self._compiling or (time.perf_counter(), _Source())
         self._compiling = None
         data, inverse = super().apply(problem)
-        data |= {"offset": inverse["offset"], "sign": self._signs.setdefault(problem.x.id, sign)}
+        data |= {"offset": inverse["offset"], **self._sources.setdefault(problem.x.id, source)._asdict()}
         return data | {"started": started}, inverse
 
     def solve_via_data(
@@ -146,10 +163,16 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
                     self._on_progress(*values)
 
         deadline = started + self._time_limit
-        settings = Settings(*self._gaps, *self._switches, deadline, verbose, self._scip_params)
-        start, ranking = (_by_column(given, data["param_prob"]) for given in (self._start, self._ranking))
+        settings = Settings(
+            *self._gaps, *self._switches, deadline, verbose, self._scip_params, self._families
+        )
+        known = self._start
+        if warm_start and not known:
+            held = (v for v in data["variables"] if isinstance(v.value, np.ndarray | Real) and v.is_real())
+            known = _by_variable("value", {variable: variable.value for variable in held})
+        start, ranking = (_by_column(given, data["param_prob"]) for given in (known, self._ranking))
         try:
-            outcome = prove(find_rotated(read_form(data)), settings, start, ranking, record)
+            outcome = prove(read_form(data), settings, start, ranking, record)
         except KeyboardInterrupt:
             outcome = Outcome("unknown", "interrupted")
         if outcome.stop_reason != "interrupted":
@@ -161,10 +184,12 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
             bound=signed(outcome.bound),
             root_bound=signed(outcome.root_bound),
             nodes=outcome.nodes,
-            cuts=outcome.cuts,
+            cuts=outcome.cuts.total(),
             seconds=time.perf_counter() - started,
             trace=trace,
             note=outcome.note,
+            cones=outcome.cones,
+            cuts_by_family=dict(outcome.cuts),
         )
         if outcome.x is None:
             return Outcome(outcome.status, outcome.stop_reason, np.full(len(start), np.nan), math.nan)

@@ -32,9 +32,11 @@ MODELS = {
 
 
 def model_class(name: str) -> "type[Model[Any]]":
-    if name not in MODELS:
+    # A CBF file is its own model, which no study can choose.
+    known = MODELS | {"cbf": "cone_program:ConeProgram"}
+    if name not in known:
         raise unknown("model", name, MODELS)
-    found: type[Model[Any]] = resolve_name(f"conicloc.formulations.{MODELS[name]}")
+    found: type[Model[Any]] = resolve_name(f"conicloc.formulations.{known[name]}")
     return found
 
 

@@ -18,7 +18,7 @@ import psutil
 from conicloc.bench.processes import failure
 from conicloc.formulations.catalog import model_of
 from conicloc.result import Result, Row
-from conicloc.solving.preloading import warm_up
+from conicloc.solving.preloading import warm_up_for
 from conicloc.solving.solve import solve
 
 _PACKAGES = ("conicloc", "pyscipopt", "cvxpy", "numba", "numpy")
@@ -59,8 +59,7 @@ def _send(answers: BinaryIO, message: object) -> None:
 
 def _solve(pickled: bytes, options: dict[str, Any], answers: BinaryIO) -> Row:
     study = pickle.loads(pickled)
-    model_of(study)  # Imports the model, and builds the lanes.
-    warm_up(options["method"])
+    warm_up_for(model_of(study), options["method"])
     _send(answers, _machine())
     started = time.process_time()
     result = solve(study, **options)

@@ -37,10 +37,11 @@ def _reading(metavar: str, help: str, *flags: str) -> Any:
 
 def _read(
     input: Annotated[
-        Path, Argument(metavar="INPUT", help="A table of places, or a study in JSON or TOML.", readable=False)
+        Path,
+        Argument(metavar="INPUT", help="A table of places, a study in JSON or TOML, or CBF.", readable=False),
     ],
     model: Annotated[str | None, Option(metavar="NAME", help=f"One of: {', '.join(MODELS)}.")] = None,
-    format: Annotated[str | None, _reading("NAME", "orlib-cap, orlib-pmed, holmberg or tsplib.")] = None,
+    format: Annotated[str | None, _reading("NAME", "orlib-cap, orlib-pmed, holmberg, tsplib or cbf.")] = None,
     sites: Annotated[Path | None, _reading("FILE", "Candidate sites, if not the customers.")] = None,
     distances: Annotated[Path | None, _reading("FILE", "Distances, as a matrix or a long table.")] = None,
     network: Annotated[Path | None, _reading("FILE", "A road network to take shortest paths on.")] = None,

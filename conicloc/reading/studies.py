@@ -60,7 +60,7 @@ def read_study(
     Args:
         path: The file.
         model: The model to solve; by default the file's own, or `scd`.
-        format: `orlib-cap`, `orlib-pmed`, `holmberg` or `tsplib`, for those benchmark files.
+        format: `orlib-cap`, `orlib-pmed`, `holmberg`, `tsplib` or `cbf`, for those benchmark files.
         sites: The sites, as a path or as data. So too `network`, and every other table of a `Study`.
             `book.xlsx#Depots` names a sheet.
         columns: The header of each field that has no usual one, such as `{"demand": "Population"}`.
@@ -79,6 +79,10 @@ def read_study(
     flags = {name: value for name, value in locals().items() if name in _TABLES and value is not None}
     layout = Layout(sheet, {} if columns is None else columns, skip_rows, encoding, decimal, matrix_rows)
     file, part = find_file(Path(), os.fspath(path))
+    if format == "cbf" or (format is None and file.name.lower().endswith((".cbf", ".cbf.gz"))):
+        others = {"model": model, "sheet": sheet or part, "columns": columns, "skip_rows": skip_rows or None}
+        others |= {"encoding": encoding, "decimal": decimal, **flags, **parameters}
+        return resolve_name("conicloc.formulations.cone_program:ConeStudy").read(file, others)
     sources = Sources(file.parent, layout)
     document: dict[str, Any]
     if format is None and _is_orders(file, sheet or part, sources, orders, parameters.get("period")):

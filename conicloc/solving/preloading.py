@@ -1,9 +1,20 @@
 """Paying for imports and compilation before a clock starts."""
 
 from functools import cache
+from importlib import import_module
+from typing import Any
 
+from conicloc.formulations.model import Model
 from conicloc.generators import random_places
 from conicloc.solving.solve import solve
+
+
+def warm_up_for(model: Model[Any], method: str) -> None:
+    """A model that does not decompose need not wait for the kernels."""
+    if "lagrangian" in model.methods:
+        warm_up(method)
+    else:
+        import_module("conicloc.cuts.solver")
 
 
 @cache

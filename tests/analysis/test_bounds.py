@@ -113,7 +113,7 @@ def test_scenarios_keep_the_order(risk, regret):
     ("document", "names"),
     [
         (gapped(0, "stochastic", 4, 3, risk="var"), NAMES[:2]),
-        (random_studies.correlated(0, model="scd", plain=True), NAMES[:2]),
+        (random_studies.correlated(0, model="scd", plain=True), NAMES),
         (depot("cscd", capacity=442, sourcing="multiple"), ["lagrangian"]),
     ],
 )

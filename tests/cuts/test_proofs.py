@@ -8,7 +8,7 @@ import pytest
 from pyscipopt import SCIP_RESULT
 
 from conicloc.cuts import proof
-from conicloc.cuts.handler import RootHandler
+from conicloc.cuts.handler import ConeHandler
 from tests.cuts.magnitudes import Mixed
 from tests.cuts.programs import Knapsack, binary_points, solve
 
@@ -114,7 +114,7 @@ def test_after_a_limit_the_objective_is_the_solutions_value(cuts):
 
 def test_a_failure_inside_scip_leaves_the_start_and_a_note(monkeypatch):
     # SCIP answers a result that no separator may give with an error of its own.
-    monkeypatch.setattr(RootHandler, "conssepalp", lambda *_: {"result": SCIP_RESULT.FOUNDSOL})
+    monkeypatch.setattr(ConeHandler, "conssepalp", lambda *_: {"result": SCIP_RESULT.FOUNDSOL})
     monkeypatch.setattr(proof, "_ATTEMPTS", 2)
     knapsack = Knapsack(2)
     report = solve(knapsack.problem, start={knapsack.y: 0})

@@ -9,7 +9,7 @@ import pytest
 from pyscipopt import Model
 
 from conicloc import PolymatroidSCIP
-from conicloc.cuts.separation import Separator
+from conicloc.cuts.inequalities.polymatroid import Polymatroid
 from tests.cuts.programs import Knapsack, market_split, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -24,7 +24,7 @@ def fail(*arguments):
 def test_an_exception_in_the_handler_reaches_the_caller(step, monkeypatch):
     knapsack = Knapsack(0)
     with monkeypatch.context() as patch:
-        patch.setattr(Separator, step, fail)
+        patch.setattr(Polymatroid, step, fail)
         with pytest.raises(ZeroDivisionError, match="from inside"):
             solve(knapsack.problem)
     assert solve(knapsack.problem).objective == pytest.approx(knapsack.optimum())

@@ -15,7 +15,7 @@ from conicloc.methods.options import DEFAULT_GAP, Options
 from conicloc.methods.search import NOISE, Search
 from conicloc.methods.start import offer_trivial_bound
 from conicloc.result import Row, StopReason
-from conicloc.solving.preloading import warm_up
+from conicloc.solving.preloading import warm_up_for
 from conicloc.solving.solve import check_limits, guarded, options_of, prepared
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ def bounds(
     options = options_of("auto", False, "fast", threads, None)
     best = Search(model_of(study), time_limit, gap)
     with best.paused():
-        reasons = [guarded(_warm_up)]
+        reasons = [guarded(lambda: _warm_up(best.model))]
     limit, refusals = best.time_limit, _refusals(best.model)
     names = [name for name in _ORDER if name not in refusals]
     # The optimum gets two shares of the time, and each bound one.
@@ -131,9 +131,9 @@ def bounds(
     )
 
 
-def _warm_up() -> StopReason:
+def _warm_up(model: Model[Any]) -> StopReason:
     for method in ("auto", "branch-and-price"):
-        warm_up(method)
+        warm_up_for(model, method)
     return "completed"
 
 

@@ -9,9 +9,10 @@ from conicloc.analysis.comparison.agreement import Claim, contradictions
 from conicloc.common.interrupts import second_press_raises
 from conicloc.errors import InputError, ProofError
 from conicloc.formulations.catalog import model_of
+from conicloc.formulations.model import Model
 from conicloc.methods.options import DEFAULT_GAP, METHODS, Tuning
 from conicloc.result import Result, Row
-from conicloc.solving.preloading import warm_up
+from conicloc.solving.preloading import warm_up_for
 from conicloc.solving.solve import check_limits, options_of, require_fit, solve
 
 if TYPE_CHECKING:
@@ -81,7 +82,8 @@ def compare(
     """
     check_limits(time_limit, gap)
     options_of("lagrangian", branch, preset, threads, None)
-    names = _chosen(study, methods)
+    model = model_of(study)
+    names = _chosen(model, methods)
     if (branch or preset != "fast") and "lagrangian" not in names:
         raise InputError(
             "branch and preset belong to the method lagrangian, which is not among those compared"
@@ -90,7 +92,7 @@ def compare(
     interrupted = True
     with suppress(KeyboardInterrupt):
         for name in names:
-            warm_up(name)
+            warm_up_for(model, name)
             own: dict[str, Any] = {"branch": branch, "preset": preset} if name == "lagrangian" else {}
             results[name] = solve(study, name, time_limit=time_limit, gap=gap, threads=threads, **own)
             if on_result:
@@ -104,8 +106,7 @@ def compare(
     return Comparison(results, interrupted)
 
 
-def _chosen(study: Any, methods: Iterable[str] | None) -> list[str]:
-    model = model_of(study)
+def _chosen(model: Model[Any], methods: Iterable[str] | None) -> list[str]:
     if methods is None:
         return [name for name in METHODS if not model.refusal(name)]
     names = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))

@@ -184,5 +184,7 @@ def _without(program: Program) -> Program:
     import cvxpy as cp
 
     binaries = [variable for variable in program.problem.variables() if variable.attributes["boolean"]]
+    if not binaries:
+        raise Stop("stalled")
     flips = [cp.sum(cp.multiply(1 - 2 * np.round(x.value), x)) + np.round(x.value).sum() for x in binaries]
     return program.constrain(sum(flips) >= 1)

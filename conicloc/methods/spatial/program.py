@@ -10,8 +10,9 @@ import numpy as np
 from pyscipopt import Expr, Model, Variable, quicksum, sqrt
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.cuts.handler import RootHandler
-from conicloc.cuts.recognition import Roots
+from conicloc.cuts.handler import ConeHandler
+from conicloc.cuts.inequalities.polymatroid import Polymatroid
+from conicloc.cuts.roots import Roots
 from conicloc.cuts.running import Watch
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels.packed import Packed
@@ -97,7 +98,7 @@ class ShareNetwork:
             weight=np.concatenate(weights),
             flipped=np.zeros(len(owner), dtype=bool),
         )
-        RootHandler(watch, [*self.share, *heads], roots, ranking, None)
+        ConeHandler(watch, [*self.share, *heads], {"polymatroid": Polymatroid(roots, ranking)})
 
     def add_site_bounds(self, multiplier: Floats) -> None:
         """At any multipliers, an open site's reduced cost is at least what pricing it proves."""

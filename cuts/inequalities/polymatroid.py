@@ -2,26 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.cuts.greedy import gains
-from conicloc.cuts.recognition import Roots
+from conicloc.cuts.inequalities.cut import NEGLIGIBLE, Cut
+from conicloc.cuts.roots import Roots
 
-# SCIP drops smaller coefficients from a row. Dropping them here too keeps check and cut in agreement.
-_NEGLIGIBLE = 2e-9
 # Values that agree to this many decimals are tied.
 _DECIMALS = 11
-
-
-class Cut(NamedTuple):
-    """Σ coefficients·x[columns] ≥ side."""
-
-    columns: list[int]
-    coefficients: list[float]
-    side: float
 
 
 @dataclass(frozen=True)
@@ -39,7 +29,8 @@ class _Block:
         values = x[self.column]
         point = np.where(self.flipped, 1 - values, values).round(_DECIMALS)
         gain = gains(self.weight, point, self.constant)
-        gain[gain < _NEGLIGIBLE] = 0
+        # Dropping here what SCIP would keeps check and cut in agreement.
+        gain[gain < NEGLIGIBLE] = 0
         side = np.sqrt(self.constant) + (gain * self.flipped).sum(axis=1)
         slope = np.where(self.flipped, -gain, gain)
         return slope, side, (side + (slope * values).sum(axis=1) - x[self.head]) / np.maximum(side, 1)
@@ -48,7 +39,7 @@ class _Block:
         return _Block(*(part[rows] for part in vars(self).values()))
 
 
-class Separator:
+class Polymatroid:
     """Ties go to the lower `ranking` per unit of weight, so a cut is tight on the sets likely to be good."""
 
     def __init__(self, roots: Roots, ranking: Floats) -> None:
@@ -56,7 +47,7 @@ class Separator:
         order = np.lexsort((price, roots.owner))
         size = np.bincount(roots.owner, minlength=len(roots))
         first, group = size.cumsum() - size, np.frexp(size)[1]
-        self._blocks = []
+        self._blocks, self._roots, self.columns = [], roots, np.union1d(roots.head, roots.column)
         for members in (np.flatnonzero(group == g) for g in np.unique(group[size > 0])):
             place = np.arange(size[members].max())
             real = place < size[members, None]
@@ -73,8 +64,13 @@ class Separator:
         for block in self._active(x):
             yield from _cuts(block, x, tolerance)
 
-    def seeds(self, x: Floats) -> Iterator[Cut]:
-        """An inequality for every root, violated or not."""
+    def locks(self) -> tuple[Ints, Ints]:
+        roots = self._roots
+        return np.append(roots.head, roots.column[roots.flipped]), roots.column[~roots.flipped]
+
+    def seeds(self, x: Floats | None) -> Iterator[Cut]:
+        # At the centre of the cube all values tie, so the ranking alone gives the order.
+        x = np.full(self.columns[-1] + 1, 0.5) if x is None else x
         for block in self._blocks:
             yield from _cuts(block, x, -np.inf)
 

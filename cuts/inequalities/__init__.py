@@ -1,0 +1,1 @@
+"""The families of valid inequalities. They know arrays, and nothing of SCIP."""

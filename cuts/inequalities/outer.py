@@ -1,0 +1,166 @@
+"""Outer approximation of second-order cones, with perspective cuts.
+
+A cone ‖e‖² ≤ h·p of n entries is split into n·eᵢ² ≤ wᵢ·p and mean(w) ≤ h (Vielma et al. 2017), as few
+tangents approximate a cone of three dimensions well. Where a binary z switches eᵢ off and p ≤ U, the product
+U·z may stand for p (Frangioni and Gentile 2006).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.cuts.continuous import interior_point
+from conicloc.cuts.form import Affine, Cones, Form
+from conicloc.cuts.inequalities.cut import NEGLIGIBLE, Cut
+
+_TINY = 1e-150
+# Tangents on either side of a point hold the LP near it. One at the point would leave it a whole face.
+_STRETCHES = (0.8, 1.2)
+# Beyond this slope or its inverse, a tangent says little more than that w and p are nonnegative.
+_FLAT = 1e-4
+# A round leaves out the cuts that are shallower than this fraction of its deepest.
+_DEEP = 0.1
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """factor·x[column] + constant; the last axis runs over the small cones."""
+
+    column: Ints
+    factor: Floats
+    constant: Floats
+
+    @staticmethod
+    def of(*parts: Affine) -> "_Terms":
+        column, factor = zip(*(part.leading() for part in parts), strict=True)
+        return _Terms(np.array(column), np.array(factor), np.array([part.constant for part in parts]))
+
+
+class Outer:
+    """Tangents to the small cones e² ≤ w·p, each part of which has at most one variable.
+
+    `switched` is a second p, which may stand for the first at every integer point.
+    """
+
+    def __init__(self, form: Form, owner: Ints, e: Affine, w: Affine, p: Affine, switched: Affine) -> None:
+        self._owner, self._terms = owner, _Terms.of(e, w, p, switched)
+        self._parts = e, w, p, switched
+        self._centre: Floats | None = None
+        self._size = np.bincount(owner)
+        self.columns = np.unique(self._terms.column[self._terms.factor != 0])
+        low, high = e.span(form.lower, form.upper)
+        self._signs = high > 0, low < 0
+        self._steady = p.terms == 0
+
+    def __len__(self) -> int:
+        return len(self._owner)
+
+    def violated(self, x: Floats, tolerance: float) -> bool:
+        return len(self._tangents(self._values(x), tolerance)[0]) > 0
+
+    def cuts(self, x: Floats, tolerance: float) -> Iterator[Cut]:
+        return self._cuts(*self._tangents(self._values(x), tolerance))
+
+    def ray_cuts(self, ray: Floats, tolerance: float) -> Iterator[Cut]:
+        """Those that end a direction in which the LP is unbounded."""
+        return self._cuts(*self._tangents(self._terms.factor * ray[self._terms.column], tolerance))
+
+    def aim(self, form: Form, deadline: float) -> None:
+        """Solve the continuous relaxation of the linear program and these cones, to place the first tangents.
+
+        Found one LP at a time, they would take dozens of rounds.
+        """
+        e, w, p, switched = self._parts
+        # Where p is constant, the second is never above it.
+        first, second = ~self._steady, self._steady | ((p - switched).terms > 0)
+        heads, partners, entries = (
+            Affine.stack(a[first], b[second]) for a, b in ((w, w), (p, switched), (e, e))
+        )
+        cones = Cones(heads, partners, np.ones(len(heads), dtype=bool), entries, np.arange(len(heads)))
+        self._centre = interior_point(
+            replace(form, integer=np.zeros(form.width, bool), cones=cones), deadline
+        )
+
+    def seeds(self, x: Floats | None) -> Iterator[Cut]:
+        if self._centre is None:
+            for sign, possible in zip((1, -1), self._signs, strict=True):
+                # Scaling has brought the likely slopes near one.
+                chosen, ones = np.flatnonzero(possible), np.ones(possible.sum())
+                yield from self._cuts(chosen, _tangent(sign * ones, ones), self._steady[chosen])
+        if self._centre is not None:
+            for stretch in _STRETCHES:
+                yield from self.tangents_at(self._centre, stretch)
+        if x is not None:
+            yield from self.tangents_at(x)
+
+    def tangents_at(self, x: Floats, stretch: float = 1.0) -> Iterator[Cut]:
+        """At the best solution with some integers, these prove that it is the best."""
+        e, _, plain, switched = self._values(x)
+        p = np.minimum(plain, switched)
+        chosen = np.flatnonzero((abs(e) > _FLAT * p) & (p > _FLAT * abs(e)))
+        return self._cuts(chosen, _tangent(stretch * e[chosen], p[chosen]), (switched <= plain)[chosen])
+
+    def extend(self, x: Floats) -> Floats:
+        """A solution with its shares, each the least that it can be."""
+        shared = self._size[self._owner] > 1
+        e, _, p, _ = self._values(np.append(x, np.zeros(shared.sum())))
+        return np.append(x, np.divide(e * e, p, out=np.zeros(len(p)), where=p > 0)[shared])
+
+    def locks(self) -> tuple[Ints, Ints]:
+        column, factor = self._terms.column[:3], self._terms.factor[:3]
+        entry = (np.arange(3) == 0)[:, None] & (factor != 0)
+        return column[entry | (factor > 0)], column[entry | (factor < 0)]
+
+    def _values(self, x: Floats) -> Floats:
+        return np.asarray(self._terms.factor * x[self._terms.column] + self._terms.constant)
+
+    def _tangents(self, values: Floats, tolerance: float) -> tuple[Ints, Floats, Bools]:
+        """The violated parts of violated cones, their cuts' weights, and whether those use the second p."""
+        e, w, plain, switched = values
+        p = np.minimum(plain, switched)
+        # The norm of the whole cone's entries, against its two factors.
+        least = np.maximum(p, tolerance)
+        short = np.bincount(self._owner, e * e / least - w) > tolerance * self._size
+        chosen = np.flatnonzero(short[self._owner] | ((p < tolerance) & (abs(e) > tolerance)))
+        e, w, p = e[chosen], w[chosen], p[chosen]
+        # The deepest cut comes from the least eigenvector of [[w, e], [e, p]].
+        weights = _tangent(e, (np.hypot(2 * e, w - p) - w + p) / 2)
+        depth = -(weights[0] * e + weights[1] * w + weights[2] * p)
+        kept = depth > tolerance * np.maximum(np.minimum(w, p), 1)
+        kept &= depth >= _DEEP * depth[kept].max(initial=0)
+        return chosen[kept], weights[:, kept], (switched <= plain)[chosen[kept]]
+
+    def _cuts(self, chosen: Ints, weights: Floats, second: Bools) -> Iterator[Cut]:
+        terms, weights = self._terms, np.vstack([weights[:2], weights[2] * ~second, weights[2] * second])
+        coefficients = weights * terms.factor[:, chosen]
+        sides = -(weights * terms.constant[:, chosen]).sum(axis=0)
+        return map(Cut, terms.column[:, chosen].T.tolist(), coefficients.T.tolist(), sides.tolist())
+
+
+def _tangent(e: Floats, p: Floats) -> Floats:
+    """The weights of e, w and p in the tangent at the slope e/p. Those of w and p add up to one."""
+    weights = np.array([-2 * e * p, p * p, e * e]) / (e * e + p * p + _TINY)
+    # Neither w nor p is negative, so raising their weights keeps a cut valid.
+    weights[1:] = np.maximum(weights[1:], NEGLIGIBLE)
+    return np.asarray(weights)
+
+
+def split_cones(form: Form, switched: tuple[Affine, Bools] | None) -> tuple[Form, Outer]:
+    """A linear program with the shares w as its last variables, and the tangents that it lacks."""
+    cones = form.cones
+    size = np.bincount(cones.owner, minlength=len(cones))
+    shared = size[cones.owner] > 1
+    first = form.width
+    form = form.with_columns(np.zeros(shared.sum()))
+    cones = form.cones
+    shares = Affine.of_columns(np.where(shared, first + shared.cumsum() - 1, 0), form.width) * shared
+    mean = sparse.csr_array((1 / size[cones.owner], (cones.owner, np.arange(len(shared)))))
+    form = form.with_rows((cones.heads - Affine(mean @ shares.matrix, np.zeros(len(cones))))[size > 1])
+    e, w = cones.entries * np.sqrt(size[cones.owner]), shares + cones.heads[cones.owner] * ~shared
+    p = cones.partners[cones.owner]
+    second = p if switched is None else switched[0].widened(form.width) + p * ~switched[1]
+    outer = Outer(form, cones.owner, e, w, p, second)
+    return replace(form, cones=cones[np.zeros(len(cones), dtype=bool)]), outer

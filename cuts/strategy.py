@@ -1,0 +1,61 @@
+"""Which of SCIP's own presolving, cuts and heuristics pay, by the structure of the program."""
+
+import numpy as np
+from pyscipopt import SCIP_PARAMSETTING, Model
+
+from conicloc.cuts.implication import choice_rows
+from conicloc.cuts.relaxation import Relaxation
+
+_OFF, _FAST = SCIP_PARAMSETTING.OFF, SCIP_PARAMSETTING.FAST
+_BRIEF_BRANCHING = {
+    "branching/relpscost/maxreliable": 1,
+    "branching/relpscost/maxlookahead": 2,
+    "branching/relpscost/sbiterofs": 1000,
+}
+_ROUNDING = {
+    "heuristics/trivial/freq": 0,
+    "heuristics/simplerounding/freq": 1,
+    "heuristics/rounding/freq": 1,
+    "heuristics/intshifting/freq": 10,
+}
+
+
+def choose_strategy(model: Model, relaxation: Relaxation, started: bool, careful: bool) -> None:
+    """For a program with cones. `started` says whether a solution is in hand, and `careful` that the
+    numbers are too far apart to trust SCIP's reductions.
+    """
+    form = relaxation.form
+    if not form.integer.any():
+        # Presolving may lose the integer points on which the cuts rest.
+        model.setPresolve(_OFF)
+        model.setHeuristics(_OFF)
+        model.setSeparating(_OFF)
+    elif careful or _pools(relaxation):
+        # The cuts leave a large LP and a small gap, so whatever solves many LPs costs more than it saves.
+        model.setPresolve(_OFF)
+        model.setSeparating(_OFF)
+        model.setHeuristics(_FAST if "cover" in relaxation.optional and not started else _OFF)
+        model.setParams(_BRIEF_BRANCHING | _ROUNDING | {"separating/maxrounds": 2})
+    else:
+        # The costly heuristics solve copies of the program, and those would lack the cones.
+        model.setHeuristics(_FAST)
+        model.setParams({"separating/maxrounds": 1, "separating/poolfreq": -1})
+        if relaxation.outer and len(relaxation.outer) >= form.integer.sum():
+            # The LP is mostly tangents, from which SCIP derives only dense and shallow cuts.
+            model.setSeparating(_OFF)
+            model.setParams(_BRIEF_BRANCHING | {"separating/maxroundsroot": 8})
+        else:
+            model.setParams({f"separating/{name}/freq": 0 for name in ("aggregation", "gomory", "zerohalf")})
+    # Symmetry detection cannot see into the handler.
+    model.setParam("misc/usesymmetry", 0)
+    if len(form.cones):
+        # SCIP 10 misreads a norm, and cuts off solutions, once presolving has put 1 − y into it.
+        model.setPresolve(_OFF)
+        model.setParams({"constraints/nonlinear/sepafreq": 1, "heuristics/trysol/freq": 1})
+
+
+def _pools(relaxation: Relaxation) -> bool:
+    """Whether the roots mostly pool items that each choose one of them, as customers choose sites."""
+    if not relaxation.roots or not len(relaxation.roots.column):
+        return False
+    return bool(np.isin(relaxation.roots.column, choice_rows(relaxation.given).matrix.indices).mean() > 0.5)

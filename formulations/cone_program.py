@@ -1,0 +1,109 @@
+"""Any mixed-integer second-order cone program from a CBF file, as a model that the methods can run on."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from conicloc.common.arrays import Floats
+from conicloc.cuts.cbf import parse_cbf
+from conicloc.cuts.form import Form
+from conicloc.cuts.presolve import Infeasible
+from conicloc.cuts.recognition import census, recognize
+from conicloc.cuts.tolerances import violated
+from conicloc.errors import InputError
+from conicloc.formulations.design import Design
+from conicloc.formulations.model import Description, Model
+from conicloc.formulations.program import Program
+
+# Relative to a row's terms. The solver's own check is ten times tighter.
+_TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True)
+class ConeStudy:
+    """What a CBF file holds."""
+
+    form: Form
+    sign: float
+    """−1 where the file maximises the opposite of the form's cost."""
+    sources: tuple[Path, ...]
+    model: ClassVar[str] = "cbf"
+    parameters: ClassVar[None] = None
+
+    @classmethod
+    def read(cls, path: Path, settings: Mapping[str, Any]) -> "ConeStudy":
+        """`settings` are what else was asked for, none of which can apply."""
+        for name in (name for name, value in settings.items() if value is not None):
+            raise InputError(f"{path} is a whole program, which {name} cannot change; leave {name} out")
+        return cls(*parse_cbf(path), (path,))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Point(Design):
+    """A design with no sites, only a value for each variable."""
+
+    x: Floats
+
+    @classmethod
+    def at(cls, x: Floats) -> "_Point":
+        none = np.zeros(0, dtype=np.int64)
+        return cls(none > 0, none, none, none, np.zeros(0), x=x)
+
+
+def _values(design: Design) -> Floats:
+    assert isinstance(design, _Point)
+    return design.x
+
+
+class ConeProgram(Model[ConeStudy]):
+    name = "cbf"
+
+    def __init__(self, study: ConeStudy) -> None:
+        super().__init__(study)
+        # Other models have one sense for all their studies.
+        vars(self)["sense"] = "minimize" if study.sign > 0 else "maximize"
+
+    def program(self) -> Program:
+        from conicloc.cuts.problem import problem_of
+
+        problem = problem_of(self.study.form, self.study.sign)
+        x = problem.var_dict["x"]
+        return Program(
+            self, problem, {"x": x}, lambda: _Point.at(np.array(x.value)), lambda design: {x: _values(design)}
+        )
+
+    def costs(self, design: Design) -> dict[str, float]:
+        form, sign = self.study.form, self.study.sign
+        terms = sign * form.cost * _values(design)
+        parts = {"positive_terms": terms[terms > 0], "negative_terms": terms[terms < 0]}
+        return {name: math.fsum(part) for name, part in parts.items()} | {
+            "constant": sign * form.offset + 0.0
+        }
+
+    def violations(self, design: Design) -> list[str]:
+        form, x = self.study.form, _values(design)
+        rows, cones = violated(form, x, _TOLERANCE, np.ones(form.width))
+        outside = (abs(x - x.clip(form.lower, form.upper)) > _TOLERANCE) | (form.integer & (x != x.round()))
+        broken = {"variables are outside their domains": outside, "rows fail": rows, "cones fail": cones}
+        return [f"{marked.sum():,} {what}" for what, marked in broken.items() if marked.any()]
+
+    def describe(self, design: Design) -> Description:
+        x, integer = _values(design), self.study.form.integer
+        rows = [
+            {"variable": f"x{j}", "integer": bool(integer[j]), "value": float(x[j])}
+            for j in sorted(np.flatnonzero(x).tolist(), key=lambda j: not integer[j])
+        ]
+        return Description([], [], tables={"nonzero_variables": rows})
+
+    def parameters(self) -> tuple[dict[str, Any], list[str]]:
+        return {}, []
+
+    def notices(self) -> list[str]:
+        try:
+            return [census(recognize(self.study.form)[0])]
+        except Infeasible:
+            return []
