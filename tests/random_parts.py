@@ -33,6 +33,8 @@ def applies(feature, model):
         )
     if feature == "congestion":
         return model in ("scd", "multi-commodity", "integrated")
+    if feature == "congestion":
+        return model in ("scd", "multi-commodity", "integrated")
     return feature != "lead_time_sd" or model in INVENTORY_MODELS
 
 

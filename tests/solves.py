@@ -10,7 +10,9 @@ EXACT_METHODS = ("auto", "conic", "cuts", "lagrangian", "branch-and-price")
 def solved(document, method="auto", **options):
     """A study dict, solved to the end."""
     return solve(
-        as_study(document), method, **{"time_limit": 120, "branch": method == "lagrangian"} | options
+        as_study(document),
+        method,
+        **{"time_limit": 120, "explain": False, "branch": method == "lagrangian"} | options,
     )
 
 

@@ -62,7 +62,7 @@ def _solve(pickled: bytes, options: dict[str, Any], answers: BinaryIO) -> Row:
     warm_up_for(model_of(study), options["method"])
     _send(answers, _machine())
     started = time.process_time()
-    result = solve(study, **options)
+    result = solve(study, explain=False, **options)
     return _outcome(result, time.process_time() - started)
 
 

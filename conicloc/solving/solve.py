@@ -12,6 +12,7 @@ from conicloc.common.interrupts import second_press_raises
 from conicloc.errors import InputError, unknown
 from conicloc.formulations.catalog import model_of
 from conicloc.formulations.composite import Composite
+from conicloc.formulations.location import LocationModel
 from conicloc.formulations.model import Model
 from conicloc.formulations.parts.own import RootCost, with_own_rows
 from conicloc.formulations.program import Program
@@ -19,6 +20,7 @@ from conicloc.methods.options import DEFAULT_GAP, METHODS, PRESETS, Options, Tun
 from conicloc.methods.polish import assign_each_scenario, close_idle_sites
 from conicloc.methods.search import Search, Stop
 from conicloc.result import Progress, Result, Status, StopReason
+from conicloc.solving import conflict
 
 
 def formulate(study: Any, *costs: RootCost) -> Program:
@@ -55,6 +57,7 @@ def solve(
     branch: bool = False,
     preset: str | Tuning = "fast",
     threads: int | None = None,
+    explain: bool = True,
     solver: str | None = None,
     progress: Callable[[Progress], None] | None = None,
     start: Result | Iterable[Any] | None = None,
@@ -72,6 +75,7 @@ def solve(
         branch: Let `lagrangian` close its gap by branch and bound.
         preset: The Lagrangian settings: `fast`, or `published` for those of Ozsen et al. (2008).
         threads: Threads for pricing; by default one a core. The answer does not depend on it.
+        explain: If the study is infeasible, take some time to find which of its limits conflict.
         solver: An installed cvxpy solver for `conic`, in place of SCIP.
         progress: Called whenever either bound improves.
         start: A result, or ids of sites, for the heuristic to begin with. It need not be feasible.
@@ -95,6 +99,9 @@ def solve(
     search.time_limit *= 0.9 if scenarios else 1
     reason = guarded(lambda: _search(search, method, options, whole))
     search.time_limit = limit
+    if explain and search.infeasible and isinstance(model, LocationModel) and not program:
+        settle = partial(_search, method="auto", options=Options(threads=threads), program=None)
+        reason = guarded(lambda: conflict.explain(search, settle))
     if scenarios and search.design:
         reason = _assign_each_scenario(search, options, reason)
     try:

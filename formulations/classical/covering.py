@@ -18,7 +18,12 @@ from conicloc.formulations.design import Design
 from conicloc.formulations.inventory import ROOM_TOLERANCE
 from conicloc.formulations.location import SHARE_TOLERANCE, SITE_LIMITS, LocationModel, loads, site_rows
 from conicloc.formulations.model import Description
-from conicloc.formulations.parts.site_rules import site_rule_rows, site_rule_violations
+from conicloc.formulations.parts.site_rules import (
+    SITE_RULES,
+    site_rule_checks,
+    site_rule_rows,
+    site_rule_violations,
+)
 
 LIMITS = (*SITE_LIMITS, "min_throughput", "max_throughput", "rules")
 
@@ -42,7 +47,7 @@ class CoveringModel(LocationModel):
     def _refuse_other_parts(self) -> None:
         study, way_out = self.study, "or use ufl or p-median with a max_distance"
         for rule in study.rules:
-            if rule.rule not in ("count", "spacing", "budget"):
+            if rule.rule not in SITE_RULES:
                 raise InputError(
                     f'the rule "{rule.name}" is about assignments, and {self.name} takes only rules about '
                     f"sites (count, spacing, budget); leave it out, {way_out}"
@@ -83,15 +88,9 @@ class CoveringModel(LocationModel):
         """`nearest`; but under limits a heuristic: the largest customers first, each where there is room."""
         if not self.limited:
             return self.nearest(open)
-        demand, room, lanes = (
-            self.study.customers.demand,
-            self.study.sites.max_throughput.copy(),
-            self._lanes_to(open),
-        )
-        lanes, site = (
-            lanes[np.argsort(-demand[self.customer[lanes]], kind="stable")],
-            np.full(len(demand), -1),
-        )
+        demand, room = self.study.customers.demand, self.study.sites.max_throughput.copy()
+        lanes, site = self._lanes_to(open), np.full(len(demand), -1)
+        lanes = lanes[np.argsort(-demand[self.customer[lanes]], kind="stable")]
         for i, j in zip(self.customer[lanes].tolist(), self.site[lanes].tolist(), strict=True):
             if site[i] < 0 and demand[i] <= room[j]:
                 site[i], room[j] = j, room[j] - demand[i]
@@ -152,4 +151,5 @@ class CoveringModel(LocationModel):
 
     def describe(self, design: Design) -> Description:
         policies = site_rows(self.study, design, {"demand": loads(self.study, design)})
-        return replace(super().describe(design), policies=policies)
+        rules = [check.row() for check in site_rule_checks(self.study, design.open)]
+        return replace(super().describe(design), policies=policies, tables={"rules": rules} if rules else {})

@@ -93,11 +93,14 @@ class MaxCover(CoveringModel):
         customers, coverage = self.study.customers, self.coverage(design.open)
         total, gained = float(customers.demand.sum()), self.costs(design)[self.objective_name]
         rows = zip(customers.ids, customers.demand.tolist(), coverage.tolist(), strict=True)
+        table = [{"customer": i, "demand": demand, "sites": n} for i, demand, n in rows]
+        description = super().describe(design)
         return replace(
-            super().describe(design),
-            measures={
+            description,
+            measures=description.measures
+            | {
                 "covered_share": gained / total if total else None,
                 "uncovered_demand": float(customers.demand[~self.served(design)].sum()),
             },
-            tables={"coverage": [{"customer": i, "demand": demand, "sites": n} for i, demand, n in rows]},
+            tables=description.tables | {"coverage": table},
         )

@@ -30,6 +30,7 @@ def test_limits_and_rules_meet_enumeration(model):
         for method in ("auto", "conic"):
             enumeration.assert_solved(document, result := solved(document, method))
         if result.objective is not None:
+            assert len(result.tables.get("rules", [])) == len(document.get("rules", []))
             for again in (evaluate(as_study(document), result, reassign=fresh) for fresh in (False, True)):
                 assert (again.status, again.objective) == ("feasible", pytest.approx(result.objective))
 

@@ -94,7 +94,9 @@ def compare(
         for name in names:
             warm_up_for(model, name)
             own: dict[str, Any] = {"branch": branch, "preset": preset} if name == "lagrangian" else {}
-            results[name] = solve(study, name, time_limit=time_limit, gap=gap, threads=threads, **own)
+            results[name] = solve(
+                study, name, time_limit=time_limit, gap=gap, threads=threads, explain=False, **own
+            )
             if on_result:
                 on_result(results[name])
             if results[name].stop_reason == "interrupted":

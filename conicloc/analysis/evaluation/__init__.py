@@ -123,7 +123,7 @@ class _Evaluation:
             ]
         fixed = study.replace(**known).with_status(np.where(open, 1, -1))
         limit = max(search.remaining, 0) if math.isfinite(search.remaining) else None
-        best = solve(fixed, time_limit=limit, gap=search.gap, threads=self.threads)
+        best = solve(fixed, time_limit=limit, gap=search.gap, threads=self.threads, explain=False)
         if best.status == "infeasible":
             cause = best.notes[-1].removeprefix("infeasible: ")
             self.violations.append(f"no assignment to these sites is feasible: {cause}")

@@ -98,7 +98,7 @@ class _Run:
 
     def _solve(self, value: Any, study: Any, **limits: Any) -> Result:
         earlier = self.results.get(value)
-        new = solve(study, **limits)
+        new = solve(study, explain=False, **limits)
         if earlier is None or not _is_better(earlier, new):
             self.results[value] = new
         if new.objective is not None and (self.vary != "closed" or value is None):
