@@ -12,6 +12,7 @@ from tests.random_studies import FEATURES, as_study, combined
 from tests.solves import fits, solved
 
 ADDITIONS = [name for name in FEATURES if name not in FIVE]
+ALL = ("conic", "lagrangian", "branch-and-price", "cuts", "auto")
 NAMED = ("scd", "cscd", "rjil", "stochastic", "multi-commodity", "ufl", "cfl", "p-median")
 
 
@@ -31,13 +32,13 @@ def check(document, methods):
 
 
 def methods_for(seed):
-    """Always these two, and the others by turns."""
-    return ("conic", "lagrangian", "branch-and-price")[seed % 3], "cuts", "auto"
+    """Always these two, and the others by turns. Without cuts, SCIP can take minutes over many parts."""
+    return ("lagrangian", "branch-and-price")[seed % 2], "cuts", "auto"
 
 
 @pytest.mark.parametrize(("seed", "pair"), list(enumerate(combinations(FIVE, 2))), ids=str)
 def test_every_pair_of_the_five(seed, pair):
-    check(combined(seed, pair), ("conic", "lagrangian", "branch-and-price", "cuts", "auto"))
+    check(combined(seed, pair, regret=False), ALL)
 
 
 @pytest.mark.parametrize("feature", ADDITIONS)
@@ -46,7 +47,7 @@ def test_each_addition_alone_where_it_changes_the_optimum(feature):
     seed = next(
         s for s in seeds if len({enumeration.optimum(combined(s, own)) for own in ([], [feature])}) > 1
     )
-    check(combined(seed, [feature]), ("conic", "lagrangian", "branch-and-price", "cuts", "auto"))
+    check(combined(seed, [feature]), ALL)
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -59,3 +60,9 @@ def test_random_combinations(seed):
 @pytest.mark.parametrize(("seed", "model"), list(enumerate(NAMED * 2)))
 def test_additions_in_the_named_models(seed, model):
     check(combined(seed, Random(seed).sample(ADDITIONS, 4), model), methods_for(seed))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_evaluate_measures_regret_from_the_studys_own_optima(seed):
+    features = ["scenarios", "commodities", "options", "suppliers"]
+    check(combined(seed, features, regret=True, risk="worst-case", shared_assignment=True), ["auto"])

@@ -81,7 +81,10 @@ class _Evaluation:
         design, reason = (
             complete(self.search, self.given) if complete else (self._given_design(), "completed")
         )
+        holder, self.search.model = self.search.model, self.model
         prepared(self.search)
+        if holder is not self.model:
+            self.search.model = self._with_optima(holder)
         if design is None and not complete:
             design, reason = self._best_assignment()
         if design is not None:
@@ -90,6 +93,12 @@ class _Evaluation:
                 self.violations += split_customers(self.search.model, design)
         self.design = design
         return reason
+
+    def _with_optima(self, variant: Any) -> Any:
+        """A variant of the model, whose regret is still measured from the study's own optima."""
+        model = self.search.model
+        optima = model.instance.optima if isinstance(model, Composite) else None
+        return variant if optima is None else variant.given(optima)
 
     def _given_design(self) -> Design | None:
         model, table, notes = self.model, self.given.assignments, self.search.notes
@@ -110,7 +119,7 @@ class _Evaluation:
         if everyone and (stranded := stranded_customers(model, open)):
             self.violations += stranded
             return None, "completed"
-        # Limits on the sites are violations to list, and regret does not change the best assignment.
+        # Limits on the sites are violations to list, and regret bears only on options and suppliers.
         study = model.study
         lifted = {"min_sites": None, "max_sites": None, "p": max(int(open.sum()), 1), "regret": False}
         known: dict[str, Any] = {
@@ -123,6 +132,8 @@ class _Evaluation:
             ]
         fixed = study.replace(**known).with_status(np.where(open, 1, -1))
         limit = max(search.remaining, 0) if math.isfinite(search.remaining) else None
+        if isinstance(model, Composite) and model.prerequisites() and (study.options or study.suppliers):
+            fixed = self._with_optima(model_of(fixed)).program()
         best = solve(fixed, time_limit=limit, gap=search.gap, threads=self.threads, explain=False)
         if best.status == "infeasible":
             cause = best.notes[-1].removeprefix("infeasible: ")
