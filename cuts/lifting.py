@@ -13,6 +13,8 @@ def lift_cones(form: Form) -> tuple[Form, Affine]:
 
     A solver would multiply out the square of a sum, and lose the cone.
     """
+    if not len(form.cones):
+        return form, form.cones.heads
     cones, rotated = form.cones, np.flatnonzero(form.cones.rotated)
     heads, differences = (cones.heads + cones.partners) * 0.5, (cones.heads - cones.partners) * 0.5
     parts = Affine.stack(heads, cones.entries, differences[rotated])

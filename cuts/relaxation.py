@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats
 from conicloc.cuts.continuous import interior_point
-from conicloc.cuts.form import Affine, Form
+from conicloc.cuts.form import Affine, Cones, Form
 from conicloc.cuts.implication import ceilings, switches, with_implied_bounds
 from conicloc.cuts.inequalities.cover import Covers
 from conicloc.cuts.inequalities.cut import ExactFamily, Family
@@ -38,6 +39,7 @@ class Relaxation:
         self.roots: Roots | None = None
         self.outer: Outer | None = None
         bounded = _bounded(given) if families and len(given.cones) else given
+        given = replace(given, cones=_steadier_partners(bounded))
         perspective = outer and "perspective" in families and len(given.cones) > 0
         switch = switches(bounded) if perspective else Affine.identity(given.width) * 0.0
         limited = np.zeros(len(given.cones), dtype=bool)
@@ -100,6 +102,19 @@ def _bounded(form: Form) -> Form:
     except Infeasible:
         # SCIP will find that out too.
         return form
+
+
+def _steadier_partners(form: Form) -> Cones:
+    """With the factor that varies less as each cone's partner, which is the one that a binary may replace."""
+    cones = form.cones
+    head, partner = (
+        np.subtract(*part.span(form.lower, form.upper)[::-1]) for part in (cones.heads, cones.partners)
+    )
+    swap = head < partner
+    if not swap.any():
+        return cones
+    heads, partners = (a * ~swap + b * swap for a, b in permutations((cones.heads, cones.partners)))
+    return replace(cones, heads=heads, partners=partners)
 
 
 def _switched(form: Form, switch: Affine) -> tuple[Affine, Bools]:

@@ -41,9 +41,10 @@ def choose_strategy(model: Model, relaxation: Relaxation, started: bool, careful
         model.setHeuristics(_FAST)
         model.setParams({"separating/maxrounds": 1, "separating/poolfreq": -1})
         if relaxation.outer and len(relaxation.outer) >= form.integer.sum():
-            # The LP is mostly tangents, from which SCIP derives only dense and shallow cuts.
+            # The LP is mostly tangents, from which SCIP derives only dense and shallow cuts. A restart
+            # would lose them, and solve the first LP anew.
             model.setSeparating(_OFF)
-            model.setParams(_BRIEF_BRANCHING | {"separating/maxroundsroot": 8})
+            model.setParams(_BRIEF_BRANCHING | {"separating/maxroundsroot": 8, "presolving/maxrestarts": 0})
         else:
             model.setParams({f"separating/{name}/freq": 0 for name in ("aggregation", "gomory", "zerohalf")})
     # Symmetry detection cannot see into the handler.

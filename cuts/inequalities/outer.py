@@ -22,7 +22,7 @@ _STRETCHES = (0.8, 1.2)
 # Beyond this slope or its inverse, a tangent says little more than that w and p are nonnegative.
 _FLAT = 1e-4
 # A round leaves out the cuts that are shallower than this fraction of its deepest.
-_DEEP = 0.1
+_DEEP = 0.03
 
 
 @dataclass(frozen=True)

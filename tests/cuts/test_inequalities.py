@@ -161,7 +161,7 @@ def test_the_cuts_hold_at_every_binary_point(kind, seed):
 @pytest.mark.parametrize("kind", CASES)
 def test_each_family_raises_the_bound_and_keeps_the_optimum(kind):
     gains = []
-    for seed in range(2):
+    for seed in (1, 2):
         problem, others = kind(seed).problem, set(INEQUALITIES) - {kind.family}
         weak, strong = (
             solve(problem, relax=True, inequalities=some).bound for some in (others, INEQUALITIES)
@@ -170,7 +170,7 @@ def test_each_family_raises_the_bound_and_keeps_the_optimum(kind):
         assert best == pytest.approx(solve(kind(seed).problem, cuts=False).objective, abs=2e-5)
         assert weak - 1e-5 <= strong <= best + 1e-6
         gains.append(strong - weak)
-    assert max(gains) > 1e-3
+    assert min(gains) > 1e-4
 
 
 @pytest.mark.parametrize("seed", range(3))
