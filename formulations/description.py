@@ -33,6 +33,10 @@ def described(operation: Operation) -> Description:
     )
     for part in operation.instance.parts:
         part.describe(operation, costs, description)
+    by_site = {name: operation.expected(each).sum(axis=0) for name, each in costs.items() if each.ndim == 3}
+    by_site = {"fixed": costs.get("fixed", np.zeros(len(idle)))} | by_site
+    paid = {name: each for name, each in by_site.items() if each.any()}
+    description.tables["site_costs"] = site_rows(study, design, paid)
     first = operation.level == 0
     weight = (operation.flow * operation.instance.probability[operation.scenario])[first]
     distance = operation.distance[first]

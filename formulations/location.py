@@ -19,7 +19,7 @@ from conicloc.result import Layout, Row
 SITE_LIMITS = ("min_sites", "max_sites", "max_distance")
 SHARE_TOLERANCE = 1e-9
 # Parameters that say how to read the data, whatever the model.
-_LABELS = ("title", "currency", "unit", "detour_factor", "rounding")
+_LABELS = ("title", "currency", "unit", "period", "detour_factor", "rounding")
 _NEUTRAL = {*_LABELS, "distance_unit", "service_level", "safety_factor", "variance_to_mean"}
 _COMBINED = {"capacity", "covariance", "failure_probability", "scenarios", "commodities", "congestion_cost"}
 
@@ -43,6 +43,10 @@ class StudyModel(Model[Study]):
             values["service_level"] = given.service_level or NormalDist().cdf(given.z)
             if chosen & {"service_level", "safety_factor"}:
                 chosen |= {"service_level", "safety_factor"}
+        if "variance_to_mean" in values and not _variance_is_assumed(self.study):
+            values["variance"] = "by customer"
+        if "distance_unit" in values and not self.study.straight:
+            values["distances"] = "given"
         return values, [name for name in names if name not in chosen]
 
     def in_use(self) -> set[str]:
@@ -191,6 +195,16 @@ def in_effect(given: Settings, names: Iterable[str], sites: Places) -> dict[str,
         if name not in given.model_fields_set or (getattr(sites, name) != values[name]).all():
             values[name] = "by site"
     return values
+
+
+def _variance_is_assumed(study: Study) -> bool:
+    """Whether any variance is what `variance_to_mean` makes it."""
+    own: Any = study.commodities or study.scenarios or study.customers
+    return bool(
+        np.isclose(own.variance, study.parameters.variance_to_mean * own.demand, 1e-12, 0)[
+            own.demand > 0
+        ].any()
+    )
 
 
 def site_violations(

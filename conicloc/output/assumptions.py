@@ -11,6 +11,7 @@ _RATES = ("transport_weight", "holding_cost", "order_cost")
 _FREIGHT = ("transport", "inbound")
 # These play no part while the parameter beside them is off.
 _SERVES = dict.fromkeys(("demand_spread", "scenario_seed"), "scenario_count") | {"risk_weight": "risk"}
+_GIVEN_INSTEAD = {"variance_to_mean": "variance", "distance_unit": "distances"}
 _OFF = (None, 0, "expectation")
 
 
@@ -19,6 +20,8 @@ def used_parameters(result: Result) -> dict[str, Any]:
     given = result.parameters
 
     def idle(name: str) -> bool:
+        if _GIVEN_INSTEAD.get(name) in given:
+            return True
         if name in _SERVES:
             return given.get(_SERVES[name]) in _OFF
         return given[name] in (None, 0) or (name == "detour_factor" and given[name] == 1)
@@ -51,5 +54,10 @@ def doubts(result: Result) -> Iterator[str]:
             )
         if "periods_per_year" in defaults:
             yield "periods_per_year is at its default of 1, so demand and lead times count by the year"
+    if "variance_to_mean" in defaults and "variance" not in given and result.costs.get("safety_stock"):
+        yield (
+            "where no variance or sd is given, it is taken to equal the mean, which is far too low for goods "
+            "ordered in batches; give one, or orders, or variance_to_mean"
+        )
     if result.layout and len(result.open_sites) == len(result.layout.sites) > 3 and result.costs.get("fixed"):
         yield "every candidate site is open; check that fixed costs are yearly, and in the money of freight"

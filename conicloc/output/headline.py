@@ -131,7 +131,8 @@ def _service(result: Result, units: Units) -> Iterator[KeyFigure]:
 
 def other_measures(result: Result) -> dict[str, float | None]:
     """The measures that the key figures leave out."""
-    return {name: value for name, value in result.measures.items() if name not in _KEY_MEASURES}
+    said = _KEY_MEASURES if result.measures.get("unserved_demand") else (*_KEY_MEASURES, "unserved_demand")
+    return {name: value for name, value in result.measures.items() if name not in said}
 
 
 def verdict(result: Result) -> str:

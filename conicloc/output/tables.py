@@ -15,13 +15,14 @@ SHARING = (
 )
 _PRICES = (
     "A rule binds when it has no slack. Its price is an estimate, from the bound's multiplier, of what one "
-    "unit more of room would save; solve again to be sure."
+    "unit more of room would save (a point of a share is 0.01); solve again to be sure."
 )
 _HEADINGS = {
     "violations": ("Violations", ""),
     "baseline_violations": ("What today's network breaks", ""),
     "baseline_sites": ("Sites, today and proposed", ""),
     "baseline_service": ("Service, today and proposed", ""),
+    "site_costs": ("Costs by site", ""),
     "rules": ("Rules", _PRICES),
     "suppliers": ("Suppliers", ""),
     "inbound": ("Inbound lanes", ""),
@@ -100,8 +101,8 @@ def sections(result: Result) -> dict[str, Section]:
 
 
 def readable(result: Result, name: str, rows: Sequence[Row]) -> list[Row]:
-    """A table with the names of its places, and with a rule's price called what it is."""
-    if name == "rules":
+    """A table with the names of its places, and with a limit's price called what it is."""
+    if name in ("rules", "suppliers"):
         return [{"estimated_price" if key == "price" else key: row[key] for key in row} for row in rows]
     return with_names(result, rows)
 

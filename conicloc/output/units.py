@@ -8,7 +8,7 @@ from conicloc.result import Result
 
 _PERIODS = {1: "year", 4: "quarter", 12: "month", 52: "week", 365: "day"}
 _STOCKS = ("order_quantity", "reorder_point", "safety_stock", "peak_stock")
-_FLOWS = ("demand", "supply", "max_supply")
+_FLOWS = ("demand", "supply", "max_supply", "min_throughput", "max_throughput")
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class Units:
         given = result.parameters
         words = [given.get(name) or "" for name in ("currency", "unit", "distance_unit")]
         currency, goods, distance = (shortened(printable(str(word)), 24) for word in words)
+        if "distances" in given and "distance_unit" in result.defaults:
+            distance = ""
         period = ""
         if is_number(count := given.get("periods_per_year")):
             near = (name for usual, name in _PERIODS.items() if math.isclose(count, usual, rel_tol=0.02))

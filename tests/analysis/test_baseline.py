@@ -123,3 +123,24 @@ def test_the_flag_reads_a_file_and_never_overwrites_it(cli, tmp_path):
     assert (code, json.loads(out)["measures"]["saving"]) == (0, 130)
     code, _, err = cli("solve", tmp_path / "study.json", "--baseline", today, "--out", tmp_path)
     assert (code, "is an input" in err) == (2, True)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_with_a_planners_parts_today_is_costed_and_each_sites_costs_add_up(seed):
+    parts = ["commodities", "scenarios", "handling", "closing", "options", "suppliers", "service"]
+    document = random_studies.combined(seed, parts, regret=False, risk="expectation")
+    today = conicloc.solve(as_study(random_studies.changed(document, transport_weight=0)))
+    result = conicloc.solve(as_study(document), baseline=today)
+    expected = enumeration.cost_of(document, today.open_sites, today.assignments, today.policies)
+    assert result.measures["baseline_cost"] == pytest.approx(expected)
+    by_part = result.frame("site_costs").set_index("site")
+    assert by_part.sum(axis=1).tolist() == pytest.approx([row["cost"] for row in result.policies])
+    assert by_part.sum().to_dict() == pytest.approx({name: result.costs[name] for name in by_part})
+
+
+def test_a_broken_rule_is_named_and_a_customer_may_be_unserved_today():
+    rules = [{"rule": "service", "within": 2, "share": 0.75, "name": "near"}]
+    result = conicloc.solve(line("WWW ", unserved_cost=50, rules=rules))
+    assert result.measures["baseline_cost"] == 30 + 100 + 500
+    assert ["near" in each for each in violations(result)] == [True]
+    assert [(row["from_site"], row["to_site"]) for row in result.tables["moves"]] == [("W", "E"), (None, "E")]

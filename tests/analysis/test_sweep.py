@@ -57,6 +57,18 @@ def test_a_limit_that_nothing_meets_is_a_row_with_its_cause():
     assert objectives(conicloc.sweep(line(max_distance=1), "closed", ["W"])) == [80, math.inf]
 
 
+def test_each_solve_starts_from_the_design_before(monkeypatch):
+    starts = []
+
+    def solve(study, start, real=module.solve, **limits):
+        starts.append(start and start.open_sites)
+        return real(study, start=start, **limits)
+
+    monkeypatch.setattr(module, "solve", solve)
+    conicloc.sweep(line(), "sites", [3, 2, 1])
+    assert starts == [None, ["W", "M", "E"], ["W", "E"]]
+
+
 def test_ctrl_c_keeps_what_is_done(monkeypatch):
     def solve(study, real=module.solve, **limits):
         if study.parameters.max_sites == 2:

@@ -1,5 +1,6 @@
 import pytest
 
+from conicloc import Study, solve
 from conicloc.output import headline
 from conicloc.output.assumptions import all_notes, used_parameters
 from conicloc.output.service import service_curve
@@ -89,3 +90,15 @@ def test_the_service_curve_weighs_scenarios_and_leaves_out_backups():
     scenarios = [{"scenario": "low", "probability": 0.75}, {"scenario": "high", "probability": 0.25}]
     curve = service_curve(plain(assignments=rows, tables={"scenarios": scenarios}, layout=None))
     assert (curve.distance.tolist(), curve.percent.tolist()) == ([1, 5], [75, 100])
+
+
+def test_what_the_data_overrule_is_neither_listed_nor_doubted():
+    places = {"latitude": [50, 51], "longitude": [0, 1], "demand": [5, 7]}
+    assumed = solve(Study(places, fixed_cost=1))
+    given = solve(Study(places | {"sd": [1, 2]}, distances=[[0, 80], [80, 0]], fixed_cost=1))
+    for result, used in ((assumed, True), (given, False)):
+        assert [name in used_parameters(result) for name in ("variance_to_mean", "distance_unit")] == [
+            used
+        ] * 2
+        assert any("equal the mean" in note for note in all_notes(result)) == used
+        assert Units.of(result).distance == "km" * used

@@ -28,6 +28,8 @@ def solve(study: Any, *arguments: Any, baseline: Any = None, **options: Any) -> 
         options["time_limit"] = max(limit - (time.perf_counter() - started), limit / 2)
     if today.result.stop_reason == "interrupted":
         raise KeyboardInterrupt
+    if options.get("start") is None:
+        options["start"] = today.result
     return with_baseline(best_design(study, *arguments, **options), today)
 
 

@@ -98,7 +98,8 @@ class _Run:
 
     def _solve(self, value: Any, study: Any, **limits: Any) -> Result:
         earlier = self.results.get(value)
-        new = solve(study, explain=False, **limits)
+        start = earlier if earlier and earlier.open_sites else self.last
+        new = solve(study, start=start, explain=False, **limits)
         if earlier is None or not _is_better(earlier, new):
             self.results[value] = new
         if new.objective is not None and (self.vary != "closed" or value is None):
