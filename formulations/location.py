@@ -200,11 +200,8 @@ def in_effect(given: Settings, names: Iterable[str], sites: Places) -> dict[str,
 def _variance_is_assumed(study: Study) -> bool:
     """Whether any variance is what `variance_to_mean` makes it."""
     own: Any = study.commodities or study.scenarios or study.customers
-    return bool(
-        np.isclose(own.variance, study.parameters.variance_to_mean * own.demand, 1e-12, 0)[
-            own.demand > 0
-        ].any()
-    )
+    assumed = np.isclose(own.variance, study.parameters.variance_to_mean * own.demand, 1e-12, 0)
+    return bool(assumed[own.demand > 0].any())
 
 
 def site_violations(

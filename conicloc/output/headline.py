@@ -103,8 +103,9 @@ def _objective(result: Result, units: Units) -> Iterator[KeyFigure]:
         name = "Total cost" + (", with risk" if result.costs.get("risk_premium") else "")
         yield KeyFigure(name, units.cost(total), detail)
     else:
-        name = label(next(iter(result.costs))) if len(result.costs) == 1 else "Objective"
-        yield KeyFigure("Regret" if result.parameters.get("regret") else name, shown(total))
+        part = next(iter(result.costs)) if len(result.costs) == 1 else "objective"
+        name = "Regret" if result.parameters.get("regret") else label(part)
+        yield KeyFigure(name, f"{shown(total)} {units.of_column(part)}".rstrip())
     if today is not None and saving is not None:
         share = f"{percent(abs(saving) / today)} of " if today > 0 and saving else ""
         words = ("Saving", "Extra cost") if units.priced else ("Better by", "Worse by")
