@@ -15,6 +15,8 @@ from conicloc.formulations.catalog import model_of
 from conicloc.formulations.classical.covering import CoveringModel
 from conicloc.result import Result, Row
 
+_NO_NEWS = ("the status is that of this design", "an assignment that names no")
+
 
 @dataclass
 class Today:
@@ -45,8 +47,9 @@ def todays_network(study: Any, design: Any, time_limit: float | None, threads: i
         return evaluate(variant, given, time_limit=left, threads=threads)
 
     today = Today(costed(study, design))
-    said = {*model_of(study).notices(), "the status is that of this design, and says nothing of others"}
-    today.notes += [f"today's network: {note}" for note in today.result.notes if note not in said]
+    said = model_of(study).notices()
+    news = (note for note in today.result.notes if note not in said and not note.startswith(_NO_NEWS))
+    today.notes += [f"today's network: {note}" for note in news]
     if isinstance(study, Study) and (rows := _nearest_rows(study, today.result)):
         today.newcomers = {row["customer"] for row in rows} if today.result.assignments else set()
         today.result = costed(study, _design_of(today.result, rows))
@@ -73,7 +76,7 @@ def _design_of(result: Result, more: list[Row]) -> dict[str, Any]:
 
 def _nearest_rows(study: Study, today: Result) -> list[Row]:
     """An assignment for each customer that needs one. Leaving them out would understate today's cost."""
-    if not today.open_sites or isinstance(model_of(study), CoveringModel):
+    if not today.open_sites or today.sense == "maximize" or isinstance(model_of(study), CoveringModel):
         return []
     known = {row["customer"] for row in today.assignments}
     must = np.isinf(study.customers.unserved_cost) | (not known)
