@@ -16,7 +16,7 @@ from conicloc.cuts.running import Watch, guarded
 
 _TIMING = SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE
 # Each failure in a row adds this many LPs to the wait for the next try.
-_PATIENCE = 10
+_PATIENCE = 25
 _IDLE = {"result": SCIP_RESULT.DIDNOTRUN}
 
 
