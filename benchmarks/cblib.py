@@ -28,7 +28,7 @@ from benchmarks.harness import Table, ratio
 from benchmarks.instances import data_folder, ozsen, ozsen_rows
 from conicloc.cuts.cbf import parse_cbf
 from conicloc.cuts.form import Affine, Form
-from conicloc.cuts.relaxation import INEQUALITIES
+from conicloc.cuts.inequalities.relaxation import INEQUALITIES
 
 GAP = 1e-5
 # Seconds added to each time in a geometric mean, so that the quickest runs do not rule it.

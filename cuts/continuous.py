@@ -10,7 +10,7 @@ from scipy import sparse
 
 from conicloc.common.arrays import Floats
 from conicloc.cuts.form import Affine, Form
-from conicloc.cuts.presolve import Infeasible, presolve
+from conicloc.cuts.reduction.presolve import Infeasible, presolve
 from conicloc.cuts.tolerances import violated
 
 

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from conicloc.common.arrays import Floats
 from conicloc.cuts.form import Affine, Form
-from conicloc.cuts.lifting import lift_cones, squares_of
+from conicloc.cuts.reduction.lifting import lift_cones, squares_of
 
 # Some readers refuse long lines.
 _WIDTH = 200

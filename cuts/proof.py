@@ -16,12 +16,12 @@ from conicloc.common.arrays import Floats
 from conicloc.cuts.continuous import interior_point
 from conicloc.cuts.form import Form
 from conicloc.cuts.outcome import Outcome, Status
-from conicloc.cuts.presolve import Infeasible, presolve
-from conicloc.cuts.recognition import census, recognize
-from conicloc.cuts.running import Listener
-from conicloc.cuts.scaling import scale
+from conicloc.cuts.reduction.presolve import Infeasible, presolve
+from conicloc.cuts.reduction.recognition import census, recognize
+from conicloc.cuts.reduction.scaling import scale
+from conicloc.cuts.scip.running import Listener
+from conicloc.cuts.scip.settings import Settings
 from conicloc.cuts.search import Attempt, fixed_at, for_completion
-from conicloc.cuts.settings import Settings
 from conicloc.cuts.tolerances import ROUNDING, WIDE, culprit, spread, violated
 from conicloc.result import StopReason
 

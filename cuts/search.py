@@ -7,16 +7,16 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats
 from conicloc.cuts.continuous import has_floor, has_ray
-from conicloc.cuts.fixing import fix_by_reduced_cost
 from conicloc.cuts.form import Affine, Form
 from conicloc.cuts.outcome import Outcome, times
-from conicloc.cuts.presolve import Infeasible, presolve, recentre
-from conicloc.cuts.propagation import tighten
-from conicloc.cuts.roots import linearize_squares
-from conicloc.cuts.running import Listener
-from conicloc.cuts.scaling import scale
-from conicloc.cuts.session import run_scip
-from conicloc.cuts.settings import Settings
+from conicloc.cuts.reduction.fixing import fix_by_reduced_cost
+from conicloc.cuts.reduction.presolve import Infeasible, presolve, recentre
+from conicloc.cuts.reduction.propagation import tighten
+from conicloc.cuts.reduction.roots import linearize_squares
+from conicloc.cuts.reduction.scaling import scale
+from conicloc.cuts.scip.running import Listener
+from conicloc.cuts.scip.session import run_scip
+from conicloc.cuts.scip.settings import Settings
 from conicloc.cuts.tolerances import WIDE, astray, blur, spread, visible
 
 # Completing a start is a means to an end, so it gets few nodes; so does a search that can prove nothing.

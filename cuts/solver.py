@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike
 
 from conicloc.common.arrays import Floats
 from conicloc.cuts.form import read_form
+from conicloc.cuts.inequalities.relaxation import INEQUALITIES
 from conicloc.cuts.outcome import Outcome, Status, times
 from conicloc.cuts.proof import prove
-from conicloc.cuts.relaxation import INEQUALITIES
-from conicloc.cuts.running import Listener
-from conicloc.cuts.settings import Settings
+from conicloc.cuts.scip.running import Listener
+from conicloc.cuts.scip.settings import Settings
 from conicloc.errors import InputError, unknown
 from conicloc.result import StopReason
 

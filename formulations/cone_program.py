@@ -11,8 +11,8 @@ import numpy as np
 from conicloc.common.arrays import Floats
 from conicloc.cuts.cbf import parse_cbf
 from conicloc.cuts.form import Form
-from conicloc.cuts.presolve import Infeasible
-from conicloc.cuts.recognition import census, recognize
+from conicloc.cuts.reduction.presolve import Infeasible
+from conicloc.cuts.reduction.recognition import census, recognize
 from conicloc.cuts.tolerances import violated
 from conicloc.errors import InputError
 from conicloc.formulations.design import Design

@@ -12,7 +12,7 @@ import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Expr, Model, Variable, quicksum
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.cuts.running import Watch, scip_model
+from conicloc.cuts.scip.running import Watch, scip_model
 from conicloc.formulations.applications.trauma.model import BUSIEST, Trauma
 from conicloc.formulations.design import Design
 from conicloc.methods.search import GAP_SHARE, NOISE, Search

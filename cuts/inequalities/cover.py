@@ -13,7 +13,7 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.cuts.form import Affine, Form
 from conicloc.cuts.greedy import chain
 from conicloc.cuts.inequalities.cut import Cut
-from conicloc.cuts.roots import Roots
+from conicloc.cuts.reduction.roots import Roots
 
 # A set counts as too large only beyond this fraction of the row's numbers.
 _MARGIN = 1e-8

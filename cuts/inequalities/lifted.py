@@ -13,7 +13,7 @@ from conicloc.common.arrays import Floats, Ints
 from conicloc.cuts.form import Affine, Form
 from conicloc.cuts.greedy import gains
 from conicloc.cuts.inequalities.cut import Cut
-from conicloc.cuts.roots import Roots
+from conicloc.cuts.reduction.roots import Roots
 
 # T is tried in this many sizes, always with the entries nearest to their bounds.
 _SIZES = 8

@@ -8,7 +8,7 @@ import numpy as np
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.cuts.greedy import gains
 from conicloc.cuts.inequalities.cut import NEGLIGIBLE, Cut
-from conicloc.cuts.roots import Roots
+from conicloc.cuts.reduction.roots import Roots
 
 # Values that agree to this many decimals are tied.
 _DECIMALS = 11

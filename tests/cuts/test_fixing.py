@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from conicloc import PolymatroidSCIP
-from conicloc.cuts import fixing
 from conicloc.cuts.form import read_form
-from conicloc.cuts.minorant import Minorant
+from conicloc.cuts.reduction import fixing
+from conicloc.cuts.reduction.minorant import Minorant
 from tests.cuts.programs import Pooling, binary_points, solve
 
 

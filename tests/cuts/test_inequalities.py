@@ -6,8 +6,8 @@ import pytest
 
 from conicloc import InputError, PolymatroidSCIP
 from conicloc.cuts.form import read_form
-from conicloc.cuts.recognition import recognize
-from conicloc.cuts.relaxation import INEQUALITIES, Relaxation
+from conicloc.cuts.inequalities.relaxation import INEQUALITIES, Relaxation
+from conicloc.cuts.reduction.recognition import recognize
 from tests.cuts.programs import binary_points, solve
 
 SIZE = 7

@@ -8,7 +8,7 @@ import pytest
 from pyscipopt import SCIP_RESULT
 
 from conicloc.cuts import proof
-from conicloc.cuts.handler import ConeHandler
+from conicloc.cuts.scip.handler import ConeHandler
 from tests.cuts.magnitudes import Mixed
 from tests.cuts.programs import Knapsack, binary_points, solve
 

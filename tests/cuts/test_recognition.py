@@ -5,8 +5,8 @@ import pytest
 from conicloc import PolymatroidSCIP
 from conicloc.cuts.form import read_form
 from conicloc.cuts.inequalities.polymatroid import Polymatroid
-from conicloc.cuts.recognition import recognize
-from conicloc.cuts.roots import linearize_squares, split_roots
+from conicloc.cuts.reduction.recognition import recognize
+from conicloc.cuts.reduction.roots import linearize_squares, split_roots
 from tests.cuts.programs import binary_points, solve
 
 

@@ -14,9 +14,9 @@ import numpy as np
 from conicloc.common.arrays import Floats
 from conicloc.cuts.continuous import interior_solver
 from conicloc.cuts.form import Affine, Form, read_form
-from conicloc.cuts.presolve import Infeasible, presolve
-from conicloc.cuts.propagation import tighten
-from conicloc.cuts.scaling import scale
+from conicloc.cuts.reduction.presolve import Infeasible, presolve
+from conicloc.cuts.reduction.propagation import tighten
+from conicloc.cuts.reduction.scaling import scale
 from conicloc.cuts.solver import PolymatroidSCIP
 from conicloc.cuts.tolerances import ROUNDING, WIDE, spread
 from conicloc.formulations.program import Program

@@ -13,7 +13,7 @@ import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr
 
 from conicloc.common.arrays import Floats
-from conicloc.cuts.running import Watch, guarded, scip_model
+from conicloc.cuts.scip.running import Watch, guarded, scip_model
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.branch_and_price.columns import Columns
 from conicloc.methods.branch_and_price.master import Master

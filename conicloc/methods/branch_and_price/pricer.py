@@ -9,7 +9,7 @@ import numpy as np
 from pyscipopt import SCIP_RESULT, Pricer
 
 from conicloc.common.arrays import Floats
-from conicloc.cuts.running import Watch, guarded
+from conicloc.cuts.scip.running import Watch, guarded
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.branch_and_price.columns import Columns
 from conicloc.methods.branch_and_price.master import Duals, Master

@@ -9,7 +9,7 @@ import numpy as np
 from pyscipopt import SCIP_HEURTIMING, SCIP_LPSOLSTAT, SCIP_PARAMSETTING, SCIP_RESULT, Heur, Variable
 
 from conicloc.common.arrays import Floats
-from conicloc.cuts.running import Watch, guarded, scip_model
+from conicloc.cuts.scip.running import Watch, guarded, scip_model
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.search import NOISE, Search
 from conicloc.methods.spatial.program import ShareNetwork

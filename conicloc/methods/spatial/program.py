@@ -10,10 +10,10 @@ import numpy as np
 from pyscipopt import Expr, Model, Variable, quicksum, sqrt
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.cuts.handler import ConeHandler
 from conicloc.cuts.inequalities.polymatroid import Polymatroid
-from conicloc.cuts.roots import Roots
-from conicloc.cuts.running import Watch
+from conicloc.cuts.reduction.roots import Roots
+from conicloc.cuts.scip.handler import ConeHandler
+from conicloc.cuts.scip.running import Watch
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels.packed import Packed
 from conicloc.methods.lagrangian.relaxation import Relaxation

@@ -6,14 +6,14 @@ import numpy as np
 from pyscipopt import Variable
 
 from conicloc.common.arrays import Floats
-from conicloc.cuts.building import OutOfTime, build
-from conicloc.cuts.completion import Completion, solution_at
 from conicloc.cuts.form import Form
-from conicloc.cuts.handler import ConeHandler
+from conicloc.cuts.inequalities.relaxation import Relaxation
 from conicloc.cuts.outcome import Outcome, Status
-from conicloc.cuts.relaxation import Relaxation
-from conicloc.cuts.running import Listener, Watch, failure_of, scip_model
-from conicloc.cuts.settings import Settings, configure
+from conicloc.cuts.scip.building import OutOfTime, build
+from conicloc.cuts.scip.completion import Completion, solution_at
+from conicloc.cuts.scip.handler import ConeHandler
+from conicloc.cuts.scip.running import Listener, Watch, failure_of, scip_model
+from conicloc.cuts.scip.settings import Settings, configure
 from conicloc.result import StopReason
 
 

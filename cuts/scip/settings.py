@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model
 
-from conicloc.cuts.relaxation import INEQUALITIES, Relaxation
-from conicloc.cuts.strategy import choose_strategy
+from conicloc.cuts.inequalities.relaxation import INEQUALITIES, Relaxation
+from conicloc.cuts.scip.strategy import choose_strategy
 from conicloc.errors import InputError, unknown
 
 _TIGHTEST, _LOOSEST = 1e-9, 1e-7

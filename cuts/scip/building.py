@@ -10,7 +10,7 @@ from pyscipopt.scip import Term
 
 from conicloc.common.arrays import Bools
 from conicloc.cuts.form import Affine, Form
-from conicloc.cuts.lifting import squares_of
+from conicloc.cuts.reduction.lifting import squares_of
 
 _CHUNK = 5000
 

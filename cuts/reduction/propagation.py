@@ -6,7 +6,7 @@ import numpy as np
 
 from conicloc.common.arrays import Floats
 from conicloc.cuts.form import Affine, Form
-from conicloc.cuts.presolve import Infeasible, presolve
+from conicloc.cuts.reduction.presolve import Infeasible, presolve
 
 _ROUNDS, _STEPS = 4, 6
 # Every deduction leaves this much room, relative to the numbers that it rests on.

@@ -12,10 +12,10 @@ import numpy as np
 from pyscipopt import SCIP_LPSOLSTAT, SCIP_RESULT, Conshdlr, Variable
 
 from conicloc.common.arrays import Floats
-from conicloc.cuts.completion import Completion
 from conicloc.cuts.inequalities.cut import Cut, ExactFamily, Family
 from conicloc.cuts.inequalities.outer import Outer
-from conicloc.cuts.running import Watch, guarded
+from conicloc.cuts.scip.completion import Completion
+from conicloc.cuts.scip.running import Watch, guarded
 
 # Above the LP's own tolerance, so that a cut which the LP counts as met is never added again.
 _MARGIN = 2.0

@@ -8,7 +8,7 @@ from scipy.optimize import isotonic_regression
 from conicloc.common.arrays import Floats
 from conicloc.cuts.form import Form
 from conicloc.cuts.greedy import chain
-from conicloc.cuts.roots import split_roots
+from conicloc.cuts.reduction.roots import split_roots
 
 
 class Minorant:

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from conicloc.common.arrays import Floats
 from conicloc.cuts.form import Affine, Form
-from conicloc.cuts.propagation import bounded_by
+from conicloc.cuts.reduction.propagation import bounded_by
 
 _PASSES = 8
 

@@ -9,16 +9,16 @@ import numpy as np
 from conicloc.common.arrays import Bools, Floats
 from conicloc.cuts.continuous import interior_point
 from conicloc.cuts.form import Affine, Cones, Form
-from conicloc.cuts.implication import ceilings, switches, with_implied_bounds
 from conicloc.cuts.inequalities.cover import Covers
 from conicloc.cuts.inequalities.cut import ExactFamily, Family
 from conicloc.cuts.inequalities.diagonal import draw_diagonals
 from conicloc.cuts.inequalities.lifted import Lifted
 from conicloc.cuts.inequalities.outer import Outer, split_cones
 from conicloc.cuts.inequalities.polymatroid import Polymatroid
-from conicloc.cuts.lifting import lift_cones, lift_parts
-from conicloc.cuts.presolve import Infeasible
-from conicloc.cuts.roots import Roots, split_roots
+from conicloc.cuts.reduction.implication import ceilings, switches, with_implied_bounds
+from conicloc.cuts.reduction.lifting import lift_cones, lift_parts
+from conicloc.cuts.reduction.presolve import Infeasible
+from conicloc.cuts.reduction.roots import Roots, split_roots
 
 INEQUALITIES = ("polymatroid", "correlated", "lifted", "cover", "perspective")
 # With more coefficients, an interior-point solve could overrun a deadline by seconds.

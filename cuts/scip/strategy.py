@@ -3,8 +3,8 @@
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model
 
-from conicloc.cuts.implication import choice_rows
-from conicloc.cuts.relaxation import Relaxation
+from conicloc.cuts.inequalities.relaxation import Relaxation
+from conicloc.cuts.reduction.implication import choice_rows
 
 _OFF, _FAST = SCIP_PARAMSETTING.OFF, SCIP_PARAMSETTING.FAST
 _BRIEF_BRANCHING = {
@@ -17,6 +17,14 @@ _ROUNDING = {
     "heuristics/simplerounding/freq": 1,
     "heuristics/rounding/freq": 1,
     "heuristics/intshifting/freq": 10,
+}
+# Without its costly heuristics, SCIP finds its good solutions at the leaves. They then justify a restart.
+_PLUNGING = {
+    "nodeselection/estimate/minplungedepth": 1000,
+    "nodeselection/estimate/maxplungedepth": 1000,
+    "estimation/restarts/minnodes": 300,
+    "estimation/restarts/restartfactor": 2,
+    "estimation/restarts/hitcounterlim": 10,
 }
 
 
@@ -47,6 +55,7 @@ def choose_strategy(model: Model, relaxation: Relaxation, started: bool, careful
             model.setParams(_BRIEF_BRANCHING | {"separating/maxroundsroot": 8, "presolving/maxrestarts": 0})
         else:
             model.setParams({f"separating/{name}/freq": 0 for name in ("aggregation", "gomory", "zerohalf")})
+            model.setParams(_PLUNGING)
     # Symmetry detection cannot see into the handler.
     model.setParam("misc/usesymmetry", 0)
     if len(form.cones):

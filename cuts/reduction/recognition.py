@@ -6,9 +6,9 @@ import numpy as np
 
 from conicloc.common.arrays import Ints
 from conicloc.cuts.form import Affine, Form
-from conicloc.cuts.implication import with_implied_bounds
-from conicloc.cuts.presolve import presolve
-from conicloc.cuts.substitution import substitute_definitions
+from conicloc.cuts.reduction.implication import with_implied_bounds
+from conicloc.cuts.reduction.presolve import presolve
+from conicloc.cuts.reduction.substitution import substitute_definitions
 from conicloc.cuts.tolerances import ROUNDING
 
 # The longest chain of equations that is followed.

@@ -11,8 +11,8 @@ import numpy as np
 from pyscipopt import SCIP_HEURTIMING, SCIP_LPSOLSTAT, SCIP_RESULT, Heur, Model, Variable
 
 from conicloc.common.arrays import Floats
-from conicloc.cuts.relaxation import Relaxation
-from conicloc.cuts.running import Watch, guarded
+from conicloc.cuts.inequalities.relaxation import Relaxation
+from conicloc.cuts.scip.running import Watch, guarded
 
 _TIMING = SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE
 # Each failure in a row adds this many LPs to the wait for the next try.

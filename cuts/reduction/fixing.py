@@ -12,8 +12,8 @@ from scipy import sparse
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.cuts.form import Form
-from conicloc.cuts.implication import choice_rows
-from conicloc.cuts.minorant import Minorant
+from conicloc.cuts.reduction.implication import choice_rows
+from conicloc.cuts.reduction.minorant import Minorant
 
 # With fewer links, SCIP is done before this would be.
 _FEW = 200

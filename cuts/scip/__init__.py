@@ -1,0 +1,1 @@
+"""All that touches SCIP: its model, its plug-ins and its parameters."""
