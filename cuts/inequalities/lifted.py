@@ -45,7 +45,7 @@ class _Cone:
         inner = np.maximum(np.sqrt(held) + gain @ y, 0)
         norm = np.sqrt(inner**2 + np.maximum(self.constant + e @ e - held, 0))
         best = int(norm.argmax())
-        if norm[best] <= values[0]:
+        if norm[best] <= max(values[0], 0):
             return None
         share, root = inner[best] / norm[best], np.sqrt(held[best]) + _TINY
         slope = e / norm[best]
