@@ -1,7 +1,7 @@
 """How much of the demand is served within each distance."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def service_curve(result: Result) -> Curve | None:
     demands = {row["id"]: row.get("demand") for row in result.layout.customers} if result.layout else {}
 
     def weight(row: Row) -> float:
-        factors = (
+        factors: list[Any] = (
             [row["demand"]]
             if "demand" in row
             else [demands.get(str(row.get("customer"))), row.get("share", 1)]

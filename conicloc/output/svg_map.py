@@ -102,7 +102,7 @@ class SvgMap:
         inks = (to_rgba_array(list(known)) * 255).astype(np.uint8)[colour]
         for right, down in product(range(-2, 2), repeat=2):
             picture[y + down, x + right] = inks
-        imsave(stream, picture, format="png", metadata={"Software": None})
+        imsave(stream, picture, format="png", metadata={"Software": "conicloc"})
         return f"data:image/png;base64,{b64encode(stream.getvalue()).decode()}"
 
     def singled_out(self, group: Group) -> list[Place]:
@@ -121,7 +121,7 @@ class SvgMap:
         return self._numbers[id(place)]
 
     def size(self, place: Place) -> float:
-        return round(place.size * self._marker, 1)
+        return round(float(place.size * self._marker), 1)
 
     def describe(self, place: Place, group: Group) -> str:
         kind = place.role if group.style == "unserved" else group.name

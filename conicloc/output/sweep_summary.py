@@ -38,7 +38,8 @@ class SweepSummary:
 
     def tables(self) -> dict[str, list[Row]]:
         """`sweep` has a row a value, with the sites that it opens and closes since the one before."""
-        main, costs, before = [], [], None
+        main, costs = [], []
+        before: dict[str, None] | None = None
         for row in self.rows:
             value = {self.sweep.vary: self._value(row["value"])}
             changes = {}

@@ -144,3 +144,11 @@ def test_a_broken_rule_is_named_and_a_customer_may_be_unserved_today():
     assert result.measures["baseline_cost"] == 30 + 100 + 500
     assert ["near" in each for each in violations(result)] == [True]
     assert [(row["from_site"], row["to_site"]) for row in result.tables["moves"]] == [("W", "E"), (None, "E")]
+
+
+def test_ctrl_c_while_today_is_costed_ends_the_solve(monkeypatch):
+    def press(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("conicloc.analysis.evaluation.carried", press)
+    assert conicloc.solve(line()).stop_reason == "interrupted"
