@@ -86,7 +86,7 @@ class Study:
     commodities: Commodities | None
     """None, or has `ids`, and `demand` and `variance` as commodities × customers."""
     correlation: Correlation | None
-    """None, or has `matrix`, which is diag(`own`) + `factor` `factor`ᵀ."""
+    """None, or has `matrix`, which is diag(`own`) plus `factor` times its transpose."""
     options: Options | None
     """None, or has `site`, `ids`, `added_cost` and a dict of `values`, with an entry a site and option."""
     suppliers: Suppliers | None
