@@ -27,8 +27,8 @@ def solve(study: Any, *arguments: Any, baseline: Any = None, **options: Any) -> 
     if limit is not None:
         options["time_limit"] = max(limit - (time.perf_counter() - started), limit / 2)
     if today.result.stop_reason == "interrupted":
-        nothing = best_design(study, *arguments, **options | {"time_limit": 0})
-        return nothing.model_copy(update={"stop_reason": "interrupted"})
+        options["time_limit"] = 0
+        return best_design(study, *arguments, **options).model_copy(update={"stop_reason": "interrupted"})
     if options.get("start") is None:
         options["start"] = today.result
     return with_baseline(best_design(study, *arguments, **options), today)
