@@ -49,7 +49,7 @@ class Affine:
     def __sub__(self, other: "Affine") -> "Affine":
         return Affine(self.matrix - other.matrix, self.constant - other.constant)
 
-    def __mul__(self, factor: Floats | float) -> "Affine":
+    def __mul__(self, factor: Floats | Bools | float) -> "Affine":
         """Each row times its own factor."""
         matrix = self.matrix.copy()
         matrix.data *= np.broadcast_to(factor, len(self)).repeat(self.terms)

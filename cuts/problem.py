@@ -15,7 +15,7 @@ def read_cbf(path: str | os.PathLike[str]) -> cp.Problem:
     Its one variable, `problem.var_dict["x"]`, holds the file's variables in their order. Linear, second-order
     and rotated cones are read; any other, and any damage, is refused with its line.
     """
-    return problem_of(*parse_cbf(path))
+    return problem_of(*parse_cbf(os.fspath(path)))
 
 
 def problem_of(form: Form, sign: float) -> cp.Problem:

@@ -39,7 +39,7 @@ def violated(form: Form, x: Floats, tolerance: float, unit: Floats) -> tuple[Boo
 
     def room(part: Affine, integer: Bools = form.integer) -> Floats:
         least = np.nan_to_num(part.after(change).extremes()[0], posinf=0)
-        return allowance(part, x, integer) + tolerance * (abs(part).matrix @ loose + least)
+        return np.asarray(allowance(part, x, integer) + tolerance * (abs(part).matrix @ loose + least))
 
     cones, value = form.cones, form.rows(x)
     head, partner = (part(x) + room(part) for part in (cones.heads, cones.partners))

@@ -96,7 +96,7 @@ class Covers:
         room = rows.constant + np.bincount(rows.row, best, len(rows))
         found = np.flatnonzero((np.bincount(rows.row, burden, len(rows)) > 0) & np.isfinite(room))
         rows = Affine(rows.without(other).matrix, room)
-        every = (_knapsack(rows, i, roots, root_of) for i in found)
+        every = (_knapsack(rows, i, roots, root_of) for i in found.tolist())
         self._knapsacks = [each for each in every if each.load(each.weights.sum(axis=0)) > each.room]
         self.columns = np.unique(np.concatenate([np.zeros(0, int), *(k.column for k in self._knapsacks)]))
 
@@ -110,14 +110,14 @@ class Covers:
                 continue
             alone = knapsack.load(knapsack.weights)
             if (misfit := alone > knapsack.room) @ y > tolerance:
-                yield knapsack.cut(1.0 * misfit, 0)
+                yield knapsack.cut(misfit.astype(float), 0)
             order = np.lexsort((-alone, -y))
             best, most = None, tolerance
             for trial in (order, np.argsort((1 - y) / alone, kind="stable")):
                 cover = knapsack.cover(y, trial[~misfit[trial]])
                 if cover is not None and len(cover):
                     alpha = knapsack.lift(cover, order[~np.isin(order, cover)])
-                    if (excess := alpha @ y - len(cover) + 1) > most:
+                    if (excess := float(alpha @ y) - len(cover) + 1) > most:
                         best, most = knapsack.cut(alpha, len(cover) - 1), excess
             if best:
                 yield best

@@ -77,7 +77,7 @@ def _refactor(matrix: Floats, wanted: Bools) -> Floats | None:
     basis, sizes, _ = np.linalg.svd(inverse * np.sqrt(diagonal), full_matrices=False)
     if sizes[0] > 1:
         return None
-    rest = np.linalg.qr(unit - (basis * (1 - np.sqrt(1 - sizes**2))) @ (basis.T @ unit), mode="r")
+    (rest,) = linalg.qr(unit - (basis * (1 - np.sqrt(1 - sizes**2))) @ (basis.T @ unit), mode="r")
     rest[abs(rest) < 1e-13] = 0
     factor = np.vstack([np.eye(len(free))[free] * np.sqrt(diagonal)[:, None], rest[rest.any(axis=1)]])
     return np.asarray(factor * length[used] @ np.eye(len(used))[used])

@@ -67,7 +67,9 @@ class Lifted:
         for r in np.flatnonzero(np.append(bounded, False)[roots.cone]):
             k, items = roots.cone[r], roots.owner == r
             others = (cones.owner == k) & ~is_root
-            parts = Affine.stack(heads[[k]], literals[items], cones.entries[others], differences[[k]])
+            parts = Affine.stack(
+                heads[k : k + 1], literals[items], cones.entries[others], differences[k : k + 1]
+            )
             columns = np.unique(parts.matrix.indices)
             parts = Affine(parts.matrix[:, columns], parts.constant)
             limits = np.append(reach[others], np.inf)

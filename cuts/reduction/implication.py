@@ -32,7 +32,8 @@ def ceilings(form: Form, functions: Affine) -> Floats:
     inverse.eliminate_zeros()
     inverse.data = 1 / inverse.data
     multiple = np.maximum(functions.matrix.multiply(inverse).max(axis=1).toarray().ravel(), 0)
-    return np.minimum(plain, (functions + opposed * (multiple * (1 + 1e-9))).span(form.lower, form.upper)[1])
+    combined = functions + opposed * (multiple * (1 + 1e-9))
+    return np.asarray(np.minimum(plain, combined.span(form.lower, form.upper)[1]))
 
 
 def choice_rows(form: Form) -> Affine:

@@ -36,7 +36,9 @@ class Roots:
 
     def literals(self, width: int) -> Affine:
         """Every y, as a function of the variables."""
-        return (Affine.of_columns(self.column, width) * (1.0 - 2 * self.flipped)).shifted(1.0 * self.flipped)
+        return (Affine.of_columns(self.column, width) * np.where(self.flipped, -1.0, 1.0)).shifted(
+            self.flipped.astype(float)
+        )
 
     def lift(self, x: Floats) -> Floats:
         """A binary point, with each head raised to its root."""

@@ -17,6 +17,7 @@ from conicloc.cuts.scip.running import Watch, guarded
 _TIMING = SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE
 # Each failure in a row adds this many LPs to the wait for the next try.
 _PATIENCE = 25
+_SLACK = 1e-6
 _IDLE = {"result": SCIP_RESULT.DIDNOTRUN}
 
 
@@ -31,45 +32,72 @@ class Completion(Heur):  # type: ignore[misc]
         self._integer = relaxation.form.integer[: given.width]
         rows = given.inequalities
         self._rows = rows[abs(rows).matrix @ (1.0 * ~given.integer) == 0]
+        self._columns = self._rows.matrix.tocsc()
         self._pending: Floats | None = None
         self._cost, self._tried, self._failures, self._due = math.inf, set[int](), 0, 0
         watch.model.includeHeur(self, "completion", "of integer points", "H", -2_000_000, timingmask=_TIMING)
 
     def consider(self, solution: Any) -> None:
-        """None stands for the LP's solution."""
-        model, count = self.model, len(self._integer)
-        cost = model.getSolObjVal(solution)
-        if cost < min(self._cost, model.getPrimalbound()) and self._integer.any():
-            x = np.fromiter(map(model.getSolVal, repeat(solution), self.variables[:count]), float, count)
-            x[self._integer] = x[self._integer].round() + 0.0
-            if self._key(x) not in self._tried and (self._rows(x) > -1e-6).all():
+        """An integer point; None stands for the LP's."""
+        cost = self.model.getSolObjVal(solution)
+        if cost < min(self._cost, self.model.getPrimalbound()) and self._integer.any():
+            x = self._values(solution)
+            if self._is_new(x := np.where(self._integer, x.round(), x)):
                 self._pending, self._cost = x, cost
 
     @guarded(_IDLE)
     def heurexec(self, timing: int, infeasible: bool) -> dict[str, Any]:
         model = self.model
-        if model.getNLPs() < self._due:
+        best, solved = model.getPrimalbound(), timing != SCIP_HEURTIMING.DURINGLPLOOP and not infeasible
+        # The root is always rounded.
+        if not self._integer.any() or (
+            model.getNLPs() < self._due and not (solved and model.getDepth() == 0)
+        ):
             return _IDLE
-        rounds = timing != SCIP_HEURTIMING.DURINGLPLOOP and model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL
-        if self._pending is None and rounds:
-            self._due = model.getNLPs() + _PATIENCE
-            self.consider(None)
-        x, cost, best = self._pending, self._cost, model.getPrimalbound()
+        points = [self._pending] if self._pending is not None and self._cost < best else []
         self._pending, self._cost = None, math.inf
-        if x is None or cost >= best:
+        if not points and solved and model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL:
+            x = self._values(None)
+            points = [np.where(self._integer, x.round(), x), self._rounded_up(x)]
+        if not points:
             return _IDLE
-        self._tried.add(self._key(x))
-        if (point := self.relaxation.complete(x, self.watch.deadline)) is not None:
-            model.trySol(solution_at(model, self.variables, point, self), printreason=False)
-        better = point is not None and model.getPrimalbound() < best
-        if better:
-            self.found = [point]
+        better = any(self._improves(x, best) for x in points if self._is_new(x))
         self._failures = 0 if better else self._failures + 1
         self._due = model.getNLPs() + _PATIENCE * self._failures
         return {"result": SCIP_RESULT.FOUNDSOL if better else SCIP_RESULT.DIDNOTFIND}
 
+    def _values(self, solution: Any) -> Floats:
+        count = len(self._integer)
+        return np.fromiter(map(self.model.getSolVal, repeat(solution), self.variables[:count]), float, count)
+
+    def _rounded_up(self, x: Floats) -> Floats:
+        """The largest fractions first, as far as the rows allow, such as a limit on a number."""
+        point = np.where(self._integer, np.floor(x + _SLACK), x)
+        slack, columns = self._rows(point), self._columns
+        for j in np.argsort(point - x, kind="stable")[: np.count_nonzero(x - point > _SLACK)]:
+            own = slice(*columns.indptr[j : j + 2])
+            row, step = columns.indices[own], columns.data[own]
+            if ((step > 0) | (slack[row] + step > -_SLACK)).all():
+                point[j] += 1
+                slack[row] += step
+        return point
+
+    def _is_new(self, x: Floats) -> bool:
+        """Whether the integers meet the rows that hold nothing else, and have not been tried."""
+        return self._key(x) not in self._tried and bool((self._rows(x) > -_SLACK).all())
+
+    def _improves(self, x: Floats, best: float) -> bool:
+        self._tried.add(self._key(x))
+        if (point := self.relaxation.complete(x, self.watch.deadline)) is None:
+            return False
+        self.model.trySol(solution_at(self.model, self.variables, point, self), printreason=False)
+        if better := bool(self.model.getPrimalbound() < best):
+            self.found = [point]
+        return better
+
     def _key(self, x: Floats) -> int:
-        return hash(x[self._integer].tobytes())
+        # Adding zero turns −0.0 into 0.0.
+        return hash((x[self._integer] + 0.0).tobytes())
 
 
 def solution_at(model: Model, variables: list[Variable], point: Floats, finder: Heur | None = None) -> Any:

@@ -1,0 +1,65 @@
+"""Other people's programs: starts, solutions without one, and published optima."""
+
+import csv
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import conicloc
+from conicloc import PolymatroidSCIP
+from tests.cuts.programs import Knapsack, Pooling, solve
+
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+NO_SEARCH = {"limits/solutions": 1}
+
+
+@pytest.mark.parametrize("warm", [True, False])
+def test_a_warm_start_takes_the_values_that_the_variables_hold(warm):
+    pooling, solver = Pooling(3), PolymatroidSCIP(scip_params=NO_SEARCH)
+    for variable, value in pooling.start([2, 0, 1, 1, 0]).items():
+        variable.value = value
+    pooling.problem.solve(solver=solver, warm_start=warm)
+    assert (solver.report.objective == pytest.approx(pooling.cost([2, 0, 1, 1, 0]))) == warm
+
+
+def test_a_second_solve_starts_from_the_first_and_follows_its_parameters():
+    knapsack, limit = Knapsack(4), cp.Parameter(value=10)
+    problem = cp.Problem(
+        knapsack.problem.objective, [*knapsack.problem.constraints, cp.sum(knapsack.y) <= limit]
+    )
+    solver = PolymatroidSCIP()
+    problem.solve(solver=solver)
+    problem.solve(solver=solver, warm_start=True)
+    first = next(point.objective for point in solver.report.trace if point.objective is not None)
+    assert first == pytest.approx(knapsack.optimum())
+    limit.value = 0
+    assert problem.solve(solver=solver, warm_start=True) == pytest.approx(0, abs=1e-9)
+
+
+def test_the_root_finds_a_portfolio():
+    rng, x, held = np.random.default_rng(0), cp.Variable(25, nonneg=True), cp.Variable(25, boolean=True)
+    risk = cp.norm((np.eye(25) + 0.2 * rng.normal(size=(25, 25))) @ x)
+    limits = [cp.sum(x) == 1, x <= held, cp.sum(held) <= 6, risk <= 0.55]
+    problem = cp.Problem(cp.Maximize(rng.uniform(1, 1.3, 25) @ x), limits)
+    assert solve(problem, scip_params={"limits/nodes": 1}).objective is not None
+    assert all(limit.violation().max() < 1e-6 for limit in limits)
+
+
+@pytest.mark.parametrize("pull", [3.0, 4e3])
+def test_a_cone_that_alone_bounds_the_program_is_closed_in_on(pull):
+    x, y = cp.Variable(2), cp.Variable(2, boolean=True)
+    cost = cp.sum_squares(x) - pull * cp.sum(x) + cp.norm(y) - y @ [0.9, 0.9]
+    report = solve(cp.Problem(cp.Minimize(cost)))
+    assert (report.status, report.objective) == (
+        "optimal",
+        pytest.approx(2**0.5 - 1.8 - pull**2 / 2, rel=2e-6),
+    )
+
+
+@pytest.mark.parametrize("name", ["ck_n50_m10_o5_5", "classical_20_0", "robust_20_0", "clay0203m"])
+def test_cblib_optima(outside_data, name):
+    with (outside_data / "cblib" / "optima.csv").open(encoding="utf-8") as file:
+        optimum = next(float(row["optimum"]) for row in csv.DictReader(file) if row["instance"] == name)
+    report = solve(conicloc.read_cbf(outside_data / "cblib" / f"{name}.cbf.gz"), gap=1e-5)
+    assert (report.status, report.objective) == ("optimal", pytest.approx(optimum, rel=1e-5))
