@@ -45,6 +45,9 @@ def configure(model: Model, settings: Settings, relaxation: Relaxation, started:
         entries = np.bincount(cones.owner).max(initial=2) if settings.cuts else 2
         model.setParam("numerics/feastol", max(min(settings.gap / 5, _LOOSEST) * 2 / entries, _TIGHTEST))
         model.setParam("constraints/nonlinear/tightenlpfeastol", False)
+    if cones:
+        # SCIP 10 misreads a cone, and cuts off solutions, once presolving has put 1 − y into it.
+        model.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})
     if settings.cuts and (relaxation.exact or cones):
         choose_strategy(model, relaxation, started, careful=settings.wide or settings.strict)
     if settings.strict:

@@ -59,7 +59,7 @@ def choose_strategy(model: Model, relaxation: Relaxation, started: bool, careful
     # Symmetry detection cannot see into the handler.
     model.setParam("misc/usesymmetry", 0)
     if len(form.cones):
-        # SCIP 10 misreads a norm, and cuts off solutions, once presolving has put 1 − y into it.
+        # The tangents have failed on these cones, so SCIP gets them just as they are.
         model.setPresolve(_OFF)
         model.setParams({"constraints/nonlinear/sepafreq": 1, "heuristics/trysol/freq": 1})
 

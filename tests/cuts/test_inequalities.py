@@ -182,6 +182,12 @@ def test_any_choice_of_families_meets_enumeration(kind, seed):
         assert solve(kind(seed).problem, inequalities=chosen).objective == pytest.approx(best, abs=1e-6)
 
 
+def test_scip_by_itself_keeps_the_optimum_of_a_cone_with_complements():
+    case = Cover(33)
+    best = min(case.least(y, None) - case.gain @ y for y in POINTS)
+    assert solve(case.problem, cuts=False).objective == pytest.approx(best)
+
+
 def test_an_unknown_family_is_refused():
     with pytest.raises(InputError, match='did you mean "cover"'):
         PolymatroidSCIP(inequalities=["covers"])
