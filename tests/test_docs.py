@@ -74,6 +74,11 @@ def test_a_reference_page_leaves_nothing_out(page, names):
     assert [name for name in names if f"`{name}`" not in text_of(page)] == []
 
 
+def test_the_papers_lead_to_code_that_exists():
+    paths = re.findall(r"`([\w/]+/(?:\w+\.py)?)`", text_of("docs/papers.md"))
+    assert [path for path in paths if not any((ROOT / top / path).exists() for top in ("", "conicloc"))] == []
+
+
 def test_the_citation_has_the_current_version():
     version = tomllib.loads(text_of("pyproject.toml"))["project"]["version"]
     assert f"\nversion: {version}\n" in text_of("CITATION.cff")

@@ -1,4 +1,4 @@
-"""Density and sharing groups together (Lim, Mak and Shen 2016; Mak and Shen 2016, section 4.6)."""
+"""Density and sharing groups together (Lim et al. 2016; Mak and Shen 2016, section 4.6)."""
 
 import math
 from functools import partial

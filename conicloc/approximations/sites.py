@@ -11,6 +11,7 @@ from conicloc.data.parameters import Parameters
 from conicloc.data.settings import Settings
 from conicloc.errors import InputError, unknown
 
+Metric = Literal["euclidean", "manhattan"]
 _MEAN_DISTANCE = {"euclidean": MEAN_DISTANCE, "manhattan": math.sqrt(2) / 3}
 _USED = (
     *("fixed_cost", "order_cost", "shipment_cost", "inbound_cost", "holding_cost", "lead_time"),
@@ -23,11 +24,16 @@ class _Plane(Settings):
     customer_density: float = Field(gt=0)
     demand: float = Field(gt=0)
     area: float = Field(gt=0)
-    metric: Literal["euclidean", "manhattan"]
+    metric: Metric
 
 
 def site_density(
-    *, customer_density: float, demand: float, area: float = 1.0, metric: str = "euclidean", **parameters: Any
+    *,
+    customer_density: float,
+    demand: float,
+    area: float = 1.0,
+    metric: Metric = "euclidean",
+    **parameters: Any,
 ) -> Estimate:
     """Estimate how many sites `scd` would open, and the yearly cost of a customer.
 

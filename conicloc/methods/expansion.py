@@ -60,7 +60,9 @@ class _Tree:
             0, np.zeros(1), (only, self.won[0], self.people / self.unit), (only, self.coverage, -1)
         )
         later = np.arange(self.stores[1:].size).reshape(stages - 1, -1)
-        self.lp.add_rows(0.0 * later, np.inf, (later, self.stores[1:], 1), (later, self.stores[0], -1))
+        self.lp.add_rows(
+            np.zeros(later.shape), np.inf, (later, self.stores[1:], 1), (later, self.stores[0], -1)
+        )
         for stores in self.stores:
             rules = np.arange(len(model.site_limits))[:, None]
             self.lp.add_rows(-np.inf, model.site_limits, (rules, stores, model.site_matrix))
@@ -101,14 +103,17 @@ class _Tree:
         lp.set_costs(self.won.ravel(), (-years * np.outer(self.worth, self.people)).ravel())
         lp.set_limits(self.stores.ravel(), node.lower.ravel(), node.upper.ravel())
         lp.set_limits(self.coverage, np.array([node.low / self.unit]), np.array([np.inf]))
+        previous = np.zeros(0)
         while vertex := lp.solve():
             bound, stores, won = (
                 -self.money * vertex.objective,
                 vertex.values[self.stores],
                 vertex.values[self.won],
             )
-            if bound <= cutoff(self.search) or not self._cut(stores, won):
+            # Within its tolerance, the solver may ignore a cut.
+            if bound <= cutoff(self.search) or np.array_equal(won, previous) or not self._cut(stores, won):
                 return bound, stores, won
+            previous = won
         return None
 
     def _cut(self, stores: Floats, won: Floats) -> bool:

@@ -34,6 +34,12 @@ class Flows:
     sink: Ints
     amount: Floats
 
+    @classmethod
+    def on_arcs(cls, source: Ints, sink: Ints, amounts: Floats) -> "Flows":
+        """From a matrix of arcs × scenarios."""
+        arc, scenario = np.nonzero(amounts > 0)
+        return cls(scenario, source[arc], sink[arc], amounts[arc, scenario])
+
 
 @dataclass(frozen=True, kw_only=True)
 class Stocked(Design):
@@ -118,7 +124,8 @@ class SharingModel(TwoStageModel):
     def flow_cost(self, design: Stocked, rate: Floats) -> Floats:
         """In each scenario, at rates of sinks × sites."""
         flows = design.flows
-        return np.bincount(flows.scenario, flows.amount * rate[flows.sink, flows.source], len(self.chance))
+        cost = flows.amount * rate[flows.sink, flows.source]
+        return np.bincount(flows.scenario, cost, len(self.chance)).astype(float)
 
     def mean_flows(self, design: Stocked) -> Floats:
         """Sinks × sites."""
@@ -213,7 +220,8 @@ class SharingModel(TwoStageModel):
             key = flows.scenario * limit.shape[1] + by
             total, most = np.bincount(key, amount)[key], limit.ravel()[key]
             amount = amount * np.divide(most, total, out=np.ones(len(key)), where=total > most)
-        kept = Flows(*(column[amount > 0] for column in (flows.scenario, flows.source, flows.sink, amount)))
+        some = amount > 0
+        kept = Flows(flows.scenario[some], flows.source[some], flows.sink[some], amount[some])
         if not self.assigns:
             used = np.isin(customer * len(open) + site, kept.sink * len(open) + kept.source)
             plain = Design.of(open, customer[used], site[used])

@@ -9,14 +9,14 @@ import numpy as np
 from conicloc.common.arrays import Floats, Ints
 from conicloc.formulations.applications.sharing import SharingModel, Stocked, scaled
 from conicloc.methods.benders.master import Master, Solution
+from conicloc.methods.benders.rounding import assigned, linked
 from conicloc.methods.benders.scenarios import Stages, load
 from conicloc.methods.best_first import best_first, cutoff
 from conicloc.methods.search import Search
 from conicloc.methods.start import offer_start
 from conicloc.result import StopReason
 
-_WHOLE = 1e-7
-# Cuts are made this far from the best point towards the LP's, which leaps about (Ben-Ameur and Neto 2007).
+# Cuts are made this far from the best point towards the LP's, which leaps about (in-out separation).
 _STEP = 0.4
 # A node branches once further cuts can close no more than this share of its gap.
 _TAIL = 0.25
@@ -83,10 +83,8 @@ class BranchAndCut:
             if inner.design:
                 search.offer(inner.design)
         for x in free._visited:
-            open = x[stages.sites]
-            self.master.add(
-                stages.evaluate(np.concatenate([open, open[stages.site], x[free.stages.stock]]))[1]
-            )
+            every_link = np.concatenate([x[stages.sites], x[stages.site], x[free.stages.stock]])
+            self.master.add(stages.evaluate(every_link)[1])
         self.master.watch(prices)
         if isinstance(inner.design, Stocked):
             x = stages.point(inner.design)
@@ -94,28 +92,24 @@ class BranchAndCut:
             x[stages.lanes] = use / model.mean[stages.customer]
             self.round_lanes(self.root, x)
 
-    def fractional(self, x: Floats) -> Ints:
-        """The binaries that are not whole; of those, only the sites while there are any."""
-        found = np.flatnonzero(np.abs(x - x.round())[self.stages.binaries] > _WHOLE)
-        sites = found[found < self.stages.sites.stop]
-        return sites if len(sites) else found
-
     def converge(
         self, node: Ints, gap: float | None = None, best: Floats | None = None, proves: bool = False
     ) -> Solution | None:
         """Add cuts until the node is settled or should branch, or else until its LP is solved to `gap`."""
-        least, step, rounds = math.inf, _STEP, 0
+        least, step, rounds, point = math.inf, _STEP, 0, np.zeros(0)
         if best is not None:
             least, cuts = self.stages.evaluate(best)
             self.master.add(cuts)
         while solution := self.master.solve(node):
             bound, x = solution.bound, solution.x
             if proves:
-                self.search.prove(min(bound, self.search.objective))
-            whole, rest = not len(self.fractional(x)), least - bound
+                self.search.prove(bound)
+            whole, rest = not len(self.stages.fractional(x)), least - bound
             near = rest <= (_TAIL * (self.cutoff - bound) if gap is None else gap * abs(bound))
             if bound >= self.cutoff or (near and (gap is not None or not whole)):
                 break
+            if np.array_equal(x, point):
+                break  # Its cuts are in the LP already.
             if near and best is not None and (best != x)[self.stages.binaries].any():
                 best, least = None, math.inf
             point = x if best is None or step == 1 else best + step * (x - best)
@@ -124,7 +118,7 @@ class BranchAndCut:
             self._visited.append(point)
             if value < least:
                 best, least = point, value
-            if value < self.search.objective and not len(self.fractional(point)):
+            if value < self.search.objective and not len(self.stages.fractional(point)):
                 self.search.offer(self.stages.design(point))
             violation = self.master.add(cuts, solution)
             if proves and (rounds := rounds + 1) % _REPRICE == 0:
@@ -142,7 +136,7 @@ class BranchAndCut:
         number, bound, x = int(self.search.statistics["nodes"] or 0), solution.bound, solution.x
         if bound < self.cutoff and number.bit_count() == 1:
             self.dive(node, solution)
-        if bound >= self.cutoff or not len(undecided := self.fractional(x)):
+        if bound >= self.cutoff or not len(undecided := self.stages.fractional(x)):
             return [(bound, None)]
         flipped = bound + np.abs(solution.reduced_cost)
         fixed = (flipped >= self.cutoff) & (node[0] < node[1]) & (x == x.round())[self.stages.binaries]
@@ -155,7 +149,7 @@ class BranchAndCut:
     def dive(self, node: Ints, solution: Solution | None) -> None:
         """A heuristic: round the sites one by one, and then the lanes."""
         stages = self.stages
-        while solution and len(sites := self.fractional(solution.x)) and sites[0] < stages.sites.stop:
+        while solution and len(sites := self.stages.fractional(solution.x)) and sites[0] < stages.sites.stop:
             j = sites[solution.x[sites].argmax()]
             tried = [(self.master.solve(child), child) for child in (_with(node, j, 1), _with(node, j, 0))]
             solution, node = min(tried, key=lambda pair: pair[0].bound if pair[0] else math.inf)
@@ -169,33 +163,11 @@ class BranchAndCut:
     def round_lanes(self, node: Ints, x: Floats) -> None:
         """A heuristic: round the lanes of a point with whole sites, and find the best stocks for them."""
         stages = self.stages
-        x = self._assigned(x) if stages.model.assigns else self._linked(x)
+        x = assigned(stages, x) if stages.model.assigns else linked(self.search, stages, x)
         node = _with(node, stages.binaries, x[stages.binaries])
         if node.tobytes() not in self._rounded:
             self._rounded.add(node.tobytes())
             self.converge(node, self._polish, x)
-
-    def _assigned(self, x: Floats) -> Floats:
-        """Each customer goes where most of it is."""
-        stages, x = self.stages, x.copy()
-        best = np.where(stages.usable, x[stages.gate], -1).argmax(axis=1)
-        x[stages.lanes] = stages.site == best[stages.customer]
-        return x
-
-    def _linked(self, x: Floats) -> Floats:
-        """A backup link is seldom used to the full, so all are rounded up, and dropped where that pays."""
-        doubtful = self.fractional(x)
-        doubtful, x = doubtful[np.argsort(x[doubtful])], x.copy()
-        x[self.stages.binaries] = x[self.stages.binaries] > _WHOLE
-        least, _ = self.stages.evaluate(x)
-        for lane in [*doubtful, *doubtful]:
-            self.search.check()
-            x[lane] = 1 - x[lane]
-            if (value := self.stages.evaluate(x)[0]) < least:
-                least = value
-            else:
-                x[lane] = 1 - x[lane]
-        return x
 
 
 def _with(node: Ints, binaries: int | slice, value: Floats | int) -> Ints:

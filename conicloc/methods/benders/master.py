@@ -40,9 +40,12 @@ class Master:
         self._group_cost = lp.add_columns(np.ones(stages.groups), self._least)
         self._priced: deque[tuple[Floats, Ints]] = deque(maxlen=_PRICES)
         self._binding: list[tuple[float, tuple[Bools, Floats]]] = []
+        self._tied = np.zeros(len(stages.site), dtype=bool)
         open, rule = x[stages.sites], np.arange(len(model.site_limits))[:, None]
         lp.add_rows(-np.inf, model.site_limits, (rule, open, model.site_matrix))
-        lp.add_rows(-np.inf, 0.0 * open, (open, x[stages.stock], 1), (open, open, -model.most_stock / goods))
+        lp.add_rows(
+            -np.inf, np.zeros(len(open)), (open, x[stages.stock], 1), (open, open, -model.most_stock / goods)
+        )
         if model.assigns:
             lp.add_rows(1, np.ones(len(model.mean)), (stages.customer, x[stages.lanes], 1))
         self.watch(np.ones((len(model.chance), len(open))))
@@ -56,14 +59,17 @@ class Master:
         while vertex := lp.solve():
             x = np.where(vertex.values[self.x] > _DUST, vertex.values[self.x], 0)
             x[stages.binaries] = np.where(x[stages.binaries] > 1 - _DUST, 1, x[stages.binaries])
-            if not len(broken := np.flatnonzero(x[stages.lanes] > x[stages.site] + _VIOLATED / 20)):
+            if not len(broken := np.flatnonzero((x[stages.lanes] > x[stages.site] + _DUST) & ~self._tied)):
                 self._binding = vertex.binding
                 bound = stages.model.all_closed + self.money * vertex.objective
                 reduced_cost = self.money * vertex.reduced_cost[stages.binaries]
                 return Solution(bound, self.scale * x, reduced_cost, self.money * vertex.values)
-            row = np.arange(len(broken))
+            row, self._tied[broken] = np.arange(len(broken)), True
             lp.add_rows(
-                0.0 * row, np.inf, (row, stages.site[broken], 1), (row, self.x[stages.lanes][broken], -1)
+                np.zeros(len(row)),
+                np.inf,
+                (row, stages.site[broken], 1),
+                (row, self.x[stages.lanes][broken], -1),
             )
         return None
 

@@ -13,6 +13,7 @@ from conicloc.methods.benders.transport import add_arc_values, transport
 
 # Each group of scenarios gives a cut a round. More take fewer rounds, but slow the master.
 _GROUPS = 12
+WHOLE = 1e-7
 
 
 class Cuts(NamedTuple):
@@ -53,6 +54,12 @@ class Stages:
         chosen = np.zeros(self.usable.shape)
         chosen[design.customer, design.site] = 1
         return np.concatenate([design.open, chosen[self.customer, self.site], design.stock])
+
+    def fractional(self, x: Floats) -> Ints:
+        """The binaries that are not whole; of those, only the sites while there are any."""
+        found = np.flatnonzero(np.abs(x - x.round())[self.binaries] > WHOLE)
+        sites = found[found < self.sites.stop]
+        return sites if len(sites) else found
 
     def design(self, x: Floats) -> Stocked:
         """That of a point whose binaries are whole."""
@@ -133,7 +140,7 @@ def with_flows(model: SharingModel, design: Design, stock: Floats) -> Stocked:
         recourse = model.recourse
         transport(
             recourse.cost[:, sites],
-            model.arcs(design)[:, sites] * 1.0,
+            model.arcs(design)[:, sites].astype(float),
             recourse.penalty,
             needs,
             stock[sites],

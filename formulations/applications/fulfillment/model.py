@@ -51,12 +51,11 @@ class Fulfillment(SharingModel):
         ]
 
         def decode() -> Design:
-            linked, (lane, scenario) = Z.value > 0.5, np.nonzero(w.value > 0)
-            flows = Flows(scenario, site[lane], customer[lane], unit * w.value[lane, scenario])
+            linked, flows = Z.value > 0.5, Flows.on_arcs(site, customer, unit * w.value)
             return self.design(X.value > 0.5, customer[linked], site[linked], unit * S.value, flows)
 
         def encode(design: Design) -> dict[cp.Variable, Floats]:
-            return {X: design.open * 1.0, Z: self.arcs(design)[customer, site] * 1.0}
+            return {X: design.open.astype(float), Z: self.arcs(design)[customer, site].astype(float)}
 
         lanes = {"customer": np.array(self.customer_ids)[customer], "site": np.array(self.sites.ids)[site]}
         return self.minimize(cost, constraints, decode, encode, link=lanes)

@@ -62,12 +62,11 @@ class Transshipment(SharingModel):
         ]
 
         def decode() -> Design:
-            used, (arc, scenario) = Y.value > 0.5, np.nonzero(T.value > 0)
-            flows = Flows(scenario, source[arc], sink[arc], unit * T.value[arc, scenario])
+            used, flows = Y.value > 0.5, Flows.on_arcs(source, sink, unit * T.value)
             return self.design(X.value > 0.5, customer[used], site[used], unit * S.value, flows)
 
         def encode(design: Design) -> dict[cp.Variable, Floats]:
-            return {X: design.open * 1.0, Y: self._assigned(design)[customer, site]}
+            return {X: design.open.astype(float), Y: self._assigned(design)[customer, site]}
 
         lanes = {"customer": np.array(self.customer_ids)[customer], "site": np.array(self.sites.ids)[site]}
         return self.minimize(cost, constraints, decode, encode, assign=lanes)

@@ -55,14 +55,13 @@ class Trauma(Application[TraumaStudy]):
         fixed.heliport_status, fixed.max_heliports = status, max(self.max_heliports, int((status > 0).sum()))
         return fixed
 
-    def lanes(self) -> tuple[Ints, Ints, Ints]:
+    def lanes(self) -> tuple[Ints, ...]:
         """The customer, site and layer of each way by which a patient can arrive in time."""
         study = self.study
         usable = self.in_reach & (study.customers.demand > 0)[:, None, None]
         usable &= ((self.status >= 0) & (study.sites.capacity > 0))[:, None]
         usable &= np.append(True, (self.heliport_status >= 0) & (self.max_heliports > 0))
-        customer, site, layer = np.nonzero(usable)
-        return customer, site, layer
+        return np.nonzero(usable)
 
     def required_sites(self, heliports: Bools) -> Bools:
         """The forced centres, and those on whose roofs these heliports stand."""
@@ -80,7 +79,8 @@ class Trauma(Application[TraumaStudy]):
         """For each layer, its patients an hour λ and its busy share r."""
         flow, layers = self.flow(design), self.duration.shape[2]
         hours = self.duration[design.customer, design.site, design.layer]
-        return np.bincount(design.layer, flow, layers), np.bincount(design.layer, flow * hours, layers)
+        calls, busy = (np.bincount(design.layer, each, layers).astype(float) for each in (flow, flow * hours))
+        return calls, busy
 
     def costs(self, design: Design) -> dict[str, float]:
         calls, busy = self.workload(design)
@@ -157,7 +157,7 @@ class Trauma(Application[TraumaStudy]):
         usable = open[site] & np.append(True, (roof < 0) | open[roof])[layer]
         lanes = customer[usable], site[usable], layer[usable]
         limits = study.customers.demand, study.sites.capacity, self.heliport_status > 0, self.max_heliports
-        flow = greedy_flows(*lanes, self.duration[lanes], *limits)
+        flow = greedy_flows(lanes, self.duration[lanes], *limits)
         return self.design(open, lanes, flow / study.customers.demand[lanes[0]])
 
     def _gains(self, open: Bools, lanes: tuple[Ints, ...]) -> Floats:
@@ -186,8 +186,8 @@ class Trauma(Application[TraumaStudy]):
         names, where = (None, *study.heliports.ids), (design.customer, design.site, design.layer)
         heliports, length = self._heliport_rows(design), self.length[where]
         road, total = self.costs(design)["by_road"], float(study.customers.demand.sum())
-        by_air = np.bincount(design.site, flow * (design.layer > 0), len(self.sites))
-        patients = np.bincount(design.site, flow, len(self.sites))
+        by_air = np.bincount(design.site, flow * (design.layer > 0), len(self.sites)).astype(float)
+        patients = np.bincount(design.site, flow, len(self.sites)).astype(float)
         return Description(
             open_sites=self.open_ids(design),
             assignments=[

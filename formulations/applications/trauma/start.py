@@ -6,9 +6,7 @@ from conicloc.common.arrays import Bools, Floats, Ints
 
 
 def greedy_flows(
-    customer: Ints,
-    site: Ints,
-    layer: Ints,
+    lanes: tuple[Ints, ...],
     duration: Floats,
     demand: Floats,
     capacity: Floats,
@@ -16,6 +14,7 @@ def greedy_flows(
     max_heliports: int,
 ) -> Floats:
     """A heuristic: the roads fill first, then one heliport after another, each with its shortest missions."""
+    customer, site, layer = lanes
     order, flow = np.argsort(duration, kind="stable"), np.zeros(len(site))
 
     def filled(number: int) -> tuple[float, Floats]:
