@@ -38,14 +38,14 @@ def applies(feature, model):
     return feature != "lead_time_sd" or model in INVENTORY_MODELS
 
 
-def study_with(seed, features, model, scale, money):
+def study_with(seed, features, model, scale, money, size):
     assert set(features) <= set(PARTS)
     features = {name for name in features if applies(name, model)} | {_NEEDS.get(model)}
     if "failures" in features:
         features.discard("unserved")
 
     def drawn(attempts):
-        draw = _Draw(seed, features, model, scale, money)
+        draw = _Draw(seed, features, model, scale, money, size)
         for name, attempt in attempts.items():
             draw.seed(f"{name} {seed}" + "+" * attempt)
             PARTS[name](draw)
@@ -55,7 +55,7 @@ def study_with(seed, features, model, scale, money):
         return math.isfinite(optimum(drawn(attempts)))
 
     first = {name: 0 for name in PARTS if name in features}
-    if seed % 8 == 7 or feasible(first):
+    if size or seed % 8 == 7 or feasible(first):
         return drawn(first)
     kept = {}
     for name in first:
@@ -67,7 +67,7 @@ def study_with(seed, features, model, scale, money):
 class _Draw(Random):
     """A study in the making, on a 40 × 40 plane, in which no one part of the cost dwarfs the others."""
 
-    def __init__(self, seed, features, model, scale, money):
+    def __init__(self, seed, features, model, scale, money, size):
         super().__init__(f"combined {seed}")
         usual = self.choice([1, 40]), self.choice([1, 1, 1000])
         self.scale, self.money = scale or usual[0], money or usual[1]
@@ -78,6 +78,7 @@ class _Draw(Random):
         choices = math.perm(sites, self.levels) + ("unserved" in features)
         choices **= 2 if "commodities" in features and not self.shared else 1
         customers = max(n for n in (3, 4, 5) if choices**n <= _MOST_PLANS)
+        customers, sites = size or (customers, sites)
         self.parameters = {
             "transport_weight": self.near(0.7 * self.unit_cost),
             "periods_per_year": self.choice([1, 1, 2]),

@@ -105,13 +105,14 @@ def correlated(seed, customers=5, sites=3, *, model=None, plain=False, **paramet
 MAKERS = {maker.__name__: maker for maker in (scd, cscd, rjil, stochastic, multi_commodity, correlated)}
 
 
-def combined(seed, features, model="integrated", *, scale=None, money=None, **parameters):
+def combined(seed, features, model="integrated", *, scale=None, money=None, size=None, **parameters):
     """A study of this model with those of `FEATURES` that apply to it, drawn so that they tend to bite.
 
     `scale` and `money` are the sizes of a demand and of a cost. Failures rule out `unserved`. A feature that
     leaves no design is drawn again, and at last left out; but not if seed % 8 is 7, so some are infeasible.
+    Nor with a `size`, the numbers of customers and sites, which may be beyond enumeration.
     """
-    return changed(random_parts.study_with(seed, features, model, scale, money), **parameters)
+    return changed(random_parts.study_with(seed, features, model, scale, money, size), **parameters)
 
 
 def _base(rng, seed, customers, sites, plain, lanes=1):

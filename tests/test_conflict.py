@@ -66,6 +66,24 @@ def test_rules_and_statuses_are_named_and_bystanders_are_not():
     assert 'without the status open of site "w"' in note
 
 
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"min_throughput": 500}, "min_throughput 500. There is a design with min_throughput at 172"),
+        (
+            {"suppliers": [{"id": "a", "max_supply": 100}]},
+            "max_supply 100. There is a design with max_supply at 172",
+        ),
+        (
+            {"options": [{"id": "a", "max_throughput": 9}], "max_sites": 1},
+            "a design with max_throughput at 172",
+        ),
+    ],
+)
+def test_limits_in_any_table(given, words):
+    assert words in note_of(eight_shops("ufl", **given))
+
+
 def test_two_conflicts_have_no_one_remedy():
     rules = [{"rule": "budget", "max": 1}]
     note = note_of(eight_shops("p-center", p=2, max_throughput=1, rules=rules))

@@ -101,7 +101,10 @@ def _scaled(name: str, old: float, study: Study, value: float) -> Study:
         changes[table] = getattr(study, table).table.with_columns(**{name: new})
     if "sites" in changes and study.sites.table is study.customers.table:
         changes["customers"] = changes.pop("sites")
-    return study.replace(**changes, **({name: None} if "suppliers" not in changes else {}))
+    if name != "max_supply":
+        # The column has taken the parameter's place.
+        changes[name] = 0 if name in _LOWER else None
+    return study.replace(**changes)
 
 
 def _rule(rule: Rule) -> Limit:
