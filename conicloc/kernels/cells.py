@@ -22,7 +22,7 @@ STORAGE, THROUGHPUT, MEANS = 0, 1, 2
 
 
 def point_size(p: Packed) -> int:
-    return MEANS + p.goods * (2 * p.stocks.shape[1] + p.weight.shape[1] - p.scale.shape[1])
+    return int(MEANS + p.goods * (2 * p.stocks.shape[1] + p.weight.shape[1] - p.scale.shape[1]))
 
 
 @inlined

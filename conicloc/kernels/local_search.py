@@ -46,12 +46,16 @@ def improve(
     for _ in range(_PASSES):
         _settle(p, plan)
         changed, spare = _thin_out(p, plan), -1
-        for site in candidates:
+        # After the candidates, the other ways to run the open sites.
+        for k in range(len(candidates) + len(p.sites)):
+            site = candidates[k] if k < len(candidates) else k - len(candidates)
+            if state["work"] > state["budget"] or (k >= len(candidates) and open_sibling(p, plan, site) < 0):
+                continue
             if not plan.sites[site]["open"] and p.sites[site]["status"] == 0:
                 if spare < 0 or not plan.sites[spare]["open"]:
                     spare = _least_missed(p, plan)
                 changed |= _exchange(p, core, plan, site, spare)
-        if not changed:
+        if not changed or state["work"] > state["budget"]:
             break
     for item in range(len(savings)):
         savings[item] = saving(p, plan, item)
@@ -97,6 +101,8 @@ def _settle(p: Packed, plan: Plan) -> None:
             change += reassign(p, plan, item, False)
         if limited and change >= -state["noise"]:
             for item in range(len(plan.items)):
+                if state["work"] > state["budget"]:
+                    return
                 change += _displace(p, plan, item)
         if change >= -state["noise"]:
             return
@@ -112,12 +118,13 @@ def _limited(p: Packed, site: int) -> bool:
 def _displace(p: Packed, plan: Plan, item: int) -> float:
     """Move an item to a limited site, and one of that site's items to wherever suits it best."""
     state, limit, block = plan.state[0], saving(p, plan, item), block_of(p, item)
+    left = state["neighbours"] // 2
     for lane in range(p.start[item], p.start[item + 1]):
         site = p.site[lane]
-        if p.cost[lane] >= limit:
+        if p.cost[lane] >= limit or (left == 0 and limit < state["penalty"] / 2):
             break
         if plan.sites[site]["open"] and _limited(p, site) and not serves(p, plan, site, item):
-            state["moves"] = 0
+            state["moves"], left = 0, max(left - 1, 0)
             count = members(plan, site)
             change = take(p, plan, item, lane)
             for k in range(count):

@@ -16,7 +16,8 @@ _ITEM = np.dtype([*_LANE, ("next", "i8"), ("previous", "i8"), ("member", "i8")])
 _SITE = np.dtype([("open", "i8"), ("head", "i8"), ("affinity", "i8"), ("loss", "f8"), ("fixed", "f8")])
 _ROW = np.dtype([("excess", "f8"), ("fine", "f8")])
 _MOVE = np.dtype([*_LANE, ("item", "i8")])
-_STATE = np.dtype([("penalty", "f8"), ("fine", "f8"), ("noise", "f8"), ("moves", "i8"), ("open", "i8")])
+_COUNTS = [(name, "i8") for name in ("moves", "open", "neighbours", "work", "budget")]
+_STATE = np.dtype([("penalty", "f8"), ("fine", "f8"), ("noise", "f8"), *_COUNTS])
 
 
 class Plan(NamedTuple):
@@ -36,6 +37,8 @@ class Plan(NamedTuple):
     """Of each block."""
     log: NDArray[Any]
     state: NDArray[Any]
+    """An item tries its nearest open sites, as many as `neighbours`. `work` counts the lanes looked at, and
+    the search makes do with what it has once that passes `budget`."""
 
     @classmethod
     def of(cls, p: Packed, rows: int = 0) -> "Plan":
@@ -122,6 +125,7 @@ def move(p: Packed, plan: Plan, item: int, site: int, cost: float, column: int) 
         row["column"],
     )
     state["moves"] += 1
+    state["work"] += 20
     change = cost - row["cost"]
     if row["site"] >= 0:
         change += _load(p, plan, row["site"], item, -1.0) + _fines(p, plan, row["column"], -1.0, True)
@@ -189,20 +193,24 @@ def serves(p: Packed, plan: Plan, site: int, item: int) -> bool:
 @inlined
 def best_lane(p: Packed, plan: Plan, item: int, least: float, may_open: bool) -> tuple[int, float]:
     """The lane by which the item adds least, and how much; −1 unless one adds less than `least`."""
-    best, block, signed = -1, block_of(p, item), p.signed[item]
+    state, best, block, signed = plan.state[0], -1, block_of(p, item), p.signed[item]
+    # Only a row ties an item to sites that may lie anywhere.
+    left, lane = len(p.sites) if signed and len(plan.rows) else state["neighbours"], p.start[item]
     for lane in range(p.start[item], p.start[item + 1]):
         site, added = p.site[lane], p.cost[lane]
-        if added >= least and not signed:
+        if (added >= least and not signed) or (left <= 0 and least < state["penalty"] / 2):
             break
         if not plan.sites[site]["open"]:
             if not may_open or open_sibling(p, plan, site) >= 0:
                 continue
             added += plan.sites[site]["fixed"] + _fines(p, plan, site, 1.0, False)
         if not serves(p, plan, site, item):
+            left -= plan.sites[site]["open"]
             added += _rise(p, plan, site, site * p.blocks + block, item, 1.0)
             added += _fines(p, plan, column_of(p, lane), 1.0, False)
             if added < least:
                 best, least = lane, added
+    state["work"] += 10 + lane - p.start[item]
     return best, least
 
 

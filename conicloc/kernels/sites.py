@@ -57,7 +57,7 @@ def reduced_cost(p: Packed, prices: Prices, pool: int, item: int, cost: float, c
     if len(prices.slope):
         for t in range(p.weight.shape[1]):
             cost += prices.slope[pool, t] * p.weight[item, t]
-    return cost
+    return float(cost)
 
 
 @inlined

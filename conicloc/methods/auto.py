@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # SCIP is slow on more lanes than this, and the tree's memory stays bounded.
 _SCIP_LANES = 200_000
+_FEW_LANES = 5_000
 # The tree closes most gaps in less time than it takes to build a cvxpy program. This is its allowance,
 # in priced lanes: a fixed part, and a part for each lane that SCIP would get.
 _TRIAL = 100_000_000, 50_000
@@ -47,10 +48,14 @@ def _branch(tree: "Tree", search: Search, problem: Decomposition) -> bool:
     """Search the tree for as long as it is the better way, and say whether that closed the gap."""
     if len(problem.site) > _SCIP_LANES:
         return tree.search()
+    knapsack_rows = problem.stocks is None and problem.rows is not None and problem.rows.lanes.nnz > 0
+    if knapsack_rows and len(problem.site) < _FEW_LANES:
+        # Rows on lanes leave a gap that SCIP's cover cuts close, and that branching does not.
+        return tree.search(_TRIAL[1] / 25 * len(problem.site))
     if tree.search(_TRIAL[0] / 5):
         return True
     if not search.design:
         # With no cost to aim at the tree is blind, and SCIP is good at settling feasibility.
         return False
-    weak_for_scip = not problem.plain or problem.weighting.mass > 0
+    weak_for_scip = problem.stocks is not None or problem.weighting.mass > 0
     return tree.search(math.inf if weak_for_scip else _TRIAL[0] + _TRIAL[1] * len(problem.site))

@@ -38,7 +38,7 @@ def on_home(problem: Decomposition, usage: Floats) -> list[Child]:
 def on_count(problem: Decomposition, usage: Floats) -> list[Child]:
     """Fewer sites than `usage` adds up to, or more. Only under limits, and if that is far from whole."""
     count = float(usage.sum())
-    if not problem.limited or not (0.15 < count % 1 < 0.85 and problem.min_sites < count < problem.max_sites):
+    if problem.plain or not (0.15 < count % 1 < 0.85 and problem.min_sites < count < problem.max_sites):
         return []
     return [
         lambda: replace(problem, max_sites=int(count)),

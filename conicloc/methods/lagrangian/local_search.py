@@ -13,7 +13,9 @@ from conicloc.kernels.packed import Core, Packed
 
 NO_SITES = np.zeros(0, dtype=np.int64)
 # Fines start near what a limit is worth, so that the search weighs it against cost, and rise until it holds.
-_STRICTNESS = 1, 1.5, 2.5, 5, 15, 100, 1e4
+_STRICTNESS = 1, 2, 5, 30, 1e4
+# Under limits a search can go on gaining very little for very long. This is its work at the least.
+_BUDGET = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,16 @@ class LocalSearch:
         self.plan.state["penalty"] = 1e3 * (fixed.sum() + dearest.sum()) + problem.squeezed_cost(1e-6) + 1
         self.plan.state["noise"] = 1e-12 * (fixed.min() + cheapest.mean()) + 1e-300
         self.plan.sites["fixed"] = problem.fixed
+        self.plan.state["neighbours"], self.plan.state["budget"] = len(fixed), 1 << 62
         self.margin = float(fixed.mean() + dearest.mean()) / problem.items * problem.scenarios
         """About what it costs to serve an item in another way. Fines are counted in it."""
         self._demand = _mean_demand(problem)
         self._fined = rows is not None or self._demand > 0
+
+    @property
+    def work(self) -> int:
+        """A measure of effort, comparable to the relaxation's."""
+        return int(self.plan.state["work"][0])
 
     def search(
         self,
@@ -57,10 +65,12 @@ class LocalSearch:
         candidates: Ints = NO_SITES,
         weights: Floats | None = None,
         prices: Floats | None = None,
+        reserve: Ints = NO_SITES,
     ) -> Solution | None:
         """Open these sites, assign each item to its hint or its best, and improve until no move helps.
 
-        `weights` are the scenarios', and `prices` the rows' multipliers.
+        `weights` are the scenarios', and `prices` the rows' multipliers. The `reserve` are candidates
+        too, once the first attempt has broken a limit.
         """
         problem, plan = self.problem, self.plan
         weights = self.even_weights() if weights is None else weights
@@ -69,6 +79,9 @@ class LocalSearch:
         open, savings = self._admissible(packed, open), np.empty(problem.items)
         for strictness in _STRICTNESS if self._fined else _STRICTNESS[:1]:
             plan.clear(open)
+            if not problem.plain:
+                plan.state["neighbours"] = problem.levels + 3 + min(int(strictness), 20)
+                plan.state["budget"] = self.work + _BUDGET + 20 * len(packed.site)
             if self._fined:
                 self._set_fines(packed, open, strictness, weights, prices)
             if not improve(packed, core, plan, self.sequence, hint, candidates, savings):
@@ -82,16 +95,18 @@ class LocalSearch:
                 return Solution(
                     open, hint, value, costs, plan.items["cost"].copy() if self._fined else savings
                 )
+            candidates = candidates if len(candidates) else reserve
         return None
 
     def _admissible(self, packed: Packed, open: Bools) -> Bools:
-        """These sites as far as their status allows, and of each home the roomiest."""
+        """These sites as far as their status allows, and of each home the roomiest, or else the cheapest."""
         status, home = packed.sites["status"], self.problem.home
         open = (open & (status >= 0)) | (status > 0)
         if home is None:
             return open
         room = np.minimum(packed.sites["capacity"], packed.sites["most"])
-        order = np.lexsort((self.problem.fixed, -room, ~open, status < 0, home))
+        nearest = np.bincount(packed.site[packed.start[:-1]], minlength=len(home))
+        order = np.lexsort((-nearest, self.problem.fixed, -room, ~open, status < 0, home))
         best = np.isin(np.arange(len(home)), order[packed.sites["first"]])
         admissible: Bools = best & (open | (packed.sites["required"] > 0))
         return admissible

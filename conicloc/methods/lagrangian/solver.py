@@ -20,6 +20,8 @@ _FIXING_GAP = 0.02
 # A node only has to reach the cutoff, and steps aimed right at it would slow down on the way.
 NODE_OVERSHOOT = 0.3
 _NODE_BATCH = 25
+# The heuristic's work for each lane priced. At this ratio the two take about as long.
+_HEURISTIC_SHARE = 10
 # Beyond this many items the dual has slow modes, which only a long memory of directions climbs.
 _LARGE = 500
 
@@ -64,7 +66,9 @@ class LagrangianSolver:
             if tuning.scaling:
                 relaxation.adapt_scale()
             exchange = self._gap < gap_at_exchange / 4 or relaxation.step < step_at_exchange
-            if self.repair(exchange and tuning.early_exchange) and tuning.early_exchange and not exchange:
+            if self._overspent:
+                exchange = False
+            elif self.repair(exchange and tuning.early_exchange) and tuning.early_exchange and not exchange:
                 self.polish()
             if bounding.closed:
                 return "completed"
@@ -93,15 +97,22 @@ class LagrangianSolver:
             self.ascend(min(_NODE_BATCH, tuning.node_iterations), NODE_OVERSHOOT if tuning.deflection else 0)
             if relaxation.bound >= bounding.cutoff:
                 return None
-            if problem.limited:
+            if problem.limited and not self._overspent:
                 # Whether a repair fits is much a matter of luck, and it is cheap beside this pricing.
                 self.repair()
             if relaxation.step < tuning.node_last_step:
                 break
+        if self._overspent and not problem.weighting.mass:
+            return None
         solution = self._repaired(exchange=self._repairs % 7 == 0)
         if bounding.offer(solution):
             self.polish()
         return solution
+
+    @property
+    def _overspent(self) -> bool:
+        """Whether the heuristic has had more than its share of the effort. Only limits make it that dear."""
+        return not self.problem.plain and self.local_search.work > _HEURISTIC_SHARE * self.relaxation.work
 
     @property
     def _gap(self) -> float:
@@ -146,8 +157,9 @@ class LagrangianSolver:
         relaxation, local_search = self.relaxation, self.local_search
         weights = 0.98 * relaxation.dual.scenarios["weight"] + 0.02 * local_search.even_weights()
         prices = relaxation.dual.rows["best"]
+        reserve = NO_SITES if self.problem.plain else self._promising()
         return local_search.search(
-            relaxation.packed, relaxation.core, open, hint, candidates, weights, prices
+            relaxation.packed, relaxation.core, open, hint, candidates, weights, prices, reserve
         )
 
     def _promising(self) -> Ints:
