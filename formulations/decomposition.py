@@ -198,7 +198,7 @@ class Decomposition:
             dearest += (safety.max(axis=0) + (stocks["congestion"] * demand**2).max(axis=0)).sum(axis=1)
         return cheapest.reshape(-1, self.goods).sum(axis=1), dearest.reshape(-1, self.goods).sum(axis=1)
 
-    def squeezed_cost(self, room: float) -> float:
+    def _squeezed_cost(self, room: float) -> float:
         """More than a scenario's orders cost, if each site has this fraction of its storage left for them."""
         if self.stocks is None or self.limits is None:
             return 0.0
@@ -215,7 +215,7 @@ class Decomposition:
 
     def ceiling(self) -> float:
         """More than any feasible design costs, so that a bound this high proves that there is none."""
-        dearest = self.cost_range()[1] + self.squeezed_cost(ROOM_TOLERANCE)
+        dearest = self.cost_range()[1] + self._squeezed_cost(ROOM_TOLERANCE)
         total = self.constant + float(np.abs(self.fixed).sum()) + self.weighting.value(dearest)
         return total + 0.01 * float(abs(total) + dearest.sum()) + 1
 

@@ -36,8 +36,13 @@ def _load(p: Packed, loads: Floats, pool: int, item: int, sign: float, root: int
 
 
 @inner
-def cell_cost(p: Packed, loads: Floats, pool: int, item: int, sign: float) -> tuple[float, float, float]:
-    """With `sign` times the item added to one pool: its cell's cost, room to order, and throughput."""
+def cell_cost(
+    p: Packed, loads: Floats, pool: int, item: int, sign: float, dearest: float
+) -> tuple[float, float, float]:
+    """With `sign` times the item added to one pool: its cell's cost, room to order, and throughput.
+
+    More room can be rented at the price `dearest`, which is infinite except in a heuristic.
+    """
     first, roots, rank = pool - pool % p.goods, p.scale.shape[1], _rank(p)
     room, cost, throughput, eoq = p.sites[pool // p.blocks]["capacity"], 0.0, 0.0, 0.0
     for other in range(first, first + p.goods):
@@ -60,12 +65,12 @@ def cell_cost(p: Packed, loads: Floats, pool: int, item: int, sign: float) -> tu
             if room < inf and stock["ordering"] * demand > 0:
                 eoq += sqrt(2 * stock["ordering"] * demand / stock["holding"])
     if eoq > room:
-        cost += _squeeze(p, loads, pool, item, sign, room) if room > 0 else inf
+        cost += _squeeze(p, loads, pool, item, sign, room, 2 * dearest) if room > 0 or dearest < inf else inf
     return cost, room, throughput
 
 
 @inlined
-def _squeeze(p: Packed, loads: Floats, pool: int, item: int, sign: float, room: float) -> float:
+def _squeeze(p: Packed, loads: Floats, pool: int, item: int, sign: float, room: float, most: float) -> float:
     """What it costs to fit the orders in the room: each is the EOQ at a holding cost that is ν higher.
 
     1 / (Σ Q)² is concave and nearly linear in ν, so Newton's steps climb to it quickly from below.
@@ -83,9 +88,10 @@ def _squeeze(p: Packed, loads: Floats, pool: int, item: int, sign: float, room: 
                     cost += sqrt(orders * (stock["holding"] + rent)) - sqrt(orders * stock["holding"])
                     total, slope = total + quantity, slope + quantity / (stock["holding"] + rent)
                     least = max(least, orders / room**2 - stock["holding"])
-        if round and total <= room * (1 + 1e-8):
+        if rent == most or (round and total <= room * (1 + 1e-8)):
             break
         rent = rent + ((total / room) ** 2 - 1) * total / slope if round else least
+        rent = min(rent, most) if room > 0 else most
     return cost
 
 
@@ -94,7 +100,7 @@ def cell_costs(p: Packed, loads: Floats, costs: Floats) -> None:
     """Each cell's cost under its pools' summed weights; infinite where they break a limit."""
     for cell in range(len(costs)):
         site = p.sites[cell * p.goods // p.blocks]
-        cost, room, throughput = cell_cost(p, loads, cell * p.goods, 0, 0.0)
+        cost, room, throughput = cell_cost(p, loads, cell * p.goods, 0, 0.0, inf)
         costs[cell] = cost if room >= 0 and site["least"] <= throughput <= site["most"] else inf
 
 

@@ -17,13 +17,14 @@ _SITE = np.dtype([("open", "i8"), ("head", "i8"), ("affinity", "i8"), ("loss", "
 _ROW = np.dtype([("excess", "f8"), ("fine", "f8")])
 _MOVE = np.dtype([*_LANE, ("item", "i8")])
 _COUNTS = [(name, "i8") for name in ("moves", "open", "neighbours", "work", "budget")]
-_STATE = np.dtype([("penalty", "f8"), ("fine", "f8"), ("noise", "f8"), *_COUNTS])
+_STATE = np.dtype([("penalty", "f8"), ("fine", "f8"), ("rent", "f8"), ("noise", "f8"), *_COUNTS])
 
 
 class Plan(NamedTuple):
     """Sites and assignments. The search may pass through infeasible ones.
 
-    An overfull store costs at least `penalty`. Each unit beyond any other limit pays a `fine`.
+    A unit too many in store pays `rent`, and one beyond any other limit a `fine`. A move that costs near
+    `penalty` is one that a strict search cannot bear.
     """
 
     items: NDArray[Any]
@@ -81,9 +82,7 @@ def _cost_with(p: Packed, plan: Plan, site: int, pool: int, item: int, sign: flo
             cost += p.scale[pool, t] * sqrt(max(plan.pools[pool, t] + sign * p.weight[item, t], 0.0))
         return cost
     limits, state = p.sites[site], plan.state[0]
-    cost, room, throughput = cell_cost(p, plan.pools, pool, item, sign)
-    if room < 0 or not cost < state["penalty"]:
-        cost = state["penalty"] * (1 + 100 * max(-room, 0.0) / (limits["capacity"] - room + 1e-300))
+    cost, _, throughput = cell_cost(p, plan.pools, pool, item, sign, state["rent"])
     return float(
         cost + state["fine"] * (max(throughput - limits["most"], 0.0) - min(throughput, limits["least"]))
     )

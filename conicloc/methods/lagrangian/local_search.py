@@ -13,7 +13,7 @@ from conicloc.kernels.packed import Core, Packed
 
 NO_SITES = np.zeros(0, dtype=np.int64)
 # Fines start near what a limit is worth, so that the search weighs it against cost, and rise until it holds.
-_STRICTNESS = 1, 2, 5, 30, 1e4
+_STRICTNESS = 0.5, 1.5, 5, 30, 1e4
 # Under limits a search can go on gaining very little for very long. This is its work at the least.
 _BUDGET = 30_000_000
 
@@ -42,14 +42,14 @@ class LocalSearch:
         self.sequence = (first[:, None] + np.arange(problem.levels)).ravel()
         cheapest, dearest = problem.cost_range()
         fixed = np.abs(problem.fixed)
-        self.plan.state["penalty"] = 1e3 * (fixed.sum() + dearest.sum()) + problem.squeezed_cost(1e-6) + 1
+        self.plan.state["penalty"] = np.inf
         self.plan.state["noise"] = 1e-12 * (fixed.min() + cheapest.mean()) + 1e-300
         self.plan.sites["fixed"] = problem.fixed
         self.plan.state["neighbours"], self.plan.state["budget"] = len(fixed), 1 << 62
-        self.margin = float(fixed.mean() + dearest.mean()) / problem.items * problem.scenarios
+        self.margin = float(fixed.mean() + dearest.mean()) / problem.items * problem.scenarios or 1.0
         """About what it costs to serve an item in another way. Fines are counted in it."""
-        self._demand = _mean_demand(problem)
-        self._fined = rows is not None or self._demand > 0
+        self._demand, self._stock = _mean_item(problem)
+        self._fined = rows is not None or problem.limited
 
     @property
     def work(self) -> int:
@@ -77,26 +77,27 @@ class LocalSearch:
         plan.weight[:] = weights.repeat(problem.goods)
         hint = np.full(problem.items, -1) if hint is None else hint.astype(np.int64)
         open, savings = self._admissible(packed, open), np.empty(problem.items)
+        best: Solution | None = None
         for strictness in _STRICTNESS if self._fined else _STRICTNESS[:1]:
             plan.clear(open)
-            if not problem.plain:
-                plan.state["neighbours"] = problem.levels + 3 + min(int(strictness), 20)
-                plan.state["budget"] = self.work + _BUDGET + 20 * len(packed.site)
             if self._fined:
                 self._set_fines(packed, open, strictness, weights, prices)
             if not improve(packed, core, plan, self.sequence, hint, candidates, savings):
-                return None
+                break
             open, hint = plan.sites["open"] > 0, plan.items["site"].copy()
-            costs = self._costs(packed, open)
-            if costs.max() < plan.state["penalty"][0] and not (plan.rows["excess"] > 0).any():
-                costs += plan.items["cost"].reshape(problem.scenarios, -1).sum(axis=1)
+            stock, rented = self._costs(packed, open)
+            if stock.max() < np.inf and not (plan.rows["excess"] > 0).any():
+                costs = stock + plan.items["cost"].reshape(problem.scenarios, -1).sum(axis=1)
                 value = problem.constant + float(problem.fixed @ open) + problem.weighting.value(costs)
-                # What an item adds to the fines is no guide to its price.
-                return Solution(
-                    open, hint, value, costs, plan.items["cost"].copy() if self._fined else savings
-                )
+                if best is None or value < best.value:
+                    # What an item adds to the fines is no guide to its price.
+                    best = Solution(
+                        open, hint, value, costs, plan.items["cost"].copy() if self._fined else savings
+                    )
+                if not rented:
+                    break
             candidates = candidates if len(candidates) else reserve
-        return None
+        return best
 
     def _admissible(self, packed: Packed, open: Bools) -> Bools:
         """These sites as far as their status allows, and of each home the roomiest, or else the cheapest."""
@@ -114,22 +115,29 @@ class LocalSearch:
     def _set_fines(
         self, packed: Packed, open: Bools, strictness: float, weights: Floats, prices: Floats | None
     ) -> None:
-        plan, rows = self.plan, self.problem.rows
-        plan.state["fine"] = fine = strictness * self.margin / self._demand if self._demand else 0.0
-        plan.sites["fixed"] = self.problem.fixed + fine * weights.sum() * packed.sites["least"]
+        plan, rows, margin = self.plan, self.problem.rows, strictness * self.margin
+        plan.state["neighbours"] = self.problem.levels + 3 + min(int(strictness), 20)
+        plan.state["budget"] = self.work + _BUDGET + 20 * len(packed.site)
+        plan.state["fine"], plan.state["rent"] = margin / self._demand, margin / self._stock
+        plan.state["penalty"] = _STRICTNESS[-1] * self.margin / 100
+        plan.sites["fixed"] = (
+            self.problem.fixed + margin / self._demand * weights.sum() * packed.sites["least"]
+        )
         if rows is not None:
             guess = row_units(self.problem, self.margin)
             guess = guess if prices is None else prices + 0.05 * strictness * guess
             plan.rows["fine"], plan.rows["excess"] = strictness * guess, open @ rows.sites - rows.allowed
 
-    def _costs(self, packed: Packed, open: Bools) -> Floats:
-        """What each scenario's stock costs; infinite where a site breaks a limit."""
+    def _costs(self, packed: Packed, open: Bools) -> tuple[Floats, bool]:
+        """What each scenario's stock costs, infinite beyond a limit; and whether the search saw it cheaper."""
         scenarios, pools = self.problem.scenarios, self.plan.pools
-        costs = pools[:, -1] if self.problem.stocks is None else np.empty(len(open) * scenarios)
-        if self.problem.stocks is not None:
-            cell_costs(packed, pools, costs)
-        total: Floats = costs.reshape(len(open), scenarios, -1)[open].sum(axis=(0, 2))
-        return total
+        seen = pools[:, -1].reshape(len(open), scenarios, -1)[open].sum(axis=(0, 2))
+        if self.problem.stocks is None:
+            return seen, False
+        cell_costs(packed, pools, costs := np.empty(len(open) * scenarios))
+        true = costs.reshape(len(open), scenarios)[open].sum(axis=0)
+        credit = self.plan.state["fine"][0] * packed.sites["least"][open].sum()
+        return true, bool((true > (seen + credit) * (1 + 1e-6)).any())
 
     def even_weights(self) -> Floats:
         """Weights that favour no scenario, and neglect none."""
@@ -147,9 +155,10 @@ def row_units(problem: Decomposition, margin: float) -> Floats:
     return units
 
 
-def _mean_demand(problem: Decomposition) -> float:
-    """Of an item; 0 if no site's throughput is limited."""
-    limits, stocks = problem.limits, problem.stocks
-    if limits is None or stocks is None or not (limits["least"].any() or limits["most"].min() < np.inf):
-        return 0.0
-    return float(stocks["demand_unit"].sum(axis=1).mean()) or 1.0
+def _mean_item(problem: Decomposition) -> tuple[float, float]:
+    """Its demand, and the room that it takes."""
+    if (stocks := problem.stocks) is None:
+        return 1.0, 1.0
+    demand = float(stocks["demand_unit"].sum(axis=1).mean()) or 1.0
+    held = stocks["lead_time"] * stocks["demand_unit"] + stocks["safety"] * np.sqrt(stocks["variance_unit"])
+    return demand, float(held.sum(axis=1).mean()) or demand
