@@ -90,8 +90,11 @@ def iowa() -> Study:
     return Study(
         counties[["id", "latitude", "longitude"]].assign(demand=litres.mean().to_numpy()),
         covariance=litres.cov().to_numpy(),
-        fixed_cost=60_000, transport_weight=5e-4, periods_per_year=12,
-        holding_cost=3, order_cost=200,
+        fixed_cost=60_000,
+        transport_weight=5e-4,
+        periods_per_year=12,
+        holding_cost=3,
+        order_cost=200,
     )
 
 

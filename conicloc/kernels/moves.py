@@ -76,7 +76,7 @@ def _rise(p: Packed, plan: Plan, site: int, pool: int, item: int, sign: float) -
 
 @inlined
 def _cost_with(p: Packed, plan: Plan, site: int, pool: int, item: int, sign: float) -> float:
-    if len(p.stocks) == 0:
+    if p.sites[site]["plain"]:
         cost = 0.0
         for t in range(p.scale.shape[1]):
             cost += p.scale[pool, t] * sqrt(max(plan.pools[pool, t] + sign * p.weight[item, t], 0.0))

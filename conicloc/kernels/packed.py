@@ -13,8 +13,8 @@ from conicloc.kernels.compiling import inlined, kernel
 
 _SITE = np.dtype(
     [("fixed", np.float64), *LIMITS.descr]
-    # The sites of one home are first:last.
-    + [(name, np.int32) for name in ("status", "required", "first", "last")]
+    # The sites of one home are first:last. A plain one pays its roots and no more.
+    + [(name, np.int64) for name in ("status", "required", "first", "last", "plain")]
 )
 _ENTRY = np.dtype([("coefficient", np.float64), ("row", np.int64)])
 _LANE = np.dtype(
@@ -55,6 +55,12 @@ class Packed(NamedTuple):
             # A bound must allow whatever the feasibility check allows.
             for name, side in (("capacity", 2), ("least", -2), ("most", 2)):
                 sites[name] = problem.limits[name] * (1 + side * ROOM_TOLERANCE)
+        sites["plain"] = problem.stocks is None
+        if problem.knapsack and problem.stocks is not None:
+            crowded = problem.stocks["congestion"].reshape(len(sites), -1).any(axis=1)
+            sites["plain"] = (
+                ~crowded & (sites["least"] == 0) & np.isinf(np.minimum(sites["capacity"], sites["most"]))
+            )
         column, entries = np.zeros(0, np.int64), np.zeros(0, _ENTRY)
         if (rows := problem.rows) is not None:
             column = np.append(rows.sites.indptr[:-1], rows.lanes.indptr + np.int64(rows.sites.nnz))

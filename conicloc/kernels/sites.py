@@ -185,7 +185,7 @@ def price(
     if p.levels > 1:
         chosen = _last_steps(scratch, count, chosen)
 
-    if p.knapsack and value < enough:
+    if p.knapsack and value < enough and not p.sites[site]["plain"]:
         stock, limits = p.stocks[pool, 0], p.sites[site]
         store = (
             *(limits["capacity"], stock["ordering"], stock["holding"], stock["lead_time"], stock["safety"]),

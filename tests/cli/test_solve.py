@@ -33,7 +33,7 @@ def test_json_is_one_strict_object_and_notices_go_to_stderr(cli, saved):
     result = strict(out)
     assert (code, result["status"], result["objective"]) == (0, "optimal", approx(1420))
     assert set(result) >= FIXED_KEYS
-    assert err == "scd does not use: capacity\n"
+    assert err == "scd does not use: capacity; the model integrated uses capacity\n"
 
 
 def test_people_get_tables(cli, saved):

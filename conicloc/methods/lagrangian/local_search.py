@@ -129,7 +129,7 @@ class LocalSearch:
             plan.rows["fine"], plan.rows["excess"] = strictness * guess, open @ rows.sites - rows.allowed
 
     def _costs(self, packed: Packed, open: Bools) -> tuple[Floats, bool]:
-        """What each scenario's stock costs, infinite beyond a limit; and whether the search saw it cheaper."""
+        """Each scenario's cost of stock, infinite beyond a limit; and whether the search saw it cheaper."""
         scenarios, pools = self.problem.scenarios, self.plan.pools
         seen = pools[:, -1].reshape(len(open), scenarios, -1)[open].sum(axis=(0, 2))
         if self.problem.stocks is None:
