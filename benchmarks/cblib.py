@@ -26,8 +26,8 @@ from pyscipopt import Model, quicksum
 import conicloc
 from benchmarks.harness import Table, ratio
 from benchmarks.instances import data_folder, ozsen, ozsen_rows
-from conicloc.cuts.cbf import parse_cbf
 from conicloc.cuts.form import Affine, Form
+from conicloc.cuts.formats.cbf import parse_cbf
 from conicloc.cuts.inequalities.relaxation import INEQUALITIES
 
 GAP = 1e-5

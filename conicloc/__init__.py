@@ -25,7 +25,7 @@ _HOMES = {
     "evaluate": "analysis.evaluation",
     "export": "solving.export",
     "formulate": "solving.solve",
-    "read_cbf": "cuts.problem",
+    "read_cbf": "cuts.formats.problem",
     "read_study": "reading.studies",
     "separate": "cuts.greedy",
     "solve": "analysis.baseline",

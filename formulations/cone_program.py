@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from conicloc.common.arrays import Floats
-from conicloc.cuts.cbf import parse_cbf
 from conicloc.cuts.form import Form
+from conicloc.cuts.formats.cbf import parse_cbf
 from conicloc.cuts.reduction.presolve import Infeasible
 from conicloc.cuts.reduction.recognition import census, recognize
 from conicloc.cuts.tolerances import violated
@@ -68,7 +68,7 @@ class ConeProgram(Model[ConeStudy]):
         vars(self)["sense"] = "minimize" if study.sign > 0 else "maximize"
 
     def program(self) -> Program:
-        from conicloc.cuts.problem import problem_of
+        from conicloc.cuts.formats.problem import problem_of
 
         problem = problem_of(self.study.form, self.study.sign)
         x = problem.var_dict["x"]

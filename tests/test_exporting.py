@@ -6,7 +6,7 @@ import pyscipopt
 import pytest
 
 from conicloc import InputError, Study, export, formulate, write_study
-from conicloc.cuts.export import write_problem
+from conicloc.cuts.formats.export import write_problem
 from tests import enumeration, random_studies
 from tests.cuts.programs import general_optimum, general_problem
 

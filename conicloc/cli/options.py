@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -153,10 +153,11 @@ def _row_numbers(lists: list[str]) -> list[int | str]:
         raise InputError(f'--skip-rows is "{given}"; give row numbers, such as 4 or 4,9, or bad') from None
 
 
-def takes_study(command: Callable[..., None]) -> Callable[..., None]:
+def takes_study(command: Callable[..., None], programs: bool = False) -> Callable[..., None]:
     """Give a command INPUT, the reading flags and the parameter flags; its first argument is the study.
 
-    Where the command has an argument of the same name as one of those flags, it keeps it.
+    Where the command has an argument of the same name as one of those flags, it keeps it. With `programs`,
+    INPUT may be a CBF file.
     """
     own = dict(list(inspect.signature(command).parameters.items())[1:])
     source, *reading, _ = inspect.signature(_read).parameters.values()
@@ -171,8 +172,16 @@ def takes_study(command: Callable[..., None]) -> Callable[..., None]:
         given = {name: value for name, value in values.items() if name not in own and value is not None}
         if given.setdefault("input", given.get("orders")) is None:
             raise InputError("Missing argument 'INPUT'.")
-        command(_read(**given), **{name: values[name] for name in own})
+        study = _read(**given)
+        if study.model == "cbf" and not programs:
+            raise InputError(
+                f"{given['input']} is a program with no sites; use solve, bounds, compare or export"
+            )
+        command(study, **{name: values[name] for name in own})
 
     vars(with_study)["__signature__"] = inspect.Signature(flags)
     with_study.__annotations__ = {flag.name: flag.annotation for flag in flags}
     return with_study
+
+
+takes_study_or_program = partial(takes_study, programs=True)

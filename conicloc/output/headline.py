@@ -45,6 +45,8 @@ def decision(result: Result) -> str:
     """What to do, as in "Open Leeds and close Derby, to save £80,000 a year"."""
     if not has_design(result):
         return "No design exists" if result.status == "infeasible" else "No design was found"
+    if result.model == "cbf":
+        return "The best solution found"
     sites = partial(_sites, result)
     if result.method == "evaluate":
         return f"The given design, with {sites(result.open_sites)}"
@@ -90,6 +92,8 @@ def key_figures(result: Result) -> list[KeyFigure]:
     if not has_design(result):
         today = result.measures.get("baseline_cost")
         return [] if today is None else [KeyFigure("Today's network", units.cost(today))]
+    if result.model == "cbf":
+        return [*_objective(result, units)]
     return [*_objective(result, units), _site_count(result), *_service(result, units)]
 
 

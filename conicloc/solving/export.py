@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from conicloc.common.files import protect
-from conicloc.cuts.export import require_format, write_problem
+from conicloc.cuts.formats.export import require_format, write_problem
 from conicloc.formulations.catalog import model_of
 from conicloc.formulations.program import Program
 from conicloc.methods.conic import lanes_of, require_size

@@ -93,11 +93,14 @@ def _spread(form: Form, rows: Affine, size: Floats) -> Floats:
         beside_head = np.where(cones.rotated & ~np.isnan(partner), 2 * norm - partner, norm)
         beside_partner = np.where(cones.rotated & ~np.isnan(head), 2 * norm - head, norm)
         beside_entry = np.where(entries.constant != 0, _log(entries.constant), (head + partner)[owner] / 2)
+        by_rows, by_entries = _hints(rows, _log(rows.constant), size), _hints(entries, beside_entry, size)
+        # A head is sized by its entries, so it must not size those that the rows can, or both would drift.
+        by_entries[1][np.isin(by_entries[0], by_rows[0][~np.isnan(by_rows[1])])] = np.nan
         found = [
-            _hints(rows, _log(rows.constant), size),
+            by_rows,
             _hints(cones.heads, beside_head, size),
             _hints(cones.partners, beside_partner, size),
-            _hints(entries, beside_entry, size),
+            by_entries,
         ]
         column, hint = map(np.concatenate, zip(*found, strict=True))
         new = _within_bounds(form, _mildest(column, hint, form.width))

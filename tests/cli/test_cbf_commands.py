@@ -54,7 +54,20 @@ def test_an_unbounded_program_is_called_so(cli, tmp_path):
     assert outcome.code == 1 and "the program is unbounded" in json.loads(outcome.out)["notes"]
 
 
-@pytest.mark.parametrize("flags", [("--fixed-cost", "3"), ("--model", "ufl"), ("--method", "lagrangian")])
+@pytest.mark.parametrize(
+    "flags", [("--fixed-cost", "3"), ("--model", "ufl"), ("--method", "lagrangian"), ("--baseline", "a")]
+)
 def test_what_belongs_to_a_study_is_refused(cli, path, flags):
     outcome = cli("solve", path, *flags)
     assert outcome.code == 2 and flags[0][2:].replace("-", "_") in outcome.err
+
+
+@pytest.mark.parametrize("command", ["check", "frontier", "value"])
+def test_commands_about_sites_refuse_a_program(cli, path, command):
+    outcome = cli(command, path)
+    assert outcome.code == 2 and "is a program with no sites" in outcome.err
+
+
+def test_people_read_nothing_of_sites(cli, path):
+    outcome = cli("solve", path)
+    assert outcome.code == 0 and "x0" in outcome.out and "site" not in outcome.out

@@ -9,7 +9,8 @@ import pytest
 
 import conicloc
 from conicloc import InputError
-from conicloc.cuts import cbf
+from conicloc.cuts.formats import cbf
+from conicloc.cuts.formats.export import write_problem
 from tests.cuts.programs import Knapsack, solve
 
 # Maximise 3·x0 + 2·x1 − x2 − x3 + 10 over integers x0, x1 in [0, 2], with x2 ≥ ‖(x0, x1)‖,
@@ -99,8 +100,6 @@ def test_variables_may_lie_in_cones(saved):
 
 
 def test_what_is_exported_is_read_back(tmp_path):
-    from conicloc.cuts.export import write_problem
-
     knapsack = Knapsack(1)
     write_problem(knapsack.problem, tmp_path / "k.cbf", {})
     assert solve(conicloc.read_cbf(tmp_path / "k.cbf")).objective == pytest.approx(knapsack.optimum())

@@ -46,6 +46,20 @@ def test_the_root_finds_a_portfolio():
     assert all(limit.violation().max() < 1e-6 for limit in limits)
 
 
+@pytest.mark.parametrize(("budget", "risk_unit"), [(1e6, 1.0), (1e4, 1e-5)])
+def test_a_portfolio_keeps_its_value_in_other_units(budget, risk_unit):
+    def best(budget, risk_unit):
+        rng, x, held = np.random.default_rng(3), cp.Variable(8, nonneg=True), cp.Variable(8, boolean=True)
+        risk = cp.sum_squares(risk_unit * (np.eye(8) + 0.2 * rng.normal(size=(8, 8))) @ x)
+        cost = risk / (budget * risk_unit) ** 2 - rng.uniform(1, 1.3, 8) @ x / budget
+        limits = [cp.sum(x) == budget, x <= budget * held, cp.sum(held) <= 3]
+        report = solve(cp.Problem(cp.Minimize(cost), limits), time_limit=20)
+        assert report.status == "optimal"
+        return report.objective
+
+    assert best(budget, risk_unit) == pytest.approx(best(1, 1), rel=3e-6)
+
+
 @pytest.mark.parametrize("pull", [3.0, 4e3])
 def test_a_cone_that_alone_bounds_the_program_is_closed_in_on(pull):
     x, y = cp.Variable(2), cp.Variable(2, boolean=True)

@@ -4,13 +4,13 @@ from typing import Any
 
 import typer
 
-from conicloc.cli.options import Gap, Json, Out, Threads, TimeLimit, takes_study
+from conicloc.cli.options import Gap, Json, Out, Threads, TimeLimit, takes_study_or_program
 from conicloc.cli.summaries import finish_summary
 from conicloc.errors import ProofError
 from conicloc.methods.options import DEFAULT_GAP
 
 
-@takes_study
+@takes_study_or_program
 def command(
     study: Any,
     time_limit: TimeLimit = None,

@@ -6,7 +6,7 @@ import typer
 from typer import Option
 
 from conicloc.cli.exits import INTERRUPTED
-from conicloc.cli.options import Branch, Gap, Json, Out, Preset, Threads, TimeLimit, takes_study
+from conicloc.cli.options import Branch, Gap, Json, Out, Preset, Threads, TimeLimit, takes_study_or_program
 from conicloc.cli.reporting import print_json
 from conicloc.errors import ProofError
 from conicloc.methods.options import DEFAULT_GAP
@@ -19,7 +19,7 @@ Methods = Annotated[
 ]
 
 
-@takes_study
+@takes_study_or_program
 def command(
     study: Any,
     methods: Methods = None,

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from typer import Argument
 
-from conicloc.cli.options import takes_study
+from conicloc.cli.options import takes_study_or_program
 
 
-@takes_study
+@takes_study_or_program
 def command(
     study: Any,
     file: Annotated[Path, Argument(metavar="FILE", help="Ends in .lp, .mps or .cbf.", readable=False)],

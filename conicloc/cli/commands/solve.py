@@ -5,13 +5,24 @@ from typing import Annotated, Any
 from typer import Option
 
 from conicloc.cli.designs import inputs_of
-from conicloc.cli.options import Branch, Gap, Json, Method, Out, Preset, Threads, TimeLimit, takes_study
+from conicloc.cli.options import (
+    Branch,
+    Gap,
+    Json,
+    Method,
+    Out,
+    Preset,
+    Threads,
+    TimeLimit,
+    takes_study_or_program,
+)
 from conicloc.cli.progress import live_progress
 from conicloc.cli.reporting import finish
+from conicloc.errors import InputError
 from conicloc.methods.options import DEFAULT_GAP
 
 
-@takes_study
+@takes_study_or_program
 def command(
     study: Any,
     method: Method = "auto",
@@ -37,6 +48,8 @@ def command(
     from conicloc.analysis.baseline import solve
     from conicloc.solving.first_answer import without_waiting
 
+    if baseline is not None and study.model == "cbf":
+        raise InputError("a CBF program has no sites to compare; leave --baseline out")
     inputs = inputs_of(study, baseline)
     if out is not None:
         from conicloc.output.folder import prepare

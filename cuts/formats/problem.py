@@ -5,8 +5,8 @@ import os
 import cvxpy as cp
 import numpy as np
 
-from conicloc.cuts.cbf import parse_cbf
 from conicloc.cuts.form import Affine, Form
+from conicloc.cuts.formats.cbf import parse_cbf
 
 
 def read_cbf(path: str | os.PathLike[str]) -> cp.Problem:

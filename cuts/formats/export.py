@@ -11,7 +11,7 @@ import numpy as np
 
 from conicloc.common.files import replacing
 from conicloc.cuts.form import read_form
-from conicloc.cuts.formats import Named, cbf_lines, lp_lines, mps_lines
+from conicloc.cuts.formats.writers import Named, cbf_lines, lp_lines, mps_lines
 from conicloc.cuts.solver import PolymatroidSCIP
 from conicloc.errors import InputError
 

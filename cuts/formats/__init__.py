@@ -1,0 +1,1 @@
+"""Programs as files: CBF in, and LP, MPS and CBF out."""
