@@ -174,9 +174,7 @@ def takes_study(command: Callable[..., None], programs: bool = False) -> Callabl
             raise InputError("Missing argument 'INPUT'.")
         study = _read(**given)
         if study.model == "cbf" and not programs:
-            raise InputError(
-                f"{given['input']} is a program with no sites; use solve, bounds, compare or export"
-            )
+            raise InputError(f"{given['input']} is a program with no sites; use solve, bounds or compare")
         command(study, **{name: values[name] for name in own})
 
     vars(with_study)["__signature__"] = inspect.Signature(flags)

@@ -158,10 +158,13 @@ def test_the_cuts_hold_at_every_binary_point(kind, seed):
     assert own > 0
 
 
-@pytest.mark.parametrize("kind", CASES)
-def test_each_family_raises_the_bound_and_keeps_the_optimum(kind):
+# At these seeds the other families leave a gap. An odd one has a rotated cone, or two roots.
+@pytest.mark.parametrize(
+    ("kind", "seeds"), [(Correlated, (1, 2)), (Lifted, (1, 10)), (Cover, (0, 1)), (Perspective, (1, 2))]
+)
+def test_each_family_raises_the_bound_and_keeps_the_optimum(kind, seeds):
     gains = []
-    for seed in (1, 2):
+    for seed in seeds:
         problem, others = kind(seed).problem, set(INEQUALITIES) - {kind.family}
         weak, strong = (
             solve(problem, relax=True, inequalities=some).bound for some in (others, INEQUALITIES)
