@@ -126,18 +126,18 @@ def _summary(name: str, pairs: list[tuple[Run, Run]], limit: float, unit: float)
 
 
 def _mean_risk(correlated: bool) -> cp.Problem:
-    """Generated: 8 of 30 assets, with a dense covariance or with further continuous ones."""
+    """Generated: a choice among 30 assets with a dense covariance, or of 8 beside some continuous ones."""
     rng, y = np.random.default_rng(0), cp.Variable(30, boolean=True)
     deviation = rng.uniform(1, 3, 30)
     if correlated:
         factors = 0.3 * rng.normal(size=(30, 5))
         risk = np.linalg.cholesky(np.diag(deviation**2) + factors @ factors.T).T @ y
-        gain = rng.uniform(0.7, 1.1, 30) * deviation @ y
+        gain = rng.uniform(0.05, 0.35, 30) * deviation**2 @ y
     else:
         x = cp.Variable(5, bounds=[0, 1])
         risk = cp.hstack([cp.multiply(deviation, y), 2 * x])
         gain = rng.uniform(0.2, 0.6, 30) * deviation @ y + 3 * cp.sum(x)
-    return cp.Problem(cp.Maximize(gain - 2 * cp.norm(risk)), [cp.sum(y) <= 8])
+    return cp.Problem(cp.Maximize(gain - 2 * cp.norm(risk)), [] if correlated else [cp.sum(y) <= 8])
 
 
 def _worth(name: str, make: Callable[[], cp.Problem], optimum: float | None, limit: float) -> dict[str, Any]:

@@ -8,8 +8,9 @@ import math
 import zlib
 from array import array
 from collections.abc import Iterator
+from io import TextIOWrapper
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -59,7 +60,7 @@ class _Coordinates(NamedTuple):
 class _Lines:
     """The words of each line that is neither blank nor a comment."""
 
-    def __init__(self, path: Path, file: IO[bytes] | gzip.GzipFile) -> None:
+    def __init__(self, path: Path, file: TextIOWrapper) -> None:
         self.path, self.number, self._file = path, 0, file
         self.words = self._read()
 
@@ -72,7 +73,7 @@ class _Lines:
                     raise self.error("the line is too long for CBF; give a CBF file, plain or gzipped")
                 if size > MAX_BYTES:
                     raise self.error(f"the text passes the limit of {MAX_BYTES >> 20} MB; give a smaller one")
-                words = line.decode("utf-8-sig" if self.number == 1 else "ascii", "replace").split()
+                words = line.split()
                 if words and words[0][0] != "#":
                     yield words
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
@@ -100,7 +101,7 @@ class _Lines:
             value = float(word)
         except ValueError:
             value = math.nan
-        if not math.isfinite(value) or "_" in word:
+        if not math.isfinite(value) or "_" in word or not word.isascii():
             raise self.error(f"the value is {_quoted([word])}; give a finite number")
         return value
 
@@ -113,8 +114,9 @@ def parse_cbf(path: str | Path) -> tuple[Form, float]:
     """A file's program as one to minimise, and the sign that gives its own objective."""
     try:
         with open(path, "rb") as file:
-            packed = file.peek(2).startswith(_GZIP)
-            return _parse(_Lines(Path(path), gzip.GzipFile(fileobj=file) if packed else file))
+            unpacked = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file
+            with TextIOWrapper(unpacked, "utf-8-sig", "replace") as text:
+                return _parse(_Lines(Path(path), text))
     except InputError:
         raise
     except (OSError, ValueError) as error:

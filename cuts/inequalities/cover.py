@@ -17,6 +17,8 @@ from conicloc.cuts.reduction.roots import Roots
 
 # A set counts as too large only beyond this fraction of the row's numbers.
 _MARGIN = 1e-8
+# Lifting costs the square of its items, so only this many, the most used, may join a cover.
+_LIFTED = 100
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,7 @@ class Covers:
             for trial in (order, np.argsort((1 - y) / alone, kind="stable")):
                 cover = knapsack.cover(y, trial[~misfit[trial]])
                 if cover is not None and len(cover):
-                    alpha = knapsack.lift(cover, order[~np.isin(order, cover)])
+                    alpha = knapsack.lift(cover, order[~np.isin(order, cover)][:_LIFTED])
                     if (excess := float(alpha @ y) - len(cover) + 1) > most:
                         best, most = knapsack.cut(alpha, len(cover) - 1), excess
             if best:

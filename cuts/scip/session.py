@@ -37,7 +37,10 @@ def _run(
     outer: bool,
 ) -> Outcome:
     families = settings.inequalities if settings.cuts else frozenset()
-    relaxation = Relaxation(form, ranking, families, outer, settings.deadline)
+    try:
+        relaxation = Relaxation(form, ranking, families, outer, settings.deadline)
+    except KeyboardInterrupt:
+        return _unsolved(form, start, "interrupted")
     if settings.relax:
         relaxation.form = replace(relaxation.form, integer=np.zeros(relaxation.form.width, dtype=bool))
     lifted, point = relaxation.form, None if start is None else relaxation.extend(start)

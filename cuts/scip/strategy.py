@@ -56,6 +56,10 @@ def choose_strategy(model: Model, relaxation: Relaxation, started: bool, careful
         else:
             model.setParams({f"separating/{name}/freq": 0 for name in ("aggregation", "gomory", "zerohalf")})
             model.setParams(_PLUNGING)
+            if "cover" in relaxation.optional:
+                # The covers do their work in the first rounds, and each round costs as much as many nodes.
+                model.setParams({"separating/maxroundsroot": 12, "presolving/maxrestarts": 0})
+                model.setParam("branching/relpscost/maxreliable", 1)
     # Symmetry detection cannot see into the handler.
     model.setParam("misc/usesymmetry", 0)
     if len(form.cones):

@@ -82,8 +82,13 @@ def saved(tmp_path):
 
 @pytest.mark.parametrize(
     "content",
-    [TEXT, gzip.compress(TEXT.encode()), "\ufeff" + TEXT.replace("\n", " \r\n").replace("0 3", "0\t+3.")],
-    ids=["plain", "gzip", "windows"],
+    [
+        TEXT.replace("\n", "\r"),
+        TEXT,
+        gzip.compress(TEXT.encode()),
+        "\ufeff" + TEXT.replace("\n", " \r\n").replace("0 3", "0\t+3."),
+    ],
+    ids=["mac", "plain", "gzip", "windows"],
 )
 def test_a_file_becomes_a_problem_with_its_variables_in_order(saved, content):
     problem = conicloc.read_cbf(saved(content))
