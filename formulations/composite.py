@@ -38,7 +38,7 @@ class Composite(LocationModel):
     methods: ClassVar[tuple[str, ...]] = ("auto", "conic", "cuts", "lagrangian", "branch-and-price")
 
     def __init_subclass__(cls) -> None:
-        cls.uses = (*vars(cls).get("uses", ()), *(name for kind in cls.kinds for name in kind.uses))
+        cls.uses = (*getattr(cls, "uses", ()), *(name for kind in cls.kinds for name in kind.uses))
 
     def __init__(
         self,
@@ -122,7 +122,7 @@ class Composite(LocationModel):
 
     def unused(self) -> set[str]:
         # A part is left out if the first thing that it reads makes no difference, which needs no remark.
-        unused = super().unused() - {kind.uses[0] for kind in self.kinds}
+        unused = super().unused() - {kind.uses[0] for kind in self.kinds if kind.uses}
         offered = self.study.options.values.keys() if self.study.options else set()
         return unused | {f"the options' {name}" for name in offered - (set(self.uses) - {"closing_cost"})}
 

@@ -72,7 +72,7 @@ class Operation:
     def expected(self, values: Floats) -> Floats:
         """The mean over the scenarios. One that cannot happen counts for nothing, even if infinite."""
         probability = self.instance.probability
-        mean: Floats = np.tensordot(probability[probability > 0], values[probability > 0], 1)
+        mean: Floats = (values[probability > 0].T @ probability[probability > 0]).T
         return mean
 
     def when(self, scenario: int) -> str:

@@ -45,6 +45,8 @@ class Weighting:
 
     def weights(self, costs: Floats) -> Floats:
         """The weight of each scenario at these costs."""
+        if not self.mass:
+            return self.base
         order = np.argsort(self.offset - costs, kind="stable")
         reach = np.cumsum(self.cap[order])
         tail = np.zeros(len(order))

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 # SCIP is slow on more lanes than this, and the tree's memory stays bounded.
 _SCIP_LANES = 200_000
-_FEW_LANES = 5_000
+_FEW_LANES, _TINY = 5_000, 300
 # The tree closes most gaps in less time than it takes to build a cvxpy program. This is its allowance,
 # in priced lanes: a fixed part, and a part for each lane that SCIP would get.
 _TRIAL = 100_000_000, 50_000
@@ -57,5 +57,6 @@ def _branch(tree: "Tree", search: Search, problem: Decomposition) -> bool:
     if not search.design:
         # With no cost to aim at the tree is blind, and SCIP is good at settling feasibility.
         return False
-    weak_for_scip = problem.stocks is not None or problem.weighting.mass > 0
-    return tree.search(math.inf if weak_for_scip else _TRIAL[0] + _TRIAL[1] * len(problem.site))
+    weak_for_scip = (problem.stocks is not None or problem.weighting.mass > 0) and len(problem.site) > _TINY
+    allowance = (_TRIAL[0] if len(problem.site) > _TINY else 0) + _TRIAL[1] * len(problem.site)
+    return tree.search(math.inf if weak_for_scip else allowance)

@@ -21,6 +21,8 @@ from conicloc.methods.search import Search
 
 # Once the waiting nodes hold this many lanes and items, the search goes depth first and needs no more.
 _MEMORY = 40_000_000
+# Setting up a node takes about as long as pricing this many lanes.
+_NODE_WORK = 20_000
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,7 @@ class Tree:
                 return
             problem = replace(problem, weighting=branching.worst_covered(self.weighting, cover))
         self.bounding.search.count("nodes", 1)
+        relaxation.work += _NODE_WORK * problem.parts
         solution = solver.node(problem, node.start)
         if relaxation.bound >= self.bounding.cutoff:
             self.bounding.prune(relaxation.bound)
