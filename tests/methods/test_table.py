@@ -8,7 +8,6 @@ import pytest
 import conicloc
 from tests import enumeration, random_studies
 from tests.manual import ROOT, text_of
-from tests.random_parts import FIVE
 
 _TABLE = text_of("docs/methods.md").partition("## Which method fits")[2].partition("\n## ")[0]
 (_, *METHODS), _, *ROWS = (
@@ -42,7 +41,7 @@ def study_of(model, words):
         return conicloc.read_study(example), None
     features, parameters = QUALIFIERS[words]
     if model == "integrated" and not words:
-        features = FIVE
+        features = ["capacity", "commodities"]
     document = random_studies.combined(2, features, model, **{"risk": "cvar"} | parameters)
     shares = words == "multiple sourcing"
     return random_studies.as_study(document), None if shares else enumeration.optimum(document)
