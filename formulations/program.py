@@ -75,15 +75,15 @@ class Program:
         or is customers × sites. `wanted` is as in `select`. A sum over no entries is 0.
         """
         columns, chosen = self._chosen(variable, wanted, strict=False)
-        weight, places = (
-            np.asarray(weight, float),
-            ["customer", "site"] if "customer" in columns else ["site"],
-        )
+        places = ["customer", "site"] if "customer" in columns else ["site"]
+        advice = f"give a number, or one for each {places[0]} in the order of their table"
+        try:
+            weight = np.asarray(weight, float)
+        except (TypeError, ValueError):
+            raise InputError(f"weight is {weight!r:.60}; {advice}") from None
         tables = [getattr(self.model.study, f"{place}s").ids for place in places[: weight.ndim]]
         if weight.shape != tuple(map(len, tables)):
-            raise InputError(
-                f"weight has the shape {weight.shape}; give a number, or one for each {places[0]}"
-            )
+            raise InputError(f"weight has the shape {weight.shape}; {advice}")
         # No service has no site, and so no weight.
         at = [
             _positions(ids, np.asarray(columns[place])[chosen])
@@ -100,6 +100,7 @@ class Program:
 
         They come site by site, in the order of the sites' table and not of the ids asked for. For one site,
         and one level, scenario or commodity, they are in the order of the customers' table.
+        The entries that stand for no service are left out, unless you ask for `site=""`.
         """
         columns, entries = self._chosen(variable, wanted, strict=True)
         if not len(entries):
@@ -117,6 +118,8 @@ class Program:
         if variable not in self.labels:
             raise unknown("variable", variable, self.labels)
         columns, chosen = self.labels[variable](), np.arange(self.variables[variable].size)
+        if "site" in columns and "site" not in wanted:
+            chosen = chosen[np.asarray(columns["site"], str) != ""]
         for column, values in wanted.items():
             if column not in columns:
                 raise unknown(f"label of {variable}", column, columns)

@@ -2,7 +2,7 @@
 
 It is SCD with every (customer, level) pair as a customer, whose μ and σ² are scaled by the chance
 w_r = (1 − p)p^(r−1) that level r serves. A customer's sites differ, Σ_r Y_ijr ≤ X_j, and its demand is lost
-when all of them are down: the objective gains shortage_penalty × χ p^R Σ_i μ_i.
+when all of them are down: the objective gains χ p^R Σ_i shortage_penalty_i μ_i.
 """
 
 from dataclasses import replace
@@ -40,11 +40,13 @@ class Failures(Part):
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
         given = self.study.parameters
-        R, p, self.penalty = given.levels, given.failure_probability, given.shortage_penalty
+        R, p = given.levels, given.failure_probability
         self._require_backups(R)
         instance.chance, instance.axes["level"] = (1 - p) * p ** np.arange(R), tuple(range(1, R + 1))
-        self.yearly = given.periods_per_year * instance.demand.sum(axis=2)
-        self.shortage = p**R * self.yearly
+        self.shortage = p**R * given.periods_per_year * instance.demand
+        self.penalty = self.study.customers.shortage_penalty
+        self.cost = self.shortage @ self.penalty
+        """Scenarios × commodities."""
 
     def _require_backups(self, levels: int) -> None:
         study, usable = self.study, self.study.sites.status >= 0
@@ -62,10 +64,10 @@ class Failures(Part):
                 )
 
     def formulate(self, network: Network) -> None:
-        network.running["shortage"] = cp.Constant(self.penalty * self.shortage.sum(axis=1))
+        network.running["shortage"] = cp.Constant(self.cost.sum(axis=1))
 
     def costs(self, operation: Operation) -> dict[str, Floats]:
-        return {"shortage": self.penalty * self.shortage}
+        return {"shortage": self.cost}
 
     def violations(self, operation: Operation) -> list[str]:
         design, sites, customers = operation.design, len(operation.open), self.study.customers.ids
@@ -80,7 +82,7 @@ class Failures(Part):
 
     def decompose(self, terms: Terms) -> None:
         terms.min_sites = len(self.instance.chance)
-        terms.per_scenario += self.penalty * self.shortage.sum(axis=1)
+        terms.per_scenario += self.cost.sum(axis=1)
 
     def describe(self, operation: Operation, costs: dict[str, Floats], description: Description) -> None:
         backups: dict[tuple[str, ...], Row] = {}
@@ -105,14 +107,13 @@ class Failures(Part):
         operation = Operation(instance, replace(design, **working), chance=np.ones(len(instance.chance)))
         missing = np.ones(instance.demand.shape, dtype=bool)
         missing[operation.place] = False
-        lost_demand = self.study.parameters.periods_per_year * instance.demand * missing
-        unserved = float(operation.expected(lost_demand).sum())
+        unserved = operation.expected(self.study.parameters.periods_per_year * instance.demand * missing)
         tables = [table for name, table in operation.costs().items() if name != "shortage"]
         cost = sum((operation.expected(table) if table.ndim > 1 else table).sum() for table in tables)
         return {
             "site": None if lost is None else self.study.sites.ids[lost],
-            "cost": finite(cost + self.penalty * unserved),
-            "unserved": unserved,
+            "cost": finite(cost + (unserved @ self.penalty).sum()),
+            "unserved": float(unserved.sum()),
         }
 
 

@@ -407,7 +407,7 @@ class _Plans:
             return patterns, np.where(first < 0, math.inf, self._lengths(first)).max(axis=(1, 2), initial=0)
         price = np.array([row["unserved_cost"] for row in problem.customers])
         unserved = np.where(price < math.inf, self.demand * np.nan_to_num(price, posinf=0), math.inf)
-        lost = given["shortage_penalty"] * problem.lost * self.demand.sum()
+        lost = problem.lost * (self.demand @ [row["shortage_penalty"] for row in problem.customers]).sum()
         return patterns, given["periods_per_year"] * (
             lost + np.where(first < 0, unserved, 0).sum(axis=(1, 2))
         )

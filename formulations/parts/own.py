@@ -128,6 +128,8 @@ def with_own_rows(program: Program) -> Composite | None:
     matrix, limit = sparse.vstack([matrix, -matrix[:equal]], format="csc"), np.append(limit, -limit[:equal])
     matrix.eliminate_zeros()
     problem, offsets = model.decomposition(), data["param_prob"].var_id_to_col
+    if offsets.keys() - known:
+        return None  # cvxpy states some linear atoms, such as cumsum, with variables of its own.
 
     def columns(name: str, size: int) -> sparse.csr_array:
         first = offsets.get(variables[name].id) if name in variables else None

@@ -60,6 +60,21 @@ class Suppliers(Part):
                 lead_time=facilities.columns["lead_time"] + waiting,
             )
         )
+        if len(self.stranded):
+            self._require_reach()
+
+    def _require_reach(self) -> None:
+        """Refuse a customer that must be served, and whose sites nobody can supply."""
+        facilities, customers = self.instance.facilities, self.study.customers
+        usable = np.bincount(facilities.site, facilities.status >= 0) > 0
+        for lanes in set(self.instance.lanes):
+            reached = np.isfinite(customers.unserved_cost)
+            reached[lanes.customer[usable[lanes.site]]] = True
+            for i in np.flatnonzero(~reached):
+                raise InputError(
+                    f'customer "{customers.ids[i]}" cannot be reached: none of its sites has a lane from a '
+                    "supplier; give one in supply_distances"
+                )
 
     def _choices(self) -> Ints:
         """Choices × commodities: who supplies each."""

@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from conicloc import evaluate
+from conicloc import InputError, evaluate
 from tests import enumeration
 from tests.random_parts import FIVE
 from tests.random_studies import FEATURES, as_study, combined
@@ -66,3 +66,15 @@ def test_additions_in_the_named_models(seed, model):
 def test_evaluate_measures_regret_from_the_studys_own_optima(seed):
     features = ["scenarios", "commodities", "options", "suppliers"]
     check(combined(seed, features, regret=True, risk="worst-case", shared_assignment=True), ["auto"])
+
+
+@pytest.mark.parametrize("method", ["auto", "cuts"])
+def test_a_customer_whose_sites_have_no_supplier(method):
+    document = combined(1, ["suppliers", "scenarios"], size=(3, 3), regret=False)
+    document["supply_distances"] = [[None, None], [1, 2], [2, None]]
+    for row in (document, *document["scenarios"]):
+        row["distances"] = [[1, 2, 3], [3, 2, 1], [1, None, None]]
+    with pytest.raises(InputError, match='customer "c2" cannot be reached: none of its sites has'):
+        solved(document, method)
+    document["customers"][2]["unserved_cost"] = 7
+    enumeration.assert_solved(document, solved(document, method))

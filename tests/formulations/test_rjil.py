@@ -87,3 +87,13 @@ def test_a_site_cannot_back_itself_up():
     model = model_of(as_study(random_studies.rjil(1, customers=1, sites=2, plain=True, levels=2)))
     design = Design.of(np.array([True, True]), np.zeros(2, int), np.ones(2, int), np.arange(2))
     assert model.violations(design) == ['customer "c0" has site "s1" at several levels']
+
+
+@pytest.mark.parametrize("method", ["auto", "cuts"])
+def test_a_customers_own_shortage_penalty_wins(method):
+    document = random_studies.combined(2, ["failures", "scenarios"], shortage_penalty=3, regret=False)
+    usual = enumeration.optimum(document)
+    document["customers"][0]["shortage_penalty"] = 5000
+    result = solved(document, method)
+    assert result.objective > usual
+    enumeration.assert_solved(document, result)

@@ -140,6 +140,8 @@ class Tree:
         # One design is left. If it is feasible and better, the run takes it.
         if self.bounding.whole:
             self.bounding.search.offer(problem.design(problem.status > 0, problem.site))
+        # With other lanes at hand, the local search could leave it for a worse one.
+        self.solver.relaxation.narrow(problem)
         self.bounding.offer(self.solver.improve(problem.status > 0, problem.site))
         self.bounding.prune(self.bounding.upper)
         return []

@@ -1,0 +1,114 @@
+"""No bound, fixing or propagation rules out a design that costs less than the cutoff.
+
+A solve hides such a fault whenever its heuristic has the optimum already. So here the tree is given a cutoff
+just above a known design, is offered nothing, and has to follow that design all the way down.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from conicloc.formulations.catalog import model_of
+from conicloc.methods import auto
+from conicloc.methods.lagrangian.bounding import Bounding
+from conicloc.methods.lagrangian.method import solve_root
+from conicloc.methods.lagrangian.propagation import propagate
+from conicloc.methods.lagrangian.solver import LagrangianSolver
+from conicloc.methods.lagrangian.tree import Tree
+from conicloc.methods.options import Options
+from conicloc.methods.search import Search
+from conicloc.solving.solve import prepared
+from tests.random_studies import as_study, combined
+
+
+class Reached(Exception):
+    pass
+
+
+class Blind(Bounding):
+    cutoff = upper = magnitude = None
+
+    def offer(self, solution):
+        return False
+
+
+class Following(Tree):
+    def __init__(self, solver, design):
+        self.design = design
+        super().__init__(solver)
+
+    def holds(self, problem):
+        open = problem.opened(self.design)
+        home_open = open if problem.home is None else problem.by_home(open)[problem.home] > 0
+        return (
+            not np.where(open, problem.status < 0, problem.status > 0).any()
+            and problem.min_sites <= open.sum() <= problem.max_sites
+            and (problem.required is None or home_open[problem.required].all())
+            and problem.shares_of(self.design).sum() == problem.items
+        )
+
+    def _push(self, node):
+        if self.holds(problem := node.problem()):
+            super()._push(replace(node, problem=lambda: problem))
+
+    def _children(self, problem, usage, shares):
+        if self.holds(problem) and problem.status.all() and len(problem.site) == problem.items:
+            raise Reached
+        return super()._children(problem, usage, shares)
+
+    def _solve_parts(self, problem):
+        if self.holds(problem):
+            raise Reached
+
+
+def survives(model, margin):
+    """Whether the heuristic's design is left in the tree; None if there is no design."""
+    first = Search(model, 60, 1e-6)
+    prepared(first)
+    solve_root(first, Options())
+    if first.design is None:
+        return None
+    bounding = Blind.of(Search(first.model, 60, 0))
+    bounding.cutoff = bounding.upper = first.objective + margin * first.magnitude
+    bounding.magnitude, bounding._integral = first.magnitude, False
+    solver = LagrangianSolver(bounding, bounding.problem, Options())
+    if not bounding.problem.weighting.confidence:
+        solver.root()
+        solver.fix(thorough=True)
+    with suppress(Reached):
+        Following(solver, first.design).search()
+        return False
+    return True
+
+
+@pytest.mark.parametrize(
+    "features",
+    [
+        ("options", "site_limits", "closing", "count"),
+        ("suppliers", "site_limits", "service", "unserved"),
+        ("correlation", "min_throughput", "failures"),
+        ("min_throughput", "options", "congestion"),
+        ("scenarios", "together", "budget", "capacity"),
+        ("commodities", "max_throughput", "apart", "lead_time_sd"),
+    ],
+    ids=" ".join,
+)
+def test_a_design_below_the_cutoff_is_never_ruled_out(features):
+    studies = (combined(seed, features, size=(10, 6), regret=False) for seed in range(3))
+    outcomes = [survives(model_of(as_study(document)), 1e-7) for document in studies]
+    assert any(outcomes)
+    assert False not in outcomes
+
+
+@pytest.mark.parametrize("seed", [10, 11, 14])
+def test_the_last_design_of_a_node_is_costed_before_it_is_pruned(seed):
+    search = Search(model_of(as_study(combined(seed, ["max_throughput"], "scd", size=(8, 4)))), 60, 1e-6)
+    auto.solve(search, Options())
+    part = propagate(search.model.decomposition().with_sites(search.design.open).only(0))
+    bounding = Bounding(search, part, whole=False)
+    tree = Tree(LagrangianSolver(bounding, part, Options()))
+    leaf = part.restrict(part.shares_of(search.design) > 0)
+    assert not tree._children(leaf, np.zeros(len(part.fixed)), tree.solver.relaxation.shares())
+    assert bounding.pruned == pytest.approx(search.objective - search.costs["fixed"])
