@@ -90,8 +90,9 @@ class LinearProgram:
                 return None
             if highs.getModelStatus() == statuses.kOptimal:
                 return self._vertex()
+            if highs.getModelStatus() == statuses.kTimeLimit:
+                raise Stop("time_limit")
             highs.clearSolver()
-        self.search.check()
         raise self._failure()
 
     def _vertex(self) -> Vertex:

@@ -165,3 +165,9 @@ def test_bad_input_names_its_place(change, message):
 def test_there_is_no_cone_program():
     with pytest.raises(InputError, match="not convex"):
         conicloc.formulate(TraumaStudy(**BOOK))
+
+
+@pytest.mark.parametrize("analysis", ["value", "frontier", "out_of_sample"])
+def test_the_analyses_of_scenarios_refuse_it(analysis):
+    with pytest.raises(InputError, match="model is trauma"):
+        getattr(conicloc.uncertainty, analysis)(TraumaStudy(**BOOK))

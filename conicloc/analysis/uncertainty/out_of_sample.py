@@ -11,7 +11,7 @@ import numpy as np
 
 from conicloc.analysis.budget import Budget
 from conicloc.analysis.evaluation.fixed_design import read_given
-from conicloc.analysis.uncertainty.scenario_costs import scenario_costs, variant
+from conicloc.analysis.uncertainty.scenario_costs import require_scenario_model, scenario_costs, variant
 from conicloc.common.arrays import Floats
 from conicloc.common.checks import require_whole
 from conicloc.common.interrupts import second_press_raises
@@ -88,6 +88,7 @@ def out_of_sample(
     if not (is_number(level) and 0 < level < 1):
         raise InputError(f"level is {level!r}; give a number between 0 and 1, such as 0.95")
     # Under scd the scenarios are not held side by side, so memory does not limit their number.
+    require_scenario_model(study)
     fresh = variant(study, "scd", **_fresh(study, scenarios, count, seed))
     sample, notes = fresh.scenarios, list(fresh.notices)
     assert sample is not None

@@ -13,17 +13,21 @@ from conicloc.formulations.parts.site_rules import SITE_RULES
 from conicloc.formulations.stochastic import Scenarios
 
 
-def variant(study: Study, model: str, **changes: object) -> Study:
-    """The study under `scd` or `stochastic`, which must not drop a part of its own model, or `integrated`."""
-    if study.model == "integrated":
-        return study.replace(**changes)
-    if study.sites.congestion_cost.any():
-        raise InputError("the model stochastic has no congestion; add --model integrated")
-    if study.model not in ("scd", "stochastic"):
+def require_scenario_model(study: Study) -> None:
+    if study.model not in ("scd", "stochastic", "integrated"):
         raise InputError(
             f"model is {study.model}, and scenarios belong to the models scd and stochastic; "
             "add --model stochastic or --model integrated"
         )
+
+
+def variant(study: Study, model: str, **changes: object) -> Study:
+    """The study under `scd` or `stochastic`, which must not drop a part of its own model, or `integrated`."""
+    require_scenario_model(study)
+    if study.model == "integrated":
+        return study.replace(**changes)
+    if study.sites.congestion_cost.any():
+        raise InputError("the model stochastic has no congestion; add --model integrated")
     return study.replace(model=model, **changes)
 
 

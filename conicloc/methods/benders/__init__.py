@@ -54,6 +54,14 @@ class BranchAndCut:
     def cutoff(self) -> float:
         return cutoff(self.search)
 
+    @property
+    def incumbent(self) -> Floats | None:
+        design = self.search.design
+        return self.stages.point(design) if isinstance(design, Stocked) else None
+
+    def settles(self, bound: float) -> bool:
+        return bound >= self.cutoff or self.search.closed
+
     def run(self) -> None:
         if self.stages.links:
             self.learn_from_free_links()
@@ -63,9 +71,7 @@ class BranchAndCut:
 
     def solve_root(self) -> Floats:
         """Bound it roughly, and dive. Returns the values of stock behind that bound."""
-        design = self.search.design
-        start = self.stages.point(design) if isinstance(design, Stocked) else None
-        solution = self.converge(self.root, _ROUGH, start, proves=True)
+        solution = self.converge(self.root, _ROUGH, self.incumbent, proves=True)
         prices = self.master.prices()
         self.dive(self.root, solution)
         return prices
@@ -106,7 +112,7 @@ class BranchAndCut:
                 self.search.prove(bound)
             whole, rest = not len(self.stages.fractional(x)), least - bound
             near = rest <= (_TAIL * (self.cutoff - bound) if gap is None else gap * abs(bound))
-            if bound >= self.cutoff or (near and (gap is not None or not whole)):
+            if self.settles(bound) or (near and (gap is not None or not whole)):
                 break
             if np.array_equal(x, point):
                 break  # Its cuts are in the LP already.
@@ -131,12 +137,13 @@ class BranchAndCut:
 
     def expand(self, node: Ints) -> list[tuple[float, Ints | None]]:
         """A node's children. Binaries that reduced costs rule out are fixed in both."""
-        if (solution := self.converge(node, proves=node is self.root)) is None:
+        root = node is self.root
+        if (solution := self.converge(node, best=self.incumbent if root else None, proves=root)) is None:
             return []
         number, bound, x = int(self.search.statistics["nodes"] or 0), solution.bound, solution.x
-        if bound < self.cutoff and number.bit_count() == 1:
+        if not self.settles(bound) and number.bit_count() == 1:
             self.dive(node, solution)
-        if bound >= self.cutoff or not len(undecided := self.stages.fractional(x)):
+        if self.settles(bound) or not len(undecided := self.stages.fractional(x)):
             return [(bound, None)]
         flipped = bound + np.abs(solution.reduced_cost)
         fixed = (flipped >= self.cutoff) & (node[0] < node[1]) & (x == x.round())[self.stages.binaries]
