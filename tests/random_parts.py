@@ -11,7 +11,7 @@ from tests.enumeration import PARTS as INVENTORY_MODELS
 
 RISKS = ("expectation", "worst-case", "var", "cvar")
 FIVE = ("capacity", "correlation", "failures", "scenarios", "commodities")
-ON_SITES = ("site_limits", "count", "spacing", "budget")
+_RUNNING = ("handling", "lead_time_sd", "congestion", "unserved", "options", "suppliers")
 _NEEDS = {
     "cscd": "capacity",
     "cfl": "capacity",
@@ -27,10 +27,7 @@ def applies(feature, model):
     if feature in FIVE:
         return feature in INVENTORY_MODELS.get(model, ()) or feature == _NEEDS.get(model)
     if model in ("p-center", *COVERING):
-        return feature in (*ON_SITES, "min_throughput", "max_throughput") or (feature, model) == (
-            "closing",
-            "set-cover",
-        )
+        return feature not in _RUNNING and (feature != "closing" or model == "set-cover")
     if feature == "congestion":
         return model in ("scd", "multi-commodity", "integrated")
     if feature == "congestion":

@@ -129,3 +129,8 @@ def test_the_rules_that_are_named_conflict_and_each_is_needed(seed):
     rules = [rule for rule in document["rules"] if rule["rule"] in named]
     assert not feasible(document | {"rules": rules})
     assert all(feasible(document | {"rules": [rule for rule in rules if rule is not out]}) for out in rules)
+
+
+def test_a_coverage_distance_that_is_too_short():
+    note = note_of(eight_shops("set-cover", coverage_distance=50, max_sites=2))
+    assert "max_sites 2" not in note and note.endswith("with coverage_distance at 54.9")

@@ -9,6 +9,7 @@ import numpy as np
 
 from conicloc.common.arrays import Floats
 from conicloc.data.rules import Rule
+from conicloc.data.settings import LARGEST
 from conicloc.data.study import Study
 
 _LOWER = ("min", "share", "min_sites", "min_throughput")
@@ -59,7 +60,7 @@ def _parameters(study: Study, median: bool) -> Iterator[Limit]:
 
     free: dict[str, float | None] = dict.fromkeys(("max_distance", "min_sites", "max_sites"))
     if study.model == "set-cover":
-        free["coverage_distance"] = study.replace(max_distance=None).lanes.distance.max(initial=0)
+        free["coverage_distance"] = LARGEST
     if study.model in ("p-center", "max-cover", "mexclp"):
         free["p"] = len(study.sites)
     for name, loosest in free.items():

@@ -14,9 +14,16 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.data.study import Study
 from conicloc.errors import InputError
 from conicloc.formulations.classical.required import required
+from conicloc.formulations.classical.ufl import UFL
 from conicloc.formulations.design import Design
-from conicloc.formulations.inventory import ROOM_TOLERANCE
-from conicloc.formulations.location import SHARE_TOLERANCE, SITE_LIMITS, LocationModel, loads, site_rows
+from conicloc.formulations.location import (
+    SHARE_TOLERANCE,
+    SITE_LIMITS,
+    LocationModel,
+    finite,
+    loads,
+    site_rows,
+)
 from conicloc.formulations.model import Description
 from conicloc.formulations.parts.site_rules import (
     SITE_RULES,
@@ -29,7 +36,7 @@ LIMITS = (*SITE_LIMITS, "min_throughput", "max_throughput", "rules")
 
 
 class CoveringModel(LocationModel):
-    """The open sites decide the objective, unless throughput is limited: then the assignment matters too."""
+    """The open sites decide the objective, unless limits or rules bear on the assignment too."""
 
     def __init__(self, study: Study, radius: float | None = None) -> None:
         super().__init__(study)
@@ -41,17 +48,12 @@ class CoveringModel(LocationModel):
         near = lanes.distance <= self.radius
         # The lanes that cover.
         self.customer, self.site, self.distance = lanes.customer[near], lanes.site[near], lanes.distance[near]
-        self.limited = bool(sites.min_throughput.any() or np.isfinite(sites.max_throughput).any())
+        throughput = sites.min_throughput.any() or np.isfinite(sites.max_throughput).any()
+        self.limited = bool(throughput) or any(rule.rule not in SITE_RULES for rule in study.rules)
         self.rule_rows = site_rule_rows(study)
 
     def _refuse_other_parts(self) -> None:
         study, way_out = self.study, "or use ufl or p-median with a max_distance"
-        for rule in study.rules:
-            if rule.rule not in SITE_RULES:
-                raise InputError(
-                    f'the rule "{rule.name}" is about assignments, and {self.name} takes only rules about '
-                    f"sites (count, spacing, budget); leave it out, {way_out}"
-                )
         for table in sorted(study.given & {"options", "suppliers"}):
             raise InputError(
                 f"{self.name} has no running costs to choose {table} by; leave them out, {way_out}"
@@ -61,6 +63,16 @@ class CoveringModel(LocationModel):
                 f"{self.name} must reach every customer, so it takes no unserved_cost; "
                 "leave that out, or use max-cover"
             )
+
+    @cached_property
+    def assignment(self) -> UFL:
+        """`ufl` on the covering lanes, for its constraints alone. In it anyone may go unserved."""
+        given = self.study.parameters
+        longest = min(self.radius, np.inf if given.max_distance is None else given.max_distance)
+        changes = {"max_distance": finite(longest), "max_sites": self.max_sites, "sourcing": "single"}
+        return UFL(
+            self.study.replace(model="ufl", fixed_cost=given.fixed_cost or 0, unserved_cost=0, **changes)
+        )
 
     @cached_property
     def covers(self) -> sparse.csr_array:
@@ -111,6 +123,9 @@ class CoveringModel(LocationModel):
             open[merits.argmax()] = True
         return self.assigned(open)
 
+    def violations(self, design: Design) -> list[str]:
+        return self.assignment.violations(design) if self.limited else super().violations(design)
+
     def site_violations(self, design: Design) -> list[str]:
         return super().site_violations(design) + site_rule_violations(self.study, design.open)
 
@@ -125,23 +140,10 @@ class CoveringModel(LocationModel):
     def service_violations(self, design: Design) -> list[str]:
         customers = self.study.customers
         served = np.bincount(design.customer, design.share, len(customers))
-        due = served > 0 if self.limited else self.coverage(design.open) > 0
+        wrong = (self.coverage(design.open) > 0) & (np.abs(served - 1) > SHARE_TOLERANCE)
         return [
             f'customer "{customers.ids[i]}" is covered, but has {served[i]:.6g} of its demand assigned, not 1'
-            for i in np.flatnonzero(due & (np.abs(served - 1) > SHARE_TOLERANCE))
-        ] + self._throughput_violations(design)
-
-    def _throughput_violations(self, design: Design) -> list[str]:
-        sites, load = self.study.sites, loads(self.study, design)
-        faults = {
-            ("below", "min_throughput"): design.open & (load < sites.min_throughput * (1 - ROOM_TOLERANCE)),
-            ("above", "max_throughput"): load > sites.max_throughput * (1 + ROOM_TOLERANCE),
-        }
-        return [
-            f'site "{sites.ids[j]}" serves {load[j]:,.12g}, '
-            f"{side} its {name} of {getattr(sites, name)[j]:,.12g}"
-            for (side, name), wrong in faults.items()
-            for j in np.flatnonzero(wrong)
+            for i in np.flatnonzero(wrong)
         ]
 
     def served(self, design: Design) -> Bools:
@@ -151,5 +153,8 @@ class CoveringModel(LocationModel):
 
     def describe(self, design: Design) -> Description:
         policies = site_rows(self.study, design, {"demand": loads(self.study, design)})
-        rules = [check.row() for check in site_rule_checks(self.study, design.open)]
+        if self.limited:
+            rules = self.assignment.describe(design).tables.get("rules")
+        else:
+            rules = [check.row() for check in site_rule_checks(self.study, design.open)]
         return replace(super().describe(design), policies=policies, tables={"rules": rules} if rules else {})

@@ -2,7 +2,7 @@
 
 max Σ_i μ_i U_i, with U_i ≤ Σ_j a_ij X_j, U_i ≤ 1 and Σ_j X_j ≤ p
 
-Under limits on throughput, also U_i ≤ Σ_j Y_ij: a customer counts only if it is assigned, whole.
+Where the assignment is limited, also U_i ≤ Σ_j Y_ij: a customer counts only if it is assigned, whole.
 """
 
 from dataclasses import replace

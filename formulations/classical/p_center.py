@@ -36,12 +36,10 @@ class PCenter(CoveringModel):
         import cvxpy as cp
 
         from conicloc.formulations.classical.reach import Reach
-        from conicloc.formulations.network import totals
 
         reach, longest = Reach(self, assigning=True), cp.Variable(nonneg=True, name="longest")
         unit = self.trivial_bound() or self.distance.max() or 1.0
-        lengths = totals(self.customer, len(self.study.customers), self.distance / unit) @ reach.assign
-        return reach.program(cp.Minimize(unit * longest), [reach.served == 1, lengths <= longest])
+        return reach.program(cp.Minimize(unit * longest), [reach.served == 1, reach.length / unit <= longest])
 
     def costs(self, design: Design) -> dict[str, float]:
         if not self.served(design).all():
@@ -69,9 +67,9 @@ class PCenter(CoveringModel):
 
         return self.greedy(merit, open)
 
-    def service_violations(self, design: Design) -> list[str]:
+    def violations(self, design: Design) -> list[str]:
         ids, left = self.study.customers.ids, np.flatnonzero(~self.served(design))
-        return super().service_violations(design) + [f'customer "{ids[i]}" is not served' for i in left]
+        return super().violations(design) + [f'customer "{ids[i]}" is not served' for i in left]
 
 
 class Within(CoverAll):

@@ -54,9 +54,9 @@ class CoverAll(CoveringModel):
         others = f", nor of {len(lonely) - 1:,} more" if len(lonely) > 1 else ""
         return f'no site that may open has a lane within {self.radius:,.6g} of customer "{lonely[0]}"{others}'
 
-    def service_violations(self, design: Design) -> list[str]:
+    def violations(self, design: Design) -> list[str]:
         uncovered = [f'customer "{name}" is not covered' for name in self._uncovered(self.served(design))]
-        return super().service_violations(design) + uncovered
+        return super().violations(design) + uncovered
 
     def _uncovered(self, covered: Bools) -> list[str]:
         return [self.study.customers.ids[i] for i in np.flatnonzero(self.needed & ~covered)]

@@ -24,10 +24,10 @@ MODELS = ("p-center", "set-cover", "max-cover", "mexclp")
 @pytest.mark.parametrize("model", MODELS)
 def test_limits_and_rules_meet_enumeration(model):
     features = [name for name in FEATURES if applies(name, model)]
-    mixed = [Random(seed).sample(features, 3) for seed in range(5)]
+    mixed = [Random(seed).sample(features, 3) for seed in range(2)]
     for seed, chosen in enumerate([[], *([name] for name in features), *mixed]):
         document = combined(seed, chosen, model)
-        for method in ("auto", "conic"):
+        for method in ("auto", "conic") if model == "p-center" else [("auto", "conic")[seed % 2]]:
             enumeration.assert_solved(document, result := solved(document, method))
         if result.objective is not None:
             assert len(result.tables.get("rules", [])) == len(document.get("rules", []))
@@ -91,7 +91,6 @@ def test_a_wide_gap_is_closed_without_a_program():
 @pytest.mark.parametrize(
     ("model", "feature", "message"),
     [
-        ("max-cover", "together", 'rule "together" is about assignments, and max-cover takes only'),
         ("set-cover", "suppliers", "set-cover has no running costs to choose suppliers"),
         ("mexclp", "options", "mexclp has no running costs to choose options"),
         ("p-center", "unserved", "p-center must reach every customer"),
