@@ -47,7 +47,7 @@ class Reach:
         ufl, customers = self.model.assignment, len(self.model.study.customers)
         program, lanes = ufl.program(), LaneTable(ufl.instance, ufl.decomposition())
         assign, distance = program.variables["assign"], np.where(lanes.served, lanes.distance, 0)
-        self.served = totals(lanes.customer, customers, 1.0 * lanes.served) @ assign
+        self.served = totals(lanes.customer, customers, lanes.served.astype(float)) @ assign
         self.length = totals(lanes.customer, customers, distance) @ assign
         # Without options, each site is its own facility.
         own = np.arange(len(ufl.study.sites))

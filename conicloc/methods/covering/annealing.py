@@ -63,7 +63,9 @@ def anneal(
     status, (rows, limits) = model.study.sites.status, model.rule_rows
     movable, coverage = np.flatnonzero(open & (status == 0)), model.coverage(open)
     state = _State(
-        *map(_Rows.of, (model.covers.T, model.covers, rows.T)),
+        customers=_Rows.of(model.covers.T),
+        sites=_Rows.of(model.covers),
+        rules=_Rows.of(rows.T),
         demand=demand.copy(),
         benefit=benefit,
         free=~open & (status == 0),

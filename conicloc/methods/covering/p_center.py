@@ -73,7 +73,7 @@ def _improve_design(search: Search, model: PCenter, radii: Floats) -> None:
 def _raise_bound(search: Search, model: PCenter, radii: Floats) -> Bools:
     """Rule out radii by weights on the customers, of which no p sites cover all. Says who has had weight."""
     usable, high = model.study.sites.status >= 0, min(search.objective, radii[-1])
-    needed = np.arange(len(model.study.customers)) == 0
+    needed: Bools = np.arange(len(model.study.customers)) == 0
     while (k := _middle(radii, search.bound, high)) is not None:
         search.check()
         covers = Within(model, radii[k], needed).covers[:, usable]
