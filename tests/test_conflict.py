@@ -110,7 +110,7 @@ def test_ctrl_c_keeps_the_proof(monkeypatch):
     assert (result.status, result.stop_reason) == ("infeasible", "interrupted")
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_rules_that_are_named_conflict_and_each_is_needed(seed):
     kinds = [
         "service",

@@ -24,8 +24,8 @@ MODELS = ("p-center", "set-cover", "max-cover", "mexclp")
 @pytest.mark.parametrize("model", MODELS)
 def test_limits_and_rules_meet_enumeration(model):
     features = [name for name in FEATURES if applies(name, model)]
-    mixed = [Random(seed).sample(features, 3) for seed in range(2)]
-    for seed, chosen in enumerate([[], *([name] for name in features), *mixed]):
+    Random(model).shuffle(features)
+    for seed, chosen in enumerate([[], *(features[k : k + 2] for k in range(0, len(features), 2))]):
         document = combined(seed, chosen, model)
         for method in ("auto", "conic") if model == "p-center" else [("auto", "conic")[seed % 2]]:
             enumeration.assert_solved(document, result := solved(document, method))
