@@ -7,6 +7,8 @@ from conicloc.cuts.inequalities.relaxation import Relaxation
 from conicloc.cuts.reduction.implication import choice_rows
 
 _OFF, _FAST = SCIP_PARAMSETTING.OFF, SCIP_PARAMSETTING.FAST
+# With more entries under tangents, strong branching costs more than it saves.
+_MANY = 500
 _BRIEF_BRANCHING = {
     "branching/relpscost/maxreliable": 1,
     "branching/relpscost/maxlookahead": 2,
@@ -52,7 +54,9 @@ def choose_strategy(model: Model, relaxation: Relaxation, started: bool, careful
             # The LP is mostly tangents, from which SCIP derives only dense and shallow cuts. A restart
             # would lose them, and solve the first LP anew.
             model.setSeparating(_OFF)
-            model.setParams(_BRIEF_BRANCHING | {"separating/maxroundsroot": 8, "presolving/maxrestarts": 0})
+            model.setParams({"separating/maxroundsroot": 8, "presolving/maxrestarts": 0})
+            if len(relaxation.outer) > _MANY:
+                model.setParams(_BRIEF_BRANCHING)
         else:
             model.setParams({f"separating/{name}/freq": 0 for name in ("aggregation", "gomory", "zerohalf")})
             model.setParams(_PLUNGING)
