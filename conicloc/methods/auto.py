@@ -28,7 +28,7 @@ def solve(search: Search, options: Options) -> StopReason:
         return conic.solve_with_cuts(search, options)
     from conicloc.methods.handover import hand_over
     from conicloc.methods.lagrangian.method import solve_root
-    from conicloc.methods.lagrangian.tree import Tree
+    from conicloc.methods.lagrangian.tree import NoDesign, Tree
 
     solver, reason = solve_root(search, options)
     if solver is None:
@@ -36,7 +36,14 @@ def solve(search: Search, options: Options) -> StopReason:
     bounding, problem = solver.bounding, solver.problem
     # Branches rule out designs that SCIP will see again, so only the root's exclusions count for it.
     pruned, multiplier = bounding.pruned, solver.relaxation.best().item
-    ended = options.tuning.tree and not problem.divisible and _branch(Tree(solver), search, problem)
+    lanes = len(problem.site)
+    patience = _TRIAL[0] / 5 + _TRIAL[1] * lanes / problem.parts if lanes <= _SCIP_LANES else math.inf
+    try:
+        ended = (
+            options.tuning.tree and not problem.divisible and _branch(Tree(solver, patience), search, problem)
+        )
+    except NoDesign:
+        ended = False
     # The tree ends with a gap only where its rows are looser than the model's.
     if ended and (search.closed or search.infeasible or problem.rows is None):
         return "completed"

@@ -10,13 +10,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from conicloc import Study
 from conicloc.formulations.catalog import model_of
 from conicloc.methods import auto
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.method import solve_root
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.solver import LagrangianSolver
-from conicloc.methods.lagrangian.tree import Tree
+from conicloc.methods.lagrangian.tree import NoDesign, Tree, solve_parts
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 from conicloc.solving.solve import prepared
@@ -112,3 +113,16 @@ def test_the_last_design_of_a_node_is_costed_before_it_is_pruned(seed):
     leaf = part.restrict(part.shares_of(search.design) > 0)
     assert not tree._children(leaf, np.zeros(len(part.fixed)), tree.solver.relaxation.shares())
     assert bounding.pruned == pytest.approx(search.objective - search.costs["fixed"])
+
+
+def test_the_search_of_a_scenario_that_shows_no_design_can_be_given_up():
+    """In one scenario no set of whole customers gives both sites their least throughput."""
+    demand = np.arange(2, 42, 2)
+    odd = np.append(demand[:-1], 42)
+    customers = {"id": range(20), "demand": demand}
+    sites = {"id": ["a", "b"], "fixed_cost": [1, 1], "min_throughput": [211, 211], "status": ["open", "open"]}
+    scenarios = [{"id": "odd", "demand": odd}, {"id": "high", "demand": 2 * demand}]
+    study = Study(customers, sites, np.ones((20, 2)), model="stochastic", scenarios=scenarios)
+    search = Search(model_of(study), 60, 1e-6)
+    with pytest.raises(NoDesign):
+        solve_parts(search, search.model.decomposition(), Options(), patience=1e5)

@@ -25,6 +25,10 @@ _MEMORY = 40_000_000
 _NODE_WORK = 20_000
 
 
+class NoDesign(Exception):
+    """With the sites chosen, a scenario has shown neither a design nor that it has none."""
+
+
 @dataclass(frozen=True)
 class _Node:
     bound: float
@@ -38,8 +42,10 @@ class _Node:
 class Tree:
     """Best first, from where the solver stands. `search` can be called again to go on."""
 
-    def __init__(self, solver: LagrangianSolver) -> None:
+    def __init__(self, solver: LagrangianSolver, patience: float = math.inf) -> None:
+        """For `patience`, see `solve_parts`. The tree cannot go on after `NoDesign`."""
         self.solver, self.bounding, self.root = solver, solver.bounding, solver.problem
+        self.patience = patience
         self.weighting = self.bounding.problem.weighting
         self._heap: list[tuple[float, int, _Node]] = []
         self._dive: list[_Node] = []
@@ -147,7 +153,7 @@ class Tree:
         return []
 
     def _solve_parts(self, problem: Decomposition) -> None:
-        if (outcome := solve_parts(self.bounding.search, problem, self.solver.options)) is not None:
+        if outcome := solve_parts(self.bounding.search, problem, self.solver.options, self.patience):
             solution, bounds = outcome
             fixed = problem.constant + float(problem.fixed @ solution.open)
             self.bounding.offer(
@@ -156,16 +162,23 @@ class Tree:
             self.bounding.prune(fixed + self.weighting.value(bounds))
 
 
-def solve_parts(search: Search, problem: Decomposition, options: Options) -> tuple[Solution, Floats] | None:
-    """With every site decided: the best assignment, and a bound for each scenario. None if there is none."""
+def solve_parts(
+    search: Search, problem: Decomposition, options: Options, patience: float = math.inf
+) -> tuple[Solution, Floats] | None:
+    """With every site decided: the best assignment, and a bound for each scenario. None if there is none.
+
+    Raises `NoDesign` if a part has priced `patience` lanes in vain.
+    """
     solutions, bounds = [], []
     for index in range(problem.parts):
         if (part := propagate(problem.only(index))) is None:
             return None
         bounding = Bounding(search, part, whole=False)
         solver = LagrangianSolver(bounding, part, replace(options, tuning=Options().tuning))
-        if solver.root() != "completed":
-            Tree(solver).search()
+        if solver.root() != "completed" and not (tree := Tree(solver)).search(patience):
+            if bounding.best is None:
+                raise NoDesign
+            tree.search()
         if bounding.best is None:
             return None
         solutions.append(bounding.best)
