@@ -41,6 +41,11 @@ class Rows:
         )
 
     @cached_property
+    def of_sites(self) -> sparse.csr_array:
+        """Rows × sites."""
+        return self.sites.T.tocsr()
+
+    @cached_property
     def size(self) -> Floats:
         """Each row's largest coefficient."""
         size = np.zeros(len(self.limit))

@@ -35,6 +35,25 @@ def _load(p: Packed, loads: Floats, pool: int, item: int, sign: float, root: int
     return float(max(loads[pool, root] + sign * p.weight[item, root], 0.0))
 
 
+@inlined
+def single_cost(
+    p: Packed, loads: Floats, pool: int, item: int, sign: float, dearest: float
+) -> tuple[float, float]:
+    """The cost and throughput of `cell_cost` in closed form, for a cell that holds one plain stock."""
+    stock = p.stocks[pool, 0]
+    demand = stock["demand_unit"] * _load(p, loads, pool, item, sign, stock["demand_root"])
+    variance = stock["variance_unit"] * _load(p, loads, pool, item, sign, stock["variance_root"])
+    orders, holding, safety = (
+        2 * stock["ordering"] * demand,
+        stock["holding"],
+        stock["safety"] * sqrt(variance),
+    )
+    room = p.sites[pool // p.blocks]["capacity"] - stock["lead_time"] * demand - safety
+    rent = min(max(orders / room**2 - holding, 0.0), 2 * dearest) if room > 0 else 2 * dearest
+    cost = sqrt(orders * (holding + rent)) - (rent * room / 2 if rent else 0.0) + holding * safety
+    return cost + stock["congestion"] * max(demand - stock["threshold"], 0.0) ** 2, demand
+
+
 @inner
 def cell_cost(
     p: Packed, loads: Floats, pool: int, item: int, sign: float, dearest: float

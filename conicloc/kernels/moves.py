@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conicloc.common.arrays import Bools, Floats
-from conicloc.kernels.cells import cell_cost
+from conicloc.kernels.cells import cell_cost, single_cost
 from conicloc.kernels.compiling import inlined, inner
 from conicloc.kernels.packed import Packed, block_of, column_of, entries_of
 
@@ -82,7 +82,10 @@ def _cost_with(p: Packed, plan: Plan, site: int, pool: int, item: int, sign: flo
             cost += p.scale[pool, t] * sqrt(max(plan.pools[pool, t] + sign * p.weight[item, t], 0.0))
         return cost
     limits, state = p.sites[site], plan.state[0]
-    cost, _, throughput = cell_cost(p, plan.pools, pool, item, sign, state["rent"])
+    if p.knapsack:
+        cost, throughput = single_cost(p, plan.pools, pool, item, sign, state["rent"])
+    else:
+        cost, _, throughput = cell_cost(p, plan.pools, pool, item, sign, state["rent"])
     return float(
         cost + state["fine"] * (max(throughput - limits["most"], 0.0) - min(throughput, limits["least"]))
     )

@@ -13,9 +13,13 @@ from conicloc.kernels.packed import Core, Packed
 
 NO_SITES = np.zeros(0, dtype=np.int64)
 # Fines start near what a limit is worth, so that the search weighs it against cost, and rise until it holds.
-_STRICTNESS = 0.5, 1.5, 5, 30, 1e4
+_STRICTNESS = 0.5, 1.5, 5, 30, 1e5, 1e8
+# Where limits are tight all round, lenient fines undo a good packing. These are the places to start from.
+_LENIENT, _STRICT = 0, 4
 # Under limits a search can go on gaining very little for very long. This is its work at the least.
 _BUDGET = 30_000_000
+# What Python spends around one search, as work.
+_CALL = 50_000
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,10 @@ class LocalSearch:
         self.margin = float(fixed.mean() + dearest.mean()) / problem.items * problem.scenarios or 1.0
         """About what it costs to serve an item in another way. Fines are counted in it."""
         self._demand, self._stock = _mean_item(problem)
+        # A knapsack's choices fit as they are, so there the strict start goes first.
+        starts = (_STRICT, _LENIENT) if problem.knapsack else (_LENIENT, _STRICT)
+        self._results: dict[int, list[float]] = {first: [] for first in starts}
+        self._searches = 0
         self._fined = rows is not None or problem.limited
 
     @property
@@ -78,8 +86,10 @@ class LocalSearch:
         hint = np.full(problem.items, -1) if hint is None else hint.astype(np.int64)
         open, savings = self._admissible(packed, open), np.empty(problem.items)
         best: Solution | None = None
-        for strictness in _STRICTNESS if self._fined else _STRICTNESS[:1]:
+        first = self._first_strictness()
+        for strictness in _STRICTNESS[first:] if self._fined else _STRICTNESS[:1]:
             plan.clear(open)
+            plan.state["work"] += _CALL
             if self._fined:
                 self._set_fines(packed, open, strictness, weights, prices)
             if not improve(packed, core, plan, self.sequence, hint, candidates, savings):
@@ -97,7 +107,14 @@ class LocalSearch:
                 if not rented:
                     break
             candidates = candidates if len(candidates) else reserve
+        self._results[first] = [*self._results[first][-3:], best.value if best else np.inf]
         return best
+
+    def _first_strictness(self) -> int:
+        """The start that has done best of late, and now and then the other."""
+        self._searches += 1
+        better, worse = sorted(self._results, key=lambda first: min(self._results[first], default=-np.inf))
+        return worse if self._searches % 5 == 0 else better
 
     def _admissible(self, packed: Packed, open: Bools) -> Bools:
         """These sites as far as their status allows, and of each home the roomiest, or else the cheapest."""
@@ -119,14 +136,14 @@ class LocalSearch:
         plan.state["neighbours"] = self.problem.levels + 3 + min(int(strictness), 20)
         plan.state["budget"] = self.work + _BUDGET + 20 * len(packed.site)
         plan.state["fine"], plan.state["rent"] = margin / self._demand, margin / self._stock
-        plan.state["penalty"] = _STRICTNESS[-1] * self.margin / 100
+        plan.state["penalty"] = 1000 * self.margin
         plan.sites["fixed"] = (
             self.problem.fixed + margin / self._demand * weights.sum() * packed.sites["least"]
         )
         if rows is not None:
             guess = row_units(self.problem, self.margin)
             guess = guess if prices is None else prices + 0.05 * strictness * guess
-            plan.rows["fine"], plan.rows["excess"] = strictness * guess, open @ rows.sites - rows.allowed
+            plan.rows["fine"], plan.rows["excess"] = strictness * guess, rows.of_sites @ open - rows.allowed
 
     def _costs(self, packed: Packed, open: Bools) -> tuple[Floats, bool]:
         """Each scenario's cost of stock, infinite beyond a limit; and whether the search saw it cheaper."""

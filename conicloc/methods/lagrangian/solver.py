@@ -20,7 +20,8 @@ _FIXING_GAP = 0.02
 # A node only has to reach the cutoff, and steps aimed right at it would slow down on the way.
 NODE_OVERSHOOT = 0.3
 _NODE_BATCH = 25
-# The heuristic's work for each lane priced. At this ratio the two take about as long.
+# The heuristic's work for each lane priced. At this ratio the two take about as long; a large
+# tree, whose design is mostly good by then, gives it a quarter of that.
 _HEURISTIC_SHARE = 10
 # Beyond this many items the dual has slow modes, which only a long memory of directions climbs.
 _LARGE = 500
@@ -44,7 +45,7 @@ class LagrangianSolver:
             scale[:] = 1e6 * scale.max()
         self.relaxation = Relaxation(problem, packed, options, prices if start is None else start)
         self.relaxation.rescale(scale, 0.0 if problem.rows is None else row_units(problem, margin))
-        self._repairs = 0
+        self._repairs = self._nodes = 0
 
     @property
     def problem(self) -> Decomposition:
@@ -92,6 +93,7 @@ class LagrangianSolver:
     def node(self, problem: Decomposition, start: Multipliers) -> Solution | None:
         """Ascend at a node of the tree, from its parent's multipliers. Returns the design found there."""
         bounding, relaxation, tuning = self.bounding, self.relaxation, self.tuning
+        self._nodes += 1
         relaxation.restart(problem, start, tuning.node_step, tuning.node_patience)
         for _ in range(0, tuning.node_iterations, _NODE_BATCH):
             self.ascend(min(_NODE_BATCH, tuning.node_iterations), NODE_OVERSHOOT if tuning.deflection else 0)
@@ -112,7 +114,10 @@ class LagrangianSolver:
     @property
     def _overspent(self) -> bool:
         """Whether the heuristic has had more than its share of the effort. Only limits make it that dear."""
-        return not self.problem.plain and self.local_search.work > _HEURISTIC_SHARE * self.relaxation.work
+        share = _HEURISTIC_SHARE if self._nodes < 20 else _HEURISTIC_SHARE / 4
+        # Pricing a knapsack takes longer than its lanes suggest.
+        share *= 3 if self.problem.knapsack else 1
+        return not self.problem.plain and self.local_search.work > share * self.relaxation.work
 
     @property
     def _gap(self) -> float:
