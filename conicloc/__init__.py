@@ -14,7 +14,7 @@ _HOMES = {
     "Parameters": "data.parameters",
     "PolymatroidSCIP": "cuts.solver",
     "ProofError": "errors",
-    "Program": "formulations.program",
+    "Program": "formulations.base.program",
     "RootCost": "formulations.parts.own",
     "Result": "result",
     "Study": "data.study",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from conicloc.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from conicloc.formulations.model import Model
+    from conicloc.formulations.base.model import Model
 
 MODELS = {
     "scd": "scd:SCD",

@@ -15,9 +15,9 @@ from conicloc.cuts.reduction.presolve import Infeasible
 from conicloc.cuts.reduction.recognition import census, recognize
 from conicloc.cuts.tolerances import violated
 from conicloc.errors import InputError
-from conicloc.formulations.design import Design
-from conicloc.formulations.model import Description, Model
-from conicloc.formulations.program import Program
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.model import Description, Model
+from conicloc.formulations.base.program import Program
 
 # Relative to a row's terms. The solver's own check is ten times tighter.
 _TOLERANCE = 1e-5

@@ -14,11 +14,11 @@ import numpy as np
 from conicloc.common.arrays import Floats
 from conicloc.common.lazy import cp
 from conicloc.data.study import Study
-from conicloc.formulations.composite import Composite
-from conicloc.formulations.design import Design
-from conicloc.formulations.network import totals
-from conicloc.formulations.program import Program
-from conicloc.formulations.variables import program_of
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.network import totals
+from conicloc.formulations.base.program import Program
+from conicloc.formulations.base.variables import program_of
 
 
 def unlike_customers(study: Study) -> str | None:

@@ -15,18 +15,18 @@ from conicloc.common.arrays import Bools, Floats
 from conicloc.common.lazy import cp
 from conicloc.data.study import Study
 from conicloc.errors import InputError
-from conicloc.formulations.composite import Composite
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.network import Network, totals
+from conicloc.formulations.base.operation import Operation
+from conicloc.formulations.base.part import Part, has
+from conicloc.formulations.base.program import Program
 from conicloc.formulations.decomposition import Decomposition
+from conicloc.formulations.decomposition.splitting import Terms
 from conicloc.formulations.inventory import Rates, Stock
-from conicloc.formulations.network import Network, totals
-from conicloc.formulations.operation import Operation
-from conicloc.formulations.part import Part, has
 from conicloc.formulations.parts.correlation import Correlation, VaryingLeadTime, hedged
 from conicloc.formulations.parts.planning import PLANNING
 from conicloc.formulations.parts.site_costs import Handling
-from conicloc.formulations.program import Program
 from conicloc.formulations.scd import Assignment, Pooling
-from conicloc.formulations.splitting import Terms
 
 NOT_CONIC = (
     'with sourcing "multiple" a share Y may be a fraction, so Y = Y² fails and the roots are not cones'

@@ -1,6 +1,10 @@
 """The integrated model: every part for which the study has data. With none, it is SCD."""
 
-from conicloc.formulations.composite import Composite
+from typing import Any
+
+from conicloc.data.study import Study
+from conicloc.errors import InputError
+from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.cscd import Storage
 from conicloc.formulations.multi_commodity import Commodities
 from conicloc.formulations.parts.congestion import Congestion
@@ -21,3 +25,11 @@ class Integrated(Composite):
         *(Correlation, VaryingLeadTime, Storage, Congestion),
         *PLANNING,
     )
+
+    def __init__(self, study: Study, *more: Any, **options: Any) -> None:
+        if study.parameters.sourcing == "multiple":
+            raise InputError(
+                'sourcing is "multiple", and integrated serves each customer from one site; '
+                'set it to "single", or use the model cscd or cfl'
+            )
+        super().__init__(study, *more, **options)

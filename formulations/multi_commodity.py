@@ -11,12 +11,12 @@ import numpy as np
 
 from conicloc.common.arrays import Floats
 from conicloc.data.study import Study
-from conicloc.formulations.composite import Composite
-from conicloc.formulations.instance import Instance
-from conicloc.formulations.location import rows_of
-from conicloc.formulations.model import Description
-from conicloc.formulations.operation import Operation
-from conicloc.formulations.part import Part
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.instance import Instance
+from conicloc.formulations.base.location import rows_of
+from conicloc.formulations.base.model import Description
+from conicloc.formulations.base.operation import Operation
+from conicloc.formulations.base.part import Part
 from conicloc.formulations.parts.congestion import Congestion
 from conicloc.formulations.parts.correlation import VaryingLeadTime
 from conicloc.formulations.parts.planning import PLANNING

@@ -13,18 +13,18 @@ from conicloc.common.arrays import Floats
 from conicloc.common.lazy import cp
 from conicloc.data.study import Study
 from conicloc.errors import InputError
-from conicloc.formulations.composite import Composite
-from conicloc.formulations.design import Design
-from conicloc.formulations.instance import Instance
-from conicloc.formulations.location import finite
-from conicloc.formulations.model import Description
-from conicloc.formulations.network import Network
-from conicloc.formulations.operation import Operation
-from conicloc.formulations.part import Part
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.instance import Instance
+from conicloc.formulations.base.location import finite
+from conicloc.formulations.base.model import Description
+from conicloc.formulations.base.network import Network
+from conicloc.formulations.base.operation import Operation
+from conicloc.formulations.base.part import Part
+from conicloc.formulations.decomposition.splitting import Terms
 from conicloc.formulations.parts.correlation import VaryingLeadTime
 from conicloc.formulations.parts.planning import PLANNING
 from conicloc.formulations.scd import Assignment, Pooling
-from conicloc.formulations.splitting import Terms
 from conicloc.result import Row
 
 

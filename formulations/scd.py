@@ -13,17 +13,17 @@ import numpy as np
 
 from conicloc.common.arrays import Floats
 from conicloc.common.lazy import cp
-from conicloc.formulations.composite import Composite
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.instance import Instance
+from conicloc.formulations.base.location import SITE_LIMITS
+from conicloc.formulations.base.network import Network
+from conicloc.formulations.base.operation import Operation
+from conicloc.formulations.base.part import Part
 from conicloc.formulations.counting import unlike_customers
-from conicloc.formulations.instance import Instance
-from conicloc.formulations.location import SITE_LIMITS
-from conicloc.formulations.network import Network
-from conicloc.formulations.operation import Operation
-from conicloc.formulations.part import Part
+from conicloc.formulations.decomposition.splitting import Terms
 from conicloc.formulations.parts.congestion import Congestion
 from conicloc.formulations.parts.correlation import Correlation, VaryingLeadTime
 from conicloc.formulations.parts.planning import PLANNING
-from conicloc.formulations.splitting import Terms
 
 
 def program(network: Network) -> None:

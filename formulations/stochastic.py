@@ -14,18 +14,18 @@ import numpy as np
 from conicloc.common.arrays import Floats
 from conicloc.common.lazy import cp
 from conicloc.data.study import Study
-from conicloc.formulations.composite import Composite
-from conicloc.formulations.instance import Instance
-from conicloc.formulations.location import finite, rows_of
-from conicloc.formulations.model import Description
-from conicloc.formulations.network import Network
-from conicloc.formulations.operation import Operation
-from conicloc.formulations.part import Part
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.instance import Instance
+from conicloc.formulations.base.location import finite, rows_of
+from conicloc.formulations.base.model import Description
+from conicloc.formulations.base.network import Network
+from conicloc.formulations.base.operation import Operation
+from conicloc.formulations.base.part import Part
+from conicloc.formulations.decomposition.splitting import Terms
 from conicloc.formulations.parts.correlation import VaryingLeadTime
 from conicloc.formulations.parts.planning import PLANNING
 from conicloc.formulations.risk import CVaR, Expectation, MeanRisk, Regret, Risk, VaR, WorstCase
 from conicloc.formulations.scd import Assignment, Pooling
-from conicloc.formulations.splitting import Terms
 
 
 class Scenarios(Part):

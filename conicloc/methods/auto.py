@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from conicloc.formulations.composite import Composite
+from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods import conic, special
 from conicloc.methods.options import Options

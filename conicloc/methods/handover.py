@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from conicloc.common.arrays import Floats
-from conicloc.formulations.composite import Composite
+from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods import conic
 from conicloc.methods.lagrangian.bounding import Bounding

@@ -2,7 +2,7 @@
 
 from typing import cast
 
-from conicloc.formulations.composite import Composite
+from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.counting import counting_program
 from conicloc.methods.conic import require_size, require_time, solve_program
 from conicloc.methods.options import Options

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from conicloc.errors import ProofError
-from conicloc.formulations.design import Design
-from conicloc.formulations.model import Model
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.model import Model
 from conicloc.result import Progress, StopReason
 
 # Differences below this fraction of the costs involved are rounding, whatever gap is asked for.

@@ -14,7 +14,7 @@ from pyscipopt import SCIP_PARAMSETTING, Expr, Model, Variable, quicksum
 from conicloc.common.arrays import Floats, Ints
 from conicloc.cuts.scip.running import Watch, scip_model
 from conicloc.formulations.applications.trauma.model import BUSIEST, Trauma
-from conicloc.formulations.design import Design
+from conicloc.formulations.base.design import Design
 from conicloc.methods.search import GAP_SHARE, NOISE, Search
 from conicloc.methods.start import offer_start
 from conicloc.result import StopReason

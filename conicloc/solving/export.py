@@ -5,8 +5,8 @@ from typing import Any
 
 from conicloc.common.files import protect
 from conicloc.cuts.formats.export import require_format, write_problem
+from conicloc.formulations.base.program import Program
 from conicloc.formulations.catalog import model_of
-from conicloc.formulations.program import Program
 from conicloc.methods.conic import lanes_of, require_size
 from conicloc.solving.solve import formulate
 

@@ -4,7 +4,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
-from conicloc.formulations.model import Model
+from conicloc.formulations.base.model import Model
 from conicloc.generators import random_places
 from conicloc.solving.solve import solve
 

@@ -10,12 +10,12 @@ from typing import Any
 
 from conicloc.common.interrupts import second_press_raises
 from conicloc.errors import InputError, unknown
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.location import LocationModel
+from conicloc.formulations.base.model import Model
+from conicloc.formulations.base.program import Program
 from conicloc.formulations.catalog import model_of
-from conicloc.formulations.composite import Composite
-from conicloc.formulations.location import LocationModel
-from conicloc.formulations.model import Model
 from conicloc.formulations.parts.own import RootCost, with_own_rows
-from conicloc.formulations.program import Program
 from conicloc.methods.options import DEFAULT_GAP, METHODS, PRESETS, Options, Tuning
 from conicloc.methods.polish import assign_each_scenario, close_idle_sites
 from conicloc.methods.search import Search, Stop
@@ -244,7 +244,10 @@ def conclude(search: Search, method: str, reason: StopReason) -> Result:
     fields = vars(model.describe(design)) if design else {}
     for table, column, prefix in (("rules", "name", ""), ("suppliers", "supplier", "supplier ")):
         for row in fields.get("tables", {}).get(table, ()):
-            row["price"] = search.prices.get(prefix + row[column]) or None
+            row["price"] = price = search.prices.get(prefix + row[column]) or None
+            if price and row.get("rule") in ("service", "average_distance", "budget"):
+                # Whole customers and sites seldom meet such a limit exactly.
+                row["binding"] |= row["slack"] <= 0.02 * abs(row["limit"])
     return Result(
         model=model.name,
         method=method,

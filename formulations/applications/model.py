@@ -11,10 +11,10 @@ from conicloc.common.arrays import Bools, Floats
 from conicloc.data.places import Sites
 from conicloc.data.study import Study
 from conicloc.formulations.applications.study import ApplicationStudy, Candidates
-from conicloc.formulations.design import Design
-from conicloc.formulations.location import finite, in_effect, site_violations
-from conicloc.formulations.model import Model
-from conicloc.formulations.program import Program
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.location import finite, in_effect, site_violations
+from conicloc.formulations.base.model import Model
+from conicloc.formulations.base.program import Program
 from conicloc.result import Row
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class Application(Model[StudyT]):
         return fixed
 
     def site_constraints(self, open: "cp.Variable") -> list["cp.Constraint"]:
-        from conicloc.formulations.network import site_constraints
+        from conicloc.formulations.base.network import site_constraints
 
         return site_constraints(open, self.status, self.min_sites, self.max_sites)
 

@@ -11,9 +11,9 @@ from conicloc.data.study import Study
 from conicloc.errors import InputError
 from conicloc.formulations.applications.greedy_sites import greedy_sites
 from conicloc.formulations.applications.two_stage import TwoStageModel
-from conicloc.formulations.design import Design
-from conicloc.formulations.location import finite
-from conicloc.formulations.model import Description
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.location import finite
+from conicloc.formulations.base.model import Description
 from conicloc.result import Row
 
 MAX_PROGRAM_FLOWS = 5_000_000

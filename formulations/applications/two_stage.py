@@ -9,8 +9,8 @@ from conicloc.data.settings import quoted
 from conicloc.data.study import Study
 from conicloc.errors import InputError
 from conicloc.formulations.applications.model import Application
-from conicloc.formulations.design import Design
-from conicloc.formulations.location import SITE_LIMITS, StudyModel
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.location import SITE_LIMITS, StudyModel
 from conicloc.formulations.parts.site_rules import (
     SITE_RULES,
     site_rule_checks,

@@ -6,8 +6,8 @@ UFL with Σ_i μ_i Y_ij ≤ C_j. Y is binary under single sourcing, and a share 
 import numpy as np
 
 from conicloc.data.study import Study
-from conicloc.formulations.composite import Composite
-from conicloc.formulations.part import has
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.part import has
 from conicloc.formulations.parts.planning import PLANNING
 from conicloc.formulations.parts.throughput import MostThroughput
 from conicloc.formulations.scd import Assignment

@@ -13,10 +13,8 @@ from scipy import sparse
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.data.study import Study
 from conicloc.errors import InputError
-from conicloc.formulations.classical.required import required
-from conicloc.formulations.classical.ufl import UFL
-from conicloc.formulations.design import Design
-from conicloc.formulations.location import (
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.location import (
     SHARE_TOLERANCE,
     SITE_LIMITS,
     LocationModel,
@@ -24,7 +22,9 @@ from conicloc.formulations.location import (
     loads,
     site_rows,
 )
-from conicloc.formulations.model import Description
+from conicloc.formulations.base.model import Description
+from conicloc.formulations.classical.required import required
+from conicloc.formulations.classical.ufl import UFL
 from conicloc.formulations.parts.site_rules import (
     SITE_RULES,
     site_rule_checks,

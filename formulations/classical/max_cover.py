@@ -13,11 +13,11 @@ import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.data.study import Study
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.model import Description
+from conicloc.formulations.base.program import Program
 from conicloc.formulations.classical.covering import LIMITS, CoveringModel
 from conicloc.formulations.classical.required import site_budget
-from conicloc.formulations.design import Design
-from conicloc.formulations.model import Description
-from conicloc.formulations.program import Program
 
 # Once less than this part of a demand is missed, further sites get no variables.
 _ROUNDING = 1e-14
@@ -55,8 +55,8 @@ class MaxCover(CoveringModel):
     def program(self) -> Program:
         import cvxpy as cp
 
+        from conicloc.formulations.base.network import totals
         from conicloc.formulations.classical.reach import Reach
-        from conicloc.formulations.network import totals
 
         customers, sites = self.study.customers, self.study.sites
         depth = np.clip(self.coverage(sites.status >= 0), 1, self.depth)

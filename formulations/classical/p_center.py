@@ -10,11 +10,11 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats
 from conicloc.data.study import Study
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.program import Program
 from conicloc.formulations.classical.covering import LIMITS, CoveringModel
 from conicloc.formulations.classical.required import site_budget
 from conicloc.formulations.classical.set_cover import CoverAll
-from conicloc.formulations.design import Design
-from conicloc.formulations.program import Program
 
 
 class PCenter(CoveringModel):

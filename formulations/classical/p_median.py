@@ -6,8 +6,8 @@ min Σ_ij c_ij Y_ij, with Σ_j X_j = p
 from typing import Any
 
 from conicloc.data.study import Study
+from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.classical.required import site_budget
-from conicloc.formulations.composite import Composite
 from conicloc.formulations.parts.planning import PLANNING
 from conicloc.formulations.scd import Assignment
 

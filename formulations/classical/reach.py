@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import cvxpy as cp
 import numpy as np
 
-from conicloc.formulations.lane_table import LaneTable
-from conicloc.formulations.network import site_constraints, totals
-from conicloc.formulations.program import Program
+from conicloc.formulations.base.network import site_constraints, totals
+from conicloc.formulations.base.program import Program
+from conicloc.formulations.decomposition.lane_table import LaneTable
 
 if TYPE_CHECKING:
     from conicloc.formulations.classical.covering import CoveringModel

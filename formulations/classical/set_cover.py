@@ -9,9 +9,9 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats
 from conicloc.data.study import Study
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.program import Program
 from conicloc.formulations.classical.covering import LIMITS, CoveringModel
-from conicloc.formulations.design import Design
-from conicloc.formulations.program import Program
 
 
 class CoverAll(CoveringModel):

@@ -3,7 +3,7 @@
 min Σ_j f_j X_j + Σ_ij c_ij Y_ij, with c_ij = βχμ_i(d_ij + a_j)
 """
 
-from conicloc.formulations.composite import Composite
+from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.parts.planning import PLANNING
 from conicloc.formulations.scd import Assignment
 

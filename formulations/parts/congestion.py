@@ -5,10 +5,10 @@ import numpy as np
 from conicloc.common.arrays import Floats
 from conicloc.common.lazy import cp
 from conicloc.data.study import Study
-from conicloc.formulations.network import Network, totals
-from conicloc.formulations.operation import Operation
-from conicloc.formulations.part import Part, has
-from conicloc.formulations.splitting import Terms
+from conicloc.formulations.base.network import Network, totals
+from conicloc.formulations.base.operation import Operation
+from conicloc.formulations.base.part import Part, has
+from conicloc.formulations.decomposition.splitting import Terms
 
 
 class Congestion(Part):

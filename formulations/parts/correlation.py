@@ -11,12 +11,12 @@ import numpy as np
 from conicloc.common.arrays import Floats
 from conicloc.common.lazy import cp, sparse
 from conicloc.data.study import Study
-from conicloc.formulations.cones import norms_at_most
-from conicloc.formulations.instance import Instance
-from conicloc.formulations.network import Network
-from conicloc.formulations.operation import Operation
-from conicloc.formulations.part import Part, has
-from conicloc.formulations.splitting import Terms
+from conicloc.formulations.base.cones import norms_at_most
+from conicloc.formulations.base.instance import Instance
+from conicloc.formulations.base.network import Network
+from conicloc.formulations.base.operation import Operation
+from conicloc.formulations.base.part import Part, has
+from conicloc.formulations.decomposition.splitting import Terms
 
 
 class Correlation(Part):

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from conicloc.data.study import Study
-from conicloc.formulations.instance import Instance
-from conicloc.formulations.operation import Operation
-from conicloc.formulations.part import Part
+from conicloc.formulations.base.instance import Instance
+from conicloc.formulations.base.operation import Operation
+from conicloc.formulations.base.part import Part
 
 
 class Options(Part):

@@ -12,15 +12,15 @@ from conicloc.common.arrays import Floats
 from conicloc.common.lazy import cp, sparse
 from conicloc.data.settings import quoted
 from conicloc.errors import InputError, unknown
-from conicloc.formulations.composite import Composite
-from conicloc.formulations.coupling import Rows
-from conicloc.formulations.instance import Instance
-from conicloc.formulations.lane_table import LaneTable
-from conicloc.formulations.network import Network
-from conicloc.formulations.operation import Operation
-from conicloc.formulations.part import Part
-from conicloc.formulations.program import Program
-from conicloc.formulations.splitting import Terms
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.instance import Instance
+from conicloc.formulations.base.network import Network
+from conicloc.formulations.base.operation import Operation
+from conicloc.formulations.base.part import Part
+from conicloc.formulations.base.program import Program
+from conicloc.formulations.decomposition.coupling import Rows
+from conicloc.formulations.decomposition.lane_table import LaneTable
+from conicloc.formulations.decomposition.splitting import Terms
 
 _TAKEN = (
     *("fixed", "transport", "inbound", "ordering", "cycle_stock", "safety_stock", "shortage", "foresight"),

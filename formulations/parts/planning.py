@@ -1,6 +1,6 @@
 """What planners add. Every model of parts ends with these."""
 
-from conicloc.formulations.part import Part
+from conicloc.formulations.base.part import Part
 from conicloc.formulations.parts.options import Options
 from conicloc.formulations.parts.rules import Rules
 from conicloc.formulations.parts.site_costs import Closing, Handling

@@ -15,13 +15,13 @@ from conicloc.common.lazy import cp, sparse
 from conicloc.data.rules import Rule
 from conicloc.data.study import Study
 from conicloc.errors import InputError
-from conicloc.formulations.coupling import Rows
-from conicloc.formulations.instance import Instance
-from conicloc.formulations.lane_table import LaneTable
-from conicloc.formulations.model import Description
-from conicloc.formulations.network import Network, totals
-from conicloc.formulations.operation import Operation
-from conicloc.formulations.part import Part
+from conicloc.formulations.base.instance import Instance
+from conicloc.formulations.base.model import Description
+from conicloc.formulations.base.network import Network, totals
+from conicloc.formulations.base.operation import Operation
+from conicloc.formulations.base.part import Part
+from conicloc.formulations.decomposition.coupling import Rows
+from conicloc.formulations.decomposition.lane_table import LaneTable
 from conicloc.formulations.parts.site_rules import SITE_RULES, Check
 
 

@@ -2,9 +2,9 @@
 
 from conicloc.common.arrays import Floats
 from conicloc.data.study import Study
-from conicloc.formulations.operation import Operation
-from conicloc.formulations.part import Part, has
-from conicloc.formulations.splitting import Terms
+from conicloc.formulations.base.operation import Operation
+from conicloc.formulations.base.part import Part, has
+from conicloc.formulations.decomposition.splitting import Terms
 
 
 class Handling(Part):

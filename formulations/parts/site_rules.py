@@ -12,8 +12,8 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.common.lazy import sparse
 from conicloc.data.rules import Rule
 from conicloc.data.study import Study
+from conicloc.formulations.base.location import finite
 from conicloc.formulations.inventory import ROOM_TOLERANCE
-from conicloc.formulations.location import finite
 from conicloc.result import Row
 
 

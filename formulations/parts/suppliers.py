@@ -14,14 +14,14 @@ import numpy as np
 from conicloc.common.arrays import Floats, Ints
 from conicloc.data.study import Study
 from conicloc.errors import InputError
-from conicloc.formulations.coupling import Rows
-from conicloc.formulations.instance import Instance
-from conicloc.formulations.lane_table import LaneTable
-from conicloc.formulations.location import rows_of
-from conicloc.formulations.model import Description
-from conicloc.formulations.operation import Operation
-from conicloc.formulations.part import Part
-from conicloc.formulations.splitting import Terms
+from conicloc.formulations.base.instance import Instance
+from conicloc.formulations.base.location import rows_of
+from conicloc.formulations.base.model import Description
+from conicloc.formulations.base.operation import Operation
+from conicloc.formulations.base.part import Part
+from conicloc.formulations.decomposition.coupling import Rows
+from conicloc.formulations.decomposition.lane_table import LaneTable
+from conicloc.formulations.decomposition.splitting import Terms
 
 MAX_CHOICES = 1000
 

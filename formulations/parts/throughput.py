@@ -6,10 +6,10 @@ import numpy as np
 
 from conicloc.common.arrays import Floats
 from conicloc.data.study import Study
-from conicloc.formulations.network import Network
-from conicloc.formulations.operation import Operation
-from conicloc.formulations.part import Part, has
-from conicloc.formulations.splitting import Terms
+from conicloc.formulations.base.network import Network
+from conicloc.formulations.base.operation import Operation
+from conicloc.formulations.base.part import Part, has
+from conicloc.formulations.decomposition.splitting import Terms
 
 
 class _Limit(Part):

@@ -4,12 +4,12 @@ import numpy as np
 
 from conicloc.common.arrays import Floats
 from conicloc.data.study import Study
-from conicloc.formulations.instance import NEUTRAL, Instance
-from conicloc.formulations.location import SHARE_TOLERANCE, rows_of
-from conicloc.formulations.model import Description
-from conicloc.formulations.operation import Operation
-from conicloc.formulations.part import Part
-from conicloc.formulations.splitting import Terms
+from conicloc.formulations.base.instance import NEUTRAL, Instance
+from conicloc.formulations.base.location import SHARE_TOLERANCE, rows_of
+from conicloc.formulations.base.model import Description
+from conicloc.formulations.base.operation import Operation
+from conicloc.formulations.base.part import Part
+from conicloc.formulations.decomposition.splitting import Terms
 
 
 class Unserved(Part):

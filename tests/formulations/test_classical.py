@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from conicloc import InputError, Study, formulate, solve
+from conicloc.formulations.base.design import Design
 from conicloc.formulations.catalog import model_of
-from conicloc.formulations.design import Design
 from conicloc.methods.options import METHODS
 
 COVERING = ("set-cover", "max-cover", "mexclp")

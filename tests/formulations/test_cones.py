@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from conicloc.formulations.cones import deviations_at_most, roots_at_most, split_diagonal
+from conicloc.formulations.base.cones import deviations_at_most, roots_at_most, split_diagonal
 
 
 def least_heads(count, constraints_for):

@@ -3,8 +3,8 @@ import pytest
 from pytest import approx
 
 from conicloc import InputError, formulate
+from conicloc.formulations.base.design import Design
 from conicloc.formulations.catalog import model_of
-from conicloc.formulations.design import Design
 from tests import enumeration, random_studies
 from tests.random_studies import as_study, changed
 from tests.solves import depot, solved

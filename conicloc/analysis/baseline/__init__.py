@@ -8,7 +8,7 @@ from typing import Any
 from conicloc.analysis.baseline.differences import with_baseline
 from conicloc.analysis.baseline.today import current_design, todays_network
 from conicloc.common.interrupts import second_press_raises
-from conicloc.formulations.program import Program
+from conicloc.formulations.base.program import Program
 from conicloc.result import Result
 from conicloc.solving.solve import check_limits
 from conicloc.solving.solve import solve as best_design

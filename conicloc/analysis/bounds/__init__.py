@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from conicloc.analysis.bounds.relaxations import RELAXATIONS
 from conicloc.common.interrupts import second_press_raises
 from conicloc.errors import InputError
+from conicloc.formulations.base.model import Model
 from conicloc.formulations.catalog import model_of
-from conicloc.formulations.model import Model
 from conicloc.methods import auto, conic
 from conicloc.methods.options import DEFAULT_GAP, Options
 from conicloc.methods.search import NOISE, Search

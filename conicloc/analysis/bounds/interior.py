@@ -19,7 +19,7 @@ from conicloc.cuts.reduction.propagation import tighten
 from conicloc.cuts.reduction.scaling import scale
 from conicloc.cuts.solver import PolymatroidSCIP
 from conicloc.cuts.tolerances import ROUNDING, WIDE, spread
-from conicloc.formulations.program import Program
+from conicloc.formulations.base.program import Program
 from conicloc.methods.search import OVERSHOOT, Search
 from conicloc.result import StopReason
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from conicloc.analysis.bounds import interior
 from conicloc.cuts.solver import PolymatroidSCIP
-from conicloc.formulations.program import Program
+from conicloc.formulations.base.program import Program
 from conicloc.methods import conic
 from conicloc.methods.branch_and_price import generate_columns
 from conicloc.methods.lagrangian.bounding import Bounding

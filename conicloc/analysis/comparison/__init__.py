@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from conicloc.analysis.comparison.agreement import Claim, contradictions
 from conicloc.common.interrupts import second_press_raises
 from conicloc.errors import InputError, ProofError
+from conicloc.formulations.base.model import Model
 from conicloc.formulations.catalog import model_of
-from conicloc.formulations.model import Model
 from conicloc.methods.options import DEFAULT_GAP, METHODS, Tuning
 from conicloc.result import Result, Row
 from conicloc.solving.preloading import warm_up_for

@@ -13,11 +13,11 @@ from conicloc.analysis.evaluation.fixed_design import Given, read_given
 from conicloc.analysis.evaluation.transfer import carried, site_ids, with_facilities
 from conicloc.analysis.evaluation.violations import sites_only, split_customers, stranded_customers
 from conicloc.common.interrupts import second_press_raises
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.location import LocationModel, finite
 from conicloc.formulations.catalog import model_of
 from conicloc.formulations.classical.covering import CoveringModel
-from conicloc.formulations.composite import Composite
-from conicloc.formulations.design import Design
-from conicloc.formulations.location import LocationModel, finite
 from conicloc.formulations.parts.site_rules import SITE_RULES
 from conicloc.methods.options import DEFAULT_GAP
 from conicloc.methods.search import Search

@@ -14,7 +14,7 @@ from conicloc.formulations.applications.fulfillment.model import Fulfillment
 from conicloc.formulations.applications.sharing import Stocked
 from conicloc.formulations.applications.transshipment.model import Transshipment
 from conicloc.formulations.applications.trauma.model import Trauma
-from conicloc.formulations.design import Design
+from conicloc.formulations.base.design import Design
 from conicloc.methods.search import Search
 from conicloc.methods.special import method_of
 from conicloc.result import StopReason

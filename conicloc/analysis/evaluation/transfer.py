@@ -8,10 +8,10 @@ import numpy as np
 
 from conicloc.analysis.evaluation.fixed_design import Given, positions
 from conicloc.common.arrays import Ints
-from conicloc.formulations.composite import Composite
-from conicloc.formulations.design import Design
-from conicloc.formulations.location import SHARE_TOLERANCE, LocationModel
-from conicloc.formulations.variables import facility_labels
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.location import SHARE_TOLERANCE, LocationModel
+from conicloc.formulations.base.variables import facility_labels
 
 
 def carried(model: Any, given: Given, notes: list[str]) -> Design | None:

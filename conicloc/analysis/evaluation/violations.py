@@ -5,9 +5,9 @@ import numpy as np
 from conicloc.common.arrays import Bools, Ints
 from conicloc.data.lanes import Lanes
 from conicloc.data.study import Study
-from conicloc.formulations.composite import Composite
-from conicloc.formulations.design import Design
-from conicloc.formulations.location import LocationModel
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.location import LocationModel
 
 
 def sites_only(open: Bools) -> Design:

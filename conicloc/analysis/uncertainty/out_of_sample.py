@@ -18,7 +18,7 @@ from conicloc.common.interrupts import second_press_raises
 from conicloc.common.text import is_number
 from conicloc.data.study import Study
 from conicloc.errors import InputError
-from conicloc.formulations.location import site_violations
+from conicloc.formulations.base.location import site_violations
 from conicloc.formulations.risk import CVaR, VaR
 from conicloc.methods.options import DEFAULT_GAP
 from conicloc.reading.sources import Sources

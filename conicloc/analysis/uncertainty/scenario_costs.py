@@ -7,8 +7,8 @@ from conicloc.analysis.evaluation.violations import reach
 from conicloc.common.arrays import Bools, Floats
 from conicloc.data.study import Study
 from conicloc.errors import InputError
+from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.catalog import model_of
-from conicloc.formulations.composite import Composite
 from conicloc.formulations.parts.site_rules import SITE_RULES
 from conicloc.formulations.stochastic import Scenarios
 

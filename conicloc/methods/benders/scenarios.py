@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.applications.sharing import Flows, SharingModel, Stocked
-from conicloc.formulations.design import Design
+from conicloc.formulations.base.design import Design
 from conicloc.methods.benders.transport import add_arc_values, transport
 
 # Each group of scenarios gives a cut a round. More take fewer rounds, but slow the master.

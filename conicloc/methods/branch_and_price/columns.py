@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
+from conicloc.formulations.base.design import Design
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.formulations.design import Design
-from conicloc.formulations.splitting import ranges
+from conicloc.formulations.decomposition.splitting import ranges
 from conicloc.kernels.cells import cell_costs
 from conicloc.methods.lagrangian.relaxation import Relaxation
 from conicloc.methods.pool_costs import loads

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from conicloc.errors import InputError, ProofError
-from conicloc.formulations.design import Design
-from conicloc.formulations.model import Model
-from conicloc.formulations.program import Program
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.model import Model
+from conicloc.formulations.base.program import Program
 from conicloc.methods.options import Options
 from conicloc.methods.search import GAP_SHARE, NOISE, OVERSHOOT, Search, Stop
 from conicloc.methods.start import offer_start

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from conicloc.common.arrays import Floats
 from conicloc.errors import InputError
-from conicloc.formulations.program import Program
+from conicloc.formulations.base.program import Program
 from conicloc.methods.search import GAP_SHARE, OVERSHOOT, Search
 from conicloc.result import StopReason
 

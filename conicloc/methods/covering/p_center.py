@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import linprog
 
 from conicloc.common.arrays import Bools, Floats
+from conicloc.formulations.base.design import Design
 from conicloc.formulations.classical.p_center import PCenter, Within
-from conicloc.formulations.design import Design
 from conicloc.methods import conic
 from conicloc.methods.search import Search, Stop
 from conicloc.methods.start import offer_start

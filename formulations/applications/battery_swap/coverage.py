@@ -4,7 +4,7 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Ints
 from conicloc.formulations.applications.battery_swap.study import BatterySwapStudy
-from conicloc.formulations.design import Design
+from conicloc.formulations.base.design import Design
 
 
 class Coverage:

@@ -15,9 +15,9 @@ from conicloc.formulations.applications.battery_swap.routes import LENGTH_TOLERA
 from conicloc.formulations.applications.battery_swap.study import BatterySwapStudy
 from conicloc.formulations.applications.greedy_sites import greedy_sites
 from conicloc.formulations.applications.model import Application
-from conicloc.formulations.design import Design
-from conicloc.formulations.model import Description
-from conicloc.formulations.program import Program
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.model import Description
+from conicloc.formulations.base.program import Program
 from conicloc.result import Layout
 
 if TYPE_CHECKING:
@@ -43,8 +43,8 @@ class BatterySwap(Application[BatterySwapStudy]):
     def program(self) -> Program:
         import cvxpy as cp
 
-        from conicloc.formulations.cones import roots_at_most
-        from conicloc.formulations.network import totals
+        from conicloc.formulations.base.cones import roots_at_most
+        from conicloc.formulations.base.network import totals
 
         cover, study, parameters = self.coverage, self.study, self.study.parameters
         open = cp.Variable(cover.sites, boolean=True, name="open")
@@ -87,7 +87,7 @@ class BatterySwap(Application[BatterySwapStudy]):
         """(5.10), made safe: part of each weight is bounded by the support, the rest by the radius."""
         import cvxpy as cp
 
-        from conicloc.formulations.network import totals
+        from conicloc.formulations.base.network import totals
 
         cover, factors = self.coverage, self.study.factors
         j = np.flatnonzero(np.isfinite(self.rate_limit))

@@ -3,8 +3,8 @@
 import numpy as np
 
 from conicloc.formulations.applications.battery_swap.study import BatterySwapStudy
-from conicloc.formulations.design import Design
-from conicloc.formulations.location import place_rows
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.location import place_rows
 from conicloc.result import Layout, Row
 
 

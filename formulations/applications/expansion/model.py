@@ -15,9 +15,9 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.data.study import Study
 from conicloc.errors import InputError
 from conicloc.formulations.applications.two_stage import TwoStageModel
-from conicloc.formulations.design import Design
-from conicloc.formulations.location import finite
-from conicloc.formulations.model import Description
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.location import finite
+from conicloc.formulations.base.model import Description
 from conicloc.result import Row
 
 _REQUIRED = ("margin", "discount_rate", "learning_effort", "coverage_distance")

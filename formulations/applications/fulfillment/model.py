@@ -5,8 +5,8 @@ import numpy as np
 from conicloc.common.arrays import Bools, Floats
 from conicloc.data.study import Study
 from conicloc.formulations.applications.sharing import USES, Flows, Recourse, SharingModel, Stocked
-from conicloc.formulations.design import Design
-from conicloc.formulations.program import Program
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.program import Program
 
 
 class Fulfillment(SharingModel):
@@ -26,7 +26,7 @@ class Fulfillment(SharingModel):
     def program(self) -> Program:
         import cvxpy as cp
 
-        from conicloc.formulations.network import totals
+        from conicloc.formulations.base.network import totals
 
         customer, site = np.nonzero(np.isfinite(self.lane_cost))
         self.require_program_size(len(site))

@@ -6,8 +6,8 @@ from conicloc.common.arrays import Floats
 from conicloc.data.study import Study
 from conicloc.errors import InputError
 from conicloc.formulations.applications.sharing import USES, Flows, Recourse, SharingModel, Stocked, scaled
-from conicloc.formulations.design import Design
-from conicloc.formulations.program import Program
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.program import Program
 
 
 class Transshipment(SharingModel):
@@ -36,7 +36,7 @@ class Transshipment(SharingModel):
     def program(self) -> Program:
         import cvxpy as cp
 
-        from conicloc.formulations.network import totals
+        from conicloc.formulations.base.network import totals
 
         customer, site = np.nonzero(np.isfinite(self.lane_cost))
         sink, source = np.nonzero(np.isfinite(self.recourse.cost))

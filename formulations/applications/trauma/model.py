@@ -14,9 +14,9 @@ from conicloc.formulations.applications.model import Application
 from conicloc.formulations.applications.trauma.queues import simulate
 from conicloc.formulations.applications.trauma.start import greedy_flows
 from conicloc.formulations.applications.trauma.study import TraumaStudy
-from conicloc.formulations.design import Design
-from conicloc.formulations.location import finite, place_rows
-from conicloc.formulations.model import Description
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.location import finite, place_rows
+from conicloc.formulations.base.model import Description
 from conicloc.result import Layout, Row
 
 # Beyond this busy share, fewer flights would bring in more patients.

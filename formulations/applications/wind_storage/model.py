@@ -17,10 +17,10 @@ from conicloc.formulations.applications.wind_storage.lines import (
 )
 from conicloc.formulations.applications.wind_storage.start import WindSearch
 from conicloc.formulations.applications.wind_storage.study import SUBSTATION, WindStorageStudy
-from conicloc.formulations.design import Design
-from conicloc.formulations.location import place_rows
-from conicloc.formulations.model import Description
-from conicloc.formulations.program import Program
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.location import place_rows
+from conicloc.formulations.base.model import Description
+from conicloc.formulations.base.program import Program
 from conicloc.result import Layout, Row
 
 KINDS = ("no storage", "storage")
@@ -51,8 +51,8 @@ class WindStorage(Application[WindStorageStudy]):
     def program(self) -> Program:
         import cvxpy as cp
 
-        from conicloc.formulations.cones import deviations_at_most
-        from conicloc.formulations.network import totals
+        from conicloc.formulations.base.cones import deviations_at_most
+        from conicloc.formulations.base.network import totals
 
         farms, sites = self.lane_cost.shape
         lanes = np.isfinite(self.lane_cost)

@@ -8,7 +8,7 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.applications.greedy_sites import greedy_sites
-from conicloc.formulations.design import Design
+from conicloc.formulations.base.design import Design
 
 # The search tries this many sets of junctions, divided by the square of the number of farms.
 _WORK = 2_000_000

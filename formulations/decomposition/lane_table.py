@@ -7,9 +7,9 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.common.lazy import sparse
-from conicloc.formulations.coupling import Rows
+from conicloc.formulations.base.instance import Instance
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.formulations.instance import Instance
+from conicloc.formulations.decomposition.coupling import Rows
 
 Entries = tuple[Ints | Bools, Ints | int, Floats | float]
 """Of a matrix: the lanes or facilities, their rows, and their coefficients."""

@@ -9,10 +9,10 @@ import numpy as np
 from conicloc.common.arrays import Floats, Ints
 from conicloc.common.lazy import cp, sparse
 from conicloc.errors import InputError, unknown
-from conicloc.formulations.design import Design
+from conicloc.formulations.base.design import Design
 
 if TYPE_CHECKING:
-    from conicloc.formulations.model import Model
+    from conicloc.formulations.base.model import Model
 
 
 @dataclass(frozen=True)

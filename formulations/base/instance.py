@@ -11,11 +11,11 @@ import numpy as np
 from conicloc.common.arrays import Floats, Ints
 from conicloc.data.lanes import Lanes
 from conicloc.data.study import Study
+from conicloc.formulations.base.location import SHARE_TOLERANCE
 from conicloc.formulations.inventory import ROOM_TOLERANCE, Rates
-from conicloc.formulations.location import SHARE_TOLERANCE
 
 if TYPE_CHECKING:
-    from conicloc.formulations.part import Part
+    from conicloc.formulations.base.part import Part
 
 # What a site column is in a model that does not read it.
 NEUTRAL = dict.fromkeys(("capacity", "max_throughput"), inf) | dict.fromkeys(

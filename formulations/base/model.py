@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Literal, TypeVar
 
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.program import Program
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.formulations.design import Design
-from conicloc.formulations.program import Program
 from conicloc.result import Layout, Row
 
 StudyT = TypeVar("StudyT")

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.formulations.design import Design
-from conicloc.formulations.instance import Instance
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.instance import Instance
 from conicloc.formulations.inventory import Stock
 
 

@@ -12,8 +12,8 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.data.places import Places
 from conicloc.data.settings import Settings
 from conicloc.data.study import Study
-from conicloc.formulations.design import Design
-from conicloc.formulations.model import Description, Model
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.model import Description, Model
 from conicloc.result import Layout, Row
 
 SITE_LIMITS = ("min_sites", "max_sites", "max_distance")

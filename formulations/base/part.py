@@ -4,13 +4,13 @@ from typing import ClassVar
 
 from conicloc.common.arrays import Floats
 from conicloc.data.study import Study
-from conicloc.formulations.coupling import Rows
-from conicloc.formulations.instance import Instance
-from conicloc.formulations.lane_table import LaneTable
-from conicloc.formulations.model import Description
-from conicloc.formulations.network import Network
-from conicloc.formulations.operation import Operation
-from conicloc.formulations.splitting import Terms
+from conicloc.formulations.base.instance import Instance
+from conicloc.formulations.base.model import Description
+from conicloc.formulations.base.network import Network
+from conicloc.formulations.base.operation import Operation
+from conicloc.formulations.decomposition.coupling import Rows
+from conicloc.formulations.decomposition.lane_table import LaneTable
+from conicloc.formulations.decomposition.splitting import Terms
 
 
 class Part:

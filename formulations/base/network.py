@@ -10,9 +10,9 @@ import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.common.lazy import cp, sparse
-from conicloc.formulations.cones import roots_at_most
+from conicloc.formulations.base.cones import roots_at_most
+from conicloc.formulations.base.instance import Instance
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.formulations.instance import Instance
 
 
 def totals(group: Ints, count: int, weight: Floats | None = None) -> sparse.csr_array:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Floats
-from conicloc.formulations.location import finite, rows_of, site_rows
-from conicloc.formulations.model import Description
-from conicloc.formulations.operation import Operation
+from conicloc.formulations.base.location import finite, rows_of, site_rows
+from conicloc.formulations.base.model import Description
+from conicloc.formulations.base.operation import Operation
 from conicloc.result import Row
 
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats
 from conicloc.common.lazy import cp, sparse
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.instance import Instance
+from conicloc.formulations.base.location import LocationModel
+from conicloc.formulations.base.network import Network, totals
+from conicloc.formulations.base.program import Program
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.formulations.design import Design
-from conicloc.formulations.instance import Instance
-from conicloc.formulations.lane_table import LaneTable
-from conicloc.formulations.location import LocationModel
-from conicloc.formulations.network import Network, totals
-from conicloc.formulations.program import Program
+from conicloc.formulations.decomposition.lane_table import LaneTable
 
 # A solver's share below this is rounding, not a shipment.
 _DUST = 1e-9

@@ -13,20 +13,20 @@ import numpy as np
 from conicloc.common.arrays import Bools, Floats
 from conicloc.data.study import Study
 from conicloc.errors import InputError
-from conicloc.formulations.coupling import Rows
+from conicloc.formulations.base.description import described
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.base.instance import Instance
+from conicloc.formulations.base.location import LocationModel
+from conicloc.formulations.base.model import Description
+from conicloc.formulations.base.network import Network
+from conicloc.formulations.base.operation import Operation
+from conicloc.formulations.base.part import Part
+from conicloc.formulations.base.program import Program
+from conicloc.formulations.base.variables import program_of
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.formulations.description import described
-from conicloc.formulations.design import Design
-from conicloc.formulations.instance import Instance
-from conicloc.formulations.lane_table import LaneTable
-from conicloc.formulations.location import LocationModel
-from conicloc.formulations.model import Description
-from conicloc.formulations.network import Network
-from conicloc.formulations.operation import Operation
-from conicloc.formulations.part import Part
-from conicloc.formulations.program import Program
-from conicloc.formulations.splitting import Terms, split
-from conicloc.formulations.variables import program_of
+from conicloc.formulations.decomposition.coupling import Rows
+from conicloc.formulations.decomposition.lane_table import LaneTable
+from conicloc.formulations.decomposition.splitting import Terms, split
 
 PartT = TypeVar("PartT", bound=Part)
 

@@ -7,8 +7,8 @@ import numpy as np
 from conicloc.common.arrays import Floats, Ints
 from conicloc.common.lazy import sparse
 from conicloc.data.lanes import Lanes
+from conicloc.formulations.base.instance import Instance
 from conicloc.formulations.decomposition import LIMITS, STOCK, Decomposition, merge_roots
-from conicloc.formulations.instance import Instance
 from conicloc.formulations.risk import Weighting
 
 _CHUNK = 1 << 21

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conicloc.common.arrays import Bools, Floats, Ints
-from conicloc.formulations.coupling import Rows
-from conicloc.formulations.design import Design
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.decomposition.coupling import Rows
 from conicloc.formulations.inventory import ROOM_TOLERANCE
 from conicloc.formulations.risk import Weighting
 
