@@ -30,7 +30,7 @@ def load() -> None:
 @cache
 def _load() -> None:
     if awaits_kernels():
-        tell_terminal("Compiling conicloc's kernels, for about half a minute. This happens once.")
+        tell_terminal("Compiling conicloc's kernels, for up to a minute. This happens once.")
         helpers = start_helpers(spare_cores())
         try:
             # Some file systems have no locks. The kernels then compile here, in turn.
