@@ -65,14 +65,16 @@ def trauma(seed: int, patients: float) -> Any:
 def _sharing_row(name: str, seed: int, unit: float) -> dict[str, Any]:
     make = partial(sharing, seed, **SHARING[name])
     result, seconds = timed(make, gap=0.005, time_limit=3 * unit)
-    limit = max(PATIENCE * SPEED_UP * seconds, unit)
+    limit = max(PATIENCE * SPEED_UP * seconds, unit) if result.status == "optimal" else seconds
     extensive, slow = timed(make, "conic", solver="HIGHS", gap=0.005, time_limit=limit)
     return {
         "instance": f"{name}, seed {seed}",
         "auto": outcome(result, seconds, unit),
         "target": "3 T",
         "extensive form on HiGHS": outcome(extensive, slow, unit),
-        "speed-up": f"{'' if extensive.status == 'optimal' else '> '}{slow / seconds:.0f}",
+        "speed-up": f"{'' if extensive.status == 'optimal' else '> '}{slow / seconds:.0f}"
+        if result.status == "optimal"
+        else None,
         "target speed-up": SPEED_UP,
     }
 

@@ -101,19 +101,28 @@ def _start_up(unit: float) -> Table:
     with tempfile.TemporaryDirectory() as folder:
         write_examples(folder)
         solve = ["solve", str(Path(folder, "us-cities.toml")), "--time-limit", "60"]
-        commands = {"conicloc --help": ["--help"], "first solve, compiling": solve, "later solves": solve}
+        command, cache = ["-m", "conicloc"], Path(folder, "kernels")
+        python = ["-c", "import conicloc; conicloc.solve(conicloc.generators.random_places(20))"]
+        runs = [
+            ("conicloc --help", [*command, "--help"], cache),
+            ("the first solve in Python, which compiles", python, cache),
+            ("a later command", [*command, *solve], cache),
+            ("the first command", [*command, *solve], Path(folder, "empty")),
+            # It waits for the compiling that the first command has left running.
+            ("", python, Path(folder, "empty")),
+        ]
         rows = []
-        for name, arguments in commands.items():
-            started, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": folder}
+        for name, arguments, kernels in runs:
+            started, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": str(kernels)}
             subprocess.run(
-                [sys.executable, "-m", "conicloc", *arguments],
+                [sys.executable, *arguments],
                 env=environment,
                 check=True,
                 capture_output=True,
             )
             seconds = time.perf_counter() - started
             rows.append({"command": name, "seconds": seconds, "time": ratio(seconds, unit)})
-    return Table("The whole command, on the example", rows)
+    return Table("The whole command, on the example", rows[:-1])
 
 
 def run(unit: float) -> Iterator[Table]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.common.lazy import sparse
-from conicloc.data.lanes import Lanes
+from conicloc.data.lanes import Lanes, require_room
 from conicloc.formulations.base.instance import Instance
 from conicloc.formulations.decomposition import LIMITS, STOCK, Decomposition, merge_roots
 from conicloc.formulations.risk import Weighting
@@ -122,6 +122,8 @@ def _lanes(terms: Terms) -> tuple[Ints, Ints, Floats]:
     scenarios, _, customers = instance.demand.shape
     demand = instance.demand.reshape(scenarios, instance.goods, -1, customers)
     per_unit = terms.per_unit.T.reshape(instance.goods, demand.shape[2], -1)
+    ways = len(instance.facilities) / len(instance.study.sites)
+    require_room(int(ways * max(map(len, instance.lanes))), scenarios * instance.goods * len(instance.chance))
     # Blocks with the same costs per unit are sorted once.
     known: dict[tuple[Lanes, bytes], tuple[Ints, Ints, Floats]] = {}
     counts, sites, costs = [], [], []
