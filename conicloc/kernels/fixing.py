@@ -3,8 +3,8 @@
 from math import inf, sqrt
 
 from conicloc.common.arrays import Bools, Floats
-from conicloc.kernels.ascent import Dual
 from conicloc.kernels.compiling import kernel
+from conicloc.kernels.dual import Dual
 from conicloc.kernels.packed import Core, Packed, block_of, column_of
 from conicloc.kernels.sites import Scratch, gain_of, price, reduced_cost
 

@@ -9,10 +9,11 @@ from filelock import Timeout
 from conicloc.common.text import tell_terminal
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.risk import Weighting
-from conicloc.kernels.ascent import Dual, advance, hints
+from conicloc.kernels.ascent import advance, hints
 from conicloc.kernels.cache import awaits_kernels
 from conicloc.kernels.cells import cell_costs
 from conicloc.kernels.compiling import Kernel
+from conicloc.kernels.dual import Dual
 from conicloc.kernels.fixing import keep_lanes
 from conicloc.kernels.local_search import improve
 from conicloc.kernels.moves import Plan

@@ -48,6 +48,8 @@ def configure(model: Model, settings: Settings, relaxation: Relaxation, started:
     if cones:
         # SCIP 10 misreads a cone, and cuts off solutions, once presolving has put 1 − y into it.
         model.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})
+        # Where it may not aggregate, its strong dual reductions lose optima, and even all solutions.
+        model.setParam("misc/allowstrongdualreds", False)
     if settings.cuts and (relaxation.exact or cones):
         choose_strategy(model, relaxation, started, careful=settings.wide or settings.strict)
     if settings.strict:

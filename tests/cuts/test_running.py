@@ -93,7 +93,7 @@ def test_solves_may_run_in_threads():
     assert [report.objective for report in reports] == pytest.approx([case.optimum() for case in cases])
 
 
-def test_300_solves_neither_crash_nor_grow():
+def test_500_solves_neither_crash_nor_grow():
     case, solver = Knapsack(1, size=4), PolymatroidSCIP(time_limit=60)
     best = pytest.approx(case.optimum())
 
@@ -103,6 +103,6 @@ def test_300_solves_neither_crash_nor_grow():
         gc.collect()
         return psutil.Process().memory_info().rss, sum(type(thing) is Model for thing in gc.get_objects())
 
-    (memory, models), (later_memory, later_models) = footprint(50), footprint(250)
+    (memory, models), (later_memory, later_models) = footprint(50), footprint(450)
     assert later_models <= models
-    assert later_memory - memory < 2.7e6
+    assert later_memory - memory < 5e6

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from conicloc import BatterySwapStudy, formulate, solve
+from conicloc import BatterySwapStudy, PolymatroidSCIP, formulate, solve
 from conicloc.formulations.applications.battery_swap.model import BatterySwap
 from tests.applications import swap_cases
 
@@ -146,3 +146,11 @@ def test_simulated_rates_rarely_overload_a_station():
     need = rates + 1.959964 * np.sqrt(rates)
     assert 0 < np.mean(need > station["peak_stock"]) < 0.1
     assert need.mean() == pytest.approx(station["batteries"], rel=2e-3)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 4, 12, 101, 157])
+def test_scip_alone_keeps_the_optimum_without_a_start(seed):
+    case = swap_cases.random_case(seed)
+    problem = formulate(BatterySwapStudy(**case)).problem
+    value = problem.solve(solver=PolymatroidSCIP(cuts=False, time_limit=60))
+    assert value == pytest.approx(swap_cases.optimum(case), rel=2e-6)

@@ -36,7 +36,8 @@ def solve(study: Any, *arguments: Any, baseline: Any = None, **options: Any) -> 
 
 _signature = inspect.signature(best_design)
 _baseline = inspect.Parameter("baseline", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Any)
-vars(solve)["__signature__"] = _signature.replace(parameters=[*_signature.parameters.values(), _baseline])
+_parameters = sorted([*_signature.parameters.values(), _baseline], key=lambda parameter: parameter.kind)
+vars(solve)["__signature__"] = _signature.replace(parameters=_parameters)
 solve.__doc__ = f"""{inspect.getdoc(best_design)}
     baseline: Today's network, in any form that `evaluate` takes; by default the customers' `current_site`.
 """

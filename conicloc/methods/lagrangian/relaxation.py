@@ -13,9 +13,11 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels import ascent
 from conicloc.kernels.cells import MEANS
+from conicloc.kernels.dual import Dual
 from conicloc.kernels.fixing import keep_lanes
 from conicloc.kernels.packed import Core, Packed
 from conicloc.kernels.sites import Scratch
+from conicloc.kernels.steps import FORGETTING
 from conicloc.methods.options import Options
 
 # With fewer lanes than this a thread, handing over a pricing pass costs more than it saves.
@@ -47,7 +49,7 @@ class Relaxation:
     def __init__(self, problem: Decomposition, packed: Packed, options: Options, multiplier: Floats) -> None:
         self.tuning, self.threads = options.tuning, options.threads or _cores()
         self.problem, self.packed = problem, packed
-        self.dual = ascent.Dual.of(packed, 0 if problem.rows is None else len(problem.rows.limit))
+        self.dual = Dual.of(packed, 0 if problem.rows is None else len(problem.rows.limit))
         if (rows := problem.rows) is not None:
             for name, values in (("limit", rows.allowed), ("size", rows.size), ("scenario", rows.scenario)):
                 self.dual.rows[name] = values
@@ -215,7 +217,7 @@ class Relaxation:
     def usage(self) -> Floats:
         """How often each site was open of late."""
         steps = max(self.iterations - self._restarted, 1)
-        usage: Floats = self.dual.sites["usage"] / (1 - (1 - ascent.FORGETTING) ** steps)
+        usage: Floats = self.dual.sites["usage"] / (1 - (1 - FORGETTING) ** steps)
         return usage
 
     def shares(self) -> tuple[Ints, Floats]:

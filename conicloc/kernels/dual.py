@@ -1,0 +1,84 @@
+"""The multipliers of the Lagrangian dual, and the state of its ascent."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conicloc.common.arrays import Floats, Ints
+from conicloc.kernels.cells import point_size
+from conicloc.kernels.compiling import inlined
+from conicloc.kernels.packed import Packed
+from conicloc.kernels.sites import Prices
+
+
+def _record(floats: str, integers: str = "") -> np.dtype[Any]:
+    return np.dtype(
+        [(name, np.float64) for name in floats.split()] + [(name, np.int64) for name in integers.split()]
+    )
+
+
+_ITEM = _record("best direction gradient scale")
+_POOL = _record("value share priced_value", "count priced")
+_SITE = _record("usage", "open")
+_SCENARIO = _record("base cap offset tail best weight cost direction")
+_ROW = _record("limit best direction gradient square size unit scale", "scenario")
+_STATE = _record(
+    "value bound slack record progress target cutoff step deflection mass constant tail_step",
+    "patience idle iterations exact capped skipping wanting",
+)
+
+
+class Dual(NamedTuple):
+    """The multipliers, the relaxed solution at them, and the state of the ascent."""
+
+    prices: Prices
+    items: NDArray[Any]
+    rows: NDArray[Any]
+    """`size` is a row's largest coefficient, `unit` a first guess at its multiplier."""
+    points: Floats
+    """The cells' points of tangency: now, and at the best bound."""
+    pools: NDArray[Any]
+    picked: Ints
+    """Each pool's chosen lanes, from where its own lanes start in the core."""
+    value: Floats
+    """Each site's f_j + Σ_b w_b v_jb."""
+    rank: Ints
+    sites: NDArray[Any]
+    """`usage` is a running mean of `open`."""
+    scenarios: NDArray[Any]
+    """A scenario's weight is base + mass × tail, with the tails at most `cap` and adding up to 1."""
+    state: NDArray[Any]
+    """`value` is the bound at `prices`, and `bound` the highest so far, found at `best`."""
+
+    @classmethod
+    def of(cls, p: Packed, rows: int = 0) -> "Dual":
+        items, sites, scenarios = len(p.weight), len(p.sites), np.zeros(p.blocks // p.goods, _SCENARIO)
+        scenarios["base"] = scenarios["weight"] = 1
+        touched = 0 if p.knapsack else len(p.stocks)
+        slope = np.zeros((touched, p.weight.shape[1] + 1))
+        return cls(
+            Prices(np.zeros(items), np.zeros(rows), p.scale.copy(), slope),
+            np.zeros(items, _ITEM),
+            np.zeros(rows, _ROW),
+            np.zeros((2, touched // p.goods, point_size(p))),
+            np.zeros(len(p.scale), _POOL),
+            np.zeros(0, np.int32),
+            np.zeros(sites),
+            np.zeros(sites, np.int64),
+            np.zeros(sites, _SITE),
+            scenarios,
+            np.zeros(1, _STATE),
+        )
+
+
+@inlined
+def row_weight(dual: Dual, row: int) -> float:
+    scenario = dual.rows[row]["scenario"]
+    return float(dual.scenarios[scenario]["weight"] if scenario >= 0 else 1.0)
+
+
+@inlined
+def counts(dual: Dual, scenario: int) -> bool:
+    """Whether the scenario can get any weight."""
+    return bool(dual.scenarios[scenario]["base"] > 0 or dual.scenarios[scenario]["cap"] > 0)

@@ -1,0 +1,109 @@
+"""One subgradient step: of the items' and the rows' multipliers, the tangents and the scenarios' weights."""
+
+from math import inf, sqrt
+from typing import Any
+
+from numpy.typing import NDArray
+
+from conicloc.kernels.cells import STORAGE, THROUGHPUT, follow, repriced
+from conicloc.kernels.compiling import inlined, inner, merged
+from conicloc.kernels.dual import Dual, counts, row_weight
+from conicloc.kernels.packed import Core, Packed
+
+FORGETTING = 0.03
+
+
+@merged
+def step(p: Packed, core: Core, dual: Dual) -> None:
+    """Polyak's step along the deflected subgradient, each multiplier in its own scale."""
+    state, size, prices = dual.state[0], len(dual.items) // len(dual.scenarios), dual.prices
+    state["iterations"] += 1
+    if state["idle"] >= state["patience"]:
+        state["step"], state["idle"] = state["step"] / 2, 0
+        # A lucky early bound must not make a steady climb look like none.
+        state["record"] = state["value"] if state["progress"] else state["bound"]
+    for j in range(len(p.sites)):
+        dual.sites[j]["usage"] += FORGETTING * (dual.sites[j]["open"] - dual.sites[j]["usage"])
+    keep, norm = state["deflection"], 0.0
+    for s in range(len(dual.scenarios)):
+        squares = 0.0
+        for item in range(s * size, (s + 1) * size):
+            row = dual.items[item]
+            row["direction"] = keep * row["direction"] + (1 - keep) * row["gradient"]
+            squares += row["scale"] * row["direction"] ** 2
+        norm += dual.scenarios[s]["weight"] * squares
+    for r in range(len(dual.rows)):
+        norm += row_weight(dual, r) * _aim_row(dual, r, keep)
+    gap = max(state["target"] - state["value"], 0.0)
+    length = state["step"] * min(gap / norm, 1.0) if norm > 0 else state["step"]
+    for item in range(len(dual.items)):
+        row = dual.items[item]
+        moved = prices.item[item] + length * row["scale"] * row["direction"]
+        state["capped"] |= moved > core.cap[item]
+        # Below its cheapest lane a multiplier only loses.
+        prices.item[item] = min(
+            moved if p.signed[item] else max(moved, p.cost[p.start[item]]), core.cap[item]
+        )
+    for r in range(len(dual.rows)):
+        moved = prices.row[r] + length * dual.rows[r]["scale"] * dual.rows[r]["direction"]
+        prices.row[r] = min(max(moved, 0.0), 1e12 * dual.rows[r]["unit"])
+    for cell in range(dual.points.shape[1]):
+        _move_tangent(p, core, dual, cell)
+    if state["mass"] > 0:
+        _reweigh(dual.scenarios, length * state["tail_step"], keep, state["mass"])
+
+
+@inlined
+def _aim_row(dual: Dual, r: int, keep: float) -> float:
+    """Set a row's direction, and a scale at which its multiplier changes as fast as the items' do."""
+    row, price = dual.rows[r], dual.prices.row[r]
+    idle = (price == 0 and row["gradient"] < 0) or (
+        row["scenario"] >= 0 and not counts(dual, row["scenario"])
+    )
+    gradient = 0.0 if idle else row["gradient"]
+    row["direction"] = keep * row["direction"] + (1 - keep) * gradient
+    row["square"] += 0.1 * (gradient**2 - row["square"])
+    row["scale"] = (price + 0.3 * row["unit"]) / max(2 * sqrt(row["square"]), row["size"])
+    return float(row["scale"] * row["direction"] ** 2)
+
+
+@merged
+def _move_tangent(p: Packed, core: Core, dual: Dual, cell: int) -> None:
+    """Each site climbs its own dual, open or not, at a pace that slows with the step."""
+    site, point = p.sites[cell // len(dual.scenarios)], dual.points[0, cell]
+    if site["status"] < 0 or not counts(dual, cell % len(dual.scenarios)):
+        return
+    pace, used, throughput = min(dual.state[0]["step"], 0.5), 0.0, 0.0
+    money = abs(site["fixed"]) + abs(dual.state[0]["target"]) / len(p.sites) + 1e-300
+    for pool in range(cell * p.goods, (cell + 1) * p.goods):
+        more = follow(p, core, dual.picked, point, pool, dual.pools[pool]["count"], pace)
+        used, throughput = used + more[0], throughput + more[1]
+    point[STORAGE] = repriced(point[STORAGE], used, site["capacity"], money, pace)
+    toll = point[THROUGHPUT]
+    if toll < 0 or (toll == 0 and throughput < site["least"]):
+        shortfall = max(2 * site["least"] - throughput, 0.0)
+        point[THROUGHPUT] = -repriced(-toll, shortfall, site["least"], money, pace)
+    else:
+        point[THROUGHPUT] = repriced(toll, throughput, site["most"], money, pace)
+
+
+@inner
+def _reweigh(scenarios: NDArray[Any], length: float, keep: float, mass: float) -> None:
+    """Shift the tail towards the dear scenarios, and project it back onto its capped simplex."""
+    low, high, mean = inf, -inf, 0.0
+    for s in range(len(scenarios)):
+        mean += scenarios[s]["tail"] * scenarios[s]["cost"]
+    for s in range(len(scenarios)):
+        row = scenarios[s]
+        row["direction"] = keep * row["direction"] + (1 - keep) * (row["cost"] - mean)
+        row["tail"] += min(max(length * row["direction"], -1.0), 1.0)
+        low, high = min(low, row["tail"] - 1), max(high, row["tail"])
+    for _ in range(56):
+        shift, total = (low + high) / 2, 0.0
+        for s in range(len(scenarios)):
+            total += min(max(scenarios[s]["tail"] - shift, 0.0), scenarios[s]["cap"])
+        low, high = (shift, high) if total > 1 else (low, shift)
+    for s in range(len(scenarios)):
+        row = scenarios[s]
+        row["tail"] = min(max(row["tail"] - high, 0.0), row["cap"])
+        row["weight"] = row["base"] + mass * row["tail"]
