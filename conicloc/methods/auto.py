@@ -11,6 +11,7 @@ from conicloc.methods.search import Search
 from conicloc.result import StopReason
 
 if TYPE_CHECKING:
+    from conicloc.methods.lagrangian.perturbation import Perturbation
     from conicloc.methods.lagrangian.tree import Tree
 
 # SCIP is slow on more lanes than this, and the tree's memory stays bounded.
@@ -19,6 +20,7 @@ _FEW_LANES, _TINY = 5_000, 300
 # The tree closes most gaps in less time than it takes to build a cvxpy program. This is its allowance,
 # in priced lanes: a fixed part, and a part for each lane that SCIP would get.
 _TRIAL = 100_000_000, 50_000
+_TURN = 10_000_000
 
 
 def solve(search: Search, options: Options) -> StopReason:
@@ -53,12 +55,15 @@ def solve(search: Search, options: Options) -> StopReason:
 
 def _branch(tree: "Tree", search: Search, problem: Decomposition) -> bool:
     """Search the tree for as long as it is the better way, and say whether that closed the gap."""
+    from conicloc.methods.lagrangian.perturbation import Perturbation
+
+    perturbation = None if problem.plain else Perturbation(tree.solver)
     if len(problem.site) > _SCIP_LANES:
-        return tree.search()
+        return _to_the_end(tree, perturbation)
     knapsack_rows = problem.stocks is None and problem.rows is not None and problem.rows.lanes.nnz > 0
     if knapsack_rows and len(problem.site) < _FEW_LANES:
         # Rows on lanes leave a gap that SCIP's cover cuts close, and that branching does not.
-        return tree.search(_TRIAL[1] / 25 * len(problem.site))
+        return tree.search(_TRIAL[1] / 250 * len(problem.site))
     if tree.search(_TRIAL[0] / 5):
         return True
     if not search.design:
@@ -66,4 +71,12 @@ def _branch(tree: "Tree", search: Search, problem: Decomposition) -> bool:
         return False
     weak_for_scip = (problem.stocks is not None or problem.weighting.mass > 0) and len(problem.site) > _TINY
     allowance = (_TRIAL[0] if len(problem.site) > _TINY else 0) + _TRIAL[1] * len(problem.site)
-    return tree.search(math.inf if weak_for_scip else allowance)
+    return _to_the_end(tree, perturbation) if weak_for_scip else tree.search(allowance)
+
+
+def _to_the_end(tree: "Tree", perturbation: "Perturbation | None") -> bool:
+    """Under limits the tree is slow to find good designs, so it takes turns with a heuristic."""
+    while not tree.search(_TURN if perturbation else math.inf):
+        assert perturbation
+        perturbation.run(_TURN)
+    return True

@@ -98,6 +98,11 @@ class Decomposition:
         return bool(upper.min() < np.inf or self.limits["least"].any() or self.stocks["congestion"].any())
 
     @property
+    def priced_limits(self) -> bool:
+        """Whether there are limits that pricing obeys only on average, through a multiplier."""
+        return not self.knapsack and self.limited
+
+    @property
     def parts(self) -> int:
         """Into how many problems the assignment falls apart once the sites are chosen."""
         return self.blocks if self.plain else self.scenarios

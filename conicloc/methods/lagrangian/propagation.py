@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conicloc.common.arrays import Ints
+from conicloc.common.arrays import Bools, Ints
 from conicloc.common.lazy import sparse
 from conicloc.formulations.decomposition import Decomposition
 
@@ -37,6 +37,9 @@ def propagate(problem: Decomposition) -> Decomposition | None:
             if clash.any():
                 problem = problem.restrict(~clash)
                 continue
+        if problem.priced_limits and not (fits := _fitting(problem, pinned)).all():
+            problem = problem.restrict(fits)
+            continue
         if problem.rows is None or (narrower := _within_rows(problem, pinned)) is problem:
             return problem
         if narrower is None:
@@ -61,6 +64,24 @@ def _counted(problem: Decomposition, status: Ints) -> Ints | None:
     status[free & (required & (ways == 1))[home]] = 1
     status[free & ((taken > 0) | (~required & (forced == problem.max_sites)))[home]] = -1
     return status
+
+
+def _fitting(problem: Decomposition, pinned: Ints) -> Bools:
+    """The lanes whose item fits beside the pinned ones. A price on a limit would let a part of any in."""
+    assert problem.stocks is not None and problem.limits is not None
+    pool, item, own = problem.pool, problem.item[:, None], problem.start[pinned]
+    demand, variance = (
+        problem.stocks[f"{name}_unit"][pool] * problem.weight[item, problem.stocks[f"{name}_root"][pool]]
+        for name in ("demand", "variance")
+    )
+    fits, cell = np.ones(len(pool), dtype=bool), pool // problem.goods
+    pipeline = (problem.stocks["lead_time"][pool] * demand).sum(axis=1)
+    safety = (problem.stocks["safety"][pool] * np.sqrt(variance)).sum(axis=1)
+    for name, load, more in (("most", demand.sum(axis=1), 0), ("capacity", pipeline, safety)):
+        held = np.bincount(cell[own], load[own], len(problem.scale) // problem.goods)[cell]
+        load[own] = 0
+        fits &= held + load + more <= problem.limits[name][problem.site] * (1 + 1e-9)
+    return fits
 
 
 def _within_rows(problem: Decomposition, pinned: Ints) -> Decomposition | None:

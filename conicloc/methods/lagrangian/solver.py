@@ -99,7 +99,7 @@ class LagrangianSolver:
             self.ascend(min(_NODE_BATCH, tuning.node_iterations), NODE_OVERSHOOT if tuning.deflection else 0)
             if relaxation.bound >= bounding.cutoff:
                 return None
-            if problem.limited and not self._overspent:
+            if problem.knapsack and not self._overspent:
                 # Whether a repair fits is much a matter of luck, and it is cheap beside this pricing.
                 self.repair()
             if relaxation.step < tuning.node_last_step:
@@ -150,24 +150,28 @@ class LagrangianSolver:
         # By turns, the last relaxed solution's sites, and those that recent ones opened often.
         last = self._repairs % 2 or not self.tuning.deflection
         open = relaxation.open if last else relaxation.usage() > 0.25
-        return self.improve(open, relaxation.hints(), self._promising() if exchange else NO_SITES)
+        return self.improve(open, relaxation.hints(), self.promising() if exchange else NO_SITES)
 
     def polish(self) -> None:
         """Exchange sites in the best design."""
         if best := self.bounding.best:
-            self.bounding.offer(self.improve(best.open, best.site, self._promising()))
+            self.bounding.offer(self.improve(best.open, best.site, self.promising()))
 
     def improve(self, open: Bools, hint: Ints, candidates: Ints = NO_SITES) -> Solution | None:
         """Local search within the current node."""
         relaxation, local_search = self.relaxation, self.local_search
-        weights = 0.98 * relaxation.dual.scenarios["weight"] + 0.02 * local_search.even_weights()
-        prices = relaxation.dual.rows["best"]
-        reserve = NO_SITES if self.problem.plain else self._promising()
+        weights, prices = self.weights(), relaxation.dual.rows["best"]
+        reserve = NO_SITES if self.problem.plain else self.promising()
         return local_search.search(
             relaxation.packed, relaxation.core, open, hint, candidates, weights, prices, reserve
         )
 
-    def _promising(self) -> Ints:
+    def weights(self) -> Floats:
+        """The scenarios' weights for the heuristic: nearly the relaxation's, but none is 0."""
+        weights: Floats = 0.98 * self.relaxation.dual.scenarios["weight"]
+        return weights + 0.02 * self.local_search.even_weights()
+
+    def promising(self) -> Ints:
         """The sites that the relaxation opens, or nearly does."""
         if not self.tuning.exchange:
             return NO_SITES

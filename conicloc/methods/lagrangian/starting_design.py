@@ -15,7 +15,10 @@ def starting_design(
     """Open every site and drop those that do not pay; with `exchange`, then add and swap sites."""
     problem = bounding.problem
     solution = local_search.search(
-        packed, Core.of(packed, problem.cheapest), np.ones(len(problem.fixed), dtype=bool)
+        packed,
+        Core.of(packed, problem.cheapest),
+        np.ones(len(problem.fixed), dtype=bool),
+        reserve=np.arange(len(problem.fixed)),
     )
     bounding.offer(solution)
     if bounding.whole and (ids := bounding.search.start) is not None:

@@ -96,7 +96,8 @@ class Tree:
             self.bounding.prune(relaxation.bound)
             return
         usage, shares = relaxation.usage(), relaxation.shares()
-        problem = solver.reduce(thorough=True)
+        # With priced limits many lanes stay, and pricing each into its pool costs more than it saves.
+        problem = solver.reduce(thorough=not problem.priced_limits)
         if problem is None:
             return
         size = (len(problem.site) + problem.items + relaxation.dual.points.size) // 2
@@ -125,22 +126,21 @@ class Tree:
 
     def _children(self, problem: Decomposition, usage: Floats, shares: tuple[Ints, Floats]) -> list[Child]:
         """Split on what the relaxed solutions disagreed most about."""
-        if children := branching.on_count(problem, usage) or branching.on_home(problem, usage):
-            return children
         doubt = np.where(problem.status == 0, fractionality(usage), -1.0)
         site = int(doubt.argmax())
+        if problem.priced_limits and problem.parts == 1:
+            # A price on a limit lets part of a large item in, which can hide more than a part of a site.
+            margin = self.solver.relaxation.dual.items["best"] - problem.cheapest
+            lane, share = _doubtful_lane(problem, shares, margin)
+            if share > 0.1 and share * margin[problem.item[lane]] > doubt[site] * problem.fixed[site]:
+                return branching.on_lane(problem, lane)
+        if children := branching.on_count(problem, usage) or branching.on_home(problem, usage):
+            return children
         if doubt[site] > 0.1 or problem.parts > 1:
             return branching.on_site(problem, site)
-        choices = np.flatnonzero(np.diff(problem.start)[problem.item] > 1)
-        if len(choices):
-            (keys, share), item = shares, problem.item[choices].astype(np.int64)
-            wanted = problem.pool[choices] * problem.items + item
-            place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-            lane_doubt = np.where(keys[place] == wanted, fractionality(share[place]), 0)
-            size = np.sqrt(problem.size[item]) + 1e-3
-            best = int((lane_doubt * size).argmax())
-            if lane_doubt[best] > doubt[site]:
-                return branching.on_lane(problem, int(choices[best]))
+        lane, share = _doubtful_lane(problem, shares, np.sqrt(problem.size) + 1e-3)
+        if share > doubt[site]:
+            return branching.on_lane(problem, lane)
         if doubt[site] >= 0:
             return branching.on_site(problem, site)
         # One design is left. If it is feasible and better, the run takes it.
@@ -160,6 +160,19 @@ class Tree:
                 replace(solution, value=fixed + self.weighting.value(solution.scenario_costs))
             )
             self.bounding.prune(fixed + self.weighting.value(bounds))
+
+
+def _doubtful_lane(problem: Decomposition, shares: tuple[Ints, Floats], weight: Floats) -> tuple[int, float]:
+    """The lane whose use is furthest from whole, weighed by its item, and how far; −1 if none is a choice."""
+    choices = np.flatnonzero(np.diff(problem.start)[problem.item] > 1)
+    if not len(choices):
+        return -1, -1.0
+    (keys, share), item = shares, problem.item[choices].astype(np.int64)
+    wanted = problem.pool[choices] * problem.items + item
+    place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    doubt = np.where(keys[place] == wanted, fractionality(share[place]), 0)
+    best = int((doubt * weight[item]).argmax())
+    return int(choices[best]), float(doubt[best])
 
 
 def solve_parts(
