@@ -36,6 +36,7 @@ NOT_CONIC = (
 class Storage(Part):
     """A site that is short of room orders less than its EOQ, more often."""
 
+    monotone = True
     uses = ("capacity",)
 
     @classmethod
@@ -122,10 +123,11 @@ class Storage(Part):
 
     def _misfit(self, rates: Rates, demand: Floats, variance: Floats) -> str | None:
         """Names a customer that fits at none of its sites, even alone."""
-        lanes, fits = self.instance.lanes[0], np.zeros(len(demand), dtype=bool)
+        fits = np.zeros(len(demand), dtype=bool)
+        lanes = None if self.instance.unlisted else self.instance.lanes[0]
         for j in np.argsort(-rates.capacity):
             if self.instance.facilities.status[j] >= 0 and not fits.all():
-                served = lanes.customer[lanes.start[j] : lanes.start[j + 1]]
+                served = ~fits if lanes is None else lanes.customer[lanes.start[j] : lanes.start[j + 1]]
                 fits[served] |= ~Stock(rates.at(j), demand[served], variance[served]).overfull
         for i in np.flatnonzero(~fits):
             return (

@@ -45,6 +45,7 @@ def program(network: Network) -> None:
 class Assignment(Part):
     """Open sites and the lanes to them: f and c. Alone, it is the model `ufl`."""
 
+    monotone = True
     uses: ClassVar[tuple[str, ...]] = ("inbound_cost", "periods_per_year", "transport_weight", *SITE_LIMITS)
 
     def __init__(self, instance: Instance) -> None:
@@ -77,6 +78,7 @@ class Assignment(Part):
 class Pooling(Part):
     """A site holds one stock for all its customers: K and q."""
 
+    monotone = True
     uses = (
         *("variance", "variance_to_mean", "fixed_cost", "order_cost", "shipment_cost", "holding_cost"),
         *("lead_time", "inventory_weight", "service_level", "safety_factor"),

@@ -1,5 +1,6 @@
 """From whatever gives the distances to lanes, which are built when first needed."""
 
+import copy
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -100,6 +101,8 @@ class Distances:
         else:
             self._build = _straight(customers, sites, parameters)
         self.origin = origin
+        self.complete = origin is None and min(limit, reach) == np.inf and _located(customers, sites)
+        """Whether every pair is a lane, and can be measured without building them all."""
 
     @classmethod
     def of(
@@ -134,6 +137,31 @@ class Distances:
         if min(self._selection.limit, self._reach) == np.inf:
             return self.lanes()
         return self._build(replace(self._selection, limit=np.inf))
+
+    @property
+    def unbuilt(self) -> bool:
+        """Whether they are `complete`, and no one has asked for all the lanes yet."""
+        return self.complete and self._lanes is None
+
+    def lookup(self, customer: Ints, site: Ints) -> Floats:
+        """As `Lanes.lookup`, but it builds no lanes that it can do without."""
+        if not self.unbuilt:
+            return self.lanes().lookup(customer, site)
+        customer, site = np.broadcast_arrays(customer, site)
+        return self._measure(customer.ravel(), site.ravel()).reshape(site.shape)
+
+    def nearest(self, count: Ints) -> tuple["Distances", Floats]:
+        """If `complete`: each customer's `count` shortest lanes alone, and the least length of its others."""
+        lanes.require_room(int(count.sum()))
+        listed = copy.copy(self)
+        listed._lanes, horizon = geometry.nearest_lanes(*_points(*self._ends), self._selection, count)
+        listed.complete = False
+        return listed, horizon
+
+    def closest(self, customer: Ints, among: Ints) -> Ints:
+        """If `complete`: for each of these customers, the nearest of these sites."""
+        ends, starts, radius = _points(*self._ends)
+        return among[geometry.nearest(ends[customer], starts[among], radius)[0]]
 
     def _measure(self, customer: Ints, site: Ints) -> Floats:
         if self.origin is not None:
@@ -179,6 +207,11 @@ def straight_between(origins: Table, targets: Table, parameters: Parameters) -> 
 
 def share_axes(first: Table, second: Table) -> bool:
     return any(axes[0] in first and axes[0] in second for axes in AXES.values())
+
+
+def _located(customers: Table, sites: Table) -> bool:
+    axis = AXES["latitude" in customers][0]
+    return axis in customers and axis in sites
 
 
 def _points(first: Table, second: Table, parameters: Parameters) -> tuple[Floats, Floats, float | None]:

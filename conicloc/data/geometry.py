@@ -39,6 +39,28 @@ def nearest(points: Floats, targets: Floats, radius: float | None) -> tuple[Ints
     return found, _length(starts, ends[:, found], radius)
 
 
+def nearest_lanes(
+    customers: Floats, sites: Floats, radius: float | None, selection: lanes.Selection, count: Ints
+) -> tuple[lanes.Lanes, Floats]:
+    """Each customer's `count` shortest lanes, and a length that none of its others falls below."""
+    from scipy.sparse import csr_array
+    from scipy.spatial import KDTree
+
+    ends, starts = _embedded(customers, radius), _embedded(sites, radius)
+    tree, start = KDTree(starts.T), np.append(0, count.cumsum()).astype(np.int32)
+    site, distance = np.empty(start[-1], np.int32), np.empty(start[-1])
+    horizon = np.full(len(count), np.inf)
+    for size, own in lanes.alike(count):
+        found = tree.query(ends.T[own], min(size + 1, len(sites)), workers=-1)[1].reshape(len(own), -1)
+        length = _length(starts[:, found], ends[:, own, None], radius)
+        places = start[own, None] + np.arange(size)
+        site[places], distance[places] = found[:, :size], selection.adjusted(length[:, :size])
+        if size < len(sites):
+            horizon[own] = selection.adjusted(length[:, size] * (1 - lanes.MARGIN))
+    by_site = csr_array((distance, site, start), shape=(len(customers), len(sites))).tocsc()
+    return lanes.Lanes(by_site.indptr.astype(np.int64), by_site.indices, by_site.data), horizon
+
+
 def straight_lanes(
     customers: Floats, sites: Floats, radius: float | None, selection: lanes.Selection
 ) -> lanes.Lanes:

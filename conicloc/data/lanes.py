@@ -1,6 +1,6 @@
 """The (customer, site) pairs that may be used, and how many of them a machine can take."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -136,6 +136,15 @@ def site_blocks(sites: int, width: int) -> list[slice]:
     """The sites, a few at a time, for work that takes `width` numbers a site. Ctrl-C acts between them."""
     step = max(BLOCK // max(width, 1), 1)
     return [slice(first, first + step) for first in range(0, sites, step)]
+
+
+def alike(count: Ints) -> Iterator[tuple[int, Ints]]:
+    """The customers that have equally many lanes, with that number, in batches that take little memory."""
+    order = np.argsort(count, kind="stable")
+    for group in np.split(order, np.flatnonzero(np.diff(count[order])) + 1):
+        size = int(count[group[0]])
+        for block in site_blocks(len(group), size // 8):
+            yield size, group[block]
 
 
 def _resize(size: int, *arrays: Floats | Ints) -> None:

@@ -17,7 +17,7 @@ from conicloc.data.columns import frozen
 from conicloc.data.correlation import Correlation
 from conicloc.data.covariance import scaled
 from conicloc.data.demand import Commodities, Scenarios
-from conicloc.data.distances import share_axes, straight_between
+from conicloc.data.distances import Distances, share_axes, straight_between
 from conicloc.data.document import MATRICES, document_of
 from conicloc.data.kinds import KINDS
 from conicloc.data.lanes import Lanes, require_room
@@ -160,7 +160,7 @@ class Study:
     @property
     def straight(self) -> bool:
         """Whether the distances come from the coordinates."""
-        return self._tables["distances"].origin is None
+        return self.distances.origin is None
 
     @property
     def lanes(self) -> Lanes:
@@ -169,8 +169,13 @@ class Study:
         `len(lanes)` counts them. `lanes.lookup(customers, sites)` takes arrays of positions, which broadcast,
         and gives each pair's distance, or infinity where it has no lane.
         """
-        lanes: Lanes = self._tables["distances"].lanes(self._copies)
-        return lanes
+        return self.distances.lanes(self._copies)
+
+    @property
+    def distances(self) -> Distances:
+        """What the lanes are built from."""
+        distances: Distances = self._tables["distances"]
+        return distances
 
     @property
     def given(self) -> frozenset[str]:
@@ -302,7 +307,8 @@ class Study:
         if (self.sites.status < 0).all() and np.isinf(self.customers.unserved_cost).any():
             raise InputError("every site has the status closed; free at least one")
         if self.scenarios is None or self.model not in ("stochastic", "integrated"):
-            self._require_reach(self.lanes, "")
+            if self._copies > 1 or not self.distances.complete:
+                self._require_reach(self.lanes, "")
             return
         own = dict(zip(self.scenarios.distances, self.scenarios.ids, strict=True))
         for distances, name in own.items():

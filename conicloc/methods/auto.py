@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.methods import conic, special
+from conicloc.methods import conic, nearest, special
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 from conicloc.result import StopReason
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 # SCIP is slow on more lanes than this, and the tree's memory stays bounded.
 _SCIP_LANES = 200_000
 _FEW_LANES, _TINY = 5_000, 300
+# Lanes an item.
+_SPARSE = 10
 # The tree closes most gaps in less time than it takes to build a cvxpy program. This is its allowance,
 # in priced lanes: a fixed part, and a part for each lane that SCIP would get.
 _TRIAL = 100_000_000, 50_000
@@ -28,6 +30,12 @@ def solve(search: Search, options: Options) -> StopReason:
         return own(search)
     if not isinstance(search.model, Composite) or not search.model.separable:
         return conic.solve_with_cuts(search, options)
+    if nearest.pays(search.model) and (reason := nearest.solve(search, options, _decomposed)):
+        return reason
+    return _decomposed(search, options)
+
+
+def _decomposed(search: Search, options: Options) -> StopReason:
     from conicloc.methods.handover import hand_over
     from conicloc.methods.lagrangian.method import solve_root
     from conicloc.methods.lagrangian.tree import NoDesign, Tree
@@ -50,6 +58,13 @@ def solve(search: Search, options: Options) -> StopReason:
     if ended and (search.closed or search.infeasible or problem.rows is None):
         return "completed"
     bounding.pruned = pruned
+    if problem.divisible and search.design:
+        from conicloc.methods.transport_tree import TransportTree, suits
+
+        if suits(problem):
+            TransportTree(search, problem, multiplier, pruned).run()
+        if search.closed:
+            return "completed"
     return hand_over(bounding, problem, multiplier)
 
 
@@ -68,6 +83,9 @@ def _branch(tree: "Tree", search: Search, problem: Decomposition) -> bool:
         return True
     if not search.design:
         # With no cost to aim at the tree is blind, and SCIP is good at settling feasibility.
+        return False
+    if problem.plain and not problem.scale.any() and len(problem.site) < _SPARSE * problem.items:
+        # What is left lies in many far-apart spots. Cuts settle each, where branching multiplies them.
         return False
     weak_for_scip = (problem.stocks is not None or problem.weighting.mass > 0) and len(problem.site) > _TINY
     allowance = (_TRIAL[0] if len(problem.site) > _TINY else 0) + _TRIAL[1] * len(problem.site)

@@ -4,17 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from conicloc.formulations.base.composite import Composite
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 
 
 def close_idle_sites(search: Search) -> None:
     """A site that costs nothing may be open for no reason."""
-    if search.design and (problem := search.model.decomposition()) is not None:
+    if search.design and isinstance(search.model, Composite):
         idle = search.design.open & (search.model.study.sites.status <= 0)
         idle[search.design.site] = False
         # One at a time, as a limit or a closing cost may keep any of them open.
-        spare = int(problem.opened(search.design).sum()) - problem.min_sites
+        spare = int(search.design.open.sum()) - search.model.min_sites
         for site in np.flatnonzero(idle)[: None if spare > 0 else 0]:
             open = search.design.open.copy()
             open[site] = False

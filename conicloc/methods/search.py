@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from conicloc.common.arrays import Floats
 from conicloc.errors import ProofError
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.model import Model
@@ -50,6 +51,8 @@ class Search:
         self.notes: list[str] = []
         self.start: set[str] | None = None
         """Ids of sites that the heuristic should try."""
+        self.multipliers: Floats | None = None
+        """The items' prices at the Lagrangian's root. Another ascent on the same items starts from them."""
         self.prices: dict[str, float] = {}
         """What the bound's multipliers say that easing each rule by 1 would save."""
 
@@ -126,6 +129,10 @@ class Search:
             for point in self.trace
         ]
         self._record()
+
+    def reach(self, multipliers: Floats, last: bool) -> None:
+        """Record how far the ascent at the root has come, and whether it ends there."""
+        self.multipliers = multipliers
 
     def count(self, name: str, amount: int) -> None:
         """Add to a statistic."""

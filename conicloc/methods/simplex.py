@@ -31,6 +31,7 @@ class Vertex(NamedTuple):
     objective: float
     values: Floats
     reduced_cost: Floats
+    duals: Floats
     binding: list[tuple[float, Any]]
     """The dual and the origin of each binding cut that has an origin."""
 
@@ -44,10 +45,14 @@ class LinearProgram:
         for name, value in _OPTIONS.items():
             self.highs.setOptionValue(name, value)
 
-    def add_columns(self, cost: Floats, lower: float = 0, upper: float = math.inf) -> Ints:
+    def add_columns(
+        self, cost: Floats, lower: float = 0, upper: float = math.inf, terms: Sequence[Term] = ()
+    ) -> Ints:
+        """In the `terms`, the new columns count from 0."""
         columns = self.highs.getNumCol() + np.arange(cost.size)
-        self.highs.addVars(cost.size, np.full(cost.size, lower, float), np.full(cost.size, upper, float))
-        self.set_costs(columns, cost.ravel())
+        limits = np.full(cost.size, lower, float), np.full(cost.size, upper, float)
+        own = _matrix(terms, (self.highs.getNumRow(), cost.size)).tocsc()
+        self.highs.addCols(cost.size, cost.ravel(), *limits, own.nnz, own.indptr[:-1], own.indices, own.data)
         return np.reshape(columns, cost.shape)
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:
@@ -59,10 +64,7 @@ class LinearProgram:
     def add_rows(self, lower: Floats | float, upper: Floats | float, *terms: Term) -> None:
         """An array of limits sets the number of rows."""
         lower, upper = (np.array(side, float).ravel() for side in np.broadcast_arrays(lower, upper))
-        entries = ([each.ravel() for each in np.broadcast_arrays(*term)] for term in terms)
-        row, column, value = map(np.concatenate, zip(*entries, strict=True))
-        rows = sparse.csr_array((value * 1.0, (row, column)), (len(lower), self.highs.getNumCol()))
-        rows.eliminate_zeros()
+        rows = _matrix(terms, (len(lower), self.highs.getNumCol()))
         status = self.highs.addRows(
             len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
         )
@@ -99,7 +101,7 @@ class LinearProgram:
         found, objective = self.highs.getSolution(), self.highs.getObjectiveValue()
         duals = np.array(found.row_dual)
         binding = [(duals[row], origin) for row in np.flatnonzero(duals) if (origin := self._origin[row])]
-        vertex = Vertex(objective, np.array(found.col_value), np.array(found.col_dual), binding)
+        vertex = Vertex(objective, np.array(found.col_value), np.array(found.col_dual), duals, binding)
         self._retire(duals)
         return vertex
 
@@ -116,3 +118,13 @@ class LinearProgram:
     def _failure(self) -> Stop:
         self.search.notes.append("the costs differ too much in size for the LP solver; lower the largest")
         return Stop("stalled")
+
+
+def _matrix(terms: Sequence[Term], shape: tuple[int, int]) -> sparse.csr_array:
+    if not terms:
+        return sparse.csr_array(shape)
+    entries = ([each.ravel() for each in np.broadcast_arrays(*term)] for term in terms)
+    row, column, value = map(np.concatenate, zip(*entries, strict=True))
+    matrix = sparse.csr_array((value * 1.0, (row, column)), shape)
+    matrix.eliminate_zeros()
+    return matrix

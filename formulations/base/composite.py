@@ -133,10 +133,13 @@ class Composite(LocationModel):
 
     @cached_property
     def _decomposition(self) -> Decomposition:
+        return self._with_rows(split(self.terms(), self.min_sites, self.max_sites), self.parts)
+
+    def terms(self) -> Terms:
         terms = Terms(self.instance)
         for part in self.parts:
             part.decompose(terms)
-        return self._with_rows(split(terms, self.min_sites, self.max_sites), self.parts)
+        return terms
 
     def _with_rows(self, problem: Decomposition, parts: Sequence[Part]) -> Decomposition:
         writers = [part for part in parts if type(part).rows is not Part.rows]

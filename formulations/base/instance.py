@@ -101,6 +101,11 @@ class Instance:
         return self.scenario_lanes or (self.study.lanes,)
 
     @property
+    def unlisted(self) -> bool:
+        """Whether every pair is a lane, and they have not been built. There may be too many for that."""
+        return not self.scenario_lanes and self.study.distances.unbuilt
+
+    @property
     def goods(self) -> int:
         """How many times a customer is assigned at each level of a scenario."""
         return 1 if self.shared else self.demand.shape[1]
@@ -145,6 +150,8 @@ class Instance:
 
     def distances(self, scenario: Ints, customer: Ints, site: Ints) -> Floats:
         """The length of these lanes; infinite where there is none."""
+        if self.unlisted:
+            return self.study.distances.lookup(customer, site)
         distance, customers = np.empty(len(site)), self.demand.shape[2]
         for lanes in set(self.lanes):
             own = np.array([each is lanes for each in self.lanes])[scenario]

@@ -122,7 +122,7 @@ class LocationModel(StudyModel):
 
     def distances(self, design: Design) -> Floats:
         """The length of each assignment's lane; infinite where there is none."""
-        return self.study.lanes.lookup(design.customer, design.site)
+        return self.study.distances.lookup(design.customer, design.site)
 
     def fixed_cost(self, design: Design) -> float:
         return float(self.study.sites.fixed_cost[design.open].sum())

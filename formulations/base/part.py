@@ -18,6 +18,8 @@ class Part:
 
     uses: ClassVar[tuple[str, ...]] = ()
     """The parameters, columns and tables that it reads."""
+    monotone: ClassVar[bool] = False
+    """Whether taking a customer from a site can never raise the part's cost, or break its limits."""
 
     @classmethod
     def wanted(cls, study: Study) -> bool:

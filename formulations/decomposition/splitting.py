@@ -6,7 +6,7 @@ import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.common.lazy import sparse
-from conicloc.data.lanes import Lanes, require_room
+from conicloc.data.lanes import Lanes, alike, require_room
 from conicloc.formulations.base.instance import Instance
 from conicloc.formulations.decomposition import LIMITS, STOCK, Decomposition, merge_roots
 from conicloc.formulations.risk import Weighting
@@ -174,12 +174,12 @@ def _cheapest_first(terms: Terms, lanes: Lanes, mix: Floats, per_unit: Floats) -
         distance = lanes.distance.reshape(sites, customers)
         site, cost = np.empty((customers, len(home)), dtype=np.int32), np.empty((customers, len(home)))
         step = max(_CHUNK // len(home), 1)
-        for rows in (slice(first, first + step) for first in range(0, customers, step)):
-            near = distance[:, rows] if len(home) == sites else distance[home, rows]
+        for some in (slice(first, first + step) for first in range(0, customers, step)):
+            near = distance[:, some] if len(home) == sites else distance[home, some]
             unit = np.multiply(near.T, weight, order="C")
-            unit += per_unit if len(per_unit) == 1 else mix[rows] @ per_unit
-            site[rows] = order = np.argsort(unit, axis=1)
-            cost[rows] = np.take_along_axis(unit, order, axis=1)
+            unit += per_unit if len(per_unit) == 1 else mix[some] @ per_unit
+            site[some] = order = np.argsort(unit, axis=1)
+            cost[some] = np.take_along_axis(unit, order, axis=1)
         return np.full(customers, len(home)), site.ravel(), cost.ravel()
     matrix = sparse.csr_array((lanes.distance, lanes.customer, lanes.start), shape=(sites, customers))
     matrix = matrix if len(home) == sites else matrix[home[home < sites]]
@@ -188,11 +188,13 @@ def _cheapest_first(terms: Terms, lanes: Lanes, mix: Floats, per_unit: Floats) -
         last = sparse.csr_array((np.zeros(len(may)), may, [0, len(may)]), shape=(1, customers))
         matrix = sparse.vstack([matrix, last], format="csr")
     by_customer = matrix.tocsc()
-    start, site, cost = by_customer.indptr, by_customer.indices.astype(np.int32), by_customer.data
-    for i, row in enumerate(map(slice, start[:-1], start[1:])):
-        unit = weight * cost[row] + mix[i] @ per_unit[:, site[row]]
+    start, site, cost = by_customer.indptr, by_customer.indices.astype(np.int32, copy=False), by_customer.data
+    for size, own in alike(np.diff(start)):
+        rows = start[own, None] + np.arange(size)
+        listed = site[rows]
+        unit = weight * cost[rows] + np.einsum("ik,kij->ij", mix[own], per_unit[:, listed])
         if terms.unserved is not None:
-            unit[home[site[row]] == sites] = terms.unserved[i]
-        order = np.argsort(unit)
-        site[row], cost[row] = site[row][order], unit[order]
+            unit = np.where(listed == len(home) - 1, terms.unserved[own, None], unit)
+        order = np.argsort(unit, axis=1)
+        site[rows], cost[rows] = np.take_along_axis(listed, order, 1), np.take_along_axis(unit, order, 1)
     return np.diff(start).astype(np.int64), site, cost

@@ -12,6 +12,7 @@ from conicloc.formulations.decomposition.splitting import Terms
 
 
 class Congestion(Part):
+    monotone = True
     uses = ("congestion_cost", "congestion_threshold")
 
     @classmethod

@@ -56,6 +56,7 @@ class Correlation(Part):
 class VaryingLeadTime(Part):
     """`Stock` has the formula, and the decomposition reads σ_L from the same `Rates`."""
 
+    monotone = True
     uses = ("lead_time_sd",)
 
     @classmethod

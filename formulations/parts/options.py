@@ -12,6 +12,7 @@ from conicloc.formulations.base.part import Part
 
 
 class Options(Part):
+    monotone = True
     uses = ("options",)
 
     @classmethod

@@ -10,6 +10,7 @@ from conicloc.formulations.decomposition.splitting import Terms
 class Handling(Part):
     """χ × handling_cost × D_j."""
 
+    monotone = True
     uses = ("handling_cost",)
 
     @classmethod
@@ -26,6 +27,7 @@ class Handling(Part):
 class Closing(Part):
     """closing_cost × (1 − X_j)."""
 
+    monotone = True
     uses = ("closing_cost",)
 
     @classmethod

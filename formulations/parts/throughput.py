@@ -37,6 +37,7 @@ class _Limit(Part):
 
 
 class MostThroughput(_Limit):
+    monotone = True
     uses: ClassVar[tuple[str, ...]] = ("max_throughput",)
 
     @classmethod
@@ -60,15 +61,26 @@ class MostThroughput(_Limit):
 
     def decompose(self, terms: Terms) -> None:
         terms.limits["most"] = np.minimum(terms.limits["most"], self.limit)
+        instance = self.instance
+        if instance.simple and np.isinf(self.study.customers.unserved_cost).all():
+            # The relaxation would open a part of the last site that the demand needs.
+            room = np.sort(self.limit[instance.facilities.status >= 0])[::-1] * (
+                1 + instance.tolerance + 1e-9
+            )
+            needed = np.searchsorted(np.append(0, room.cumsum()), instance.demand.sum())
+            terms.min_sites = max(terms.min_sites, int(needed))
 
     def obstacle(self) -> str | None:
         instance, ids = self.instance, self.study.customers.ids
         if not instance.simple or np.isinf(self.limit).all():
             return None
-        demand, lanes = instance.demand[0, 0], instance.lanes[0]
+        demand, combine = instance.demand[0, 0], np.add if instance.divisible else np.maximum
         room = np.where(instance.facilities.status >= 0, self.limit * (1 + self.instance.tolerance), 0)
         reach = np.zeros(len(demand))
-        (np.add if instance.divisible else np.maximum).at(reach, lanes.customer, room[lanes.site])
+        if instance.unlisted:
+            reach[:] = combine.reduce(room)
+        else:
+            combine.at(reach, instance.lanes[0].customer, room[instance.lanes[0].site])
         for i in np.flatnonzero(demand > reach):
             holders = "its sites together hold" if instance.divisible else "the largest of its sites holds"
             return (

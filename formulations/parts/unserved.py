@@ -13,6 +13,7 @@ from conicloc.formulations.decomposition.splitting import Terms
 
 
 class Unserved(Part):
+    monotone = True
     uses = ("unserved_cost",)
 
     @classmethod

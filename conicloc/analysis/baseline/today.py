@@ -82,10 +82,10 @@ def _nearest_rows(study: Study, today: Result) -> list[Row]:
     must = np.isinf(study.customers.unserved_cost) | (not known)
     lacking = np.flatnonzero(must & [name not in known for name in study.customers.ids])
     sites = np.flatnonzero(np.isin(study.sites.ids, today.open_sites))
-    distance = study.lanes.lookup(lacking[:, None], sites)
+    distance = study.distances.lookup(lacking[:, None], sites)
     if np.isinf(distance).all(axis=1).any():
         with suppress(InputError):
-            distance = study.replace(max_distance=None).lanes.lookup(lacking[:, None], sites)
+            distance = study.replace(max_distance=None).distances.lookup(lacking[:, None], sites)
     return [
         {"customer": study.customers.ids[i], "site": study.sites.ids[j]}
         for i, j in zip(lacking, sites[distance.argmin(axis=1)], strict=True)

@@ -17,6 +17,8 @@ def sites_only(open: Bools) -> Design:
 
 def reach(study: Study, open: Bools) -> Ints:
     """How many of these sites each customer has a lane to."""
+    if study.distances.complete:
+        return np.full(len(study.customers), np.count_nonzero(open))
     return _reach(study.lanes, open, len(study.customers))
 
 
@@ -27,15 +29,16 @@ def _reach(lanes: Lanes, open: Bools, customers: int) -> Ints:
 def stranded_customers(model: LocationModel, open: Bools) -> list[str]:
     """The customers that no assignment to these sites can serve, for want of lanes."""
     needed, ids, optional = len(model.axes.get("level", [1])), model.study.customers.ids, model.optional()
-    lanes = {"": model.study.lanes} if "scenario" not in model.axes else {}
-    if isinstance(model, Composite) and not lanes:
+    counts = {"": reach(model.study, open)} if "scenario" not in model.axes else {}
+    if isinstance(model, Composite) and not counts:
         each = model.instance.lanes
         names = [f' in scenario "{name}"' for name in model.axes["scenario"]]
         lanes = dict(zip(names, each, strict=True)) if len(set(each)) > 1 else {"": each[0]}
+        counts = {where: _reach(own, open, len(ids)) for where, own in lanes.items()}
     return [
         f'customer "{ids[i]}" has lanes to {count} of the open sites{where}, and needs {needed}'
-        for where, own in lanes.items()
-        for i, count in enumerate(_reach(own, open, len(ids)).tolist())
+        for where, own in counts.items()
+        for i, count in enumerate(own.tolist())
         if count < needed and not optional[i]
     ]
 

@@ -83,8 +83,8 @@ class LocalSearch:
         problem, plan = self.problem, self.plan
         weights = self.even_weights() if weights is None else weights
         plan.weight[:] = weights.repeat(problem.goods)
-        hint = np.full(problem.items, -1) if hint is None else hint.astype(np.int64)
         open, savings = self._admissible(packed, open), np.empty(problem.items)
+        hint = (self._first_hint(packed, open) if hint is None else hint).astype(np.int64)
         best: Solution | None = None
         first = self._first_strictness()
         for strictness in _STRICTNESS[first:] if self._fined else _STRICTNESS[:1]:
@@ -109,6 +109,17 @@ class LocalSearch:
             candidates = candidates if len(candidates) else reserve
         self._results[first] = [*self._results[first][-3:], best.value if best else np.inf]
         return best
+
+    def _first_hint(self, packed: Packed, open: Bools) -> Ints:
+        """Where demand may go unserved, the nearest open site: no customer alone would start a stock."""
+        if not self.problem.unserved or self._fined:
+            return np.full(self.problem.items, -1)
+        lane, last = packed.start[:-1].copy(), packed.start[1:] - 1
+        waiting = np.arange(len(lane))
+        while len(waiting := waiting[~open[packed.site[lane[waiting]]] & (lane[waiting] < last[waiting])]):
+            lane[waiting] += 1
+        nearest: Ints = packed.site[lane]
+        return nearest
 
     def _first_strictness(self) -> int:
         """The start that has done best of late, and now and then the other."""

@@ -28,9 +28,8 @@ def solve_root(search: Search, options: Options) -> tuple[LagrangianSolver | Non
     if (bounding := Bounding.of(search)) is None:
         return None, "completed"
     problem = bounding.problem
-    solver = LagrangianSolver(
-        bounding, problem, options, None if options.tuning.warm_start else _published_start(search, problem)
-    )
+    start = search.multipliers if options.tuning.warm_start else _published_start(search, problem)
+    solver = LagrangianSolver(bounding, problem, options, start)
     if problem.weighting.confidence:
         return solver, "stalled"
     if problem.divisible and not search.design:

@@ -64,6 +64,8 @@ class LagrangianSolver:
                 bounding.prove(relaxation.bound)
             if bounding.closed:
                 return "completed"
+            if bounding.whole:
+                bounding.search.reach(relaxation.dual.items["best"], relaxation.step < tuning.last_step)
             if tuning.scaling:
                 relaxation.adapt_scale()
             exchange = self._gap < gap_at_exchange / 4 or relaxation.step < step_at_exchange
