@@ -13,6 +13,8 @@ from conicloc.data.columns import frozen
 from conicloc.errors import InputError
 
 MAX_LANES = 400_000_000
+MANY_PAIRS = 8_000_000
+"""With fewer, it is quickest to build every lane."""
 BYTES_A_LANE = 40
 """What a lane takes in all, from reading to solving."""
 BLOCK = 1 << 16

@@ -13,15 +13,14 @@ from dataclasses import replace
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
-from conicloc.data.lanes import lane_limit
+from conicloc.data.lanes import MANY_PAIRS, lane_limit
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.design import Design
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search, Stop
 from conicloc.result import StopReason
 
-# With fewer pairs, or with lists that hold this share of them, it is quicker to take every lane.
-MANY_PAIRS = 8_000_000
+# With lists that hold this share of the pairs, it is quicker to take every lane.
 MOST = 0.25
 FIRST_LANES = 16
 # The sketch's customers and sites, and its gap.

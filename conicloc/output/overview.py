@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Floats
-from conicloc.data.lanes import Lanes
+from conicloc.data.lanes import MANY_PAIRS
 from conicloc.data.rules import Rule
 from conicloc.data.study import Study
 from conicloc.result import Row
@@ -31,15 +31,17 @@ def overview(study: Any) -> dict[str, list[Row]]:
 
 def lane_totals(study: Study) -> list[Row]:
     """Apart from the other totals, as there may be too many lanes to build."""
-    lanes: Lanes = study.lanes if study.scenarios is None else study.scenarios.distances[0].lanes()
-    nearest, usable = (
-        np.full(len(study.customers), np.inf),
-        (study.sites.status >= 0).repeat(np.diff(lanes.start)),
-    )
-    np.minimum.at(nearest, lanes.customer[usable], lanes.distance[usable])
-    straight = study.geographic and study.straight
-    unit = study.parameters.distance_unit if straight else None
-    rows = [_total("lanes", len(lanes)), _range("length of a lane", lanes.distance, unit)]
+    unit = study.parameters.distance_unit if study.geographic and study.straight else None
+    customers, free = np.arange(len(study.customers)), study.sites.status >= 0
+    pairs = len(customers) * len(free)
+    if pairs >= MANY_PAIRS and study.scenarios is None and study.distances.complete and free.any():
+        nearest = study.distances.lookup(customers, study.distances.closest(customers, np.flatnonzero(free)))
+        rows = [_total("lanes", pairs)]
+    else:
+        lanes = study.lanes if study.scenarios is None else study.scenarios.distances[0].lanes()
+        nearest, usable = np.full(len(customers), np.inf), free.repeat(np.diff(lanes.start))
+        np.minimum.at(nearest, lanes.customer[usable], lanes.distance[usable])
+        rows = [_total("lanes", len(lanes)), _range("length of a lane", lanes.distance, unit)]
     return [*rows, _range("distance to the nearest site", nearest[np.isfinite(nearest)], unit)]
 
 

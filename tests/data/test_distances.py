@@ -73,7 +73,7 @@ def test_too_many_lanes_are_refused_before_they_are_allocated(limit):
 
     def refuse():
         with pytest.raises(InputError, match=r"lanes or more.*max_distance"):
-            study.require_lanes()
+            len(study.lanes)
 
     assert peak_bytes(refuse) < 10e6
 
