@@ -56,5 +56,5 @@ def run(unit: float) -> Iterator[Table]:
         (result, seconds), megabytes = isolated(_fresh, name, unit)
         lanes = result.statistics.get("lanes_listed")
         row = {"study": name, "gap": f"{gap:g}", "time": outcome(result, seconds, unit)}
-        rows.append(row | {"MB": f"{megabytes:,.0f}", "lanes listed": f"{lanes:,}" if lanes else "all"})
+        rows.append(row | {"MB": f"{megabytes:,.0f}", "lanes listed": f"{lanes:,}" if lanes else ""})
     yield Table("The largest studies", rows)
