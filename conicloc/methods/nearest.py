@@ -55,6 +55,9 @@ def solve(
     assert isinstance(model, Composite)
     customers, sites = len(model.study.customers), len(model.study.sites)
     room = lane_limit() * sites / len(model.instance.facilities)
+    # Whatever cuts the search short, there is then a bound.
+    if shortest := _Listed(search, model, np.ones(customers, np.int64)).model.decomposition():
+        search.prove(shortest.floor())
     count, seconds_a_lane = _sketch(search, model, options)
     count = np.minimum(np.maximum(count, FIRST_LANES), sites)
     while count.sum() <= MOST * customers * sites or customers * sites > room:
