@@ -14,6 +14,7 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.data.lanes import MANY_PAIRS, lane_limit
+from conicloc.data.study import Study
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.design import Design
 from conicloc.methods.options import Options
@@ -97,7 +98,7 @@ def _sketch(search: Search, model: Composite, options: Options) -> tuple[Ints, f
     seeds = np.sort(random.permutation(len(customers))[: SAMPLE[0]])
     free = np.flatnonzero(sites.status == 0)
     rows = np.union1d(random.permutation(free)[: SAMPLE[1]], np.flatnonzero(sites.status > 0))
-    if model.min_sites > len(rows) / 4 or study.options is not None:
+    if not len(rows) or model.min_sites > len(rows) / 4 or study.options is not None:
         return no_guess
     assert customers.coordinates is not None
     seed = KDTree(customers.coordinates[seeds]).query(customers.coordinates)[1]
@@ -105,8 +106,11 @@ def _sketch(search: Search, model: Composite, options: Options) -> tuple[Ints, f
     pooled = customers.table.only(seeds).with_columns(
         demand=demand, variance=variance, sd=None, current_site=None
     )
-    sample = type(model)(study.replace(customers=pooled, sites=sites.table.only(rows), distances=None))
-    rough = Search(sample, search.remaining / 2 if search.time_limit else None, _ROUGH)
+    # Without the tables that the model leaves unused, which may name places outside the sample.
+    sample = type(model)(
+        Study(pooled, sites.table.only(rows), model=study.model, parameters=study.parameters)
+    )
+    rough = Search(sample, search.remaining / 2, _ROUGH)
     with suppress(Stop):
         solve_root(rough, options)
     if rough.design is None:

@@ -72,3 +72,17 @@ def test_lists_too_long_for_memory_give_a_design_and_claim_no_proof(monkeypatch)
     assert (result.status, result.stop_reason) == ("feasible", "stalled")
     assert result.bound <= conicloc.solve(random_places(100), "lagrangian", time_limit=60).objective
     assert any("more lanes than memory holds" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("case", ["unused scenarios", "every site closed"])
+def test_a_study_that_its_sample_cannot_repeat(request, case):
+    study = random_places(30)
+    if case == "unused scenarios":
+        study = study.replace(scenarios=[{"id": "high", "demand": list(2 * study.customers.demand)}])
+    else:
+        study = study.replace(unserved_cost=5).with_status(np.full(30, -1))
+    best = conicloc.solve(study, time_limit=60)
+    request.getfixturevalue("short_lists")
+    result = conicloc.solve(study, time_limit=60)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(best.objective, rel=2e-6)
