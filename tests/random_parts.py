@@ -30,8 +30,6 @@ def applies(feature, model):
         return feature not in _RUNNING and (feature != "closing" or model == "set-cover")
     if feature == "congestion":
         return model in ("scd", "multi-commodity", "integrated")
-    if feature == "congestion":
-        return model in ("scd", "multi-commodity", "integrated")
     return feature != "lead_time_sd" or model in INVENTORY_MODELS
 
 

@@ -210,8 +210,11 @@ def share_axes(first: Table, second: Table) -> bool:
 
 
 def _located(customers: Table, sites: Table) -> bool:
-    axis = AXES["latitude" in customers][0]
-    return axis in customers and axis in sites
+    try:
+        require_coordinates(customers, sites)
+    except InputError:
+        return False
+    return True
 
 
 def _points(first: Table, second: Table, parameters: Parameters) -> tuple[Floats, Floats, float | None]:

@@ -64,19 +64,19 @@ class MostThroughput(_Limit):
         instance = self.instance
         if instance.simple and np.isinf(self.study.customers.unserved_cost).all():
             # The relaxation would open a part of the last site that the demand needs.
-            room = np.sort(self.limit[instance.facilities.status >= 0])[::-1] * (
-                1 + instance.tolerance + 1e-9
-            )
-            needed = np.searchsorted(np.append(0, room.cumsum()), instance.demand.sum())
-            terms.min_sites = max(terms.min_sites, int(needed))
+            held = np.append(0, np.sort(self._room())[::-1].cumsum()) * (1 + 1e-9)
+            terms.min_sites = max(terms.min_sites, int(np.searchsorted(held, instance.demand.sum())))
+
+    def _room(self) -> Floats:
+        """The most that each site can take; 0 where it must be closed."""
+        return np.where(self.instance.facilities.status >= 0, self.limit * (1 + self.instance.tolerance), 0)
 
     def obstacle(self) -> str | None:
         instance, ids = self.instance, self.study.customers.ids
         if not instance.simple or np.isinf(self.limit).all():
             return None
         demand, combine = instance.demand[0, 0], np.add if instance.divisible else np.maximum
-        room = np.where(instance.facilities.status >= 0, self.limit * (1 + self.instance.tolerance), 0)
-        reach = np.zeros(len(demand))
+        room, reach = self._room(), np.zeros(len(demand))
         if instance.unlisted:
             reach[:] = combine.reduce(room)
         else:
