@@ -189,8 +189,14 @@ def _exchange(p: Packed, core: Core, plan: Plan, site: int, spare: int) -> bool:
     """Open a site if that saves: alone, or in place of a sibling, a close rival or the `spare` one."""
     state, lanes = plan.state[0], range(core.start[site * p.blocks], core.start[(site + 1) * p.blocks])
     first = second = -1
+    # Without limits only the neighbours matter, and it failed beside these before.
+    futile = len(p.stocks) + len(p.column) == 0 and plan.sites[site]["tried"] > 0
     for lane in lanes:
-        plan.sites[plan.items[core.lanes[lane]["item"]]["site"]]["affinity"] = 0
+        neighbour = plan.sites[plan.items[core.lanes[lane]["item"]]["site"]]
+        neighbour["affinity"] = 0
+        futile &= neighbour["changed"] < plan.sites[site]["tried"]
+    if futile:
+        return False
     plan.sites[site]["loss"] = inf
     state["moves"] = 0
     change, sibling = set_open(p, plan, site, True), open_sibling(p, plan, site)
@@ -231,7 +237,11 @@ def _exchange(p: Packed, core: Core, plan: Plan, site: int, spare: int) -> bool:
             if item % p.levels == 0:
                 change += reassign(p, plan, item, False)
         if change < -state["noise"]:
+            for k in range(state["moves"]):
+                plan.sites[plan.log[k]["site"]]["changed"] = state["work"]
+                plan.sites[plan.items[plan.log[k]["item"]]["site"]]["changed"] = state["work"]
             return True
+    plan.sites[site]["tried"] = state["work"]
     undo(p, plan, 0)
     set_open(p, plan, site, False)
     if dropped >= 0:

@@ -13,7 +13,8 @@ from conicloc.kernels.packed import Packed, block_of, column_of, entries_of
 
 _LANE = [("cost", "f8"), ("site", "i8"), ("column", "i8")]
 _ITEM = np.dtype([*_LANE, ("next", "i8"), ("previous", "i8"), ("member", "i8")])
-_SITE = np.dtype([("open", "i8"), ("head", "i8"), ("affinity", "i8"), ("loss", "f8"), ("fixed", "f8")])
+_MARKS = [(name, "i8") for name in ("open", "head", "affinity", "tried", "changed")]
+_SITE = np.dtype([*_MARKS, ("loss", "f8"), ("fixed", "f8")])
 _ROW = np.dtype([("excess", "f8"), ("fine", "f8")])
 _MOVE = np.dtype([*_LANE, ("item", "i8")])
 _COUNTS = [(name, "i8") for name in ("moves", "open", "neighbours", "work", "budget")]
@@ -30,7 +31,8 @@ class Plan(NamedTuple):
     items: NDArray[Any]
     """`next` and `previous` link a site's items from its `head`; the column `member` is room to copy them."""
     sites: NDArray[Any]
-    """`fixed` includes the fine of an open site that serves nobody."""
+    """`fixed` includes the fine of an open site that serves nobody. `tried` and `changed` are the `work`
+    at which opening it last failed, and at which an exchange last moved any of its items."""
     pools: Floats
     """Pools × (summed weights, the number of items, the cost). A cell's cost may be under its first."""
     rows: NDArray[Any]
@@ -59,7 +61,7 @@ class Plan(NamedTuple):
         """Start again from these sites, with nothing assigned."""
         self.sites["open"], self.state["open"] = open, np.count_nonzero(open)
         self.sites["head"], self.items["site"], self.items["column"] = -1, -1, -1
-        self.items["cost"], self.pools[:] = 0, 0
+        self.items["cost"], self.pools[:], self.sites["tried"], self.sites["changed"] = 0, 0, 0, 0
 
 
 @inlined

@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 # SCIP is slow on more lanes than this, and the tree's memory stays bounded.
 _SCIP_LANES = 200_000
 _FEW_LANES, _TINY = 5_000, 300
-# Lanes an item.
-_SPARSE = 10
 # The tree closes most gaps in less time than it takes to build a cvxpy program. This is its allowance,
 # in priced lanes: a fixed part, and a part for each lane that SCIP would get.
 _TRIAL = 100_000_000, 50_000
@@ -37,8 +35,9 @@ def solve(search: Search, options: Options) -> StopReason:
 
 def _decomposed(search: Search, options: Options) -> StopReason:
     from conicloc.methods.handover import hand_over
+    from conicloc.methods.lagrangian.linear_tree import tree_for
     from conicloc.methods.lagrangian.method import solve_root
-    from conicloc.methods.lagrangian.tree import NoDesign, Tree
+    from conicloc.methods.lagrangian.tree import NoDesign
 
     solver, reason = solve_root(search, options)
     if solver is None:
@@ -50,7 +49,9 @@ def _decomposed(search: Search, options: Options) -> StopReason:
     patience = _TRIAL[0] / 5 + _TRIAL[1] * lanes / problem.parts if lanes <= _SCIP_LANES else math.inf
     try:
         ended = (
-            options.tuning.tree and not problem.divisible and _branch(Tree(solver, patience), search, problem)
+            options.tuning.tree
+            and not problem.divisible
+            and _branch(tree_for(solver, patience), search, problem)
         )
     except NoDesign:
         ended = False
@@ -70,8 +71,13 @@ def _decomposed(search: Search, options: Options) -> StopReason:
 
 def _branch(tree: "Tree", search: Search, problem: Decomposition) -> bool:
     """Search the tree for as long as it is the better way, and say whether that closed the gap."""
+    from conicloc.methods import regions
     from conicloc.methods.lagrangian.perturbation import Perturbation
 
+    if regions.suits(problem) and tree.bounding.best:
+        start, few = tree.solver.relaxation.best(), len(problem.site) <= _SCIP_LANES
+        if (few and tree.search(_TURN)) or regions.Regions(tree.solver, problem, start).search():
+            return True
     perturbation = None if problem.plain else Perturbation(tree.solver)
     if len(problem.site) > _SCIP_LANES:
         return _to_the_end(tree, perturbation)
@@ -83,9 +89,6 @@ def _branch(tree: "Tree", search: Search, problem: Decomposition) -> bool:
         return True
     if not search.design:
         # With no cost to aim at the tree is blind, and SCIP is good at settling feasibility.
-        return False
-    if problem.plain and not problem.scale.any() and len(problem.site) < _SPARSE * problem.items:
-        # What is left lies in many far-apart spots. Cuts settle each, where branching multiplies them.
         return False
     weak_for_scip = (problem.stocks is not None or problem.weighting.mass > 0) and len(problem.site) > _TINY
     allowance = (_TRIAL[0] if len(problem.site) > _TINY else 0) + _TRIAL[1] * len(problem.site)

@@ -14,11 +14,16 @@ from conicloc.methods.search import NOISE, Search
 class Bounding:
     """Keeps the best solution for some pools. For a part of the run's model, nothing reaches the run.
 
-    With `rounding`, a bound is rounded up where all costs are whole numbers.
+    With `rounding`, a bound is rounded up where all costs are whole numbers. A part is solved to its `gap`.
     """
 
     def __init__(
-        self, search: Search, problem: Decomposition, whole: bool = True, rounding: bool = True
+        self,
+        search: Search,
+        problem: Decomposition,
+        whole: bool = True,
+        rounding: bool = True,
+        gap: float = 0,
     ) -> None:
         self.search, self.problem, self.whole = search, problem, whole
         self.best: Solution | None = None
@@ -26,6 +31,7 @@ class Bounding:
         self.pruned = math.inf
         """A bound on all the designs that have been ruled out."""
         self.ceiling = problem.ceiling()
+        self._gap = gap
         self._integral = rounding and problem.is_integral()
 
     @classmethod
@@ -56,12 +62,8 @@ class Bounding:
         if upper == math.inf:
             return self.ceiling
         # A plain part is cheap to solve to the end. One with limits may not be.
-        share = (
-            NOISE / 4
-            if self.problem.plain
-            else max(NOISE / 4, self.search.tolerance / 2 / (self.search.magnitude or 1))
-        )
-        tolerance = 0.9 * self.search.tolerance if self.whole else share * upper
+        gap = self._gap if self.problem.plain else self.search.tolerance / 2 / (self.search.magnitude or 1)
+        tolerance = 0.9 * self.search.tolerance if self.whole else max(gap, NOISE / 4) * abs(upper)
         if self._integral:
             return min(upper - tolerance, upper - 1 + 4 * _slack(upper))
         return upper - tolerance

@@ -25,6 +25,8 @@ _NODE_BATCH = 25
 _HEURISTIC_SHARE = 10
 # Beyond this many items the dual has slow modes, which only a long memory of directions climbs.
 _LARGE = 500
+# Beyond this many, a plain problem gets its designs from its regions, and the ascent needs only a fair one.
+_VAST = 3000
 
 
 class LagrangianSolver:
@@ -115,11 +117,16 @@ class LagrangianSolver:
 
     @property
     def _overspent(self) -> bool:
-        """Whether the heuristic has had more than its share of the effort. Only limits make it that dear."""
+        """Whether the heuristic has had more than its share of the effort."""
         share = _HEURISTIC_SHARE if self._nodes < 20 else _HEURISTIC_SHARE / 4
         # Pricing a knapsack takes longer than its lanes suggest.
         share *= 3 if self.problem.knapsack else 1
-        return not self.problem.plain and self.local_search.work > share * self.relaxation.work
+        if self.problem.plain:
+            return (
+                self.problem.items > _VAST * self.problem.blocks
+                and self.local_search.work > self.relaxation.work
+            )
+        return self.local_search.work > share * self.relaxation.work
 
     @property
     def _gap(self) -> float:
@@ -159,7 +166,7 @@ class LagrangianSolver:
         if best := self.bounding.best:
             self.bounding.offer(self.improve(best.open, best.site, self.promising()))
 
-    def improve(self, open: Bools, hint: Ints, candidates: Ints = NO_SITES) -> Solution | None:
+    def improve(self, open: Bools, hint: Ints | None, candidates: Ints = NO_SITES) -> Solution | None:
         """Local search within the current node."""
         relaxation, local_search = self.relaxation, self.local_search
         weights, prices = self.weights(), relaxation.dual.rows["best"]

@@ -1,0 +1,47 @@
+"""The prices on the regions' borders. The root's will not do: no later step corrects them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from conicloc.common.arrays import Floats
+from conicloc.formulations.decomposition import Decomposition
+from conicloc.methods.lagrangian.relaxation import Multipliers
+from conicloc.methods.lagrangian.solver import LagrangianSolver
+
+# Batches of short steps with a long memory, of which the first few are left out of the sites' usage.
+_BATCHES, _EARLY, _STEP, _SHRINK, _DEFLECTION = 16, 4, 0.002, 0.85, 0.98
+
+
+class Settled(NamedTuple):
+    prices: Floats
+    toll: float
+    """On each site, in place of the limits on their number."""
+    usage: Floats
+
+
+def settle(solver: LagrangianSolver, problem: Decomposition, start: Multipliers) -> Settled:
+    relaxation, usage = solver.relaxation, np.zeros(len(problem.fixed))
+    relaxation.restart(problem, start, _STEP, patience=solver.tuning.iterations)
+    relaxation.state["deflection"] = _DEFLECTION
+    for batch in range(_BATCHES):
+        solver.ascend(25)
+        relaxation.state["step"] *= _SHRINK
+        usage += relaxation.usage() * (batch >= _EARLY) / (_BATCHES - _EARLY)
+    relaxation.price_best()
+    solver.bounding.prove(relaxation.bound)
+
+    free, value = problem.status == 0, relaxation.dual.value
+    worst = value[free & relaxation.open].max(initial=-math.inf)
+    best = value[free & ~relaxation.open].min(initial=math.inf)
+    toll = -float(worst + best) / 2 if (best < 0 or worst > 0) and best - worst < math.inf else 0.0
+    prices = np.maximum(relaxation.best().item * (np.diff(problem.start) > 1), problem.cheapest)
+    if problem.unserved:
+        # No region holds that site, so no item may gain there.
+        last = problem.site == len(problem.fixed) - 1
+        np.minimum.at(prices, problem.item[last], problem.cost[last])
+    if problem.is_integral():
+        # Then the regions' costs are whole numbers too, and each one's bound is rounded up.
+        return Settled(prices.round(), round(toll), usage)
+    return Settled(prices, toll, usage)
