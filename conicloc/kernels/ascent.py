@@ -27,8 +27,8 @@ def advance(p: Packed, core: Core, scratch: Scratch, dual: Dual, first: int, las
     """
     state = dual.state[0]
     for _ in range(max(steps, 1)):
-        # Unless sites are wanting, how far above zero a value lies does not change the bound.
-        lazy = state["skipping"] and not state["exact"] and not state["wanting"]
+        # How far above the bar a value lies does not change the bound.
+        lazy = state["skipping"] and not state["exact"] and state["bar"] < inf
         for site in range(first, last):
             spare = lazy and not p.sites[site]["required"]
             if p.sites[site]["status"] >= 0 and not (spare and _stays_closed(p, core, dual, site)):
@@ -54,7 +54,7 @@ def _opening(p: Packed, dual: Dual, site: int) -> float:
 
 @merged
 def _price_site(p: Packed, core: Core, scratch: Scratch, dual: Dual, site: int, lazy: bool) -> None:
-    enough = -_opening(p, dual, site) * (1 - 1e-9) if lazy and p.blocks == 1 else inf
+    enough = dual.state[0]["bar"] - _opening(p, dual, site) * (1 - 1e-9) if lazy and p.blocks == 1 else inf
     for pool in range(site * p.blocks, (site + 1) * p.blocks):
         if counts(dual, (pool - site * p.blocks) // p.goods):
             if len(dual.prices.slope):
@@ -65,10 +65,16 @@ def _price_site(p: Packed, core: Core, scratch: Scratch, dual: Dual, site: int, 
             for place in range(row["count"]):
                 dual.picked[core.start[pool] + place] = scratch.lane[scratch.subsets.order[place]]
             # The quick bound holds only while the subproblem stays the same, and wants no lane that loses.
-            row["priced"] = len(dual.prices.slope) == 0 and p.sites[site]["least"] == 0
+            row["priced"] = len(dual.prices.slope) == 0 and p.sites[site]["least"] == 0 and not _linear(p)
             if row["priced"]:
                 for place in range(core.start[pool], core.start[pool + 1]):
                     core.lanes[place]["priced_gain"] = min(_gain(p, core, dual, pool, place), 0.0)
+
+
+@inlined
+def _linear(p: Packed) -> bool:
+    """Whether a pool takes every lane that gains. The quick bound from no gains at all is then exact."""
+    return p.scale.shape[1] + len(p.stocks) == 0 and p.levels == 1
 
 
 @inlined
@@ -80,21 +86,21 @@ def _gain(p: Packed, core: Core, dual: Dual, pool: int, place: int) -> float:
 
 @inlined
 def _stays_closed(p: Packed, core: Core, dual: Dual, site: int) -> bool:
-    """Whether the site's value stays positive with all that its lanes have gained since it was priced."""
+    """Whether the site's value stays above the bar with all that its lanes gained since it was priced."""
     if dual.sites[site]["open"]:
         return False
-    total = _opening(p, dual, site)
+    total, linear = _opening(p, dual, site), _linear(p)
     for b in range(p.blocks):
         if counts(dual, b // p.goods):
             pool = site * p.blocks + b
-            if not dual.pools[pool]["priced"]:
+            if not (linear or dual.pools[pool]["priced"]):
                 return False
-            value = dual.pools[pool]["priced_value"]
+            value = core.pinned[pool, -1] if linear else dual.pools[pool]["priced_value"]
             for place in range(core.start[pool], core.start[pool + 1]):
                 value += min(_gain(p, core, dual, pool, place) - core.lanes[place]["priced_gain"], 0.0)
             dual.pools[pool]["value"] = value
             total += dual.scenarios[b // p.goods]["weight"] * value
-    return bool(total > 0)
+    return bool(total > dual.state[0]["bar"])
 
 
 @merged
@@ -116,9 +122,11 @@ def _select(p: Packed, dual: Dual) -> None:
                 dual.rank[free] = best
                 free, negative = free + 1, negative + (dual.value[best] < 0)
     wanted = min(max(negative, p.min_sites - forced), p.max_sites - forced)
-    dual.state[0]["wanting"] = wanted > negative or p.min_sites == p.max_sites
-    if wanted != negative:
+    dual.state[0]["bar"] = 0.0
+    if free and (wanted != negative or p.min_sites == p.max_sites):
         sort_by(dual.rank, free, dual.value)
+        # A site that is skipped and opens all the same spoils one step, but no bound.
+        dual.state[0]["bar"] = dual.value[dual.rank[min(wanted + wanted // 2 + 5, free - 1)]]
         for place in range(free):
             dual.sites[dual.rank[place]]["open"] = place < wanted
 

@@ -24,8 +24,8 @@ _SITE = _record("usage", "open")
 _SCENARIO = _record("base cap offset tail best weight cost direction")
 _ROW = _record("limit best direction gradient square size unit scale", "scenario")
 _STATE = _record(
-    "value bound slack record progress target cutoff step deflection mass constant tail_step",
-    "patience idle iterations exact capped skipping wanting",
+    "value bound slack record progress target cutoff step deflection mass constant tail_step bar",
+    "patience idle iterations exact capped skipping",
 )
 
 
@@ -49,7 +49,8 @@ class Dual(NamedTuple):
     scenarios: NDArray[Any]
     """A scenario's weight is base + mass × tail, with the tails at most `cap` and adding up to 1."""
     state: NDArray[Any]
-    """`value` is the bound at `prices`, and `bound` the highest so far, found at `best`."""
+    """`value` is the bound at `prices`, and `bound` the highest so far, found at `best`. A site whose
+    value is above `bar` is not expected to open."""
 
     @classmethod
     def of(cls, p: Packed, rows: int = 0) -> "Dual":

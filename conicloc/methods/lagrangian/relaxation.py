@@ -130,7 +130,7 @@ class Relaxation:
         self.core = Core.of(self.packed, reach, len(self.dual.rows))
         # The picks are places in the old core.
         self.dual.pools[:] = 0
-        self.state["capped"], self._core_age = 0, self.iterations
+        self.state["capped"], self.state["bar"], self._core_age = 0, math.inf, self.iterations
         if len(self.dual.picked) < len(self.core.lanes):
             self.dual = self.dual._replace(picked=np.empty(2 * len(self.core.lanes), np.int32))
 

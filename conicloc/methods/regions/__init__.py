@@ -24,7 +24,7 @@ from conicloc.methods.regions.turns import Turns
 
 LEAST_ITEMS = 1000
 # Once a region holds this share of the items, one tree is as good.
-MOST = 0.7
+MOST = 0.85
 # The work of mending designs that do not fit together, for each lane that the regions have priced.
 _MENDING = 2
 
