@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, FiniteFloat, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, FiniteFloat, ValidationError, field_validator
 
 from conicloc.common.files import replacing
 from conicloc.common.text import is_number, label, percent, printable, shown, strict_json
@@ -58,12 +58,13 @@ class Layout(BaseModel):
     roads: list[tuple[FiniteFloat, FiniteFloat, FiniteFloat, FiniteFloat]] = []
     """Segments (x, y, x, y) of a road network."""
 
-    @model_validator(mode="after")
-    def _require_places(self) -> "Layout":
-        for row in self.customers + self.sites:
+    @field_validator("customers", "sites")
+    @classmethod
+    def _require_places(cls, rows: list[Row]) -> list[Row]:
+        for row in rows:
             if not (isinstance(row.get("id"), str) and is_number(row.get("x")) and is_number(row.get("y"))):
                 raise ValueError(f"the place {row!r:.80} needs an id as text, and x and y as numbers")
-        return self
+        return rows
 
 
 class Result(BaseModel):

@@ -1,6 +1,7 @@
 """The command line. Nothing slow is imported before Ctrl-C is looked after."""
 
 import _thread
+import os
 import signal
 import sys
 from typing import NoReturn
@@ -39,4 +40,13 @@ def main() -> NoReturn:
         if not pressed and not isinstance(error, KeyboardInterrupt):
             raise
         code = INTERRUPTED
-    sys.exit(INTERRUPTED if pressed else code)
+    _exit(INTERRUPTED if pressed else code)
+
+
+def _exit(code: int) -> NoReturn:
+    from conicloc.common.deadline import left_behind
+
+    if left_behind():
+        sys.stdout.flush()
+        os._exit(code)
+    sys.exit(code)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conicloc.common.arrays import Floats, Ints
+from conicloc.common.deadline import checkpoint
 from conicloc.data.columns import frozen
 from conicloc.errors import InputError
 
@@ -134,16 +135,19 @@ class Selection:
         return Lanes(np.concatenate(counts).cumsum(), customers, distances)
 
 
-def site_blocks(sites: int, width: int) -> list[slice]:
-    """The sites, a few at a time, for work that takes `width` numbers a site. Ctrl-C acts between them."""
+def site_blocks(sites: int, width: int) -> Iterator[slice]:
+    """The sites, a few at a time, for work that takes `width` numbers a site. A time limit acts between."""
     step = max(BLOCK // max(width, 1), 1)
-    return [slice(first, first + step) for first in range(0, sites, step)]
+    for first in range(0, sites, step):
+        checkpoint(sites * width)
+        yield slice(first, first + step)
 
 
 def alike(count: Ints) -> Iterator[tuple[int, Ints]]:
     """The customers that have equally many lanes, with that number, in batches that take little memory."""
-    order = np.argsort(count, kind="stable")
+    order, total = np.argsort(count, kind="stable"), int(count.sum())
     for group in np.split(order, np.flatnonzero(np.diff(count[order])) + 1):
+        checkpoint(total)
         size = int(count[group[0]])
         for block in site_blocks(len(group), size // 8):
             yield size, group[block]

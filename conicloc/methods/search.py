@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from conicloc.common.arrays import Floats
+from conicloc.common.deadline import watched
 from conicloc.errors import ProofError
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.model import Model
@@ -100,9 +101,11 @@ class Search:
 
     def offer(self, design: Design, ties: bool = False) -> bool:
         """Keep the design if it is feasible and better (with `ties`, no worse). Says if it is feasible."""
-        if self.model.violations(design):
-            return False
-        costs = self.model.costs(design) | ({} if design.own_cost is None else {"own": design.own_cost})
+        # A design that comes late is still checked, and not lost.
+        with watched():
+            if self.model.violations(design):
+                return False
+            costs = self.model.costs(design) | ({} if design.own_cost is None else {"own": design.own_cost})
         objective = math.fsum(costs.values())
         if self.sign * (objective - self.objective) < (1e-12 * self.magnitude + math.ulp(0) if ties else 0):
             self.design, self.costs, self.objective = design, costs, objective

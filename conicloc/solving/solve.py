@@ -8,19 +8,23 @@ from importlib import import_module
 from pkgutil import resolve_name
 from typing import Any
 
+from conicloc.common.deadline import OutOfTime, watched
 from conicloc.common.interrupts import second_press_raises
 from conicloc.errors import InputError, unknown
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.location import LocationModel
 from conicloc.formulations.base.model import Model
 from conicloc.formulations.base.program import Program
-from conicloc.formulations.catalog import model_of
+from conicloc.formulations.catalog import model_class, model_of
 from conicloc.formulations.parts.own import RootCost, with_own_rows
 from conicloc.methods.options import DEFAULT_GAP, METHODS, PRESETS, Options, Tuning
 from conicloc.methods.polish import assign_each_scenario, close_idle_sites
 from conicloc.methods.search import Search, Stop
 from conicloc.result import Progress, Result, Status, StopReason
 from conicloc.solving import conflict
+
+# What a row of a result takes to make.
+_ROW_SECONDS = 3e-6
 
 
 def formulate(study: Any, *costs: RootCost) -> Program:
@@ -84,8 +88,15 @@ def solve(
     check_limits(time_limit, gap)
     options = options_of(method, branch, preset, threads, solver)
     program = study if isinstance(study, Program) else None
-    model = program.model if program else model_of(study)
-    require_fit(model, method, program)
+    limit = math.inf if time_limit is None else time_limit
+    try:
+        # A model may need the lanes, to check that everyone can be reached.
+        with watched(lambda: started + limit - time.perf_counter()):
+            model = program.model if program else model_of(study)
+            require_fit(model, method, program)
+    except (OutOfTime, KeyboardInterrupt) as stop:
+        kind = type(program.model) if program else model_class(study.model)
+        return _unbegun(kind, method, _reason(stop), time.perf_counter() - started)
     whole = program
     if program and method == "auto" and (decomposed := with_own_rows(program)):
         model, whole = decomposed, None
@@ -94,16 +105,17 @@ def solve(
     # What only the program knows may forbid the last touches.
     polish = isinstance(model, Composite) and not (whole and whole.extended)
     scenarios = polish and isinstance(model, Composite) and "scenario" in model.axes
-    limit = search.time_limit
-    # Some time is kept for assigning each scenario.
-    search.time_limit *= 0.9 if scenarios else 1
-    reason = guarded(lambda: _search(search, method, options, whole))
-    search.time_limit = limit
-    if explain and search.infeasible and isinstance(model, LocationModel) and not program:
-        settle = partial(_search, method="auto", options=Options(threads=threads), program=None)
-        reason = guarded(lambda: conflict.explain(search, settle))
-    if scenarios and search.design:
-        reason = _assign_each_scenario(search, options, reason)
+    # Some time is kept for describing the design, and some for assigning each scenario.
+    limit = max(limit - _ROW_SECONDS * _rows(model), 0)
+    search.time_limit = limit * (0.9 if scenarios else 1)
+    with watched(lambda: search.remaining):
+        reason = guarded(lambda: _search(search, method, options, whole))
+        search.time_limit = limit
+        if explain and search.infeasible and isinstance(model, LocationModel) and not program:
+            settle = partial(_search, method="auto", options=Options(threads=threads), program=None)
+            reason = guarded(lambda: conflict.explain(search, settle))
+        if scenarios and search.design:
+            reason = _assign_each_scenario(search, options, reason)
     try:
         if polish:
             close_idle_sites(search)
@@ -113,6 +125,28 @@ def solve(
         return conclude(search, method, reason)
     except KeyboardInterrupt:
         return conclude(search, method, "interrupted")
+
+
+def _rows(model: Model[Any]) -> int:
+    """About how many rows the result will have: the places, and the assignments."""
+    if not isinstance(model, LocationModel):
+        return 0
+    return len(model.study.sites) + len(model.study.customers) * (1 + len(model.layers))
+
+
+def _unbegun(kind: type[Model[Any]], method: str, reason: StopReason, seconds: float) -> Result:
+    return Result(
+        model=kind.name,
+        method=method,
+        sense=kind.sense,
+        status="unknown",
+        stop_reason=reason,
+        objective=None,
+        bound=None,
+        gap=None,
+        notes=["the run ended while the lanes were being built"],
+        seconds=seconds,
+    )
 
 
 def _sites_of(start: Result | Iterable[Any]) -> set[str]:
@@ -180,10 +214,14 @@ def guarded(work: Callable[[], StopReason]) -> StopReason:
     """Why the work ended, be it by itself, by a limit or by Ctrl-C."""
     try:
         return work()
-    except Stop as stop:
+    except (Stop, OutOfTime, KeyboardInterrupt) as stop:
+        return _reason(stop)
+
+
+def _reason(stop: BaseException) -> StopReason:
+    if isinstance(stop, Stop):
         return stop.reason
-    except KeyboardInterrupt:
-        return "interrupted"
+    return "time_limit" if isinstance(stop, OutOfTime) else "interrupted"
 
 
 def prepared(search: Search) -> Model[Any]:

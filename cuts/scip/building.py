@@ -9,14 +9,11 @@ from pyscipopt import Expr, ExprCons, Model, Variable, sqrt
 from pyscipopt.scip import Term
 
 from conicloc.common.arrays import Bools
+from conicloc.common.deadline import OutOfTime
 from conicloc.cuts.form import Affine, Form
 from conicloc.cuts.reduction.lifting import squares_of
 
 _CHUNK = 5000
-
-
-class OutOfTime(Exception):
-    """The deadline passed before SCIP could start."""
 
 
 def build(model: Model, form: Form, as_norms: bool, deadline: float) -> list[Variable]:

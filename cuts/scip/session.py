@@ -6,10 +6,11 @@ import numpy as np
 from pyscipopt import Variable
 
 from conicloc.common.arrays import Floats
+from conicloc.common.deadline import OutOfTime
 from conicloc.cuts.form import Form
 from conicloc.cuts.inequalities.relaxation import Relaxation
 from conicloc.cuts.outcome import Outcome, Status
-from conicloc.cuts.scip.building import OutOfTime, build
+from conicloc.cuts.scip.building import build
 from conicloc.cuts.scip.completion import Completion, solution_at
 from conicloc.cuts.scip.handler import ConeHandler
 from conicloc.cuts.scip.running import Listener, Watch, failure_of, scip_model

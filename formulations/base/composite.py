@@ -11,6 +11,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats
+from conicloc.common.deadline import abandonable
 from conicloc.data.study import Study
 from conicloc.errors import InputError
 from conicloc.formulations.base.description import described
@@ -143,8 +144,11 @@ class Composite(LocationModel):
 
     def _with_rows(self, problem: Decomposition, parts: Sequence[Part]) -> Decomposition:
         writers = [part for part in parts if type(part).rows is not Part.rows]
-        lanes = LaneTable(self.instance, problem) if writers else None
-        added = [rows for part in writers if lanes for rows in part.rows(lanes) if len(rows.limit)]
+        return abandonable(len(problem.site), lambda: self._written(problem, writers)) if writers else problem
+
+    def _written(self, problem: Decomposition, writers: Sequence[Part]) -> Decomposition:
+        lanes = LaneTable(self.instance, problem)
+        added = [rows for part in writers for rows in part.rows(lanes) if len(rows.limit)]
         if not added:
             return problem
         rows = Rows.joined(added if problem.rows is None else [problem.rows, *added])

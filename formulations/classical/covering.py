@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.common.deadline import checkpoint
 from conicloc.data.study import Study
 from conicloc.errors import InputError
 from conicloc.formulations.base.design import Design
@@ -45,7 +46,7 @@ class CoveringModel(LocationModel):
             required(study, "coverage_distance", "how far a site reaches") if radius is None else radius
         )
         lanes, sites = study.lanes, study.sites
-        near = lanes.distance <= self.radius
+        near = slice(None) if self.radius == np.inf else lanes.distance <= self.radius
         # The lanes that cover.
         self.customer, self.site, self.distance = lanes.customer[near], lanes.site[near], lanes.distance[near]
         throughput = sites.min_throughput.any() or np.isfinite(sites.max_throughput).any()
@@ -75,10 +76,11 @@ class CoveringModel(LocationModel):
         )
 
     @cached_property
-    def covers(self) -> sparse.csr_array:
-        """a_ij."""
+    def covers(self) -> sparse.csc_array:
+        """a_ij. The lanes come site by site, so nothing is sorted."""
         shape = len(self.study.customers), len(self.study.sites)
-        return sparse.csr_array((np.ones(len(self.site)), (self.customer, self.site)), shape=shape)
+        start = self.site.searchsorted(np.arange(shape[1] + 1, dtype=np.int32)).astype(np.int32)
+        return sparse.csc_array((np.ones(len(self.site)), self.customer, start), shape=shape)
 
     def coverage(self, open: Bools) -> Ints:
         """How many open sites cover each customer."""
@@ -113,6 +115,7 @@ class CoveringModel(LocationModel):
         status, (rows, limits) = self.study.sites.status, self.rule_rows
         open, entries = status > 0 if open is None else open.copy(), rows.tocoo()
         while open.sum() < self.max_sites:
+            checkpoint(len(self.site))
             slack, free = (limits - rows @ open)[entries.row], ~open & (status == 0)
             free[entries.col[entries.data > np.maximum(slack, 0)]] = False
             # The sites that a rule still asks for go first.

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.common.deadline import abandonable
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.decomposition.coupling import Rows
 from conicloc.formulations.inventory import ROOM_TOLERANCE
@@ -139,7 +140,10 @@ class Decomposition:
 
     def restrict(self, keep: Bools | None = None, status: Ints | None = None) -> "Decomposition":
         """The same sites and items with fewer lanes, or more sites decided. Closed sites lose their lanes."""
-        status = self.status if status is None else status
+        decided = self.status if status is None else status
+        return abandonable(len(self.site), lambda: self._restricted(keep, decided))
+
+    def _restricted(self, keep: Bools | None, status: Ints) -> "Decomposition":
         usable = (status >= 0)[self.site]
         lanes = np.flatnonzero(usable if keep is None else usable & keep)
         return self._on(lanes, status=status, start=np.searchsorted(lanes, self.start))

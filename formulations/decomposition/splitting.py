@@ -5,13 +5,12 @@ from math import inf
 import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
+from conicloc.common.deadline import abandonable, checkpoint
 from conicloc.common.lazy import sparse
-from conicloc.data.lanes import Lanes, alike, require_room
+from conicloc.data.lanes import Lanes, alike, require_room, site_blocks
 from conicloc.formulations.base.instance import Instance
 from conicloc.formulations.decomposition import LIMITS, STOCK, Decomposition, merge_roots
 from conicloc.formulations.risk import Weighting
-
-_CHUNK = 1 << 21
 
 
 class Terms:
@@ -135,6 +134,7 @@ def _lanes(terms: Terms) -> tuple[Ints, Ints, Floats]:
         if key not in known:
             known[key] = _cheapest_first(terms, instance.lanes[s], mix, own[: mix.shape[1]])
         count, site, unit = known[key]
+        checkpoint(len(site) * scenarios * instance.goods)
         rate = given.periods_per_year * np.outer(total, instance.chance).ravel()
         if (levels := len(instance.chance)) > 1:
             count = count.repeat(levels)
@@ -144,11 +144,9 @@ def _lanes(terms: Terms) -> tuple[Ints, Ints, Floats]:
         sites.append(site)
         costs.append(_scaled(unit if scenarios * instance.goods == 1 else unit.copy(), rate, count))
     start = np.concatenate([[0], *counts]).cumsum()
-    return (
-        (start, sites[0], costs[0])
-        if len(sites) == 1
-        else (start, np.concatenate(sites), np.concatenate(costs))
-    )
+    if len(sites) == 1:
+        return start, sites[0], costs[0]
+    return abandonable(start[-1], lambda: (start, np.concatenate(sites), np.concatenate(costs)))
 
 
 def _scaled(unit: Floats, rate: Floats, count: Ints) -> Floats:
@@ -173,8 +171,8 @@ def _cheapest_first(terms: Terms, lanes: Lanes, mix: Floats, per_unit: Floats) -
     if len(lanes) == customers * sites and terms.unserved is None:
         distance = lanes.distance.reshape(sites, customers)
         site, cost = np.empty((customers, len(home)), dtype=np.int32), np.empty((customers, len(home)))
-        step = max(_CHUNK // len(home), 1)
-        for some in (slice(first, first + step) for first in range(0, customers, step)):
+        # Larger blocks than usual, as each gathers from every site's row.
+        for some in site_blocks(customers, len(home) // 16):
             near = distance[:, some] if len(home) == sites else distance[home, some]
             unit = np.multiply(near.T, weight, order="C")
             unit += per_unit if len(per_unit) == 1 else mix[some] @ per_unit
@@ -187,7 +185,7 @@ def _cheapest_first(terms: Terms, lanes: Lanes, mix: Floats, per_unit: Floats) -
         may = np.flatnonzero(np.isfinite(terms.unserved))
         last = sparse.csr_array((np.zeros(len(may)), may, [0, len(may)]), shape=(1, customers))
         matrix = sparse.vstack([matrix, last], format="csr")
-    by_customer = matrix.tocsc()
+    by_customer = abandonable(len(lanes), matrix.tocsc)
     start, site, cost = by_customer.indptr, by_customer.indices.astype(np.int32, copy=False), by_customer.data
     for size, own in alike(np.diff(start)):
         rows = start[own, None] + np.arange(size)

@@ -39,7 +39,7 @@ def _closure(search: Search, options: Options) -> StopReason:
     solver = PolymatroidSCIP(
         relax=True,
         gap=_SOLVER_GAP,
-        time_limit=search.remaining if math.isfinite(search.remaining) else None,
+        time_limit=max(search.remaining, 0) if math.isfinite(search.remaining) else None,
         start=program.encode(search.design) if search.design else None,
         ranking=program.ranking,
     )

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 MAX_PROGRAM_LANES = 5_000_000
 # cvxpy's compilation cannot be interrupted, so it is not begun without this long for each lane.
-_COMPILE_SECONDS = 4e-6
+_COMPILE_SECONDS = 8e-6
 _RETRIES = 20
 
 
@@ -127,7 +127,7 @@ def _solve(
         start, magnitude = search.design or start, search.magnitude
         solver = PolymatroidSCIP(
             cuts=cuts,
-            time_limit=search.remaining if math.isfinite(search.remaining) else None,
+            time_limit=max(search.remaining, 0) if math.isfinite(search.remaining) else None,
             gap=gap,
             absolute_gap=0.5 * NOISE * magnitude,
             start=program.encode(start) if start else None,

@@ -4,10 +4,13 @@ Linear programs raise the bound, annealing improves the design, and SCIP settles
 only the customers that have proved hard to reach (Chen and Chen 2009).
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.optimize import linprog
 
 from conicloc.common.arrays import Bools, Floats
+from conicloc.common.deadline import LP_PASSES, abandonable
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.classical.p_center import PCenter, Within
 from conicloc.methods import conic
@@ -26,7 +29,8 @@ def solve(search: Search) -> StopReason:
     model = search.model
     assert isinstance(model, PCenter)
     offer_start(search)
-    radii, customers = np.unique(model.distance), len(model.study.customers)
+    radii = abandonable(len(model.distance), lambda: np.unique(model.distance))
+    customers = len(model.study.customers)
     if search.design and not model.limited and customers > _FEW:
         _improve_design(search, model, radii)
     # Under limits the customers compete for room, so none can be left out.
@@ -61,6 +65,7 @@ def _improve_design(search: Search, model: PCenter, radii: Floats) -> None:
     first_only = (np.arange(len(model.study.sites) + 1) == 0).astype(float)
     while (k := _middle(radii, low, search.objective)) is not None:
         assert search.design
+        search.check()
         question = Within(model, radii[k], each > 0)
         for open in anneal(search, question, each, first_only, search.design.open, _STEPS):
             search.offer(model.nearest(open))
@@ -77,10 +82,9 @@ def _raise_bound(search: Search, model: PCenter, radii: Floats) -> Bools:
     while (k := _middle(radii, search.bound, high)) is not None:
         search.check()
         covers = Within(model, radii[k], needed).covers[:, usable]
-        options = {"time_limit": search.remaining}
-        weight = linprog(
-            -np.ones(len(needed)), covers.T, np.ones(usable.sum()), method="highs-ipm", options=options
-        ).x
+        options = {"time_limit": max(search.remaining, 0)}
+        lp = partial(linprog, -np.ones(len(needed)), covers.T, np.ones(usable.sum()), options=options)
+        weight = abandonable(LP_PASSES * covers.nnz, partial(lp, method="highs-ipm")).x
         # The proof is checked here, so it does not rest on the solver's tolerances.
         weight = np.zeros(len(needed)) if weight is None else np.maximum(weight, 0)
         if weight.sum() > (1 + 1e-9) * model.max_sites * (weight @ covers).max():

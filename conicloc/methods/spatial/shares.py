@@ -1,12 +1,14 @@
 """A heuristic for multiple sourcing: the shares on given sites, by successive linear programs."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
 from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.common.deadline import LP_PASSES, abandonable
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.pool_costs import loads
 from conicloc.methods.search import Search
@@ -184,5 +186,6 @@ class _Flows:
             (np.ones(len(item)), (item, np.arange(len(item)))), (self.lanes.items, len(cost))
         )
         options = _HIGHS | {"time_limit": max(self.search.remaining, 0.0)}
-        x: Floats | None = linprog(cost, rows, limits, served, np.ones(self.lanes.items), options=options).x
+        lp = partial(linprog, cost, rows, limits, served, np.ones(self.lanes.items), options=options)
+        x: Floats | None = abandonable(LP_PASSES * len(cost), lp).x
         return x
