@@ -1,6 +1,7 @@
 """The command line. Nothing slow is imported before Ctrl-C is looked after."""
 
 import _thread
+import gc
 import os
 import signal
 import sys
@@ -8,9 +9,13 @@ from typing import NoReturn
 
 from conicloc.cli.exits import INTERRUPTED
 
+# Imports make many objects and little garbage. At Python's own pace, the collector takes a fifth of a command.
+_OBJECTS_A_COLLECTION = 20_000
+
 
 def main() -> NoReturn:
     """The `conicloc` program."""
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
     pressed = False
 
     def interrupt(*_: object) -> NoReturn:
@@ -49,4 +54,6 @@ def _exit(code: int) -> NoReturn:
     if left_behind():
         sys.stdout.flush()
         os._exit(code)
+    # The system frees the memory at once; Python would first search it all for cycles.
+    gc.freeze()
     sys.exit(code)

@@ -3,15 +3,17 @@
 Site j covers customer i, a_ij = 1, where they share a lane no longer than the coverage distance.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.common.deadline import checkpoint
+from conicloc.common.lazy import sparse
 from conicloc.data.study import Study
 from conicloc.errors import InputError
 from conicloc.formulations.base.design import Design
