@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from conicloc.cli.exits import INTERRUPTED
 
-# Imports make many objects and little garbage. At Python's own pace, the collector takes a fifth of a command.
+# Imports make many objects and little garbage. Python would look for it far too often.
 _OBJECTS_A_COLLECTION = 20_000
 
 
@@ -35,7 +35,9 @@ def main() -> NoReturn:
         sys.unraisablehook = unraisable
         from conicloc.cli.app import run
         from conicloc.cli.streams import prepare_streams
+        from conicloc.common import lazy
 
+        lazy.own_process = True
         prepare_streams(as_json="--json" in sys.argv)
         code = run(sys.argv[1:])
         signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache, wraps
+from types import FunctionType
 from typing import Any, ClassVar, TypeVar, cast
 
 import numba
+from numba.extending import lower_builtin, type_callable
 
 from conicloc.kernels.cache import FOLDER
 
@@ -69,13 +72,30 @@ def merged(function: F) -> F:
 
 
 def _callee(function: F, forceinline: bool) -> F:
-    if numba.config.DISABLE_JIT:
-        return function
-    compiled = numba.njit(no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)(function)
-    template = compiled.get_call_template
-    # Left alone, numba compiles a copy for each literal argument and each width of integer.
-    compiled.get_call_template = lambda args, keywords: template(tuple(map(_widened, args)), keywords)
-    return cast(F, compiled)
+    """The function stays plain Python, and numba learns how to type and to emit a call of it."""
+
+    @cache
+    def compiled() -> Any:
+        # A twin, in whose own names it is numba's function: only then may it call itself.
+        names = dict(function.__globals__)
+        twin = FunctionType(function.__code__, names, argdefs=function.__defaults__)
+        names[twin.__name__] = numba.njit(no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)(twin)
+        return names[twin.__name__]
+
+    @type_callable(function)
+    def typed(context: Any) -> Any:
+        # Left alone, numba compiles a copy for each literal argument and each width of integer.
+        @wraps(function)
+        def signature(*kinds: Any) -> Any:
+            return context.resolve_function_type(numba.typeof(compiled()), tuple(map(_widened, kinds)), {})
+
+        return signature
+
+    @lower_builtin(function, numba.types.VarArg(numba.types.Any))
+    def emitted(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.get_function(numba.typeof(compiled()), signature)(builder, arguments)
+
+    return function
 
 
 def _widened(kind: Any) -> Any:

@@ -15,9 +15,9 @@ def interpret(compiled: Any, arguments: tuple[Any, ...]) -> Any:
 
 
 def _plain(value: Any) -> Any:
-    """For one of numba's functions, its source, among names that lead to no compiled function either."""
-    source = getattr(value, "py_func", None) if callable(value) else None
-    if source is None:
+    """For one of our functions, its source, among names that lead to no compiled function either."""
+    source = getattr(value, "py_func", value) if callable(value) else None
+    if not (isinstance(source, FunctionType) and source.__module__.startswith("conicloc.")):
         return value
     if (names := _NAMESPACES.get(source.__module__)) is None:
         names = _NAMESPACES[source.__module__] = dict(source.__globals__)

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 from filelock import Timeout
 
+from conicloc.common.lazy import passed_over
 from conicloc.common.text import tell_terminal
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.risk import Weighting
@@ -41,7 +42,9 @@ def _load() -> None:
             for helper in helpers:
                 helper.kill()
                 helper.wait()
-    run_every_kernel()
+    # Numba imports these only to see whether they are there. No kernel uses them.
+    with passed_over("scipy.linalg.cython_blas", "cffi"):
+        run_every_kernel()
 
 
 def help_compile(seat: int) -> None:

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from conicloc.kernels.loading import load
 from tests import enumeration, random_studies
 from tests.solves import depot
 
@@ -51,8 +52,11 @@ def test_help_imports_nothing_heavy():
 
 
 def test_a_plain_solve_imports_no_tables_graphs_or_plots(pytestconfig):
+    load()
     imported = imports_of("solve", str(pytestconfig.rootpath / "examples" / "us-cities.toml"))
-    assert not imported & {"pandas", "networkx", "matplotlib"}
+    assert not imported & {"pandas", "networkx", "matplotlib", "scipy.sparse", "scipy.linalg"}
+    # What was hidden from numba can be imported again.
+    assert "scipy.linalg.cython_blas" not in imported
 
 
 @posix

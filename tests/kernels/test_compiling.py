@@ -2,9 +2,13 @@ import os
 import subprocess
 import sys
 
+import numba
+import numpy as np
+from numba.core import event
+
 import conicloc
 from conicloc.generators import random_places
-from conicloc.kernels import ascent, fixing, local_search, packed
+from conicloc.kernels import ascent, compiling, fixing, local_search, packed
 
 PRICE = """
 import numpy as np
@@ -34,6 +38,20 @@ def test_kernels_work_where_nothing_can_be_written(tmp_path):
     refuse = "import tempfile\ndef no(*_, **__): raise PermissionError\ntempfile.TemporaryFile = no\n"
     assert run(refuse + PRICE, tmp_path) == "[True, False] 0"
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+@compiling.inner
+def total(n):
+    if n == 0:
+        return 0
+    return n + total(n - 1)
+
+
+def test_literals_and_narrow_integers_share_one_copy_of_a_function():
+    with event.install_recorder("numba:compile") as compilations:
+        assert numba.njit(lambda n: total(n) + total(3))(np.int32(4)) == 16
+    begun = [each.data["dispatcher"].__name__ for _, each in compilations.buffer if each.is_start]
+    assert begun.count("total") == 1
 
 
 def test_no_model_compiles_a_kernel_again():
