@@ -84,10 +84,10 @@ class MaxCover(CoveringModel):
         alone = (demand * self.benefit(most * 0)) @ self.covers
         return float(min(demand @ (1 - self.missed(most)), np.sort(alone)[::-1][: self.max_sites].sum()))
 
-    def start(self) -> Design:
-        """The greedy heuristic: the site that gains most, again and again."""
+    def start(self, favour: Floats | float = 1.0) -> Design:
+        """The greedy heuristic: the site that gains most, times its `favour`, again and again."""
         demand = self.study.customers.demand
-        return self.greedy(lambda open: (demand * self.benefit(self.coverage(open))) @ self.covers)
+        return self.greedy(lambda open: favour * ((demand * self.benefit(self.coverage(open))) @ self.covers))
 
     def describe(self, design: Design) -> Description:
         customers, coverage = self.study.customers, self.coverage(design.open)

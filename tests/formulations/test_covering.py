@@ -85,7 +85,21 @@ def test_the_priced_bound_holds_and_annealing_keeps_the_rules(monkeypatch, seed,
 def test_a_wide_gap_is_closed_without_a_program():
     study = random_places(300, model="mexclp", p=8, coverage_distance=30, busy_probability=0.3)
     result = solve(study, gap=0.005, time_limit=120)
-    assert result.status == "optimal" and "nodes" not in result.statistics
+    assert result.status == "optimal" and "cuts" not in result.statistics
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("busy", [0, 0.1])
+def test_the_tree_alone_proves_what_scip_does(monkeypatch, seed, busy):
+    monkeypatch.setattr(max_cover, "_FEW_LANES", 0)
+    # Without annealing the designs are poor at first, so a part that is wrongly settled would show.
+    monkeypatch.setattr(max_cover, "_COOLINGS", ())
+    study = random_places(120, seed=seed, model="mexclp", p=9, coverage_distance=21, busy_probability=busy)
+    study = study.with_status(np.append([1, -1, -1], np.zeros(117, int)))
+    best, result = solve(study, "conic", gap=0, time_limit=120).objective, solve(study, time_limit=120)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best))
+    assert all(point.bound >= best * (1 - 1e-9) for point in result.trace)
+    assert "cuts" not in result.statistics
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,59 @@
+"""Branch and bound for the demand covered.
+
+Closing one site changes little, as its neighbour steps in. So a branch asks whether two customers share a
+site (after Ryan and Foster): either one of the sites that cover both opens, or all of them close.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from conicloc.common.arrays import Ints
+from conicloc.methods.best_first import cutoff
+from conicloc.methods.covering.relaxation import Node, Relaxation
+
+# Rounds of steps at a node, and at one that seems to have nothing left to branch on.
+_ROUNDS, _LEAF_ROUNDS = 5, 50
+# Pairs are formed of so many customers.
+_CANDIDATES = 150
+# Sites that are this close to open or closed count as decided.
+_DECIDED = 0.02
+
+
+def divide(relaxation: Relaxation, node: Node) -> Iterator[tuple[float, Node | None]]:
+    """The parts of a node, as `best_first` takes them."""
+    search = relaxation.search
+    if not len(group := _shared_sites(relaxation, node)):
+        bound, _, node = relaxation.improve(node, _LEAF_ROUNDS, cutoff(search))
+        # Sites that cover the same customers may still share an opening, and only one of them is wanted.
+        search.offer(relaxation.model.start(favour=node.open))
+        if bound <= cutoff(search) or not len(group := _shared_sites(relaxation, node)):
+            yield bound, None
+            return
+    usable, enough = node.usable.copy(), cutoff(search)
+    usable[group] = False
+    price = np.insert(node.price, -1, 0)
+    for part in (replace(node, usable=usable), replace(node, groups=(*node.groups, group), price=price)):
+        bound, loss, child = relaxation.improve(part, _ROUNDS, enough)
+        if bound <= enough:
+            yield bound, None
+            continue
+        # The designs that open a site with so great a loss are settled.
+        yield enough, None
+        yield bound, replace(child, usable=child.usable & (bound - loss > enough))
+
+
+def _shared_sites(relaxation: Relaxation, node: Node) -> Ints:
+    """The sites that cover both of two dear customers, and together are about half open; or none."""
+    covers, open = relaxation.model.covers, node.open * node.usable
+    price, used = node.price[: covers.shape[0]], np.flatnonzero(open)
+    undecided = covers @ np.minimum(open, 1 - open) > _DECIDED
+    dearest = np.argsort(-price * undecided, kind="stable")[:_CANDIDATES]
+    near = covers[:, used].tocsr()[dearest]
+    shared = ((near * open[used]) @ near.T).toarray()
+    doubt = np.minimum(shared, 1 - shared) - _DECIDED
+    merit = doubt * np.minimum.outer(price[dearest], price[dearest])
+    pair = dearest[np.array(np.unravel_index(merit.argmax(), merit.shape))]
+    both = np.bincount(pair, minlength=len(price)) @ covers == 2
+    return np.flatnonzero(both & node.usable & (merit.max() > 0))
