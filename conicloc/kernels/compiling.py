@@ -82,7 +82,6 @@ def _callee(function: F, forceinline: bool) -> F:
         names[twin.__name__] = numba.njit(no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)(twin)
         return names[twin.__name__]
 
-    @type_callable(function)
     def typed(context: Any) -> Any:
         # Left alone, numba compiles a copy for each literal argument and each width of integer.
         @wraps(function)
@@ -91,10 +90,11 @@ def _callee(function: F, forceinline: bool) -> F:
 
         return signature
 
-    @lower_builtin(function, numba.types.VarArg(numba.types.Any))
     def emitted(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return context.get_function(numba.typeof(compiled()), signature)(builder, arguments)
 
+    type_callable(function)(typed)
+    lower_builtin(function, numba.types.VarArg(numba.types.Any))(emitted)
     return function
 
 

@@ -60,7 +60,9 @@ class Relaxation:
         missed = model.missed(np.array(model.depth)) if model.depth < model.max_sites else 0
         self._beyond_depth = float(demand.sum() * missed)
         price = self._worth[:, 0] / 2
-        self.root = Node(status >= 0, (), self._forced * 1.0, np.append(price, (price @ model.covers).mean()))
+        self.root = Node(
+            status >= 0, (), self._forced.astype(float), np.append(price, (price @ model.covers).mean())
+        )
 
     def improve(self, node: Node, rounds: int, enough: float) -> tuple[float, Floats, Node]:
         """Take steps, until the bound is low `enough`. Returns it, each site's loss, and the point."""
@@ -103,8 +105,8 @@ class Relaxation:
             start=rows.indptr.astype(np.int64),
             row=rows.indices.astype(np.uint32),
             worth=worth,
-            low=self._forced * 1.0,
-            high=usable * 1.0,
+            low=self._forced.astype(float),
+            high=usable.astype(float),
             site_step=1 / (_BALANCE * (weight @ rows + site)),
             row_step=_BALANCE
             * np.append(weight, site)
