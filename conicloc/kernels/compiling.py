@@ -57,7 +57,7 @@ def kernel(function: F) -> F:
 
 
 def inner(function: F) -> F:
-    """Compile a function that only kernels call."""
+    """Compile a function that only kernels call. They give it all its arguments, by position."""
     return _callee(function, forceinline=False)
 
 
