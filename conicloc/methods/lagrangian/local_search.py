@@ -1,10 +1,12 @@
 """Designs by local search: the start of every method, and the Lagrangian method's repair."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.common.deadline import abandonable
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels.cells import cell_costs
 from conicloc.kernels.local_search import improve
@@ -92,7 +94,8 @@ class LocalSearch:
             plan.state["work"] += _CALL
             if self._fined:
                 self._set_fines(packed, open, strictness, weights, prices)
-            if not improve(packed, core, plan, self.sequence, hint, candidates, savings):
+            descent = partial(improve, packed, core, plan, self.sequence, hint, candidates, savings)
+            if not abandonable(len(packed.site), descent):
                 break
             open, hint = plan.sites["open"] > 0, plan.items["site"].copy()
             stock, rented = self._costs(packed, open)

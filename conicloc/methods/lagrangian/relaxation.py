@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.common.deadline import abandonable
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels import ascent
 from conicloc.kernels.cells import MEANS
@@ -247,7 +248,7 @@ class Relaxation:
             (self.packed, self.core, self._scratch[0], self.dual, left),
             np.empty(problem.scale.shape),
         )
-        keep_lanes(*given, (0, problem.items), False, loads, keep)
+        abandonable(len(keep), lambda: keep_lanes(*given, (0, problem.items), False, loads, keep))
         pool_size = len(self.core.lanes) / max(int((status >= 0).sum()) * problem.blocks, 1)
         if thorough and np.count_nonzero(keep) * pool_size < _THOROUGH:
             for first in range(0, problem.items, chunk := problem.items // 8 + 1):
