@@ -150,13 +150,17 @@ class Distances:
         customer, site = np.broadcast_arrays(customer, site)
         return self._measure(customer.ravel(), site.ravel()).reshape(site.shape)
 
-    def nearest(self, count: Ints) -> tuple["Distances", Floats]:
-        """If `complete`: each customer's `count` shortest lanes alone, and the least length of its others."""
+    def nearest(self, count: Ints, among: Ints) -> tuple["Distances", Floats]:
+        """If `complete`: each customer's `count` shortest lanes to these sites, and the next one's length."""
         lanes.require_room(int(count.sum()))
         listed = copy.copy(self)
-        listed._lanes, horizon = geometry.nearest_lanes(*_points(*self._ends), self._selection, count)
+        listed._lanes, horizon = geometry.nearest_lanes(*_points(*self._ends), self._selection, count, among)
         listed.complete = False
         return listed, horizon
+
+    def all_pairs(self) -> geometry.AllPairs:
+        """If `complete`: the means to go through every lane without building them."""
+        return geometry.AllPairs(*_points(*self._ends), self._selection)
 
     def closest(self, customer: Ints, among: Ints) -> Ints:
         """If `complete`: for each of these customers, the nearest of these sites."""

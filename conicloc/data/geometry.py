@@ -40,25 +40,81 @@ def nearest(points: Floats, targets: Floats, radius: float | None) -> tuple[Ints
 
 
 def nearest_lanes(
-    customers: Floats, sites: Floats, radius: float | None, selection: lanes.Selection, count: Ints
+    customers: Floats,
+    sites: Floats,
+    radius: float | None,
+    selection: lanes.Selection,
+    count: Ints,
+    among: Ints,
 ) -> tuple[lanes.Lanes, Floats]:
-    """Each customer's `count` shortest lanes, and a length that none of its others falls below."""
+    """Each customer's `count` shortest lanes to these sites, and a length that no other falls below."""
     from scipy.sparse import csr_array
     from scipy.spatial import KDTree
 
-    ends, starts = _embedded(customers, radius), _embedded(sites, radius)
+    ends, starts = _embedded(customers, radius), _embedded(sites[among], radius)
     tree, start = KDTree(starts.T), np.append(0, count.cumsum()).astype(np.int32)
     site, distance = np.empty(start[-1], np.int32), np.empty(start[-1])
     horizon = np.full(len(count), np.inf)
     for size, own in lanes.alike(count):
-        found = tree.query(ends.T[own], min(size + 1, len(sites)), workers=-1)[1].reshape(len(own), -1)
+        found = tree.query(ends.T[own], min(size + 1, len(among)), workers=-1)[1].reshape(len(own), -1)
         length = _length(starts[:, found], ends[:, own, None], radius)
         places = start[own, None] + np.arange(size)
-        site[places], distance[places] = found[:, :size], selection.adjusted(length[:, :size])
-        if size < len(sites):
+        site[places], distance[places] = among[found[:, :size]], selection.adjusted(length[:, :size])
+        if size < len(among):
             horizon[own] = selection.adjusted(length[:, size] * (1 - lanes.MARGIN))
     by_site = csr_array((distance, site, start), shape=(len(customers), len(sites))).tocsc()
     return lanes.Lanes(by_site.indptr.astype(np.int64), by_site.indices, by_site.data), horizon
+
+
+class AllPairs:
+    """Measures any part of sites × customers, and keeps none of it."""
+
+    def __init__(
+        self, customers: Floats, sites: Floats, radius: float | None, selection: lanes.Selection
+    ) -> None:
+        self._ends, self._starts = _embedded(customers, radius), _embedded(sites, radius)
+        self._radius, self._selection = radius, selection
+
+    def lengths(self, site: Ints, customer: Ints) -> Floats:
+        """These sites × these customers."""
+        starts, ends = self._starts.take(site, axis=1), self._ends.take(customer, axis=1)
+        return self._selection.adjusted(_length(starts[:, :, None], ends[:, None], self._radius))
+
+    def blocks(self, site: Ints, reach: Floats, pairs: int) -> Iterator[tuple[Ints, Ints]]:
+        """These sites in groups of neighbours, each with every customer that has one of them within `reach`.
+
+        A group has at most so many pairs, or else one site.
+        """
+        waiting = [(site, np.arange(len(reach)))] if len(site) else []
+        while waiting:
+            site, customer = waiting.pop()
+            own, ends = self._starts.take(site, axis=1), self._ends.take(customer, axis=1)
+            # No site is nearer than the box around them all.
+            box = ends.clip(own.min(axis=1, keepdims=True), own.max(axis=1, keepdims=True))
+            least = self._selection.adjusted(_length(box, ends, self._radius) * (1 - lanes.MARGIN))
+            customer = customer[least <= reach[customer]]
+            if len(site) == 1 or len(site) * len(customer) <= pairs:
+                yield site, customer
+            else:
+                waiting += [(half, customer) for half in self._halves(site)]
+
+    def groups(self, site: Ints, size: float) -> list[Ints]:
+        """These sites in groups of neighbours, of at most this size."""
+        if len(site) <= size:
+            return [site]
+        return [group for half in self._halves(site) for group in self.groups(half, size)]
+
+    def _halves(self, site: Ints) -> list[Ints]:
+        own = self._starts.take(site, axis=1)
+        return np.array_split(site[np.argsort(own[np.ptp(own, axis=1).argmax()], kind="stable")], 2)
+
+    def count(self, site: Ints, reach: Floats) -> Ints:
+        """About how many of these sites each customer has within its `reach`."""
+        from scipy.spatial import KDTree
+
+        chord = _chord(np.maximum(reach, 0) / self._selection.factor, self._radius)
+        count: Ints = KDTree(self._starts.T[site]).query_ball_point(self._ends.T, chord, return_length=True)
+        return count
 
 
 def straight_lanes(
@@ -73,8 +129,7 @@ def straight_lanes(
     from scipy.spatial import KDTree
 
     tree = KDTree(ends.T)
-    chord = selection.reach if radius is None else 2 * np.sin(min(selection.reach / radius, np.pi) / 2)
-    chord *= 1 + lanes.MARGIN
+    chord = _chord(selection.reach, radius) * (1 + lanes.MARGIN)
     expected = _count(tree, starts.T, chord, selection.copies)
     if expected > _DENSE * pairs:
         return selection.of_grid(grid, expected)
@@ -113,6 +168,11 @@ def _embedded(points: Floats, radius: float | None) -> Floats:
     return np.array(
         [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
     )
+
+
+def _chord(length: Any, radius: float | None) -> Any:
+    """The straight line that goes with a distance."""
+    return length if radius is None else 2 * np.sin(np.minimum(length / radius, np.pi) / 2)
 
 
 def _length(starts: Floats, ends: Floats, radius: float | None) -> Floats:

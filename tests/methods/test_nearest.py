@@ -1,23 +1,37 @@
 """Solving on each customer's nearest lanes: the same optima as on all lanes, which are never built."""
 
+import math
 from random import Random
 
 import numpy as np
 import pytest
 
 import conicloc
+from conicloc.formulations.catalog import model_of
 from conicloc.generators import random_places
 from conicloc.methods import nearest
+from conicloc.methods.nearest import lists, pricing, sketch, working_set
+from conicloc.methods.search import Search
 from tests import enumeration, random_studies
 from tests.solves import solved
 
 FEATURES = ["handling", "closing", "unserved", "max_throughput", "options", "congestion", "lead_time_sd"]
 
 
+def patch(monkeypatch, **values):
+    for name, value in values.items():
+        (owner,) = (part for part in (nearest, lists, pricing, sketch, working_set) if name in vars(part))
+        monkeypatch.setattr(owner, name, value)
+
+
 @pytest.fixture
 def short_lists(monkeypatch):
-    for name, value in {"MANY_PAIRS": 0, "MOST": 0.999, "FIRST_LANES": 1, "SAMPLE": (3, 3)}.items():
-        monkeypatch.setattr(nearest, name, value)
+    patch(monkeypatch, MANY_PAIRS=0, MOST=0.999, FIRST_LANES=1, SAMPLE=(3, 3))
+
+
+@pytest.fixture
+def few_sites(monkeypatch):
+    patch(monkeypatch, MANY_PAIRS=0, MOST=1, FIRST_LANES=1, LONG=1, MANY_LANES=0, GROUPS=0.5, PAIRS=8)
 
 
 def located(seed):
@@ -26,6 +40,48 @@ def located(seed):
     document = random_studies.combined(seed, random.sample(FEATURES, seed % 3), model, size=(5, 5))
     document.pop("distances", None)
     return document
+
+
+def constrained(seed):
+    """With more sites, some forced or closed, limits on their number, and every way to measure."""
+    random = Random(seed)
+    model = random.choice(["scd", "scd", "cscd", "ufl", "cfl", "p-median"])
+    document = random_studies.combined(seed, random.sample(FEATURES, seed % 3), model, size=(4, 6))
+    document.pop("distances", None)
+    for site, status in zip(random.sample(document["sites"], 2), ("open", "closed"), strict=True):
+        if random.random() < 0.3:
+            site["status"] = status
+    if random.random() < 0.3:
+        document["customers"][0]["demand"] = 0
+    given = {"rounding": random.choice(["none", "down", "up", "nearest"]), "detour_factor": 1 + seed % 2 / 4}
+    if model != "p-median":
+        given |= random.choice([{}, {"max_sites": 1}, {"max_sites": 2}, {"min_sites": 3}])
+    if random.random() < 0.5:
+        for place in document["customers"] + document["sites"]:
+            place["longitude"], place["latitude"] = place.pop("x") / 60, 50 + place.pop("y") / 100
+    return random_studies.changed(document, **given)
+
+
+def measured(document):
+    """The same study with its distances written out, as the enumeration knows only the plane."""
+    given = dict(document["parameters"])
+    factor, rounding = given.pop("detour_factor"), given.pop("rounding")
+    whole = {"none": float, "down": math.floor, "up": math.ceil, "nearest": round}[rounding]
+
+    def length(a, b):
+        if "x" in a:
+            return math.dist((a["x"], a["y"]), (b["x"], b["y"]))
+        (x, y), (u, v) = (np.radians([own["longitude"], own["latitude"]]) for own in (a, b))
+        return (
+            2
+            * 6371
+            * math.asin(
+                math.sqrt(np.sin((y - v) / 2) ** 2 + np.cos(y) * np.cos(v) * np.sin((x - u) / 2) ** 2)
+            )
+        )
+
+    rows = [[whole(factor * length(a, b)) for b in document["sites"]] for a in document["customers"]]
+    return document | {"distances": rows, "parameters": given}
 
 
 def test_lists_give_the_optimum_of_all_pairs(short_lists):
@@ -37,12 +93,67 @@ def test_lists_give_the_optimum_of_all_pairs(short_lists):
     assert listed >= 60
 
 
+SEEDS = range(48)
+
+
+def test_a_working_set_of_sites_gives_the_optimum_of_all_pairs(few_sites):
+    priced = 0
+    for seed in SEEDS:
+        result = solved(document := constrained(seed))
+        enumeration.assert_solved(measured(document), result)
+        priced += "passes_over_sites" in result.statistics
+    assert priced >= len(SEEDS) / 2
+
+
+def test_any_prices_give_a_bound_on_all_designs_and_on_those_that_open_a_site(few_sites):
+    for seed in SEEDS[::2]:
+        model = model_of(random_studies.as_study(document := constrained(seed)))
+        search, status, sites = Search(model, 60, 0), model.study.sites.status, np.arange(6)
+        shortest = lists.Listed(search, model, np.ones(4, int), sites, math.inf).model.decomposition()
+        priced, whole = pricing.Pricing(search, shortest, 2), model.decomposition()
+        site = np.flatnonzero(status == 0)[seed % 4]
+        best = enumeration.optimum(measured(document))
+        opening = enumeration.optimum(measured(document), {model.study.sites.ids[site]}.issubset)
+        for rise in np.random.default_rng(seed).exponential(whole.cost.mean(), (8, 4)):
+            prices = priced.allowed(whole.cheapest + rise)
+            value = priced.price(prices, sites)[0]
+            bound = priced.bound(prices, value)
+            assert bound <= best * (1 + 1e-9)
+            assert bound + value[site] - priced.level(value) <= opening * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("rounding", ["none", "down", "up"])
+def test_blocks_price_each_site_as_all_its_lanes_would(monkeypatch, rounding):
+    patch(monkeypatch, PAIRS=300)
+    model = model_of(random_places(150, seed=3).replace(model="ufl", rounding=rounding, detour_factor=1.3))
+    whole, sites = model.decomposition(), np.arange(150)
+    prices = whole.cost[whole.start[:-1] + np.random.default_rng(0).integers(0, 30, 150)] * 1.001
+    priced = pricing.Pricing(Search(model, 60, 0), whole, 2)
+    value, cut = priced.price(prices, sites, 0)
+    gains = np.bincount(whole.site, np.minimum(whole.cost - prices[whole.item], 0))
+    assert value == pytest.approx(whole.fixed + gains)
+    assert value.min() < -1 < -1e-6 < priced.price(prices - cut, sites)[0].min()
+
+
+@pytest.mark.parametrize("changes", [{}, {"model": "p-median", "p": 6}, {"max_sites": 5}])
+def test_a_working_set_agrees_with_all_lanes_on_any_number_of_threads(monkeypatch, changes):
+    best = conicloc.solve(random_places(300, seed=2).replace(**changes), time_limit=60)
+    patch(monkeypatch, MANY_PAIRS=0, LONG=1, MANY_LANES=0, GROUPS=5, PAIRS=2000, SAMPLE=(60, 60))
+    study = random_places(300, seed=2).replace(**changes)
+    one, two = (conicloc.solve(study, time_limit=60, threads=threads) for threads in (1, 2))
+    assert one.status == best.status == "optimal"
+    assert one.objective == pytest.approx(best.objective, rel=2e-6)
+    assert one.bound <= best.objective * (1 + 1e-9)
+    assert (one.bound, one.open_sites, one.statistics) == (two.bound, two.open_sites, two.statistics)
+    assert one.statistics["passes_over_sites"] > 0
+    assert study.distances.unbuilt
+
+
 @pytest.mark.parametrize("inventory", ["light", "heavy"])
 @pytest.mark.parametrize("sample", [(40, 60), (300, 300)])
 def test_lists_agree_with_all_lanes_and_never_build_them(monkeypatch, inventory, sample):
     best = conicloc.solve(random_places(300, inventory=inventory, seed=2), time_limit=60)
-    for name, value in {"MANY_PAIRS": 0, "MOST": 0.9, "FIRST_LANES": 2, "SAMPLE": sample}.items():
-        monkeypatch.setattr(nearest, name, value)
+    patch(monkeypatch, MANY_PAIRS=0, MOST=0.9, FIRST_LANES=2, SAMPLE=sample)
     study = random_places(300, inventory=inventory, seed=2)
     result = conicloc.solve(study, time_limit=60)
     assert result.status == best.status == "optimal"
@@ -57,7 +168,7 @@ def test_lists_agree_with_all_lanes_and_never_build_them(monkeypatch, inventory,
 def test_no_unlisted_lane_is_shorter_than_the_horizon(rounding):
     study = random_places(60, seed=1).replace(rounding=rounding, detour_factor=1.3)
     count = np.random.default_rng(0).integers(1, 61, 60)
-    listed, horizon = study.distances.nearest(count)
+    listed, horizon = study.distances.nearest(count, np.arange(60))
     pairs = np.arange(60)[:, None], np.arange(60)
     own, every = listed.lanes().lookup(*pairs), study.lanes.lookup(*pairs)
     assert (np.isfinite(own).sum(axis=1) == count).all()
@@ -66,8 +177,7 @@ def test_no_unlisted_lane_is_shorter_than_the_horizon(rounding):
 
 
 def test_lists_too_long_for_memory_give_a_design_and_claim_no_proof(monkeypatch):
-    monkeypatch.setattr(nearest, "MANY_PAIRS", 0)
-    monkeypatch.setattr(nearest, "lane_limit", lambda: 500)
+    patch(monkeypatch, MANY_PAIRS=0, lane_limit=lambda: 500)
     result = conicloc.solve(random_places(100), time_limit=60)
     assert (result.status, result.stop_reason) == ("feasible", "stalled")
     assert result.bound <= conicloc.solve(random_places(100), "lagrangian", time_limit=60).objective
