@@ -42,9 +42,12 @@ def solve(search: Search, options: Options, method: Method) -> StopReason | None
     count, seconds_a_lane = solve_sample(search, model, options)
     lists, pairs = Lists(search, model, options, seconds_a_lane), customers * len(sites)
     most = MOST * pairs if pairs <= lists.room else inf
-    if reason := lists.solve(method, count, min(most, max(LONG * customers, MANY_LANES)), sites, inf):
+    # A pass over all sites has no tangents, so it bounds their convex costs weakly, and is a last resort.
+    long = max(LONG * customers, MANY_LANES) if shortest.stocks is None or shortest.knapsack else inf
+    if reason := lists.solve(method, count, min(most, long), sites, inf):
         return reason
-    if search.multipliers is not None and (model.study.sites.status == 0).any():
+    worthwhile = long < inf or pairs > lists.room
+    if worthwhile and search.multipliers is not None and (model.study.sites.status == 0).any():
         from conicloc.methods.nearest.working_set import WorkingSet
 
         working = WorkingSet(lists, shortest)

@@ -27,7 +27,8 @@ FIRST_LANES, _HEAVY = 16, 100_000
 # A list should be long enough that its price stays below this share of the way to the horizon.
 NEAR, _AT = 0.75, 0.98
 # The ascent is begun anew on longer lists if this share of the prices is at the horizon.
-_CROWD = 0.01
+# A search that proves nothing bears more.
+_CROWD, _THRONG = 0.01, 0.1
 
 
 class _TooShort(Exception):
@@ -143,7 +144,7 @@ class Listed(Search):
 
     def reach(self, multipliers: Floats, last: bool) -> None:
         super().reach(multipliers, last)
-        if (self.astray | self.near(_AT)).mean() > (0 if last and self.proves else _CROWD):
+        if (self.astray | self.near(_AT)).mean() > ((0 if last else _CROWD) if self.proves else _THRONG):
             raise _TooShort
 
     def near(self, share: float) -> Bools:

@@ -49,8 +49,12 @@ def solve_sample(search: Search, model: Composite, options: Options) -> tuple[In
     if rough.design is None:
         return no_guess
     open = np.isin(np.arange(len(sites)), rows[rough.design.open])
+    everyone, site = np.arange(len(customers)), np.full(len(seeds), -1)
+    # To follow the seeds keeps within the sites' limits. To go to the nearest site is cheaper, where it fits.
+    site[rough.design.customer] = rows[rough.design.site]
+    served = site[seed] >= 0
+    search.offer(Design.of(open, everyone[served], site[seed][served]))
     if open.any():
-        everyone = np.arange(len(customers))
         search.offer(Design.of(open, everyone, study.distances.closest(everyone, np.flatnonzero(open))))
     if (prices := rough.multipliers) is None or (problem := sample.decomposition()) is None:
         return no_guess
