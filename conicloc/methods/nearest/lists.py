@@ -23,7 +23,9 @@ from conicloc.result import StopReason
 
 Method = Callable[[Search, Options], StopReason]
 
-FIRST_LANES, _HEAVY = 16, 100_000
+FIRST_LANES = 16
+# Fewer lanes than this are not worth a collection of garbage.
+_HEAVY = 100_000
 # A list should be long enough that its price stays below this share of the way to the horizon.
 NEAR, _AT = 0.75, 0.98
 # The ascent is begun anew on longer lists if this share of the prices is at the horizon.
@@ -81,6 +83,7 @@ class Listed(Search):
         """Only the sites `among` may open. `others` is a bound on the designs that open any other."""
         study, given = model.study, model.study.parameters
         self._others, self.proves = others, others > -inf
+        """Whether its bounds say anything of the study."""
         status = np.full(len(study.sites), -1, np.int8)
         status[among] = study.sites.status[among]
         sites = study.sites.table.with_columns(status=status)
@@ -117,12 +120,12 @@ class Listed(Search):
         super().check()
 
     def prove(self, bound: float) -> None:
-        super().prove(bound)
-        self._outer.prove(min(self.bound, self._others))
+        super().prove(min(bound, self._others))
+        self._outer.prove(self.bound)
 
     def retract(self, bound: float) -> None:
         super().retract(bound)
-        self._outer.retract(min(bound, self._others))
+        self._outer.retract(bound)
 
     def offer(self, design: Design, ties: bool = False) -> bool:
         first, feasible = self.design is None, super().offer(design, ties)

@@ -33,7 +33,7 @@ class Pricing:
     """Values are by site of the study: that of its best facility, or infinite if it must be closed."""
 
     def __init__(self, search: Search, problem: Decomposition, threads: int) -> None:
-        """`problem` is the search's model on any lists. Its lanes and its last resort are not read."""
+        """`problem` is the search's model on any lists. Its lanes are not read, nor its facility for no service."""
         model = search.model
         assert isinstance(model, Composite)
         study, given = model.study, model.study.parameters
@@ -42,6 +42,7 @@ class Pricing:
         self._home = model.instance.facilities.site
         self._first = self._home.searchsorted(np.arange(len(study.sites) + 1))
         self.fixed = np.minimum.reduceat(problem.fixed[: self._first[-1]], self._first[:-1])
+        """Each site's least fixed cost."""
         self._rate, self._weight = given.periods_per_year * study.customers.demand, given.transport_weight
         self._per_unit = model.terms().per_unit[: self._first[-1], 0]
         self._least, self._most = (

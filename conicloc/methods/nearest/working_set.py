@@ -52,7 +52,7 @@ class WorkingSet:
         seconds = (search.seconds - began) * len(self._free) / len(sample)
         while not search.closed:
             self._renew(value)
-            self._ascend(reserve=2 * seconds)
+            self._ascend(seconds)
             if search.closed:
                 return
             began = search.seconds
@@ -76,6 +76,7 @@ class WorkingSet:
         reach = self._pricing.reach(self._prices) / NEAR
         if design := self._search.design:
             reach[design.customer] = np.maximum(reach[design.customer], self._lists.model.distances(design))
+        # One more than is reached, and one for rounding.
         return self._pairs.count(sites, reach) + 2
 
     def _needed(self) -> Ints:
@@ -91,6 +92,7 @@ class WorkingSet:
         """The best free site of each group, if a customer is to reach about so many groups."""
         step = len(self._free) // 1000 + 1
         size = step * self.lengths(self._free[::step]).mean() / groups
+        # Groups so small would save next to nothing.
         if size < 2:
             return self._free
         return np.array([group[value[group].argmin()] for group in self._pairs.groups(self._free, size)])
@@ -102,8 +104,8 @@ class WorkingSet:
         count = max(len(leaders) // 8, self._lists.model.min_sites)
         self._sites = np.unique(np.r_[leaders, kept[: len(leaders) // 2], best[:count], self._needed()])
 
-    def _ascend(self, reserve: float) -> None:
-        """Find designs and prices on the working set, and if possible leave the time to price all sites."""
+    def _ascend(self, seconds: float) -> None:
+        """Find designs and prices on the working set, and if possible leave these seconds to price all."""
         search = self._search
         left = (search.objective - search.bound) / search.magnitude if search.magnitude else inf
 
@@ -115,7 +117,9 @@ class WorkingSet:
             finally:
                 search.multipliers = listed.multipliers
 
-        limit = search.time_limit - (reserve if search.remaining > reserve else 0)
+        # Twice as many, as they are a guess, but no more than half of what is to spare.
+        spare = search.remaining - seconds
+        limit = search.time_limit - (seconds + min(seconds, spare / 2) if spare > 0 else 0)
         with suppress(Stop):
             self._lists.solve(method, self.lengths(self._sites), inf, self._sites, -inf)
 
@@ -126,6 +130,7 @@ class WorkingSet:
         """
         pricing, prices, free = self._pricing, self._prices, self._free
         self._search.prove(pricing.bound(prices, value))
+        # The prices were made for the working set, so its values tell what a site must save to be opened.
         level = pricing.level(np.where(np.isin(np.arange(len(value)), self._sites), value, inf))
         for _ in range(_CUTS + 1):
             low = np.flatnonzero((value < level) | (self._status > 0))
