@@ -29,8 +29,7 @@ _HEAVY = 100_000
 # A list should be long enough that its price stays below this share of the way to the horizon.
 NEAR, _AT = 0.75, 0.98
 # The ascent is begun anew on longer lists if this share of the prices is at the horizon.
-# A search that proves nothing bears more.
-_CROWD, _THRONG = 0.01, 0.1
+_CROWD = 0.01
 
 
 class _TooShort(Exception):
@@ -147,7 +146,7 @@ class Listed(Search):
 
     def reach(self, multipliers: Floats, last: bool) -> None:
         super().reach(multipliers, last)
-        if (self.astray | self.near(_AT)).mean() > ((0 if last else _CROWD) if self.proves else _THRONG):
+        if (self.astray | self.near(_AT)).mean() > (0 if last and self.proves else _CROWD):
             raise _TooShort
 
     def near(self, share: float) -> Bools:

@@ -33,7 +33,7 @@ class Pricing:
     """Values are by site of the study: that of its best facility, or infinite if it must be closed."""
 
     def __init__(self, search: Search, problem: Decomposition, threads: int) -> None:
-        """`problem` is the search's model on any lists. Its lanes are not read, nor its facility for no service."""
+        """`problem` is the search's model on any lists. Only its sites and its customers are read."""
         model = search.model
         assert isinstance(model, Composite)
         study, given = model.study, model.study.parameters

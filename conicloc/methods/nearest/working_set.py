@@ -5,6 +5,7 @@ site at its prices gives a true bound, and shows which sites should join the set
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -23,8 +24,10 @@ from conicloc.result import StopReason
 GROUPS = 30
 # How often the prices are cut, at most, after one pass over all sites.
 _CUTS = 3
-# A round must leave at most this share of the gap, and its ascent ends at this gap or at a smaller one.
-_PROGRESS, _ROUGH = 0.7, 0.002
+# A round must leave at most this share of the gap.
+_PROGRESS = 0.85
+# While the study's gap is wide, the ascent ends at this gap or this step: finer prices only suit the set.
+_ROUGH_GAP, _ROUGH_STEP = 0.002, 0.04
 
 
 class WorkingSet:
@@ -73,11 +76,11 @@ class WorkingSet:
 
     def lengths(self, sites: Ints) -> Ints:
         """Of lists of these sites that leave the prices room to rise, and hold the best design."""
-        reach = self._pricing.reach(self._prices) / NEAR
+        reach = self._pricing.reach(self._prices)
         if design := self._search.design:
             reach[design.customer] = np.maximum(reach[design.customer], self._lists.model.distances(design))
         # One more than is reached, and one for rounding.
-        return self._pairs.count(sites, reach) + 2
+        return self._pairs.count(sites, reach / NEAR) + 2
 
     def _needed(self) -> Ints:
         forced, design = self._status > 0, self._search.design
@@ -110,16 +113,19 @@ class WorkingSet:
         left = (search.objective - search.bound) / search.magnitude if search.magnitude else inf
 
         def method(listed: Search, options: Options) -> StopReason:
-            listed.gap = max(min(left / 10, _ROUGH), search.gap / 3)
+            listed.gap = max(min(left / 10, _ROUGH_GAP), search.gap / 3)
             listed.time_limit = limit
+            tuning = replace(
+                options.tuning, last_step=max(min(3 * left, _ROUGH_STEP), options.tuning.last_step)
+            )
             try:
-                return ascend(listed, options)
+                return ascend(listed, replace(options, tuning=tuning))
             finally:
                 search.multipliers = listed.multipliers
 
-        # Twice as many, as they are a guess, but no more than half of what is to spare.
+        # They are a guess, and the ascent's last step may be late, so a part of the rest is left too.
         spare = search.remaining - seconds
-        limit = search.time_limit - (seconds + min(seconds, spare / 2) if spare > 0 else 0)
+        limit = search.time_limit - (seconds + min(seconds + 2, spare / 2) if spare > 0 else 0)
         with suppress(Stop):
             self._lists.solve(method, self.lengths(self._sites), inf, self._sites, -inf)
 
