@@ -11,6 +11,7 @@ from math import inf
 from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.cells import set_tangent
 from conicloc.kernels.compiling import inlined, kernel, merged
+from conicloc.kernels.cover import cover
 from conicloc.kernels.dual import Dual, counts, row_weight
 from conicloc.kernels.packed import Core, Packed, core_column, entries_of
 from conicloc.kernels.sites import Scratch, gain_of, price
@@ -36,6 +37,9 @@ def advance(p: Packed, core: Core, scratch: Scratch, dual: Dual, first: int, las
         if steps == 0:
             return
         _select(p, dual)
+        state["doubt"], state["covering"] = 0.0, False
+        if state["need"] > 0:
+            cover(p, scratch, dual)
         _measure(p, core, dual)
         if state["exact"] or state["bound"] >= state["cutoff"]:
             return
@@ -62,6 +66,7 @@ def _price_site(p: Packed, core: Core, scratch: Scratch, dual: Dual, site: int, 
             row, slack = dual.pools[pool], dual.state[0]["slack"]
             value, row["count"], row["share"] = price(p, core, scratch, dual.prices, pool, -1, enough, slack)
             row["value"], row["priced_value"] = value, value
+            row["slope"], row["floor"] = scratch.knapsack.line[0], scratch.knapsack.line[1]
             for place in range(row["count"]):
                 dual.picked[core.start[pool] + place] = scratch.lane[scratch.subsets.order[place]]
             # The quick bound holds only while the subproblem stays the same, and wants no lane that loses.
@@ -133,7 +138,7 @@ def _add_column(p: Packed, dual: Dual, column: int, share: float) -> None:
 def _measure(p: Packed, core: Core, dual: Dual) -> None:
     """The bound and the subgradient."""
     state, size, prices = dual.state[0], len(dual.items) // len(dual.scenarios), dual.prices
-    value, magnitude = state["constant"], 0.0
+    value, magnitude = state["constant"] - state["doubt"], 0.0
     for s in range(len(dual.scenarios)):
         total, absolute, weighed = 0.0, 0.0, counts(dual, s)
         for item in range(s * size, (s + 1) * size):

@@ -19,13 +19,13 @@ def _record(floats: str, integers: str = "") -> np.dtype[Any]:
 
 
 _ITEM = _record("best direction gradient scale")
-_POOL = _record("value share priced_value", "count priced")
-_SITE = _record("usage", "open")
+_POOL = _record("value share priced_value slope floor relaxed", "count priced")
+_SITE = _record("usage room", "open")
 _SCENARIO = _record("base cap offset tail best weight cost direction")
 _ROW = _record("limit best direction gradient square size unit scale", "scenario")
 _STATE = _record(
-    "value bound slack record progress target cutoff step deflection mass constant tail_step",
-    "patience idle iterations exact capped skipping wanting",
+    "value bound slack record progress target cutoff step deflection mass constant tail_step need doubt",
+    "patience idle iterations exact capped skipping wanting covering",
 )
 
 
@@ -39,13 +39,14 @@ class Dual(NamedTuple):
     points: Floats
     """The cells' points of tangency: now, and at the best bound."""
     pools: NDArray[Any]
+    """`slope` and `floor` are the `Knapsack.line` of a pool that was priced as one, `relaxed` its bound."""
     picked: Ints
     """Each pool's chosen lanes, from where its own lanes start in the core."""
     value: Floats
     """Each site's f_j + Σ_b w_b v_jb."""
     rank: Ints
     sites: NDArray[Any]
-    """`usage` is a running mean of `open`."""
+    """`usage` is a running mean of `open`. The open sites' `room` must add up to the state's `need`."""
     scenarios: NDArray[Any]
     """A scenario's weight is base + mass × tail, with the tails at most `cap` and adding up to 1."""
     state: NDArray[Any]

@@ -6,7 +6,7 @@ from conicloc.common.arrays import Bools, Floats
 from conicloc.kernels.compiling import kernel
 from conicloc.kernels.dual import Dual
 from conicloc.kernels.packed import Core, Packed, block_of, column_of
-from conicloc.kernels.sites import Scratch, gain_of, price, reduced_cost
+from conicloc.kernels.sites import Scratch, demand_of, gain_of, price, reduced_cost
 
 
 @kernel
@@ -24,17 +24,24 @@ def keep_lanes(
     """Mark the lanes of a range of `items` whose use raises the bound by at most their site's `slack`.
 
     A lane adds its reduced cost, and at least what its item adds to the roots of a pool that holds every
-    candidate already. With `thorough`, a lane that passes this test is priced into its pool.
+    candidate already. In a knapsack it also adds its demand, at the critical slope. With `thorough`, a lane
+    that passes these tests is priced into its pool.
     """
     roots, prices, widest = p.scale.shape[1], dual.prices, 0.0
     for pool in range(len(loads)):
         widest = max(widest, slack[pool // p.blocks])
         for t in range(roots):
             loads[pool, t] = core.pinned[pool, t]
+        row = dual.pools[pool]
+        row["relaxed"] = row["floor"] + core.pinned[pool, -1]
         for lane in range(core.start[pool], core.start[pool + 1]):
-            if gain_of(p, core, prices, pool, lane) < 0:
+            gain = gain_of(p, core, prices, pool, lane)
+            if gain < 0:
+                item = core.lanes[lane]["item"]
                 for t in range(roots):
-                    loads[pool, t] += p.weight[core.lanes[lane]["item"], t]
+                    loads[pool, t] += p.weight[item, t]
+                if row["slope"] < 0:
+                    row["relaxed"] += min(gain - row["slope"] * demand_of(p, pool, item), 0.0)
     for item in range(items[0], items[1]):
         block, first, last = block_of(p, item), p.start[item], p.start[item + 1]
         weight = dual.scenarios[block // p.goods]["weight"]
@@ -52,11 +59,15 @@ def keep_lanes(
             for t in range(roots):
                 more = sqrt(loads[pool, t] + p.weight[item, t]) - sqrt(loads[pool, t])
                 rise += prices.scale[pool, t] * more
+            row = dual.pools[pool]
+            if row["slope"] < 0:
+                crowding = max(reduced - row["slope"] * demand_of(p, pool, item), 0.0)
+                rise = max(rise, row["relaxed"] + crowding - row["value"])
             if p.knapsack and p.sites[site]["least"] > 0:
                 # The item may take the place of a dearer one that the pool had to have.
                 rise = 0.0
             if thorough and weight * rise <= slack[site]:
-                value = dual.pools[pool]["value"]
+                value = row["value"]
                 enough = value - reduced + 1.001 * slack[site] / weight if slack[site] < inf else inf
                 enough -= core.pinned[pool, -1]
                 forced = price(p, core, scratch, prices, pool, item, enough, dual.state[0]["slack"])[0]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.compiling import inlined, inner, merged
+from conicloc.kernels.knapsack import Knapsack, pack
 from conicloc.kernels.packed import Core, Packed, core_column, entries_of
 from conicloc.kernels.pricing import Subsets, minimize, narrow
 from conicloc.kernels.sorting import sort_by
@@ -40,12 +41,16 @@ class Scratch(NamedTuple):
     """Each candidate's place in the core."""
     rows: NDArray[Any]
     corral: Corral
+    knapsack: Knapsack
 
     @classmethod
     def of(cls, p: Packed) -> "Scratch":
         count, roots = len(p.weight) // p.blocks + 1, p.scale.shape[1]
         corral = Corral.sized(count if roots >= MANY_ROOTS else 0)
-        return cls(Subsets.sized(count, roots), np.zeros(count, np.int64), np.zeros(count, CANDIDATE), corral)
+        # The sites are the candidates of the cover.
+        count = max(count, len(p.sites))
+        rows = np.zeros(count, CANDIDATE)
+        return cls(Subsets.sized(count, roots), np.zeros(count, np.int64), rows, corral, Knapsack.empty())
 
 
 @inlined
@@ -185,6 +190,7 @@ def price(
     if p.levels > 1:
         chosen = _last_steps(scratch, count, chosen)
 
+    scratch.knapsack.line[0], scratch.knapsack.line[1] = 0.0, -inf
     if p.knapsack and value < enough and not p.sites[site]["plain"]:
         stock, limits = p.stocks[pool, 0], p.sites[site]
         store = (
@@ -199,7 +205,7 @@ def price(
         for place in range(chosen):
             k = s.order[place]
             row, item = scratch.rows[k], core.lanes[scratch.lane[k]]["item"]
-            row["gain"], row["demand"] = s.gain[0, k], _demand(p, pool, item)
+            row["gain"], row["demand"] = s.gain[0, k], demand_of(p, pool, item)
             row["variance"] = stock["variance_unit"] * p.weight[item, stock["variance_root"]]
             demand, variance = demand + row["demand"], variance + row["variance"]
         if demand < limits["least"]:
@@ -207,9 +213,19 @@ def price(
             value = max(value, limited)
         # An upper limit only adds a cost that grows with the set, so the best set lies within the unlimited.
         elif stock_cost(store, demand, variance) > (value - gain) * (1 + 1e-13) - 1e-15 * gain:
-            limited, chosen, share = fill(
-                store, scratch.rows, s.order, chosen, s.gain[1], pinned, p.divisible, (enough, slack)
-            )
+            limited, rows, key, goal = -inf, scratch.rows, s.gain[1], (enough, slack)
+            alike = stock["demand_root"] == stock["variance_root"] or stock["variance_unit"] == 0
+            candidates = chosen
+            if (alike or stock["safety"] == 0) and stock["demand_unit"] > 0:
+                safety = stock["safety"] * sqrt(stock["variance_unit"] / stock["demand_unit"])
+                single = (*store[:4], safety, *store[5:])
+                limited, chosen, share = pack(
+                    single, rows, s.order, chosen, key, scratch.knapsack, pinned[0], p.divisible, goal
+                )
+            if limited == -inf:
+                limited, chosen, share = fill(
+                    store, rows, s.order, candidates, key, pinned, p.divisible, goal
+                )
             value = max(value, limited)
     value += core.pinned[pool, -1] - doubt
     if len(prices.slope):
@@ -226,7 +242,7 @@ def _held(p: Packed, core: Core, pool: int, forced: int, root: int) -> float:
 
 
 @inlined
-def _demand(p: Packed, pool: int, item: int) -> float:
+def demand_of(p: Packed, pool: int, item: int) -> float:
     return float(p.stocks[pool, 0]["demand_unit"] * p.weight[item, p.stocks[pool, 0]["demand_root"]])
 
 
@@ -247,7 +263,7 @@ def _top_up(
         ratio[t] = inf
     for place in range(core.start[pool], core.start[pool + 1]):
         item = core.lanes[place]["item"]
-        gain, size = gain_of(p, core, prices, pool, place), _demand(p, pool, item)
+        gain, size = gain_of(p, core, prices, pool, place), demand_of(p, pool, item)
         if item != forced and (size > 0 or gain < 0):
             rows[count]["gain"], rows[count]["demand"], key[count] = gain, size, gain / size
             scratch.lane[count], s.order[count] = place, count

@@ -159,3 +159,14 @@ def test_a_worse_ratio_and_a_smaller_gain_do_not_make_a_candidate_dominated():
     gain, weight = np.array([-8.9, -3.0, -6.0]), np.array([[1.7], [0.7], [1.2]])
     value, chosen = priced(gain, weight, np.zeros(1), **stocked(store, 1))
     assert (value, chosen.tolist()) == (-9, [0, 1, 1])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_knapsack_with_too_many_states_still_gives_a_bound(seed):
+    # Gains in proportion to demands leave no state dominated, and none hopeless.
+    weight = np.random.default_rng(seed).uniform(1, 2, (17, 1))
+    demand = np.array(list(product((0.0, 1.0), repeat=17))) @ weight[:, 0]
+    limits = stocked((math.inf, 0, 0, 0, 0), 1, most=12)
+    value, chosen = priced(-weight[:, 0], weight, np.zeros(1), **limits)
+    assert -12 - 1e-9 <= value <= -demand[demand <= 12].max() + 1e-12
+    assert 11.9 < chosen @ weight[:, 0] <= 12
