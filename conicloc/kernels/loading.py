@@ -13,6 +13,7 @@ from conicloc.kernels.ascent import advance, hints
 from conicloc.kernels.cache import awaits_kernels
 from conicloc.kernels.cells import cell_costs
 from conicloc.kernels.compiling import Kernel
+from conicloc.kernels.cover import reversals
 from conicloc.kernels.dual import Dual
 from conicloc.kernels.fixing import keep_lanes
 from conicloc.kernels.local_search import improve
@@ -62,5 +63,6 @@ def run_every_kernel() -> None:
     improve(p, core, plan, zero, zero, zero, one.copy())
     cell_costs(p, plan.pools, np.empty(0))
     advance(p, core, scratch, dual, 0, 1, 0)
+    reversals(p, scratch, dual, one.copy())
     hints(p, core, dual, zero.copy(), one.copy())
     keep_lanes(p, core, scratch, dual, one, (0, 1), False, table.copy(), one > 0)
