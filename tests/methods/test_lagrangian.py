@@ -14,6 +14,7 @@ from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.options import Options, Tuning
 from conicloc.methods.search import Search
+from conicloc.solving.solve import prepared
 from tests import enumeration
 from tests.methods.gapped import gapped
 from tests.random_studies import as_study
@@ -47,7 +48,7 @@ def ring(**parameters):
 
 def engine_on(document, **tuning):
     search = Search(model_of(as_study(document)), 60, 0)
-    problem = propagate(conicloc.solving.solve.prepared(search).decomposition())
+    problem = propagate(prepared(search).decomposition())
     return search, LagrangianSolver(Bounding(search, problem), problem, Options(tuning=Tuning(**tuning)))
 
 
@@ -81,7 +82,7 @@ def test_the_reduction_keeps_every_design_below_the_cutoff(cases, thorough):
     for study, best in cases:
         # With regret or a tail, only the sites are determined; so take a design that a solve has checked.
         solved = Search(model_of(as_study(study)), 60, 0)
-        conicloc.solving.solve.prepared(solved)
+        prepared(solved)
         auto.solve(solved, Options())
         assert solved.objective == pytest.approx(best, abs=1e-7 * solved.magnitude)
         for steps in (1, 10, 200):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from conicloc.common.arrays import Floats, Ints
+from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.risk import PROBABILITY_TOLERANCE, Weighting
 
@@ -13,10 +13,32 @@ from conicloc.formulations.risk import PROBABILITY_TOLERANCE, Weighting
 Child = Callable[[], Decomposition]
 
 
+def twins(problem: Decomposition, site: int) -> Bools:
+    """The sites that can trade places with this one in any design, at no cost. It is among them.
+
+    If a design gives a twin some role, an equal one gives it to this site: so the branch that denies the
+    site that role may deny it to all.
+    """
+    sites = len(problem.fixed)
+    if problem.plain or problem.rows is not None or problem.home is not None:
+        return np.arange(sites) == site
+    same: Bools = np.ones(sites, dtype=bool)
+    for table in (problem.fixed, problem.status, problem.scale, problem.stocks, problem.limits):
+        assert table is not None
+        own = table.reshape(sites, table.size // sites)
+        same &= (own == own[site]).all(axis=1)
+    if np.count_nonzero(same) > 1:
+        cost, lanes = np.full(problem.items, np.nan), problem.site == site
+        cost[problem.item[lanes]] = problem.cost[lanes]
+        equal = np.bincount(problem.site, problem.cost == cost[problem.item], sites)
+        same &= (equal == equal[site]) & (equal == np.bincount(problem.site, minlength=sites))
+    return same
+
+
 def on_site(problem: Decomposition, site: int) -> list[Child]:
     def decided(choice: int) -> Decomposition:
         status = problem.status.copy()
-        status[site] = choice
+        status[site if choice > 0 else twins(problem, site)] = choice
         return problem.deciding(status) if choice > 0 else problem.restrict(status=status)
 
     return [lambda: decided(1), lambda: decided(-1)]
@@ -36,19 +58,27 @@ def on_home(problem: Decomposition, usage: Floats) -> list[Child]:
 
 
 def on_count(problem: Decomposition, usage: Floats) -> list[Child]:
-    """Fewer sites than `usage` adds up to, or more. Only under limits, and if that is far from whole."""
-    count = float(usage.sum())
-    if problem.plain or not (0.15 < count % 1 < 0.85 and problem.min_sites < count < problem.max_sites):
+    """Fewer sites than `usage` adds up to, or more. Only under limits, and if that is far from whole.
+
+    Also if most sites are in doubt: they are then much alike, and their number matters more than which.
+    """
+    if problem.plain:
         return []
-    return [
-        lambda: replace(problem, max_sites=int(count)),
-        lambda: replace(problem, min_sites=int(count) + 1),
-    ]
+    count, free = float(usage.sum()), problem.status == 0
+    alike = 2 * np.count_nonzero(fractionality(usage[free]) > 0.1) > np.count_nonzero(free)
+    least = max(problem.min_sites, int(np.sum(problem.status > 0)))
+    most = min(problem.max_sites, int(np.sum(problem.status >= 0)))
+    if least >= most or not (alike or (0.15 < count % 1 < 0.85 and least < count < most)):
+        return []
+    fewer = int(np.clip(count, least, most - 1))
+    return [lambda: replace(problem, max_sites=fewer), lambda: replace(problem, min_sites=fewer + 1)]
 
 
 def on_lane(problem: Decomposition, lane: int) -> list[Child]:
     def decided(used: bool) -> Decomposition:
-        keep = problem.item != problem.item[lane] if used else np.ones(len(problem.site), dtype=bool)
+        keep = problem.item != problem.item[lane]
+        if not used:
+            keep |= ~twins(problem, problem.site[lane])[problem.site]
         keep[lane] = used
         return problem.restrict(keep)
 
@@ -67,6 +97,15 @@ def cover(var: Weighting, choice: Ints) -> Ints:
 def worst_covered(var: Weighting, choice: Ints) -> Weighting:
     """A convex measure that is no higher than VaR, wherever VaR covers these scenarios."""
     return replace(var, cap=(choice > 0).astype(float), confidence=0.0)
+
+
+def shares_on(problem: Decomposition, shares: tuple[Ints, Floats]) -> Floats:
+    """`Relaxation.shares` for each of this problem's lanes."""
+    (keys, share), wanted = shares, problem.pool * problem.items + problem.item
+    if not len(keys):
+        return np.zeros(len(wanted))
+    place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return np.where(keys[place] == wanted, share[place], 0)
 
 
 def fractionality(share: Floats) -> Floats:

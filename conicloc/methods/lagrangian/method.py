@@ -30,6 +30,7 @@ def solve_root(search: Search, options: Options) -> tuple[LagrangianSolver | Non
     problem = bounding.problem
     start = search.multipliers if options.tuning.warm_start else _published_start(search, problem)
     solver = LagrangianSolver(bounding, problem, options, start)
+    solver.relaxation.require_room()
     if problem.weighting.confidence:
         return solver, "stalled"
     if problem.divisible and not search.design:

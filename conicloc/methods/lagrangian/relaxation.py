@@ -13,6 +13,7 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels import ascent
 from conicloc.kernels.cells import MEANS
+from conicloc.kernels.cover import reversals
 from conicloc.kernels.dual import Dual
 from conicloc.kernels.fixing import keep_lanes
 from conicloc.kernels.packed import Core, Packed
@@ -30,6 +31,12 @@ _SLACK = 0.1
 _TAIL_STEP = 10.0
 # Pricing every lane into its pool is done if it touches no more lanes than this.
 _THOROUGH = 10_000_000
+# Among more sites than this, whole ones cover the demand nearly as cheaply as parts of them do.
+_COVER_SITES = 500
+# Sites with less room than this for each unit of demand are as good as full.
+_CROWDED = 1.05
+# The points that `level` tries.
+_LEVELLING = 16
 
 
 class Multipliers(NamedTuple):
@@ -134,6 +141,34 @@ class Relaxation:
         if len(self.dual.picked) < len(self.core.lanes):
             self.dual = self.dual._replace(picked=np.empty(2 * len(self.core.lanes), np.int32))
 
+    def require_room(self) -> None:
+        """From now on, open only sites whose throughputs cover the demand of the busiest scenario.
+
+        Storage is left out. It grows dear long before it is full, so its row would only slow the ascent.
+        """
+        problem = self.problem
+        if not problem.knapsack or problem.home is not None or np.sum(problem.status == 0) > _COVER_SITES:
+            return
+        stock, most = self.packed.stocks[: problem.blocks, 0], self.packed.sites["most"]
+        weight = problem.weight.reshape(problem.blocks, -1, problem.weight.shape[1]).sum(axis=1)
+        need = (stock["demand_unit"] * weight[np.arange(problem.blocks), stock["demand_root"]]).max()
+        if most.min() < need:
+            # The margin is for the rounding in a sum of rooms.
+            self.dual.sites["room"], self.state["need"] = np.minimum(most, need) * (1 + 1e-9), need
+
+    @property
+    def crowded(self) -> bool:
+        """Whether the sites that were open of late have little room to spare."""
+        need = float(self.state["need"])
+        return need > 0 and float(self.usage() @ self.dual.sites["room"]) < _CROWDED * need
+
+    def lower(self) -> None:
+        """Begin again from far lower multipliers and shorter steps."""
+        cheapest = self.problem.cheapest
+        start = self.best()._replace(item=cheapest + (self.dual.items["best"] - cheapest) / 5)
+        self.dual.items["scale"] /= 3
+        self.restart(self.problem, start, self.tuning.step, self.tuning.patience)
+
     def rescale(self, items: Floats, rows: Floats | float) -> None:
         """Set how far each multiplier moves in a step."""
         self.dual.items["scale"], self.dual.rows["unit"] = items, rows
@@ -179,6 +214,30 @@ class Relaxation:
                 return
             items["scale"] *= 2
             self.dual.rows["unit"] *= 2
+
+    def level(self, problem: Decomposition, start: Multipliers) -> Multipliers:
+        """The best of `start` and of prices that differ from it by one rate on the items' sizes.
+
+        With another number of sites that rate must change, which steps are slow to see: the bound gains
+        little from it, beside what it gains or loses from any one price.
+        """
+
+        def bound_at(margin: Floats) -> float:
+            self.restart(problem, start._replace(item=problem.cheapest + margin), 0, 0)
+            self.price_best()
+            return self.bound
+
+        size, margin = problem.size, start.item - problem.cheapest
+        even = size * margin.sum() / (size.sum() or 1.0)
+        # Among sites that are alike, whatever sets one item's rate apart is noise.
+        best, margin = max(((bound_at(own), own) for own in (margin, even)), key=lambda pair: pair[0])
+        change = 0.04
+        for _ in range(_LEVELLING):
+            if (bound := bound_at(margin + change * even)) > best:
+                best, margin, change = bound, margin + change * even, 1.5 * change
+            else:
+                change *= -0.6
+        return start._replace(item=problem.cheapest + margin)
 
     def _advance(self, steps: int, check: Callable[[], None]) -> None:
         lanes, sites = len(self.core.lanes), len(self.problem.fixed)
@@ -258,6 +317,9 @@ class Relaxation:
     def _penalties(self) -> tuple[Floats, Floats]:
         """How much the bound rises if a site is made to open, and if it is made to close."""
         problem, value, is_open = self.problem, self.dual.value, self.open
+        if self.state["covering"]:
+            reversals(self.packed, self._scratch[0], self.dual, rise := np.zeros(len(value)))
+            return np.where(is_open, 0, rise), np.where(is_open, rise, 0)
         free, count = self.packed.sites["required"] == 0, np.count_nonzero(is_open)
         home_open, rival, sibling = is_open, value, np.full(len(value), math.inf)
         if (home := problem.home) is not None:

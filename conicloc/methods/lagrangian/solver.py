@@ -8,6 +8,7 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels.packed import Packed
 from conicloc.methods.lagrangian.bounding import Bounding
+from conicloc.methods.lagrangian.branching import fractionality
 from conicloc.methods.lagrangian.local_search import NO_SITES, LocalSearch, Solution, row_units
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
@@ -25,6 +26,8 @@ _NODE_BATCH = 25
 _HEURISTIC_SHARE = 10
 # Beyond this many items the dual has slow modes, which only a long memory of directions climbs.
 _LARGE = 500
+# After this many steps it shows whether room is scarce.
+_LOWERING = 50
 
 
 class LagrangianSolver:
@@ -56,7 +59,10 @@ class LagrangianSolver:
         """Ascend until the gap closes or the step dies out."""
         bounding, relaxation, tuning = self.bounding, self.relaxation, self.tuning
         gap_at_fixing, gap_at_exchange, step_at_exchange = math.inf, math.inf, tuning.step
-        for _ in range(0, tuning.iterations, tuning.batch):
+        for done in range(0, tuning.iterations, tuning.batch):
+            if done == _LOWERING and relaxation.crowded:
+                # The cover pays for the sites, so prices need only fill them. Steps would come down slowly.
+                relaxation.lower()
             relaxation.state["deflection"] = self._root_deflection()
             try:
                 self.ascend(tuning.batch)
@@ -98,10 +104,16 @@ class LagrangianSolver:
         self._nodes += 1
         relaxation.restart(problem, start, tuning.node_step, tuning.node_patience)
         for _ in range(0, tuning.node_iterations, _NODE_BATCH):
+            before = relaxation.bound
             self.ascend(min(_NODE_BATCH, tuning.node_iterations), NODE_OVERSHOOT if tuning.deflection else 0)
             if relaxation.bound >= bounding.cutoff:
                 return None
-            if problem.knapsack and not self._overspent:
+            choosing = relaxation.crowded and fractionality(relaxation.usage()).max() > 0.1
+            slow = relaxation.step < tuning.node_step / 2 and relaxation.bound - before < self._gap / 2
+            if choosing and slow and not problem.weighting.mass:
+                # Branching on a site gains more than the last steps would.
+                return None
+            if problem.knapsack and not choosing and not self._overspent:
                 # Whether a repair fits is much a matter of luck, and it is cheap beside this pricing.
                 self.repair()
             if relaxation.step < tuning.node_last_step:
@@ -117,8 +129,11 @@ class LagrangianSolver:
     def _overspent(self) -> bool:
         """Whether the heuristic has had more than its share of the effort. Only limits make it that dear."""
         share = _HEURISTIC_SHARE if self._nodes < 20 else _HEURISTIC_SHARE / 4
-        # Pricing a knapsack takes longer than its lanes suggest.
-        share *= 3 if self.problem.knapsack else 1
+        # Pricing a knapsack takes longer than its lanes suggest. But where all are full, few moves fit.
+        share *= 3 if self.problem.knapsack and not self.relaxation.crowded else 1
+        if self.problem.divisible and self._nodes:
+            # Whole customers are no match for the shares that a tree has found.
+            return True
         return not self.problem.plain and self.local_search.work > share * self.relaxation.work
 
     @property

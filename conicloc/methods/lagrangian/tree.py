@@ -12,6 +12,7 @@ from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.lagrangian import branching
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.branching import Child, fractionality
+from conicloc.methods.lagrangian.diving import Diving
 from conicloc.methods.lagrangian.local_search import Solution
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.relaxation import Multipliers
@@ -37,6 +38,8 @@ class _Node:
     cover: Ints | None = None
     """Under VaR, see `branching.cover`."""
     size: int = 0
+    counts: tuple[int, int] | None = None
+    """The parent's least and most sites."""
 
 
 class Tree:
@@ -50,6 +53,7 @@ class Tree:
         self._heap: list[tuple[float, int, _Node]] = []
         self._dive: list[_Node] = []
         self._held, self._serial = 0, itertools.count()
+        self._diving = Diving(solver) if Diving.suits(self.root) else None
         undecided = np.zeros(self.root.scenarios, np.int64) if self.weighting.confidence else None
         self._push(_Node(self.bounding.bound, lambda: self.root, solver.relaxation.best(), undecided))
 
@@ -65,6 +69,8 @@ class Tree:
             if node.bound >= bounding.cutoff:
                 bounding.prune(node.bound)
             else:
+                if self._diving:
+                    self._diving.take_turn(node.problem, node.start)
                 self._visit(node)
             waiting = [node.bound for node in self._dive] + [entry[0] for entry in self._heap[:1]]
             bounding.prove(min(waiting, default=math.inf))
@@ -91,17 +97,23 @@ class Tree:
             problem = replace(problem, weighting=branching.worst_covered(self.weighting, cover))
         self.bounding.search.count("nodes", 1)
         relaxation.work += _NODE_WORK * problem.parts
-        solution = solver.node(problem, node.start)
+        counts = problem.min_sites, problem.max_sites
+        recounted = problem.knapsack and node.counts not in (None, counts)
+        solution = solver.node(problem, relaxation.level(problem, node.start) if recounted else node.start)
         if relaxation.bound >= self.bounding.cutoff:
             self.bounding.prune(relaxation.bound)
             return
         usage, shares = relaxation.usage(), relaxation.shares()
         # With priced limits many lanes stay, and pricing each into its pool costs more than it saves.
-        problem = solver.reduce(thorough=not problem.priced_limits)
+        # So it is with knapsacks, while the gap is more than moving an item costs.
+        wide = problem.knapsack and self.bounding.cutoff - relaxation.bound > solver.local_search.margin
+        problem = solver.reduce(thorough=not (problem.priced_limits or wide))
         if problem is None:
             return
         size = (len(problem.site) + problem.items + relaxation.dual.points.size) // 2
-        node = replace(node, bound=max(node.bound, relaxation.bound), start=relaxation.best(), size=size)
+        node = replace(
+            node, bound=max(node.bound, relaxation.bound), start=relaxation.best(), size=size, counts=counts
+        )
         if problem.parts > 1 and problem.status.all():
             self._solve_parts(problem)
         elif solution and self._overlooks_a_scenario(node, solution.scenario_costs):
@@ -134,12 +146,16 @@ class Tree:
             lane, share = _doubtful_lane(problem, shares, margin)
             if share > 0.1 and share * margin[problem.item[lane]] > doubt[site] * problem.fixed[site]:
                 return branching.on_lane(problem, lane)
+        if doubt[site] > 0.1 and (relaxation := self.solver.relaxation).crowded:
+            # The cover has seen to the number of sites. A large one changes most.
+            return branching.on_site(problem, int(np.argmax(doubt * relaxation.dual.sites["room"])))
         if children := branching.on_count(problem, usage) or branching.on_home(problem, usage):
             return children
         if doubt[site] > 0.1 or problem.parts > 1:
             return branching.on_site(problem, site)
-        lane, share = _doubtful_lane(problem, shares, np.sqrt(problem.size) + 1e-3)
-        if share > doubt[site]:
+        # In a knapsack the large items decide what else fits, and any site decides more than a lane.
+        lane, share = _doubtful_lane(problem, shares, problem.size ** (2 if problem.knapsack else 0.5) + 1e-3)
+        if share > doubt[site] * (20 if problem.knapsack and doubt[site] > 0 else 1):
             return branching.on_lane(problem, lane)
         if doubt[site] >= 0:
             return branching.on_site(problem, site)
@@ -167,11 +183,8 @@ def _doubtful_lane(problem: Decomposition, shares: tuple[Ints, Floats], weight: 
     choices = np.flatnonzero(np.diff(problem.start)[problem.item] > 1)
     if not len(choices):
         return -1, -1.0
-    (keys, share), item = shares, problem.item[choices].astype(np.int64)
-    wanted = problem.pool[choices] * problem.items + item
-    place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-    doubt = np.where(keys[place] == wanted, fractionality(share[place]), 0)
-    best = int((doubt * weight[item]).argmax())
+    doubt = fractionality(branching.shares_on(problem, shares)[choices])
+    best = int((doubt * weight[problem.item[choices]]).argmax())
     return int(choices[best]), float(doubt[best])
 
 
