@@ -57,22 +57,23 @@ def _decomposed(search: Search, options: Options) -> StopReason:
     # The tree ends with a gap only where its rows are looser than the model's.
     if ended and (search.closed or search.infeasible or problem.rows is None):
         return "completed"
-    bounding.pruned = pruned
     if problem.divisible and search.design:
         from conicloc.methods.transport_tree import TransportTree, suits
 
         if suits(problem):
-            TransportTree(search, problem, multiplier, pruned).run()
+            TransportTree(solver).search()
         if search.closed:
             return "completed"
+    bounding.pruned = pruned
     return hand_over(bounding, problem, multiplier)
 
 
 def _branch(tree: "Tree", search: Search, problem: Decomposition) -> bool:
     """Search the tree for as long as it is the better way, and say whether that closed the gap."""
+    from conicloc.methods.lagrangian.diving import Diving
     from conicloc.methods.lagrangian.perturbation import Perturbation
 
-    perturbation = None if problem.plain else Perturbation(tree.solver)
+    perturbation = None if problem.plain or Diving.suits(problem) else Perturbation(tree.solver)
     if len(problem.site) > _SCIP_LANES:
         return _to_the_end(tree, perturbation)
     knapsack_rows = problem.stocks is None and problem.rows is not None and problem.rows.lanes.nnz > 0
