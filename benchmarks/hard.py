@@ -1,15 +1,21 @@
-"""Public instances that are hard for a Lagrangian bound: TSPLIB's p-medians, capa and capc, and Yang's."""
+"""Public instances that are hard for a Lagrangian bound: TSPLIB's p-medians, capa and capc, and Yang's.
+
+Also two generated `cscd` studies whose capacities bind.
+"""
 
 import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Table, outcome, timed
 from benchmarks.instances import data_folder
-from conicloc import read_study
+from conicloc import Study, read_study, solve
+
+_STOCK: dict[str, Any] = {"order_cost": 300, "inventory_weight": 4, "variance_to_mean": 10}
 
 
 class Case(NamedTuple):
@@ -36,7 +42,7 @@ def cases() -> Iterator[Case]:
             reading = {"format": "orlib-cap", "capacity": int(room)}
             yield Case(f"{name}, {room}", f"orlib/large/{name}1.txt.gz", reading, float(value), 1)
     for row in pd.read_csv(folder / "yang/optima.csv").itertuples():
-        yield Case(f"Yang {row.instance}", f"yang/{row.instance}.gz", {"format": "holmberg"}, row.optimum, 1)
+        yield Case(f"Yang {row.instance}", f"yang/{row.instance}.gz", {"format": "holmberg"}, row.optimum, 3)
 
 
 def study_of(case: Case) -> Any:
@@ -48,9 +54,39 @@ def study_of(case: Case) -> Any:
 
 def measure(case: Case, unit: float) -> dict[str, Any]:
     result, seconds = timed(partial(study_of, case), time_limit=case.limit * unit)
-    excess = "" if result.objective is None else f"{result.objective / case.published - 1:.3%}"
-    return {"instance": case.name, "time": outcome(result, seconds, unit), "above the published": excess}
+    early = [point.objective for point in result.trace if point.seconds <= unit and point.objective]
+    costs = {"above the published": result.objective, "the same at T": min(early, default=None)}
+    excess = {name: cost and f"{cost / case.published - 1:.3%}" for name, cost in costs.items()}
+    return {"instance": case.name, "time": outcome(result, seconds, unit)} | excess
+
+
+def _places(size: int) -> dict[str, Any]:
+    random = np.random.default_rng(0)
+    x, y = random.uniform(0, 10 * size**0.5, (2, size))
+    demand, fixed = random.uniform(10, 190, size), random.uniform(5e3, 15e3, size)
+    return {"x": x, "y": y, "demand": demand, "fixed_cost": fixed}
+
+
+def limited_places() -> Study:
+    """1.5 times the room that the optimum without capacities uses, shared out by each site's own demand."""
+    places = _places(300)
+    policies = solve(Study(places, **_STOCK), time_limit=60).policies
+    room = 1.5 * sum(row["order_quantity"] + row["reorder_point"] for row in policies)
+    places["capacity"] = room * places["demand"] / places["demand"].sum()
+    return Study(places, model="cscd", **_STOCK)
+
+
+def alike_sites() -> Study:
+    sites = {"x": np.zeros(15), "y": np.zeros(15), "fixed_cost": np.full(15, 1e4)}
+    customers = {name: _places(40)[name] for name in ("x", "y", "demand")}
+    return Study(customers, sites, model="cscd", capacity=700, transport_weight=0, **_STOCK)
 
 
 def run(unit: float) -> Iterator[Table]:
     yield Table("Hard public instances", [measure(case, unit) for case in cases()])
+    made = {"300 places, a capacity at each": limited_places, "40 customers, 15 alike sites": alike_sites}
+    rows = [
+        {"instance": name, "time": outcome(*timed(make, time_limit=0.75 * unit), unit)}
+        for name, make in made.items()
+    ]
+    yield Table("CSCD where capacities bind", rows)
