@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import conicloc
+from conicloc.kernels.compiling import routed
+from conicloc.kernels.interpreting import interpret
 from conicloc.methods.lagrangian import branching, diving
 from conicloc.methods.lagrangian.relaxation import Multipliers
 from conicloc.methods.lagrangian.solver import LagrangianSolver
@@ -97,3 +99,10 @@ def test_dives_leave_the_proof_alone(monkeypatch):
         result = conicloc.solve(as_study(study), "lagrangian", branch=True, preset=CRUDE, time_limit=60)
         enumeration.assert_solved(study, result)
     assert dives
+
+
+def test_the_knapsacks_run_as_plain_python():
+    study = tight(2)
+    with routed(interpret):
+        result = conicloc.solve(as_study(study), "lagrangian", branch=True, preset=CRUDE, time_limit=60)
+    enumeration.assert_solved(study, result)

@@ -20,9 +20,10 @@ def twins(problem: Decomposition, site: int) -> Bools:
     site that role may deny it to all.
     """
     sites = len(problem.fixed)
+    same: Bools = np.arange(sites) == site
     if problem.plain or problem.rows is not None or problem.home is not None:
-        return np.arange(sites) == site
-    same: Bools = np.ones(sites, dtype=bool)
+        return same
+    same[:] = True
     for table in (problem.fixed, problem.status, problem.scale, problem.stocks, problem.limits):
         assert table is not None
         own = table.reshape(sites, table.size // sites)
