@@ -35,9 +35,9 @@ def solve(search: Search, options: Options) -> StopReason:
 
 def _decomposed(search: Search, options: Options) -> StopReason:
     from conicloc.methods.handover import hand_over
-    from conicloc.methods.lagrangian.linear_tree import tree_for
     from conicloc.methods.lagrangian.method import solve_root
     from conicloc.methods.lagrangian.tree import NoDesign
+    from conicloc.methods.lagrangian.trees import tree_for
 
     solver, reason = solve_root(search, options)
     if solver is None:

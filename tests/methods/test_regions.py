@@ -11,7 +11,7 @@ import pytest
 import conicloc
 from conicloc.generators import random_places
 from conicloc.methods import auto, regions
-from conicloc.methods.lagrangian import linear_tree
+from conicloc.methods.lagrangian import trees
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.regions import counts
 from tests import enumeration, random_studies
@@ -97,7 +97,7 @@ def test_regions_give_the_optimum_with_roots_and_a_planners_parts(any_regions, m
 
 @pytest.mark.parametrize("sparse", [0, math.inf], ids=["radius", "probing"])
 def test_branching_at_linear_costs_gives_the_optimum(monkeypatch, sparse):
-    monkeypatch.setattr(linear_tree, "_SPARSE", sparse)
+    monkeypatch.setattr(trees, "SPARSE", sparse)
     assert sum(assert_rings_solved(seed).get("nodes", 0) > 2 for seed in range(16)) >= 6
 
 

@@ -1,4 +1,4 @@
-"""How a node of the tree is split: on a scenario (VaR), the number of sites, a home, a site, or a lane."""
+"""How a node of the tree is split: on the number of sites, a home, a site, or a lane."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,7 +7,6 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.formulations.risk import PROBABILITY_TOLERANCE, Weighting
 
 # Children are built when their turn comes, so that two waiting nodes share their parent's lanes.
 Child = Callable[[], Decomposition]
@@ -84,20 +83,6 @@ def on_lane(problem: Decomposition, lane: int) -> list[Child]:
         return problem.restrict(keep)
 
     return [lambda: decided(True), lambda: decided(False)]
-
-
-def cover(var: Weighting, choice: Ints) -> Ints:
-    """Scenarios by whether VaR covers them (1), spares them (−1), or either, with the consequences drawn."""
-    budget = 1 - var.confidence + PROBABILITY_TOLERANCE - var.cap[choice < 0].sum()
-    choice = np.where(var.cap == 0, -1, np.where((choice == 0) & (var.cap > budget), 1, choice))
-    if not (choice > 0).any() and np.count_nonzero(choice == 0) == 1:
-        choice[choice == 0] = 1
-    return choice
-
-
-def worst_covered(var: Weighting, choice: Ints) -> Weighting:
-    """A convex measure that is no higher than VaR, wherever VaR covers these scenarios."""
-    return replace(var, cap=(choice > 0).astype(float), confidence=0.0)
 
 
 def shares_on(problem: Decomposition, shares: tuple[Ints, Floats]) -> Floats:

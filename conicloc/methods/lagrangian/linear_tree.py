@@ -1,7 +1,6 @@
 """Branching where lanes are all that an assignment costs, so that every item takes its nearest open site."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,21 +9,12 @@ from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.lagrangian.branching import Child, fractionality, on_site
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.relaxation import Multipliers
-from conicloc.methods.lagrangian.solver import NODE_OVERSHOOT, LagrangianSolver
-from conicloc.methods.lagrangian.tree import Tree
+from conicloc.methods.lagrangian.solver import NODE_OVERSHOOT
+from conicloc.methods.lagrangian.tree import Node, Tree
 
-# Lanes an item. With more, a closed site has a near twin to take its place, and probes are dear.
-_SPARSE = 40
 # At a node, so many sites are probed for the first time, each side with so many steps of this length.
 _NEW, _STEPS, _STEP = 4, 50, 0.02
 _DOUBT = 0.1
-
-
-def tree_for(solver: LagrangianSolver, patience: float = math.inf) -> Tree:
-    problem = solver.problem
-    if not problem.plain or problem.blocks * problem.levels > 1 or problem.scale.any():
-        return Tree(solver, patience)
-    return (ProbingTree if len(problem.site) < _SPARSE * problem.items else RadiusTree)(solver, patience)
 
 
 class RadiusTree(Tree):
@@ -60,12 +50,10 @@ class RadiusTree(Tree):
 class ProbingTree(Tree):
     """Strong branching. Where costs tie, a site may be open half the time, yet deciding it gains nothing."""
 
-    def __init__(self, solver: LagrangianSolver, patience: float = math.inf) -> None:
-        super().__init__(solver, patience)
+    def _begin(self, root: Node) -> None:
+        super()._begin(root)
         # Short steps with a long memory lose less of the parent's bound.
-        solver.tuning = solver.relaxation.tuning = replace(
-            solver.tuning, node_step=0.04, node_last_step=0.005, node_patience=15, deflection=0.93
-        )
+        self.solver.retune(node_step=0.04, node_last_step=0.005, node_patience=15, deflection=0.93)
         self._rate = np.full((len(self.root.fixed), 2), np.nan)
         """What opening and closing each site gained when it was last probed, for each unit of its usage."""
 

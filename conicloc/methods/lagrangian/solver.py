@@ -1,6 +1,8 @@
 """The Lagrangian method at one node: ascend, repair, and rule out what the reduced costs allow."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +58,10 @@ class LagrangianSolver:
     def problem(self) -> Decomposition:
         """What is left of the current node."""
         return self.relaxation.problem
+
+    def retune(self, **settings: Any) -> None:
+        """Change some of the `Tuning` from now on."""
+        self.tuning = self.relaxation.tuning = replace(self.tuning, **settings)
 
     def root(self) -> StopReason:
         """Ascend until the gap closes or the step dies out."""

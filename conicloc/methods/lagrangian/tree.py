@@ -24,6 +24,7 @@ from conicloc.methods.search import Search
 _MEMORY = 40_000_000
 # Setting up a node takes about as long as pricing this many lanes.
 _NODE_WORK = 20_000
+_MANY_LANES = 10_000
 
 
 class NoDesign(Exception):
@@ -31,12 +32,12 @@ class NoDesign(Exception):
 
 
 @dataclass(frozen=True)
-class _Node:
+class Node:
     bound: float
     problem: Child
     start: Multipliers
-    cover: Ints | None = None
-    """Under VaR, see `branching.cover`."""
+    choice: Ints | None = None
+    """See `VarTree`."""
     size: int = 0
     counts: tuple[int, int] | None = None
     """The parent's least and most sites."""
@@ -50,12 +51,14 @@ class Tree:
         self.solver, self.bounding, self.root = solver, solver.bounding, solver.problem
         self.patience = patience
         self.weighting = self.bounding.problem.weighting
-        self._heap: list[tuple[float, int, _Node]] = []
-        self._dive: list[_Node] = []
+        self._heap: list[tuple[float, int, Node]] = []
+        self._dive: list[Node] = []
         self._held, self._serial = 0, itertools.count()
         self._diving = Diving(solver) if Diving.suits(self.root) else None
-        undecided = np.zeros(self.root.scenarios, np.int64) if self.weighting.confidence else None
-        self._push(_Node(self.bounding.bound, lambda: self.root, solver.relaxation.best(), undecided))
+        self._begin(Node(self.bounding.bound, lambda: self.root, solver.relaxation.best()))
+
+    def _begin(self, root: Node) -> None:
+        self._push(root)
 
     def search(self, work: float = math.inf) -> bool:
         """Search until the gap is closed, and say so, or until this many more lanes have been priced."""
@@ -76,25 +79,18 @@ class Tree:
             bounding.prove(min(waiting, default=math.inf))
         return True
 
-    def _push(self, node: _Node) -> None:
+    def _push(self, node: Node) -> None:
         self._held += node.size
         if self._held > _MEMORY:
             self._dive.append(node)
         else:
             heapq.heappush(self._heap, (node.bound, -next(self._serial), node))
 
-    def _visit(self, node: _Node) -> None:
+    def _visit(self, node: Node) -> None:
         solver, relaxation = self.solver, self.solver.relaxation
         problem = propagate(node.problem())
         if problem is None:
             return
-        if node.cover is not None:
-            node = replace(node, cover=(cover := branching.cover(self.weighting, node.cover)))
-            if not (cover > 0).any():
-                costs = self.bounding.best.scenario_costs if self.bounding.best else self.weighting.offset
-                self._split_scenario(node, problem, costs)
-                return
-            problem = replace(problem, weighting=branching.worst_covered(self.weighting, cover))
         self.bounding.search.count("nodes", 1)
         relaxation.work += _NODE_WORK * problem.parts
         counts = problem.min_sites, problem.max_sites
@@ -104,10 +100,11 @@ class Tree:
             self.bounding.prune(relaxation.bound)
             return
         usage, shares = relaxation.usage(), relaxation.shares()
-        # With priced limits many lanes stay, and pricing each into its pool costs more than it saves.
-        # So it is with knapsacks, while the gap is more than moving an item costs.
+        # Where many lanes stay, pricing each into its pool costs more than it saves. So it is with priced
+        # limits, and with knapsacks while the gap is more than moving an item costs.
         wide = problem.knapsack and self.bounding.cutoff - relaxation.bound > solver.local_search.margin
-        problem = solver.reduce(thorough=not (problem.priced_limits or wide))
+        many = problem.plain and len(problem.site) > _MANY_LANES
+        problem = solver.reduce(thorough=not (problem.priced_limits or wide or many))
         if problem is None:
             return
         size = (len(problem.site) + problem.items + relaxation.dual.points.size) // 2
@@ -116,25 +113,13 @@ class Tree:
         )
         if problem.parts > 1 and problem.status.all():
             self._solve_parts(problem)
-        elif solution and self._overlooks_a_scenario(node, solution.scenario_costs):
-            self._split_scenario(node, problem, solution.scenario_costs)
-        else:
+        elif not self._overlooked(node, problem, solution):
             for child in self._children(problem, usage, shares):
                 self._push(replace(node, problem=child))
 
-    def _overlooks_a_scenario(self, node: _Node, costs: Floats) -> bool:
-        if node.cover is None:
-            return False
-        losses = costs - self.weighting.offset
-        return bool(losses[node.cover == 0].max(initial=-math.inf) > losses[node.cover > 0].max())
-
-    def _split_scenario(self, node: _Node, problem: Decomposition, costs: Floats) -> None:
-        assert node.cover is not None
-        dearest = np.argmax(np.where(node.cover == 0, costs - self.weighting.offset, -math.inf))
-        for choice in (1, -1):
-            cover = node.cover.copy()
-            cover[dearest] = choice
-            self._push(replace(node, problem=lambda: problem, cover=cover))
+    def _overlooked(self, node: Node, problem: Decomposition, solution: Solution | None) -> bool:
+        """Split on whatever matters more than sites and lanes, and say if anything did."""
+        return False
 
     def _children(self, problem: Decomposition, usage: Floats, shares: tuple[Ints, Floats]) -> list[Child]:
         """Split on what the relaxed solutions disagreed most about."""

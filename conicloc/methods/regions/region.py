@@ -9,11 +9,11 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.decomposition.splitting import ranges
 from conicloc.methods.lagrangian.bounding import Bounding
-from conicloc.methods.lagrangian.linear_tree import tree_for
 from conicloc.methods.lagrangian.local_search import Solution
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.lagrangian.tree import Tree
+from conicloc.methods.lagrangian.trees import tree_for
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 
