@@ -51,7 +51,7 @@ def _decomposed(search: Search, options: Options) -> StopReason:
         ended = (
             options.tuning.tree
             and not problem.divisible
-            and _branch(tree_for(solver, patience), search, problem)
+            and _branch(tree_for(problem)(solver, patience), search, problem)
         )
     except NoDesign:
         ended = False

@@ -18,6 +18,7 @@ from conicloc.methods.lagrangian.method import solve_root
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.lagrangian.tree import NoDesign, Tree, solve_parts
+from conicloc.methods.lagrangian.trees import tree_for
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 from conicloc.solving.solve import prepared
@@ -35,7 +36,9 @@ class Blind(Bounding):
         return False
 
 
-class Following(Tree):
+class Following:
+    """Goes before any kind of tree."""
+
     def __init__(self, solver, design):
         self.design = design
         super().__init__(solver)
@@ -79,7 +82,7 @@ def survives(model, margin):
         solver.root()
         solver.fix(thorough=True)
     with suppress(Reached):
-        Following(solver, first.design).search()
+        type("Follower", (Following, tree_for(solver.problem)), {})(solver, first.design).search()
         return False
     return True
 

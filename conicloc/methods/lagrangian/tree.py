@@ -58,6 +58,7 @@ class Tree:
         self._begin(Node(self.bounding.bound, lambda: self.root, solver.relaxation.best()))
 
     def _begin(self, root: Node) -> None:
+        assert not self.weighting.confidence, "a quantile is not convex"
         self._push(root)
 
     def search(self, work: float = math.inf) -> bool:

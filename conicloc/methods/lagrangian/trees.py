@@ -1,9 +1,7 @@
 """Which tree suits a problem."""
 
-import math
-
+from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.lagrangian.linear_tree import ProbingTree, RadiusTree
-from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.lagrangian.tree import Tree
 from conicloc.methods.lagrangian.var_tree import VarTree
 
@@ -11,10 +9,9 @@ from conicloc.methods.lagrangian.var_tree import VarTree
 SPARSE = 40
 
 
-def tree_for(solver: LagrangianSolver, patience: float = math.inf) -> Tree:
-    problem = solver.problem
+def tree_for(problem: Decomposition) -> type[Tree]:
     if problem.weighting.confidence:
-        return VarTree(solver, patience)
+        return VarTree
     if not problem.plain or problem.blocks * problem.levels > 1 or problem.scale.any():
-        return Tree(solver, patience)
-    return (ProbingTree if len(problem.site) < SPARSE * problem.items else RadiusTree)(solver, patience)
+        return Tree
+    return ProbingTree if len(problem.site) < SPARSE * problem.items else RadiusTree

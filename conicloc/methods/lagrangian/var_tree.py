@@ -36,7 +36,8 @@ class VarTree(Tree):
 
     def _passing(self, choice: Ints, costs: Floats) -> Bools:
         losses = costs - self.weighting.offset
-        return (choice == 0) & (losses - _PASSING * np.abs(costs) > losses[choice > 0].max(initial=-math.inf))
+        worst = float(losses[choice > 0].max(initial=-math.inf))
+        return np.logical_and(choice == 0, losses - _PASSING * np.abs(costs) > worst)
 
     def _choose(self, node: Node, problem: Decomposition, costs: Floats) -> None:
         """Cover the dearest scenario; or spare it and cover the next; and so on while they matter."""
@@ -52,7 +53,8 @@ class VarTree(Tree):
     def _can_be_spared(self, choice: Ints) -> Bools:
         var = self.weighting
         budget = 1 - var.confidence + PROBABILITY_TOLERANCE - var.cap[choice < 0].sum()
-        return (choice == 0) & (var.cap <= budget) & (np.count_nonzero(choice >= 0) > 1)
+        possible: Bools = (choice == 0) & (var.cap <= budget) & (np.count_nonzero(choice >= 0) > 1)
+        return possible
 
     def _push_covering(self, node: Node, problem: Decomposition, choice: Ints, costs: Floats) -> None:
         losses, covered = costs - self.weighting.offset, (choice >= 0) & ~self._can_be_spared(choice)

@@ -100,7 +100,7 @@ class Span:
             solver = LagrangianSolver(bounding, problem, options, region.prices)
             bounding.offer(solver.improve(region.open, None))
             before, ended = 0, solver.root() == "completed" or not solver.fix(thorough=True)
-            self._tree = tree_for(solver)
+            self._tree = tree_for(solver.problem)(solver)
         self.bound, self.best = solver.bounding.bound - paid, solver.bounding.best
         self.solved = ended and self.best is not None
         if ended:
