@@ -60,17 +60,18 @@ def on_home(problem: Decomposition, usage: Floats) -> list[Child]:
 def on_count(problem: Decomposition, usage: Floats) -> list[Child]:
     """Fewer sites than `usage` adds up to, or more. Only under limits, and if that is far from whole.
 
-    Also if most sites are in doubt: they are then much alike, and their number matters more than which.
+    Among sites that are alike, their number matters more than which, so there any fraction will do.
     """
     if problem.plain:
         return []
-    count, free = float(usage.sum()), problem.status == 0
-    alike = 2 * np.count_nonzero(fractionality(usage[free]) > 0.1) > np.count_nonzero(free)
+    count, fixed = float(usage.sum()), problem.fixed[problem.status == 0]
+    alike = problem.knapsack and len(fixed) > 1 and np.ptp(fixed) <= 0.05 * np.abs(fixed).max()
+    near = 0.005 if alike else 0.15
     least = max(problem.min_sites, int(np.sum(problem.status > 0)))
     most = min(problem.max_sites, int(np.sum(problem.status >= 0)))
-    if least >= most or not (alike or (0.15 < count % 1 < 0.85 and least < count < most)):
+    if not (near < count % 1 < 1 - near and least < count < most):
         return []
-    fewer = int(np.clip(count, least, most - 1))
+    fewer = int(count)
     return [lambda: replace(problem, max_sites=fewer), lambda: replace(problem, min_sites=fewer + 1)]
 
 
