@@ -31,6 +31,11 @@ def ascend(search: Search, options: Options) -> StopReason:
 class _Solver(LagrangianSolver):
     """Alike sites take turns in the relaxed solution, so it takes many of those to cover the map."""
 
+    @property
+    def _overspent(self) -> bool:
+        """No later stage finds the designs, so only limits hold the heuristic back."""
+        return not self.problem.plain and super()._overspent
+
     def promising(self) -> Ints:
         usage = self.relaxation.usage()
         often = np.argsort(-usage, kind="stable")[: np.count_nonzero(usage > _SELDOM)]
@@ -39,11 +44,9 @@ class _Solver(LagrangianSolver):
     def repair(self, exchange: bool = False) -> bool:
         if not exchange:
             return super().repair()
-        relaxation, used = self.relaxation, self.promising()
+        used = self.promising()
         open = np.isin(np.arange(len(self.problem.fixed)), used)
-        if self.bounding.offer(
-            self.local_search.search(relaxation.packed, relaxation.core, open, None, used)
-        ):
+        if self.bounding.offer(self.improve(open, None, used)):
             return True
         self.bounding.search.check()
         self.polish()
