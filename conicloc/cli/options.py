@@ -25,7 +25,7 @@ Gap = Annotated[
 Branch = Annotated[bool, Option(help="Let lagrangian close its gap by branch and bound.")]
 Preset = Annotated[str, Option(metavar="NAME", help=f"The Lagrangian settings: {' or '.join(PRESETS)}.")]
 Threads = Annotated[
-    int | None, Option("--threads", metavar="INTEGER", help="Threads for pricing; by default one a core.")
+    int | None, Option("--threads", metavar="INTEGER", help="Threads for the search; by default one a core.")
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object; all else goes to standard error.")]
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write a report into this folder.")]

@@ -78,7 +78,7 @@ def solve(
         gap: The relative gap within which a design counts as optimal.
         branch: Let `lagrangian` close its gap by branch and bound.
         preset: The Lagrangian settings: `fast`, or `published` for those of Ozsen et al. (2008).
-        threads: Threads for pricing; by default one a core. The answer does not depend on it.
+        threads: Threads for the search; by default one a core. The answer does not depend on it.
         explain: If the study is infeasible, take some time to find which of its limits conflict.
         solver: An installed cvxpy solver for `conic`, in place of SCIP.
         progress: Called whenever either bound improves.

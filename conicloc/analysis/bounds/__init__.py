@@ -86,7 +86,7 @@ def bounds(
         study: Any study.
         time_limit: Seconds for all the computations together.
         gap: The relative gap within which a design counts as optimal.
-        threads: Threads for pricing; by default one a core.
+        threads: Threads for the search; by default one a core.
 
     Raises:
         ProofError: A bound is beyond a design by more than a solver's tolerance.

@@ -74,7 +74,7 @@ def compare(
         gap: The relative gap within which a design counts as optimal.
         branch: Let `lagrangian` close its gap by branch and bound.
         preset: The settings of `lagrangian`; the other methods keep their own.
-        threads: Threads for pricing; by default one a core.
+        threads: Threads for the search; by default one a core.
         on_result: Called as each method ends.
 
     Raises:

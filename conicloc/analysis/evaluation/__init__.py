@@ -50,7 +50,7 @@ def evaluate(
         reassign: Keep only the design's sites, and find their best assignment.
         time_limit: Seconds for the whole call.
         gap: The relative gap within which an assignment to given sites counts as the best.
-        threads: Threads for pricing; by default one a core.
+        threads: Threads for the search; by default one a core.
     """
     started = time.perf_counter()
     check_limits(time_limit, gap)

@@ -38,7 +38,7 @@ def sweep(
         values: The values to try. For `closed` they are site ids, by default those of the best design.
         time_limit: Seconds for the whole call. After it, or after Ctrl-C, values may be unproved or unknown.
         gap: The relative gap of each solve.
-        threads: Threads for pricing; by default one a core.
+        threads: Threads for the search; by default one a core.
         progress: Called with the number of values done and of all values.
     """
     run = _Run(study, vary, Budget(time_limit, gap, threads), progress)

@@ -74,7 +74,7 @@ def frontier(
             them, and finds each corner of the frontier's convex hull once.
         time_limit: Seconds for the whole call. After it, or after Ctrl-C, points may be missing or unproved.
         gap: The relative gap of each solve.
-        threads: Threads for pricing; by default one a core.
+        threads: Threads for the search; by default one a core.
     """
     budget = Budget(time_limit, gap, threads)
     study = variant(study, "stochastic", risk="cvar")

@@ -82,7 +82,7 @@ def out_of_sample(
         level: The confidence level of the interval.
         time_limit: Seconds for the whole call. After it, or after Ctrl-C, the sample is smaller.
         gap: The relative gap of each solve.
-        threads: Threads for pricing; by default one a core.
+        threads: Threads for the search; by default one a core.
     """
     budget = Budget(time_limit, gap, threads)
     if not (is_number(level) and 0 < level < 1):

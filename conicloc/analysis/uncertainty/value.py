@@ -62,7 +62,7 @@ def value(
         study: A study with scenarios.
         time_limit: Seconds for the whole call. After it, or after Ctrl-C, the intervals are wider.
         gap: The relative gap of each solve.
-        threads: Threads for pricing; by default one a core.
+        threads: Threads for the search; by default one a core.
     """
     budget = Budget(time_limit, gap, threads)
     whole, model = scenario_model(variant(study, "stochastic"))

@@ -37,7 +37,8 @@ class VarTree(Tree):
     def _passing(self, choice: Ints, costs: Floats) -> Bools:
         losses = costs - self.weighting.offset
         worst = float(losses[choice > 0].max(initial=-math.inf))
-        return np.logical_and(choice == 0, losses - _PASSING * np.abs(costs) > worst)
+        passing: Bools = (choice == 0) & (losses - _PASSING * np.abs(costs) > worst)
+        return passing
 
     def _choose(self, node: Node, problem: Decomposition, costs: Floats) -> None:
         """Cover the dearest scenario; or spare it and cover the next; and so on while they matter."""

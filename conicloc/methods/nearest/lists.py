@@ -44,7 +44,7 @@ class Lists:
     model: Composite
     options: Options
     seconds_a_lane: float
-    """About how long a lane takes to prepare. No time limit can cut that short."""
+    """About how long a lane takes to prepare."""
 
     @property
     def room(self) -> float:
@@ -62,7 +62,10 @@ class Lists:
             if count.sum() > _HEAVY:
                 # The last solver's objects refer to each other, and this round needs their memory.
                 gc.collect()
-            began, listed = search.seconds, Listed(search, self.model, count, among, others)
+            began, listed = (
+                search.seconds,
+                Listed(search, self.model, count, among, others, self.options.threads),
+            )
             search.statistics["lanes_listed"] = int(count.sum())
             with suppress(_TooShort):
                 reason = method(listed, self.options)
@@ -78,7 +81,15 @@ class Lists:
 class Listed(Search):
     """The search of the relaxed model. It passes on its bounds, and its designs once they are made whole."""
 
-    def __init__(self, outer: Search, model: Composite, count: Ints, among: Ints, others: float) -> None:
+    def __init__(
+        self,
+        outer: Search,
+        model: Composite,
+        count: Ints,
+        among: Ints,
+        others: float,
+        threads: int | None = 1,
+    ) -> None:
         """Only the sites `among` may open. `others` is a bound on the designs that open any other."""
         study, given = model.study, model.study.parameters
         self._others, self.proves = others, others > -inf
@@ -86,7 +97,7 @@ class Listed(Search):
         status = np.full(len(study.sites), -1, np.int8)
         status[among] = study.sites.status[among]
         sites = study.sites.table.with_columns(status=status)
-        distances, length = study.distances.nearest(count, among)
+        distances, length = study.distances.nearest(count, among, threads)
         horizon = given.transport_weight * length + model.terms().per_unit.min()
         self._cut_short = horizon < study.customers.unserved_cost
         unserved = np.minimum(horizon, study.customers.unserved_cost)
@@ -102,7 +113,7 @@ class Listed(Search):
         self.astray = np.zeros(len(count), dtype=bool)
         """The customers that the best design leaves at their horizon."""
         self.ready = self.seconds
-        """When the first design came. No time limit can cut short what goes before."""
+        """When the first design came."""
 
     @property
     def seconds(self) -> float:
