@@ -5,18 +5,21 @@ from typing import TYPE_CHECKING
 
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.methods import conic, nearest, special
+from conicloc.methods import conic, nearest, regions, special
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 from conicloc.result import StopReason
 
 if TYPE_CHECKING:
     from conicloc.methods.lagrangian.perturbation import Perturbation
+    from conicloc.methods.lagrangian.solver import LagrangianSolver
     from conicloc.methods.lagrangian.tree import Tree
 
 # SCIP is slow on more lanes than this, and the tree's memory stays bounded.
 _SCIP_LANES = 200_000
 _FEW_LANES, _TINY = 5_000, 300
+# Lanes an item.
+_SPARSE = 6
 # The tree closes most gaps in less time than it takes to build a cvxpy program. This is its allowance,
 # in priced lanes: a fixed part, and a part for each lane that SCIP would get.
 _TRIAL = 100_000_000, 50_000
@@ -42,6 +45,8 @@ def _decomposed(search: Search, options: Options) -> StopReason:
     solver, reason = solve_root(search, options)
     if solver is None:
         return reason
+    if options.tuning.tree and _closed_by_regions(solver):
+        return "completed"
     bounding, problem = solver.bounding, solver.problem
     # Branches rule out designs that SCIP will see again, so only the root's exclusions count for it.
     pruned, multiplier = bounding.pruned, solver.relaxation.best().item
@@ -69,16 +74,34 @@ def _decomposed(search: Search, options: Options) -> StopReason:
     return hand_over(bounding, problem, multiplier)
 
 
+def _closed_by_regions(solver: "LagrangianSolver") -> bool:
+    """If they leave a gap, the solver stands at the root again, reduced by whatever designs they found."""
+    from conicloc.methods.lagrangian.trees import tree_for
+
+    bounding, problem = solver.bounding, solver.problem
+    if not (regions.suits(problem) and bounding.best) or _sparse(problem):
+        return False
+    start, pruned = solver.relaxation.best(), bounding.pruned
+    # A few nodes often close the gap, in less time than it takes to draw the borders.
+    if len(problem.site) <= _SCIP_LANES and tree_for(problem)(solver).search(_TURN):
+        return True
+    bounding.pruned = pruned
+    with bounding.search.paused():
+        from conicloc.methods.regions.merging import Regions
+    return Regions(solver, problem, start).search() or not solver.fix(thorough=True)
+
+
+def _sparse(problem: Decomposition) -> bool:
+    """Whether a few lanes with linear costs are all that is left. SCIP's cuts settle those at its root."""
+    few = len(problem.site) < min(_SPARSE * problem.items, 2 * _FEW_LANES)
+    return few and problem.plain and not problem.scale.any()
+
+
 def _branch(tree: "Tree", search: Search, problem: Decomposition) -> bool:
     """Search the tree for as long as it is the better way, and say whether that closed the gap."""
-    from conicloc.methods import regions
     from conicloc.methods.lagrangian.diving import Diving
     from conicloc.methods.lagrangian.perturbation import Perturbation
 
-    if regions.suits(problem) and tree.bounding.best:
-        start, few = tree.solver.relaxation.best(), len(problem.site) <= _SCIP_LANES
-        if (few and tree.search(_TURN)) or regions.Regions(tree.solver, problem, start).search():
-            return True
     perturbation = None if problem.plain or Diving.suits(problem) else Perturbation(tree.solver)
     if len(problem.site) > _SCIP_LANES:
         return _to_the_end(tree, perturbation)
@@ -88,8 +111,8 @@ def _branch(tree: "Tree", search: Search, problem: Decomposition) -> bool:
         return tree.search(_TRIAL[1] / 250 * len(problem.site))
     if tree.search(_TRIAL[0] / 5):
         return True
-    if not search.design:
-        # With no cost to aim at the tree is blind, and SCIP is good at settling feasibility.
+    # With no cost to aim at the tree is blind, and SCIP is good at settling feasibility.
+    if not search.design or _sparse(problem):
         return False
     weak_for_scip = (problem.stocks is not None or problem.weighting.mass > 0) and len(problem.site) > _TINY
     allowance = (_TRIAL[0] if len(problem.site) > _TINY else 0) + _TRIAL[1] * len(problem.site)

@@ -13,7 +13,7 @@ from conicloc.generators import random_places
 from conicloc.methods import auto, regions
 from conicloc.methods.lagrangian import trees
 from conicloc.methods.lagrangian.solver import LagrangianSolver
-from conicloc.methods.regions import counts
+from conicloc.methods.regions import counts, merging
 from tests import enumeration, random_studies
 from tests.solves import solved
 
@@ -29,10 +29,11 @@ def any_regions(monkeypatch):
         label[reached] = np.unique(random.integers(0, 4, len(reached)), return_inverse=True)[1]
         return label
 
-    monkeypatch.setattr(regions, "partition", at_random)
+    monkeypatch.setattr(merging, "partition", at_random)
     monkeypatch.setattr(regions, "LEAST_ITEMS", 0)
-    monkeypatch.setattr(regions, "MOST", 2)
+    monkeypatch.setattr(merging, "MOST", 2)
     monkeypatch.setattr(auto, "_SCIP_LANES", 0)
+    monkeypatch.setattr(auto, "_SPARSE", 0)
 
 
 def rings(seed):
@@ -129,8 +130,9 @@ def test_regions_agree_with_one_tree_on_any_number_of_threads(monkeypatch):
     study = random_places(400, seed=6, model="p-median", p=100, rounding="down")
     whole = conicloc.solve(study, "lagrangian", branch=True, time_limit=60)
     monkeypatch.setattr(auto, "_TURN", -1)
+    monkeypatch.setattr(auto, "_SPARSE", 0)
     monkeypatch.setattr(regions, "LEAST_ITEMS", 0)
-    monkeypatch.setattr(regions, "LANES_A_THREAD", 0)
+    monkeypatch.setattr(merging, "LANES_A_THREAD", 0)
     one, two = (conicloc.solve(study, time_limit=60, threads=threads) for threads in (1, 2))
     assert one.statistics["regions"] > 1
     assert one.status == whole.status == "optimal"
