@@ -37,7 +37,14 @@ def tracts(sites: str, every: int = 1) -> Study:
 # Each with its gap, and its time limit in T.
 CASES: dict[str, tuple[Callable[[], Study], float, float]] = {
     "1,000 random places, heavy": (partial(random_places, 1000, inventory="heavy"), 1e-6, 1),
-    "10,000 random places, heavy": (partial(random_places, 10_000, inventory="heavy"), 1e-6, 3),
+    **{
+        f"10,000 random places, heavy, seed {seed}": (
+            partial(random_places, 10_000, inventory="heavy", seed=seed),
+            1e-6,
+            3,
+        )
+        for seed in range(5)
+    },
     "8,540 tracts × 3,221 counties": (partial(tracts, "counties", 10), 1e-3, 3),
     "85,395 tracts × 3,221 counties": (partial(tracts, "counties"), 1e-3, 3),
     "85,395 tracts × the same": (partial(tracts, "tracts"), 5e-3, 10),

@@ -1,16 +1,17 @@
 """Public instances that are hard for a Lagrangian bound: TSPLIB's p-medians, capa and capc, and Yang's.
 
-Also two generated `cscd` studies whose capacities bind.
+Also some generated studies that keep a gap.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from benchmarks import risk
 from benchmarks.harness import Table, outcome, timed
 from benchmarks.instances import data_folder
 from conicloc import Study, read_study, solve
@@ -82,11 +83,20 @@ def alike_sites() -> Study:
     return Study(customers, sites, model="cscd", capacity=700, transport_weight=0, **_STOCK)
 
 
-def run(unit: float) -> Iterator[Table]:
-    yield Table("Hard public instances", [measure(case, unit) for case in cases()])
-    made = {"300 places, a capacity at each": limited_places, "40 customers, 15 alike sites": alike_sites}
+def gaps(unit: float) -> Table:
+    made: dict[str, Callable[[], Study]] = {
+        "300 places, a capacity at each": limited_places,
+        "40 customers, 15 alike sites": alike_sites,
+    }
+    var = risk.Case("VaR", 49, 50, {"risk": "var", "confidence": 0.9}, 1e-6, "")
+    made |= {f"VaR, 49 × 50, seed {seed}": partial(var.study, "light", seed) for seed in risk.SEEDS}
     rows = [
         {"instance": name, "time": outcome(*timed(make, time_limit=0.75 * unit), unit)}
         for name, make in made.items()
     ]
-    yield Table("CSCD where capacities bind", rows)
+    return Table("The gap that is left", rows)
+
+
+def run(unit: float) -> Iterator[Table]:
+    yield Table("Hard public instances", [measure(case, unit) for case in cases()])
+    yield gaps(unit)

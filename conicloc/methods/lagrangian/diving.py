@@ -1,6 +1,7 @@
-"""Designs under tight limits: round the relaxed solutions a part at a time, and ascend again in between.
+"""Designs that local search misses: round the relaxed solutions a part at a time, and ascend again in between.
 
-Single moves seldom fit where every site is full, but pricing refills each site as a whole.
+Single moves seldom fit where every site is full, but pricing refills each site as a whole. On a large map, a
+better design may shift a whole chain of sites.
 """
 
 import numpy as np
@@ -24,6 +25,7 @@ _WAIT = 15_000_000
 _SHARE, _LEAST_SHARE = 1.0, 0.2
 # Setting out takes about as long as pricing this many lanes.
 _SETUP = 50_000
+_LARGE = 1500
 
 
 class Diving:
@@ -31,14 +33,15 @@ class Diving:
 
     @staticmethod
     def suits(problem: Decomposition) -> bool:
-        return problem.knapsack and problem.parts == 1 and not (problem.divisible or problem.weighting.mass)
+        hard = problem.knapsack or (problem.plain and problem.scale.any() and problem.items >= _LARGE)
+        return bool(hard and problem.parts == 1 and not (problem.divisible or problem.weighting.mass))
 
     def __init__(self, solver: LagrangianSolver) -> None:
         self.solver, self.root, self.start = solver, solver.problem, solver.relaxation.best()
         # Seeded, so that a study always gives the same result.
         self._random = np.random.default_rng(0)
         first = solver.relaxation.work + max(solver.relaxation.work, _WAIT)
-        self._due = {"node": float(first), "best": float(first)}
+        self._due = {"node": float(first), "best": float(first) if self.root.knapsack else np.inf}
         """The relaxation's work at which each kind has its next turn."""
         self._share = dict.fromkeys(self._due, _SHARE)
 
@@ -74,7 +77,7 @@ def _dive(solver: LagrangianSolver, problem: Decomposition, start: Multipliers) 
             left = propagate(_round_sites(left, relaxation.usage()))
             continue
         solver.repair()
-        if len(left.site) == left.items:
+        if left.plain or len(left.site) == left.items:
             return
         left = propagate(_round_lanes(left, shares_on(left, relaxation.shares())))
 

@@ -143,7 +143,8 @@ class LagrangianSolver:
             # Whole customers are no match for the shares that a tree has found.
             return True
         if self.problem.plain:
-            share = 1 if self.problem.items > _VAST * self.problem.blocks else math.inf
+            vast = self.bounding.whole and self.problem.items > _VAST * self.problem.blocks
+            share = 1 if vast and not self._nodes else math.inf
         return self.local_search.work > share * self.relaxation.work
 
     @property

@@ -30,6 +30,8 @@ _HEAVY = 100_000
 NEAR, _AT = 0.75, 0.98
 # The ascent is begun anew on longer lists if this share of the prices is at the horizon.
 _CROWD = 0.01
+# The first step of an ascent from prices that had settled, and of which few have to move.
+_RESUMING = 0.01
 
 
 class _TooShort(Exception):
@@ -56,6 +58,7 @@ class Lists:
     ) -> StopReason | None:
         """Begin with lists this long. None if they outgrow `most` lanes, or memory. See also `Listed`."""
         search, count = self.search, np.minimum(np.maximum(count, FIRST_LANES), len(among))
+        options = self.options
         while count.sum() <= min(most, self.room / 2):
             if search.design and search.remaining <= self.seconds_a_lane * count.sum():
                 return "time_limit"
@@ -68,12 +71,14 @@ class Lists:
             )
             search.statistics["lanes_listed"] = int(count.sum())
             with suppress(_TooShort):
-                reason = method(listed, self.options)
+                reason = method(listed, options)
                 if search.closed or search.infeasible or not (listed.proves and listed.astray.any()):
                     return reason
             self.seconds_a_lane = (listed.ready - began) / count.sum()
             count = np.minimum(count * np.where(listed.astray | listed.near(NEAR), 2, 1), len(among))
             search.multipliers = None if listed.multipliers is None else listed.multipliers.copy()
+            if listed.settled:
+                options = replace(options, tuning=replace(options.tuning, step=_RESUMING))
             del listed
         return None
 
@@ -114,6 +119,8 @@ class Listed(Search):
         """The customers that the best design leaves at their horizon."""
         self.ready = self.seconds
         """When the first design came."""
+        self.settled = False
+        """Whether the ascent came to its end."""
 
     @property
     def seconds(self) -> float:
@@ -157,6 +164,7 @@ class Listed(Search):
 
     def reach(self, multipliers: Floats, last: bool) -> None:
         super().reach(multipliers, last)
+        self.settled = last
         if (self.astray | self.near(_AT)).mean() > (0 if last and self.proves else _CROWD):
             raise _TooShort
 
