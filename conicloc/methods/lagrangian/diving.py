@@ -1,4 +1,4 @@
-"""Designs that local search misses: round the relaxed solutions a part at a time, and ascend again in between.
+"""Designs that local search misses: round the relaxed solutions a part at a time, and ascend in between.
 
 Single moves seldom fit where every site is full, but pricing refills each site as a whole. On a large map, a
 better design may shift a whole chain of sites.
@@ -62,7 +62,8 @@ class Diving:
         self._share[kind] = _SHARE if bounding.upper < upper else max(0.9 * self._share[kind], _LEAST_SHARE)
         # Only the tree's own work brings a turn nearer.
         self._due = {each: due + spent for each, due in self._due.items()}
-        self._due[kind] += (spent + _SETUP) / self._share[kind]
+        # Without limits the first dive finds most of what there is.
+        self._due[kind] += (spent + _SETUP) / self._share[kind] * (5 if self.root.plain else 1)
 
 
 def _dive(solver: LagrangianSolver, problem: Decomposition, start: Multipliers) -> None:
