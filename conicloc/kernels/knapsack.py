@@ -18,6 +18,8 @@ from conicloc.kernels.stock import Store, find_turn, past_turn, stock_cost
 _STATE = np.dtype([("demand", np.float64), ("gain", np.float64), ("step", np.int64)])
 # Past this many states the search settles for a bound.
 _STATES = 4096
+# Scarce storage bends the cost, so that one slope prunes little. Past this many, `storage.fill` does better.
+_BENT_STATES = 256
 
 
 class Knapsack(NamedTuple):
@@ -69,7 +71,7 @@ def pack(
     divisible: bool,
     limits: tuple[float, float],
 ) -> tuple[float, int, float]:
-    """As `storage.fill`. The bound is −∞ where g is too concave for a slope to bound it well."""
+    """As `storage.fill`. The bound is −∞ where g is too curved for a slope to bound it well."""
     most, idle = (
         min(store[5], store[0] / store[3] if store[3] > 0 else inf),
         stock_cost(store, pinned, pinned),
@@ -98,6 +100,9 @@ def pack(
     if divisible:
         return gain - slope * demand + floor, end + 1, (low - demand) / size
     bound, least = _depart(store, rows, order, fitting, key, room, (demand, gain, floor, most), limits)
+    if bound == -inf:
+        room.line[0], room.line[1] = 0.0, -inf
+        return -inf, 0, 1.0
     chosen = 0
     for place in range(fitting if least < idle else 0):
         if rows[order[place]]["taken"]:
@@ -136,6 +141,8 @@ def _depart(
             break
         k, count, kept = order[cheapest], doubtful - 1, 0
         order[cheapest], order[count] = order[count], k
+        if store[0] < inf and max(2 * length, steps + length) > _BENT_STATES:
+            return -inf, least
         if max(2 * length, steps + length) > _STATES:
             pruned = min(pruned, base + key[k])
             break
