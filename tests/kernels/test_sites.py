@@ -170,3 +170,12 @@ def test_a_knapsack_with_too_many_states_still_gives_a_bound(seed):
     value, chosen = priced(-weight[:, 0], weight, np.zeros(1), **limits)
     assert -12 - 1e-9 <= value <= -demand[demand <= 12].max() + 1e-12
     assert 11.9 < chosen @ weight[:, 0] <= 12
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_scarce_storage_is_priced_exactly_however_many_states_it_has(seed):
+    weight, store = np.random.default_rng(seed).uniform(1, 2, (14, 1)), (14, 2, 0.1, 1, 0)
+    gain, subsets = -3 * weight[:, 0], np.array(list(product((0.0, 1.0), repeat=14)))
+    value, chosen = priced(gain, weight, np.array([math.sqrt(0.4)]), **stocked(store, 1))
+    assert value == pytest.approx(limited_cost(subsets, gain, weight, store).min(), abs=1e-9)
+    assert value == pytest.approx(limited_cost(chosen, gain, weight, store), abs=1e-9)
