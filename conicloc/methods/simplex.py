@@ -45,14 +45,10 @@ class LinearProgram:
         for name, value in _OPTIONS.items():
             self.highs.setOptionValue(name, value)
 
-    def add_columns(
-        self, cost: Floats, lower: float = 0, upper: float = math.inf, terms: Sequence[Term] = ()
-    ) -> Ints:
-        """In the `terms`, the new columns count from 0."""
+    def add_columns(self, cost: Floats, lower: float = 0, upper: float = math.inf) -> Ints:
         columns = self.highs.getNumCol() + np.arange(cost.size)
-        limits = np.full(cost.size, lower, float), np.full(cost.size, upper, float)
-        own = _matrix(terms, (self.highs.getNumRow(), cost.size)).tocsc()
-        self.highs.addCols(cost.size, cost.ravel(), *limits, own.nnz, own.indptr[:-1], own.indices, own.data)
+        self.highs.addVars(cost.size, np.full(cost.size, lower, float), np.full(cost.size, upper, float))
+        self.set_costs(columns, cost.ravel())
         return np.reshape(columns, cost.shape)
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:
@@ -121,8 +117,6 @@ class LinearProgram:
 
 
 def _matrix(terms: Sequence[Term], shape: tuple[int, int]) -> sparse.csr_array:
-    if not terms:
-        return sparse.csr_array(shape)
     entries = ([each.ravel() for each in np.broadcast_arrays(*term)] for term in terms)
     row, column, value = map(np.concatenate, zip(*entries, strict=True))
     matrix = sparse.csr_array((value * 1.0, (row, column)), shape)
