@@ -7,7 +7,7 @@ from random import Random
 import numpy as np
 import pytest
 
-from conicloc import InputError, evaluate, read_study, solve
+from conicloc import InputError, Study, evaluate, read_study, solve
 from conicloc.formulations.catalog import model_of
 from conicloc.generators import random_places
 from conicloc.methods.covering import max_cover, p_center
@@ -100,6 +100,25 @@ def test_the_tree_alone_proves_what_scip_does(monkeypatch, seed, busy):
     assert (result.status, result.objective) == ("optimal", pytest.approx(best))
     assert all(point.bound >= best * (1 - 1e-9) for point in result.trace)
     assert "cuts" not in result.statistics
+
+
+@pytest.mark.parametrize("busy", [0, 0.1])
+def test_the_tree_alone_meets_enumeration(monkeypatch, busy):
+    monkeypatch.setattr(max_cover, "_FEW_LANES", 0)
+    monkeypatch.setattr(max_cover, "_COOLINGS", ())
+    sets, branched = np.array(list(combinations(range(20), 5))), 0
+    for seed in range(6):
+        # Coverage without geometry leaves the relaxation a gap on so few sites.
+        random = np.random.default_rng(seed)
+        covers, demand = random.random((80, 20)) < 0.25, random.uniform(1, 2, 80)
+        best = (demand @ (1 - busy ** covers[:, sets].sum(axis=2))).max()
+        settings = {"model": "mexclp", "p": 5, "coverage_distance": 1, "busy_probability": busy}
+        study = Study({"demand": demand}, {"id": list(range(20))}, 2.0 * ~covers, **settings)
+        result = solve(study, time_limit=120)
+        assert (result.status, result.objective) == ("optimal", pytest.approx(best))
+        assert all(point.bound >= best * (1 - 1e-9) for point in result.trace)
+        branched += result.statistics.get("nodes", 0) > 1 and "cuts" not in result.statistics
+    assert branched >= 4
 
 
 @pytest.mark.parametrize(
