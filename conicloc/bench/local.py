@@ -1,12 +1,12 @@
 """Running tasks on this machine."""
 
-import os
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import psutil
 
 from conicloc.bench.processes import Task, Workers
 from conicloc.common.checks import require_whole
+from conicloc.methods.options import usable_cores
 from conicloc.result import Row
 
 
@@ -34,5 +34,4 @@ class Local:
 
 def _cores() -> int:
     """Physical ones, as two runs on one core would slow each other."""
-    cores = psutil.cpu_count(logical=False) or 1
-    return min(cores, len(os.sched_getaffinity(0))) if hasattr(os, "sched_getaffinity") else cores
+    return min(psutil.cpu_count(logical=False) or 1, usable_cores())

@@ -150,7 +150,7 @@ class Distances:
         customer, site = np.broadcast_arrays(customer, site)
         return self._measure(customer.ravel(), site.ravel()).reshape(site.shape)
 
-    def nearest(self, count: Ints, among: Ints, threads: int | None = 1) -> tuple["Distances", Floats]:
+    def nearest(self, count: Ints, among: Ints, threads: int = 1) -> tuple["Distances", Floats]:
         """If `complete`: each customer's `count` shortest lanes to these sites, and the next one's length."""
         lanes.require_room(int(count.sum()))
         listed = copy.copy(self)

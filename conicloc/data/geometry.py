@@ -46,7 +46,7 @@ def nearest_lanes(
     selection: lanes.Selection,
     count: Ints,
     among: Ints,
-    threads: int | None,
+    threads: int,
 ) -> tuple[lanes.Lanes, Floats]:
     """Each customer's `count` shortest lanes to these sites, and a length that no other falls below."""
     from scipy.sparse import csr_array
@@ -57,7 +57,7 @@ def nearest_lanes(
     site, distance = np.empty(start[-1], np.int32), np.empty(start[-1])
     horizon = np.full(len(count), np.inf)
     for size, own in lanes.alike(count):
-        found = tree.query(ends.T[own], min(size + 1, len(among)), workers=threads or -1)[1]
+        found = tree.query(ends.T[own], min(size + 1, len(among)), workers=threads)[1]
         found = found.reshape(len(own), -1)
         length = _length(starts[:, found], ends[:, own, None], radius)
         places = start[own, None] + np.arange(size)

@@ -1,5 +1,6 @@
 """The methods by name, and their options. Light, so that the command line can list them at once."""
 
+import os
 from dataclasses import dataclass
 
 # Each is a function (run, options) -> stop reason.
@@ -84,3 +85,12 @@ class Options:
     tuning: Tuning = PRESETS["fast"]
     threads: int | None = None
     solver: str | None = None
+
+    @property
+    def cores(self) -> int:
+        """The `threads`, or by default one for each core that this process may use."""
+        return self.threads or usable_cores()
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -55,7 +55,7 @@ class Relaxation:
     """Multipliers for one problem, which `narrow` replaces by ever smaller parts of it."""
 
     def __init__(self, problem: Decomposition, packed: Packed, options: Options, multiplier: Floats) -> None:
-        self.tuning, self.threads = options.tuning, options.threads or _cores()
+        self.tuning, self.threads = options.tuning, options.cores
         self.problem, self.packed = problem, packed
         self.dual = Dual.of(packed, 0 if problem.rows is None else len(problem.rows.limit))
         if (rows := problem.rows) is not None:
@@ -335,10 +335,6 @@ class Relaxation:
         with np.errstate(invalid="ignore"):
             to_close = np.minimum(np.where(free, substitute, math.inf), sibling) - value
             return value - np.where(home_open, rival, displaced), np.where(is_open, to_close, 0)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache

@@ -67,7 +67,7 @@ class Lists:
                 gc.collect()
             began, listed = (
                 search.seconds,
-                Listed(search, self.model, count, among, others, self.options.threads),
+                Listed(search, self.model, count, among, others, self.options.cores),
             )
             search.statistics["lanes_listed"] = int(count.sum())
             with suppress(_TooShort):
@@ -93,7 +93,7 @@ class Listed(Search):
         count: Ints,
         among: Ints,
         others: float,
-        threads: int | None = 1,
+        threads: int = 1,
     ) -> None:
         """Only the sites `among` may open. `others` is a bound on the designs that open any other."""
         study, given = model.study, model.study.parameters

@@ -12,7 +12,6 @@ import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.kernels.sharing import spare_cores
 from conicloc.methods.nearest.alike import ascend
 from conicloc.methods.nearest.lists import NEAR, Lists
 from conicloc.methods.nearest.pricing import Pricing
@@ -35,7 +34,7 @@ class WorkingSet:
 
     def __init__(self, lists: Lists, shortest: Decomposition) -> None:
         self._lists, self._search, study = lists, lists.search, lists.model.study
-        self._pricing = Pricing(lists.search, shortest, lists.options.threads or spare_cores() + 1)
+        self._pricing = Pricing(lists.search, shortest, lists.options.cores)
         self._pairs, self._status = study.distances.all_pairs(), study.sites.status
         self._free, self._sites = np.flatnonzero(self._status == 0), self._needed()
         self._if_open = np.where(self._status < 0, inf, -inf)
