@@ -18,14 +18,14 @@ def _record(floats: str, integers: str = "") -> np.dtype[Any]:
     )
 
 
-_ITEM = _record("best direction gradient scale")
+_ITEM = _record("best direction gradient scale pace")
 _POOL = _record("value share priced_value slope floor relaxed", "count priced")
 _SITE = _record("usage room", "open")
 _SCENARIO = _record("base cap offset tail best weight cost direction")
 _ROW = _record("limit best direction gradient square size unit scale", "scenario")
 _STATE = _record(
     "value bound slack record progress target cutoff step deflection mass constant tail_step bar need doubt",
-    "patience idle iterations exact capped skipping covering",
+    "patience idle iterations exact capped skipping covering pacing",
 )
 
 

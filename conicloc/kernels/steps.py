@@ -11,11 +11,16 @@ from conicloc.kernels.dual import Dual, counts, row_weight
 from conicloc.kernels.packed import Core, Packed
 
 FORGETTING = 0.03
+# An item's pace rises by this factor while its subgradient agrees with its direction, and else falls.
+_FASTER, _SLOWER, _SLOWEST, _FASTEST = 1.09, 0.88, 0.015, 100.0
 
 
 @merged
 def step(p: Packed, core: Core, dual: Dual) -> None:
-    """Polyak's step along the deflected subgradient, each multiplier in its own scale."""
+    """Polyak's step along the deflected subgradient, each multiplier in its own scale.
+
+    With `pacing`, each item finds its own length (Jacobs 1988), and looks a step ahead (Nesterov 1983).
+    """
     state, size, prices = dual.state[0], len(dual.items) // len(dual.scenarios), dual.prices
     state["iterations"] += 1
     if state["idle"] >= state["patience"]:
@@ -29,16 +34,23 @@ def step(p: Packed, core: Core, dual: Dual) -> None:
         squares = 0.0
         for item in range(s * size, (s + 1) * size):
             row = dual.items[item]
+            if state["pacing"]:
+                agreement = row["gradient"] * row["direction"]
+                change = _FASTER if agreement > 0 else _SLOWER if agreement < 0 else 1.0
+                row["pace"] = min(max(row["pace"] * change, _SLOWEST), _FASTEST)
             row["direction"] = keep * row["direction"] + (1 - keep) * row["gradient"]
             squares += row["scale"] * row["direction"] ** 2
         norm += dual.scenarios[s]["weight"] * squares
     for r in range(len(dual.rows)):
         norm += row_weight(dual, r) * _aim_row(dual, r, keep)
     gap = max(state["target"] - state["value"], 0.0)
-    length = state["step"] * min(gap / norm, 1.0) if norm > 0 else state["step"]
+    length = state["step"] * min(gap / norm, 1.0) if norm > 0 and not state["pacing"] else state["step"]
     for item in range(len(dual.items)):
         row = dual.items[item]
-        moved = prices.item[item] + length * row["scale"] * row["direction"]
+        direction = row["direction"]
+        if state["pacing"]:
+            direction = row["pace"] * (keep * direction + (1 - keep) * row["gradient"])
+        moved = prices.item[item] + length * row["scale"] * direction
         state["capped"] |= moved > core.cap[item]
         # Below its cheapest lane a multiplier only loses.
         prices.item[item] = min(

@@ -38,6 +38,7 @@ _COVER_SITES = 500
 _CROWDED = 1.05
 # The points that `level` tries.
 _LEVELLING = 16
+_PACED_STEP, _PACED_DEFLECTION = 0.01, 0.975
 
 
 class Multipliers(NamedTuple):
@@ -99,7 +100,7 @@ class Relaxation:
             allowed = tail is not None and (tail <= weighting.cap).all()
             scenarios["best"] = tail if allowed else weighting.cap / weighting.cap.sum()
         state["deflection"], state["skipping"] = self.tuning.deflection, self.tuning.skipping
-        self.dual.sites["usage"], self._restarted = 0, self.iterations
+        self.dual.sites["usage"], self._restarted, state["pacing"] = 0, self.iterations, False
         scenarios["direction"] = self.dual.items["direction"] = self.dual.rows["direction"] = 0
         state["bound"], state["step"], state["patience"], state["idle"] = -math.inf, step, patience, 0
         state["record"], state["progress"] = -math.inf, self.tuning.progress
@@ -109,6 +110,14 @@ class Relaxation:
             self.dual.rows["best"], self.dual.points[1] = start.row, start.tangent
         self._use(problem)
         self._return_to_best()
+
+    def refine(self, problem: Decomposition, start: Multipliers) -> None:
+        """Begin anew from multipliers that are right in most places, with a pace for each item.
+
+        One length for all would be too long for the settled ones, and too short where something changed.
+        """
+        self.restart(problem, start, _PACED_STEP, self.tuning.iterations)
+        self.state["pacing"], self.state["deflection"], self.dual.items["pace"] = True, _PACED_DEFLECTION, 1
 
     def narrow(self, problem: Decomposition) -> None:
         """Go on with fewer sites and lanes."""

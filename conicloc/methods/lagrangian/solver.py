@@ -23,6 +23,8 @@ _FIXING_GAP = 0.02
 # A node only has to reach the cutoff, and steps aimed right at it would slow down on the way.
 NODE_OVERSHOOT = 0.3
 _NODE_BATCH = 25
+# Paces settle in this many steps. After them a node goes on while so many more batches might close it.
+_SETTLING, _IN_REACH = 100, 8
 # The heuristic's work for each lane priced. At this ratio the two take about as long; a large
 # tree, whose design is mostly good by then, gives it a quarter of that.
 _HEURISTIC_SHARE = 10
@@ -108,30 +110,48 @@ class LagrangianSolver:
 
     def node(self, problem: Decomposition, start: Multipliers) -> Solution | None:
         """Ascend at a node of the tree, from its parent's multipliers. Returns the design found there."""
-        bounding, relaxation, tuning = self.bounding, self.relaxation, self.tuning
         self._nodes += 1
+        paced = problem.plain and problem.blocks * problem.levels == 1 and self.tuning.deflection
+        if not (self._refine if paced and self.tuning.scaling else self._reascend)(problem, start):
+            return None
+        if self._overspent and not problem.weighting.mass:
+            return None
+        solution = self._repaired(exchange=self._repairs % 7 == 0)
+        if self.bounding.offer(solution):
+            self.polish()
+        return solution
+
+    def _refine(self, problem: Decomposition, start: Multipliers) -> bool:
+        """Ascend while the cutoff is in reach. Says whether a design is worth looking for."""
+        relaxation = self.relaxation
+        relaxation.refine(problem, start)
+        for done in range(_NODE_BATCH, self.tuning.node_iterations + _NODE_BATCH, _NODE_BATCH):
+            before = relaxation.bound
+            self.ascend(_NODE_BATCH)
+            if self._gap <= 0 or (done >= _SETTLING and self._gap > _IN_REACH * (relaxation.bound - before)):
+                break
+        return self._gap > 0
+
+    def _reascend(self, problem: Decomposition, start: Multipliers) -> bool:
+        """The same by Polyak's steps, which also move the prices of limits and the scenarios' weights."""
+        relaxation, tuning = self.relaxation, self.tuning
         relaxation.restart(problem, start, tuning.node_step, tuning.node_patience)
         for _ in range(0, tuning.node_iterations, _NODE_BATCH):
             before = relaxation.bound
             self.ascend(min(_NODE_BATCH, tuning.node_iterations), NODE_OVERSHOOT if tuning.deflection else 0)
-            if relaxation.bound >= bounding.cutoff:
-                return None
+            if relaxation.bound >= self.bounding.cutoff:
+                return False
             choosing = relaxation.crowded and fractionality(relaxation.usage()).max() > 0.1
             slow = relaxation.step < tuning.node_step / 2 and relaxation.bound - before < self._gap / 2
             if choosing and slow and not problem.weighting.mass:
                 # Branching on a site gains more than the last steps would.
-                return None
+                return False
             if problem.knapsack and not choosing and not self._overspent:
                 # Whether a repair fits is much a matter of luck, and it is cheap beside this pricing.
                 self.repair()
             if relaxation.step < tuning.node_last_step:
                 break
-        if self._overspent and not problem.weighting.mass:
-            return None
-        solution = self._repaired(exchange=self._repairs % 7 == 0)
-        if bounding.offer(solution):
-            self.polish()
-        return solution
+        return True
 
     @property
     def _overspent(self) -> bool:

@@ -10,8 +10,8 @@ from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.lagrangian.relaxation import Multipliers
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 
-# Batches of short steps with a long memory, of which the first few are left out of the sites' usage.
-_BATCHES, _EARLY, _STEP, _SHRINK, _DEFLECTION = 16, 4, 0.002, 0.85, 0.98
+# Batches of steps, of which the first few are left out of the sites' usage.
+_BATCHES, _EARLY = 16, 4
 
 
 class Settled(NamedTuple):
@@ -23,11 +23,9 @@ class Settled(NamedTuple):
 
 def settle(solver: LagrangianSolver, problem: Decomposition, start: Multipliers) -> Settled:
     relaxation, usage = solver.relaxation, np.zeros(len(problem.fixed))
-    relaxation.restart(problem, start, _STEP, patience=solver.tuning.iterations)
-    relaxation.state["deflection"] = _DEFLECTION
+    relaxation.refine(problem, start)
     for batch in range(_BATCHES):
         solver.ascend(25)
-        relaxation.state["step"] *= _SHRINK
         usage += relaxation.usage() * (batch >= _EARLY) / (_BATCHES - _EARLY)
     relaxation.price_best()
     solver.bounding.prove(relaxation.bound)
