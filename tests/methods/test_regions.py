@@ -13,7 +13,7 @@ from conicloc.generators import random_places
 from conicloc.methods import auto, regions
 from conicloc.methods.lagrangian import trees
 from conicloc.methods.lagrangian.solver import LagrangianSolver
-from conicloc.methods.regions import counts, merging
+from conicloc.methods.regions import counts, merging, prices
 from tests import enumeration, random_studies
 from tests.solves import solved
 
@@ -84,6 +84,7 @@ def test_regions_give_the_optimum_where_the_relaxation_has_a_gap(any_regions):
 def test_regions_give_the_optimum_with_roots_and_a_planners_parts(any_regions, monkeypatch):
     monkeypatch.setattr(LagrangianSolver, "root", lambda self: "stalled")
     monkeypatch.setattr(LagrangianSolver, "fix", lambda self, thorough: True)
+    monkeypatch.setattr(prices, "_BATCHES", 0)
     used = 0
     for seed in range(40):
         random = Random(seed)
