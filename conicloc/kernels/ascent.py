@@ -64,6 +64,9 @@ def _price_site(p: Packed, core: Core, scratch: Scratch, dual: Dual, site: int, 
             if len(dual.prices.slope):
                 set_tangent(p, dual.prices, dual.points[0, pool // p.goods], pool)
             row, slack = dual.pools[pool], dual.state[0]["slack"]
+            if _unmoved(p, core, dual, pool):
+                row["value"] = row["priced_value"]
+                continue
             value, row["count"], row["share"] = price(p, core, scratch, dual.prices, pool, -1, enough, slack)
             row["value"], row["priced_value"] = value, value
             row["slope"], row["floor"] = scratch.knapsack.line[0], scratch.knapsack.line[1]
@@ -87,6 +90,17 @@ def _gain(p: Packed, core: Core, dual: Dual, pool: int, place: int) -> float:
     if len(p.column):
         return gain_of(p, core, dual.prices, pool, place)
     return float(core.lanes[place]["cost"] - dual.prices.item[core.lanes[place]["item"]])
+
+
+@inlined
+def _unmoved(p: Packed, core: Core, dual: Dual, pool: int) -> bool:
+    """Whether the pool's last choice still stands. A knapsack's may have been a rough one."""
+    if p.knapsack or not (dual.state[0]["skipping"] and dual.pools[pool]["priced"]):
+        return False
+    for place in range(core.start[pool], core.start[pool + 1]):
+        if min(_gain(p, core, dual, pool, place), 0.0) != core.lanes[place]["priced_gain"]:
+            return False
+    return True
 
 
 @inlined
