@@ -10,12 +10,12 @@ from typing import NoReturn
 from conicloc.cli.exits import INTERRUPTED
 
 # Imports make many objects and little garbage. Python would look for it far too often.
-_OBJECTS_A_COLLECTION = 20_000
+_THRESHOLDS = 20_000, 20
 
 
 def main() -> NoReturn:
     """The `conicloc` program."""
-    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    gc.set_threshold(*_THRESHOLDS)
     pressed = False
 
     def interrupt(*_: object) -> NoReturn:
