@@ -1,4 +1,4 @@
-"""Time and peak memory on the largest studies: 10,000 places, and the census tracts of the United States."""
+"""Time and peak memory on the largest studies: 10,000 places, and US cities and census tracts."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -8,7 +8,7 @@ import pandas as pd
 
 from benchmarks.harness import Table, isolated, outcome, timed, warm_up
 from benchmarks.instances import data_folder
-from conicloc import Study
+from conicloc import Study, read_study
 from conicloc.generators import random_places
 from conicloc.result import Result
 
@@ -34,6 +34,10 @@ def tracts(sites: str, every: int = 1) -> Study:
     return Study(customers, _places(sites).drop(columns="demand"), **COSTS)
 
 
+def _cities(p: int) -> Study:
+    return read_study(data_folder() / "tsplib/usa13509.tsp.gz", format="tsplib", rounding="down", p=p)
+
+
 # Each with its gap, and its time limit in T.
 CASES: dict[str, tuple[Callable[[], Study], float, float]] = {
     "1,000 random places, heavy": (partial(random_places, 1000, inventory="heavy"), 1e-6, 1),
@@ -45,6 +49,7 @@ CASES: dict[str, tuple[Callable[[], Study], float, float]] = {
         )
         for seed in range(5)
     },
+    **{f"usa13509, p = {p:,}": (partial(_cities, p), 1e-6, 10) for p in (2000, 5000)},
     "8,540 tracts × 3,221 counties": (partial(tracts, "counties", 10), 1e-3, 3),
     "85,395 tracts × 3,221 counties": (partial(tracts, "counties"), 1e-3, 3),
     "85,395 tracts × the same": (partial(tracts, "tracts"), 5e-3, 10),
