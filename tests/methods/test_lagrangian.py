@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -163,6 +164,36 @@ def test_screening_changes_no_value():
     full.price_best()
     assert len(screened.core.lanes) < len(full.core.lanes) / 3
     assert screened.bound == full.bound
+
+
+def refined(problem, steps, **tuning):
+    start = relaxation.Multipliers(problem.cost[problem.start[:-1] + 3])
+    own = relaxation.Relaxation(problem, Packed.of(problem), Options(tuning=Tuning(**tuning)), start.item)
+    own.rescale(start.item - problem.cheapest, 0.0)
+    own.pace()
+    for _ in range(steps // 25):
+        own.ascend(25, 1e9, 1e9, 0, lambda: None)
+    return own
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_paced_steps_end_at_the_bound_that_enumeration_gives_their_prices(seed):
+    problem = model_of(random_places(9, roots=2, inventory="heavy", seed=seed)).decomposition()
+    own, sets = refined(problem, 500), np.array(list(itertools.product((0, 1), repeat=9)))
+    prices, cost = own.best().item, np.empty((9, 9))
+    cost[problem.item, problem.site] = problem.cost
+    totals = (
+        problem.fixed + sets @ (cost - prices[:, None]) + np.sqrt(sets @ problem.weight) @ problem.scale.T
+    )
+    assert own.bound == pytest.approx(prices.sum() + np.minimum(totals.min(axis=0), 0).sum(), rel=1e-10)
+    assert own.bound > refined(problem, 25).bound
+
+
+def test_skipping_sites_and_unmoved_pools_changes_no_step():
+    problem = model_of(random_places(150, inventory="heavy")).decomposition()
+    lazy, full = (refined(problem, 1000, skipping=on) for on in (True, False))
+    assert lazy.bound == pytest.approx(full.bound, rel=1e-12)
+    assert lazy.dual.prices.item == pytest.approx(full.dual.prices.item, rel=1e-12)
 
 
 def test_a_bound_beyond_every_design_proves_infeasibility():

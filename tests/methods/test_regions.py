@@ -11,7 +11,7 @@ import pytest
 import conicloc
 from conicloc.generators import random_places
 from conicloc.methods import auto, regions
-from conicloc.methods.lagrangian import trees
+from conicloc.methods.lagrangian import solver, trees
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.regions import counts, merging, prices
 from tests import enumeration, random_studies
@@ -34,6 +34,8 @@ def any_regions(monkeypatch):
     monkeypatch.setattr(merging, "MOST", 2)
     monkeypatch.setattr(auto, "_SCIP_LANES", 0)
     monkeypatch.setattr(auto, "_SPARSE", 0)
+    monkeypatch.setattr(solver, "_LARGE", 0)
+    monkeypatch.setattr(solver, "_NARROW", math.inf)
 
 
 def rings(seed):
@@ -97,8 +99,11 @@ def test_regions_give_the_optimum_with_roots_and_a_planners_parts(any_regions, m
     assert used >= 13
 
 
+@pytest.mark.parametrize("large", [0, math.inf], ids=["paced", "polyak"])
 @pytest.mark.parametrize("sparse", [0, math.inf], ids=["radius", "probing"])
-def test_branching_at_linear_costs_gives_the_optimum(monkeypatch, sparse):
+def test_branching_at_linear_costs_gives_the_optimum(monkeypatch, sparse, large):
+    monkeypatch.setattr(solver, "_LARGE", large)
+    monkeypatch.setattr(solver, "_NARROW", math.inf)
     monkeypatch.setattr(trees, "SPARSE", sparse)
     assert sum(assert_rings_solved(seed).get("nodes", 0) > 2 for seed in range(16)) >= 6
 

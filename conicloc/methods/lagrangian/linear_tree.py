@@ -9,6 +9,7 @@ from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.lagrangian.branching import Child, fractionality, on_site
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.relaxation import Multipliers
+from conicloc.methods.lagrangian.solver import NODE_OVERSHOOT
 from conicloc.methods.lagrangian.tree import Node, Tree
 
 # At a node, so many sites are probed for the first time, each side with so many steps.
@@ -51,6 +52,8 @@ class ProbingTree(Tree):
 
     def _begin(self, root: Node) -> None:
         super()._begin(root)
+        # Short steps with a long memory lose less of the parent's bound.
+        self.solver.retune(node_step=0.04, node_last_step=0.005, node_patience=15, deflection=0.93)
         self._rate = np.full((len(self.root.fixed), 2), np.nan)
         """What opening and closing each site gained when it was last probed, for each unit of its usage."""
 
@@ -81,6 +84,6 @@ class ProbingTree(Tree):
     def _probe(self, child: Decomposition, start: Multipliers) -> float:
         if (problem := propagate(child)) is None:
             return math.inf
-        self.solver.relaxation.refine(problem, start)
-        self.solver.ascend(_STEPS)
+        self.solver.restart(problem, start)
+        self.solver.ascend(_STEPS, NODE_OVERSHOOT)
         return self.solver.relaxation.bound

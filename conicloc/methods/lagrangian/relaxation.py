@@ -111,13 +111,14 @@ class Relaxation:
         self._use(problem)
         self._return_to_best()
 
-    def refine(self, problem: Decomposition, start: Multipliers) -> None:
-        """Begin anew from multipliers that are right in most places, with a pace for each item.
+    def pace(self) -> None:
+        """After a `restart` from multipliers that are right in most places, give each item its own pace.
 
         One length for all would be too long for the settled ones, and too short where something changed.
         """
-        self.restart(problem, start, _PACED_STEP, self.tuning.iterations)
-        self.state["pacing"], self.state["deflection"], self.dual.items["pace"] = True, _PACED_DEFLECTION, 1
+        state, self.dual.items["pace"] = self.state, 1
+        state["pacing"], state["patience"] = True, self.tuning.iterations
+        state["step"], state["deflection"] = _PACED_STEP, _PACED_DEFLECTION
 
     def narrow(self, problem: Decomposition) -> None:
         """Go on with fewer sites and lanes."""

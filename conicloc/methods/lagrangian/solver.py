@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,9 @@ _SETTLING, _IN_REACH = 100, 8
 _HEURISTIC_SHARE = 10
 # Beyond this many items the dual has slow modes, which only a long memory of directions climbs.
 _LARGE = 500
-# Beyond this many, a plain problem gets its designs from its regions, and the ascent needs only a fair one.
+# Polyak's steps shrink with the gap. Below this one, they are too short for those modes.
+_NARROW = 0.004
+# Beyond this many items, a plain problem gets its designs from its regions. The ascent needs only a fair one.
 _VAST = 3000
 # After this many steps it shows whether room is scarce.
 _LOWERING = 50
@@ -108,11 +111,25 @@ class LagrangianSolver:
             return usual / 2
         return 1 - (1 - usual) / 4 if usual and shrunk < 1 / 8 and self.problem.items > _LARGE else usual
 
+    def restart(self, problem: Decomposition, start: Multipliers) -> None:
+        """Begin an ascent from good multipliers, with the steps that suit the problem."""
+        self.relaxation.restart(problem, start, self.tuning.node_step, self.tuning.node_patience)
+        if self._paced:
+            self.relaxation.pace()
+
+    @cached_property
+    def _paced(self) -> bool:
+        """Settled at the first node: a wide gap that branching has narrowed still favours Polyak's steps."""
+        bounding, problem, tuning = self.bounding, self.problem, self.tuning
+        simple = problem.plain and problem.blocks * problem.levels == 1
+        narrow = bounding.upper - bounding.bound < _NARROW * bounding.magnitude
+        return simple and narrow and problem.items > _LARGE and tuning.scaling and tuning.deflection > 0
+
     def node(self, problem: Decomposition, start: Multipliers) -> Solution | None:
         """Ascend at a node of the tree, from its parent's multipliers. Returns the design found there."""
         self._nodes += 1
-        paced = problem.plain and problem.blocks * problem.levels == 1 and self.tuning.deflection
-        if not (self._refine if paced and self.tuning.scaling else self._reascend)(problem, start):
+        self.restart(problem, start)
+        if not (self._paced_steps() if self._paced else self._polyak_steps()):
             return None
         if self._overspent and not problem.weighting.mass:
             return None
@@ -121,10 +138,9 @@ class LagrangianSolver:
             self.polish()
         return solution
 
-    def _refine(self, problem: Decomposition, start: Multipliers) -> bool:
+    def _paced_steps(self) -> bool:
         """Ascend while the cutoff is in reach. Says whether a design is worth looking for."""
         relaxation = self.relaxation
-        relaxation.refine(problem, start)
         for done in range(_NODE_BATCH, self.tuning.node_iterations + _NODE_BATCH, _NODE_BATCH):
             before = relaxation.bound
             self.ascend(_NODE_BATCH)
@@ -132,10 +148,9 @@ class LagrangianSolver:
                 break
         return self._gap > 0
 
-    def _reascend(self, problem: Decomposition, start: Multipliers) -> bool:
-        """The same by Polyak's steps, which also move the prices of limits and the scenarios' weights."""
-        relaxation, tuning = self.relaxation, self.tuning
-        relaxation.restart(problem, start, tuning.node_step, tuning.node_patience)
+    def _polyak_steps(self) -> bool:
+        """The same, until the step dies out."""
+        relaxation, tuning, problem = self.relaxation, self.tuning, self.problem
         for _ in range(0, tuning.node_iterations, _NODE_BATCH):
             before = relaxation.bound
             self.ascend(min(_NODE_BATCH, tuning.node_iterations), NODE_OVERSHOOT if tuning.deflection else 0)

@@ -23,7 +23,7 @@ class Settled(NamedTuple):
 
 def settle(solver: LagrangianSolver, problem: Decomposition, start: Multipliers) -> Settled:
     relaxation, usage = solver.relaxation, np.zeros(len(problem.fixed))
-    relaxation.refine(problem, start)
+    solver.restart(problem, start)
     for batch in range(_BATCHES):
         solver.ascend(25)
         usage += relaxation.usage() * (batch >= _EARLY) / (_BATCHES - _EARLY)
