@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from benchmarks.harness import Table, isolated, outcome, ratio, timed, warm_up
@@ -97,6 +98,12 @@ def _ingredients(unit: float) -> Table:
     return Table("What each ingredient is worth", rows)
 
 
+def _process_seconds(arguments: list[str], kernels: Path) -> float:
+    started, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": str(kernels)}
+    subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
+    return time.perf_counter() - started
+
+
 def _start_up(unit: float) -> Table:
     with tempfile.TemporaryDirectory() as folder:
         write_examples(folder)
@@ -104,23 +111,16 @@ def _start_up(unit: float) -> Table:
         command, cache = ["-m", "conicloc"], Path(folder, "kernels")
         python = ["-c", "import conicloc; conicloc.solve(conicloc.generators.random_places(20))"]
         runs = [
-            ("conicloc --help", [*command, "--help"], cache),
-            ("the first solve in Python, which compiles", python, cache),
-            ("a later command", [*command, *solve], cache),
-            ("the first command", [*command, *solve], Path(folder, "empty")),
+            ("conicloc --help", [*command, "--help"], cache, 5),
+            ("the first solve in Python, which compiles", python, cache, 1),
+            ("a later command", [*command, *solve], cache, 5),
+            ("the first command", [*command, *solve], Path(folder, "empty"), 1),
             # It waits for the compiling that the first command has left running.
-            ("", python, Path(folder, "empty")),
+            ("", python, Path(folder, "empty"), 1),
         ]
         rows = []
-        for name, arguments, kernels in runs:
-            started, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": str(kernels)}
-            subprocess.run(
-                [sys.executable, *arguments],
-                env=environment,
-                check=True,
-                capture_output=True,
-            )
-            seconds = time.perf_counter() - started
+        for name, arguments, kernels, repeats in runs:
+            seconds = median(_process_seconds(arguments, kernels) for _ in range(repeats))
             rows.append({"command": name, "seconds": seconds, "time": ratio(seconds, unit)})
     return Table("The whole command, on the example", rows[:-1])
 
