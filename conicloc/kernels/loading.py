@@ -4,7 +4,6 @@ from contextlib import suppress
 from functools import cache
 
 import numpy as np
-from filelock import Timeout
 
 from conicloc.common.lazy import passed_over
 from conicloc.common.text import tell_terminal
@@ -20,7 +19,6 @@ from conicloc.kernels.fixing import keep_lanes
 from conicloc.kernels.local_search import improve
 from conicloc.kernels.moves import Plan
 from conicloc.kernels.packed import Core, Packed
-from conicloc.kernels.sharing import compile_together, lock, spare_cores, start_helpers
 from conicloc.kernels.sites import Scratch
 
 
@@ -33,6 +31,8 @@ def load() -> None:
 @cache
 def _load() -> None:
     if awaits_kernels():
+        from conicloc.kernels.sharing import compile_together, spare_cores, start_helpers
+
         tell_terminal("Compiling conicloc's kernels, for up to a minute. This happens once.")
         helpers = start_helpers(spare_cores())
         try:
@@ -50,7 +50,9 @@ def _load() -> None:
 
 def help_compile(seat: int) -> None:
     """The work of a helper process, unless another has its seat."""
-    with suppress(Timeout), lock(f"helper-{seat}", wait=False):
+    from conicloc.kernels.sharing import compile_together, lock
+
+    with suppress(TimeoutError), lock(f"helper-{seat}", wait=False):
         compile_together(run_every_kernel)
 
 

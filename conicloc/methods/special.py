@@ -3,32 +3,28 @@
 from collections.abc import Callable
 from pkgutil import resolve_name
 
-from conicloc.formulations.applications.expansion.model import Expansion
-from conicloc.formulations.applications.fulfillment.model import Fulfillment
-from conicloc.formulations.applications.transshipment.model import Transshipment
-from conicloc.formulations.applications.trauma.model import Trauma
-from conicloc.formulations.classical.max_cover import MaxCover
-from conicloc.formulations.classical.mexclp import MEXCLP
-from conicloc.formulations.classical.p_center import PCenter
+from conicloc.formulations.catalog import model_class
 from conicloc.methods.search import Search
 from conicloc.result import StopReason
 
 # Named, not imported: each loads a solver that the other models can do without.
-AUTO: dict[type, str] = {
-    MaxCover: "covering.max_cover:solve",
-    MEXCLP: "covering.max_cover:solve",
-    PCenter: "covering.p_center:solve",
-    Expansion: "expansion:solve",
-    Fulfillment: "benders:solve",
-    Transshipment: "benders:solve",
-    Trauma: "trauma:solve",
+AUTO = {
+    "max-cover": "covering.max_cover:solve",
+    "mexclp": "covering.max_cover:solve",
+    "p-center": "covering.p_center:solve",
+    "expansion": "expansion:solve",
+    "fulfillment": "benders:solve",
+    "transshipment": "benders:solve",
+    "trauma": "trauma:solve",
 }
 
 
 def method_of(search: Search) -> Callable[[Search], StopReason] | None:
     """The model's own method, if it has one. Loading it does not count as solving."""
-    if (name := AUTO.get(type(search.model))) is None:
+    name = search.model.name
+    # A model's subproblem may carry its name.
+    if name not in AUTO or type(search.model) is not model_class(name):
         return None
     with search.paused():
-        method: Callable[[Search], StopReason] = resolve_name(f"conicloc.methods.{name}")
+        method: Callable[[Search], StopReason] = resolve_name(f"conicloc.methods.{AUTO[name]}")
     return method

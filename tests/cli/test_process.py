@@ -55,6 +55,7 @@ def test_a_plain_solve_imports_no_tables_graphs_or_plots(pytestconfig):
     load()
     imported = imports_of("solve", str(pytestconfig.rootpath / "examples" / "us-cities.toml"))
     assert not imported & {"pandas", "networkx", "matplotlib", "scipy.sparse", "scipy.linalg"}
+    assert not imported & {"filelock", "conicloc.formulations.applications.model"}
     # What was hidden from numba can be imported again.
     assert "scipy.linalg.cython_blas" not in imported
 

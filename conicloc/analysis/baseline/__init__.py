@@ -5,22 +5,38 @@ import time
 from functools import wraps
 from typing import Any
 
-from conicloc.analysis.baseline.differences import with_baseline
-from conicloc.analysis.baseline.today import current_design, todays_network
+import numpy as np
+
 from conicloc.common.interrupts import second_press_raises
+from conicloc.data.study import Study
 from conicloc.formulations.base.program import Program
 from conicloc.result import Result
 from conicloc.solving.solve import check_limits
 from conicloc.solving.solve import solve as best_design
 
 
+def _current_design(study: Any) -> dict[str, list[str]] | None:
+    """The customers' column `current_site`, as a table of assignments."""
+    current = study.customers.current_site if isinstance(study, Study) else None
+    if current is None or not len(served := np.flatnonzero(current >= 0).tolist()):
+        return None
+    return {
+        "customer": [study.customers.ids[i] for i in served],
+        "site": [study.sites.ids[j] for j in current[served]],
+    }
+
+
 @second_press_raises()
 @wraps(best_design)
 def solve(study: Any, *arguments: Any, baseline: Any = None, **options: Any) -> Result:
-    started, limit = time.perf_counter(), options.get("time_limit")
     data = study.model.study if isinstance(study, Program) else study
-    if baseline is None and (baseline := current_design(data)) is None:
+    if baseline is None and (baseline := _current_design(data)) is None:
         return best_design(study, *arguments, **options)
+    # These load every model, which a plain solve can do without.
+    from conicloc.analysis.baseline.differences import with_baseline
+    from conicloc.analysis.baseline.today import todays_network
+
+    started, limit = time.perf_counter(), options.get("time_limit")
     check_limits(limit, options.get("gap", 0))
     # Today's network comes first, so that a fault in its file costs no solve.
     today = todays_network(data, baseline, limit, options.get("threads"))

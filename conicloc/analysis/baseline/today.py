@@ -27,17 +27,6 @@ class Today:
     notes: list[str] = field(default_factory=list)
 
 
-def current_design(study: Any) -> dict[str, list[str]] | None:
-    """The customers' column `current_site`, as a table of assignments."""
-    current = study.customers.current_site if isinstance(study, Study) else None
-    if current is None or not len(served := np.flatnonzero(current >= 0).tolist()):
-        return None
-    return {
-        "customer": [study.customers.ids[i] for i in served],
-        "site": [study.sites.ids[j] for j in current[served]],
-    }
-
-
 def todays_network(study: Any, design: Any, time_limit: float | None, threads: int | None) -> Today:
     """Costing needs a search only where the design leaves a choice, and gets at most half of the time."""
     started = time.perf_counter()
