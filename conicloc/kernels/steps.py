@@ -19,7 +19,7 @@ _FASTER, _SLOWER, _SLOWEST, _FASTEST = 1.09, 0.88, 0.015, 100.0
 def step(p: Packed, core: Core, dual: Dual) -> None:
     """Polyak's step along the deflected subgradient, each multiplier in its own scale.
 
-    With `pacing`, each item finds its own length (Jacobs 1988), and looks a step ahead (Nesterov 1983).
+    With `pacing`, each item finds its own length, and looks a step ahead (Nesterov momentum).
     """
     state, size, prices = dual.state[0], len(dual.items) // len(dual.scenarios), dual.prices
     state["iterations"] += 1
