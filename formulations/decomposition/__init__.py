@@ -91,6 +91,11 @@ class Decomposition:
         return self.stocks is None and self.rows is None
 
     @property
+    def simple(self) -> bool:
+        """Whether it is plain, and each customer is one item."""
+        return self.plain and self.blocks * self.levels == 1
+
+    @property
     def limited(self) -> bool:
         """Whether what a site may serve is limited, or grows dearer."""
         if self.stocks is None or self.limits is None:

@@ -121,9 +121,9 @@ class LagrangianSolver:
     def _paced(self) -> bool:
         """Settled at the first node: a wide gap that branching has narrowed still favours Polyak's steps."""
         bounding, problem, tuning = self.bounding, self.problem, self.tuning
-        simple = problem.plain and problem.blocks * problem.levels == 1
         narrow = bounding.upper - bounding.bound < _NARROW * bounding.magnitude
-        return simple and narrow and problem.items > _LARGE and tuning.scaling and tuning.deflection > 0
+        suited = problem.simple and problem.items > _LARGE and narrow
+        return suited and tuning.scaling and tuning.deflection > 0
 
     def node(self, problem: Decomposition, start: Multipliers) -> Solution | None:
         """Ascend at a node of the tree, from its parent's multipliers. Returns the design found there."""

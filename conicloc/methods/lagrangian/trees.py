@@ -12,6 +12,6 @@ SPARSE = 40
 def tree_for(problem: Decomposition) -> type[Tree]:
     if problem.weighting.confidence:
         return VarTree
-    if not problem.plain or problem.blocks * problem.levels > 1 or problem.scale.any():
+    if not problem.simple or problem.scale.any():
         return Tree
     return ProbingTree if len(problem.site) < SPARSE * problem.items else RadiusTree

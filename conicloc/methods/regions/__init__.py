@@ -13,5 +13,4 @@ LEAST_ITEMS = 1000
 def suits(problem: Decomposition) -> bool:
     """Whether it is large, and its sites affect each other only through their items and their number."""
     one_way = problem.home is None or problem.home[-1] + 1 == len(problem.home)
-    simple = problem.plain and problem.blocks * problem.levels == 1 and problem.signed is None
-    return simple and one_way and problem.items >= LEAST_ITEMS
+    return problem.simple and problem.signed is None and one_way and problem.items >= LEAST_ITEMS
