@@ -18,8 +18,14 @@ from tests import enumeration, random_studies
 from tests.solves import solved
 
 
+@pytest.fixture(params=[0, math.inf], ids=["paced", "polyak"])
+def either_step(monkeypatch, request):
+    monkeypatch.setattr(solver, "_LARGE", request.param)
+    monkeypatch.setattr(solver, "_NARROW", math.inf)
+
+
 @pytest.fixture
-def any_regions(monkeypatch):
+def any_regions(monkeypatch, either_step):
     """No root to speak of, and borders at random: the proof may not depend on where they lie."""
     random = np.random.default_rng(0)
 
@@ -34,8 +40,6 @@ def any_regions(monkeypatch):
     monkeypatch.setattr(merging, "MOST", 2)
     monkeypatch.setattr(auto, "_SCIP_LANES", 0)
     monkeypatch.setattr(auto, "_SPARSE", 0)
-    monkeypatch.setattr(solver, "_LARGE", 0)
-    monkeypatch.setattr(solver, "_NARROW", math.inf)
 
 
 def rings(seed):
@@ -99,11 +103,8 @@ def test_regions_give_the_optimum_with_roots_and_a_planners_parts(any_regions, m
     assert used >= 13
 
 
-@pytest.mark.parametrize("large", [0, math.inf], ids=["paced", "polyak"])
 @pytest.mark.parametrize("sparse", [0, math.inf], ids=["radius", "probing"])
-def test_branching_at_linear_costs_gives_the_optimum(monkeypatch, sparse, large):
-    monkeypatch.setattr(solver, "_LARGE", large)
-    monkeypatch.setattr(solver, "_NARROW", math.inf)
+def test_branching_at_linear_costs_gives_the_optimum(monkeypatch, sparse, either_step):
     monkeypatch.setattr(trees, "SPARSE", sparse)
     assert sum(assert_rings_solved(seed).get("nodes", 0) > 2 for seed in range(16)) >= 6
 
