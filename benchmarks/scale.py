@@ -15,9 +15,9 @@ from typing import Any
 
 from benchmarks.harness import Table, isolated, outcome, ratio, timed, warm_up
 from benchmarks.instances import daskin, ozsen, real_cities
-from conicloc.examples.copying import write_examples
 from conicloc.generators import random_places
 from conicloc.methods.options import PRESETS
+from conicloc.reading.examples import write_examples
 from conicloc.result import Result
 
 FAMILIES: dict[str, Callable[..., Any]] = {"random places": random_places, "real cities": real_cities}

@@ -30,8 +30,8 @@ _HOMES = {
     "separate": "cuts.greedy",
     "solve": "analysis.baseline",
     "sweep": "analysis.sweep",
-    "write_examples": "examples.copying",
-    "write_report": "output.folder",
+    "write_examples": "reading.examples",
+    "write_report": "output.files.folder",
     "write_study": "reading.studies",
 }
 _MODULES = ("approximations", "generators", "plots", "roots", "uncertainty")

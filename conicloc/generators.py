@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from conicloc.common.checks import require_whole
-from conicloc.data.lanes import require_room
+from conicloc.data.geography.lanes import require_room
 from conicloc.data.study import Study
 from conicloc.errors import InputError, unknown
 

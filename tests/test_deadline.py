@@ -13,7 +13,7 @@ import pytest
 
 import conicloc
 from conicloc.common import deadline
-from conicloc.data import geometry, lanes
+from conicloc.data.geography import geometry, lanes
 from conicloc.generators import random_places
 
 STUDIES = {

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Floats
-from conicloc.output.outlines import STEPS_PER_DEGREE
+from conicloc.output.maps.outlines import STEPS_PER_DEGREE
 
 ASSET = Path(__file__).resolve().parent.parent / "conicloc/output/assets/outlines.npz"
 # In degrees; just enough to smooth the steps of the source's own grid.

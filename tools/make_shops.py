@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from conicloc.data.geometry import RADIUS, between
+from conicloc.data.geography.geometry import RADIUS, between
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 SHOPS, WEEKS, FIRST_MONDAY = 40, 52, np.datetime64("2025-01-06")

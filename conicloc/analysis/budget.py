@@ -102,7 +102,7 @@ class Budget:
         """As in `solve`, no time limit pays for compilation."""
         before = time.perf_counter()
         if "interrupted" not in self._reasons:
-            from conicloc.kernels.loading import load
+            from conicloc.kernels.runtime.loading import load
 
             load()
         self._started += time.perf_counter() - before

@@ -14,7 +14,7 @@ import psutil
 from conicloc.common.files import protect, replacing
 from conicloc.common.text import printable
 from conicloc.errors import InputError
-from conicloc.output.sheets import cell
+from conicloc.output.files.sheets import cell
 from conicloc.result import Row
 
 _ID = re.compile(r"r[0-9a-f]{16}")

@@ -31,7 +31,7 @@ def with_plain_numbers(command: Any, arguments: list[str]) -> list[str]:
 
 def _plain(text: str, flag: str, mark: str | None) -> str:
     # Loading numpy would slow --help.
-    from conicloc.data.numerals import single
+    from conicloc.data.tables.numerals import single
 
     number = single(text, flag.lstrip("-").replace("-", "_"), mark)
     return text if number is None else repr(number).removesuffix(".0")

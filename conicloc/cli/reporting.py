@@ -46,7 +46,7 @@ def finish(result: "Result", as_json: bool, out: Path | None, inputs: Iterable[s
     else:
         show_result(result)
     if out is not None:
-        from conicloc.output.folder import write_report
+        from conicloc.output.files.folder import write_report
 
         write_report(result, out, tuple(inputs))
         say(f"The report is in {out}", error=True)

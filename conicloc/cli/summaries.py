@@ -11,7 +11,7 @@ from conicloc.cli.exits import INTERRUPTED
 from conicloc.cli.reporting import print_json
 
 if TYPE_CHECKING:
-    from conicloc.output.headline import Lead
+    from conicloc.output.summary.headline import Lead
 
 
 def finish_summary(
@@ -34,8 +34,8 @@ def finish_summary(
     The `details` and `charts` go into the report only. `fields` stand in for the dataclass's in the JSON.
     """
     from conicloc.common.text import label
-    from conicloc.output.folder import write_summary
-    from conicloc.output.headline import NO_LEAD
+    from conicloc.output.files.folder import write_summary
+    from conicloc.output.summary.headline import NO_LEAD
     from conicloc.output.terminal import MOST_SITES, say, show_table
     from conicloc.result import FORMAT
 

@@ -8,23 +8,33 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Floats
-from conicloc.data import covariance, headers, options, places, suppliers
-from conicloc.data.columns import frozen
-from conicloc.data.correlation import Correlation
-from conicloc.data.demand import Commodities, Scenarios, filled, probabilities
-from conicloc.data.distances import Distances, Origin, labels_used, origin_of, require_coordinates, share_axes
+from conicloc.data import places
+from conicloc.data.demand import covariance
+from conicloc.data.demand.correlation import Correlation
+from conicloc.data.demand.layers import Layers, layers_of
+from conicloc.data.demand.resolved import Commodities, Scenarios, filled, probabilities
 from conicloc.data.document import MATRICES
-from conicloc.data.layers import Layers, layers_of
-from conicloc.data.matrix import Matrix
-from conicloc.data.network import Network
-from conicloc.data.options import Options
+from conicloc.data.geography.distances import (
+    Distances,
+    Origin,
+    labels_used,
+    origin_of,
+    require_coordinates,
+    share_axes,
+)
+from conicloc.data.geography.network import Network
 from conicloc.data.orders import history
 from conicloc.data.parameters import Parameters
 from conicloc.data.places import AXES, Customers, Sites
-from conicloc.data.rules import Rule, columns_named, rules_of
+from conicloc.data.planning import options, suppliers
+from conicloc.data.planning.options import Options
+from conicloc.data.planning.rules import Rule, columns_named, rules_of
+from conicloc.data.planning.suppliers import Suppliers
 from conicloc.data.settings import LARGEST, quoted
-from conicloc.data.suppliers import Suppliers
-from conicloc.data.table import Table
+from conicloc.data.tables import headers
+from conicloc.data.tables.columns import frozen
+from conicloc.data.tables.matrix import Matrix
+from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
 
 TABLES = (

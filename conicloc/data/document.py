@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from conicloc.data.columns import text_of
-from conicloc.data.distances import Distances
-from conicloc.data.matrix import Matrix
+from conicloc.data.geography.distances import Distances
 from conicloc.data.parameters import Parameters
 from conicloc.data.places import population_of
-from conicloc.data.table import Table
+from conicloc.data.tables.columns import text_of
+from conicloc.data.tables.matrix import Matrix
+from conicloc.data.tables.table import Table
 
 FORMAT = "conicloc/1"
 MATRICES = ("supply_distances", "site_distances", "link_cost", "transshipment_cost")

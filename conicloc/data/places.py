@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.data import headers, identities
-from conicloc.data.columns import frozen
 from conicloc.data.parameters import Parameters
-from conicloc.data.screening import screened
 from conicloc.data.settings import LARGEST, TOO_LARGE, quoted
-from conicloc.data.table import BadRows, Table
+from conicloc.data.tables import headers, identities
+from conicloc.data.tables.columns import frozen
+from conicloc.data.tables.screening import screened
+from conicloc.data.tables.table import BadRows, Table
 from conicloc.errors import InputError, intended, unknown
 
 STATUS = {"open": 1, "closed": -1, "free": 0, "candidate": 0, "": 0}

@@ -52,7 +52,7 @@ class Settings(BaseModel):
             if isinstance(value, bool) and fields[name].annotation is not bool:
                 raise InputError(f"{name} is {str(value).lower()}, and it is not a switch; give a value")
             if isinstance(value, str) and fields[name].annotation in (int, float, int | None, float | None):
-                from conicloc.data.numerals import single
+                from conicloc.data.tables.numerals import single
 
                 values[name] = value if (number := single(value, name)) is None else number
         try:

@@ -13,21 +13,21 @@ from numpy.typing import ArrayLike
 
 from conicloc.common.arrays import Floats
 from conicloc.data.assembly import COSTS, TABLES, assemble
-from conicloc.data.columns import frozen
-from conicloc.data.correlation import Correlation
-from conicloc.data.covariance import scaled
-from conicloc.data.demand import Commodities, Scenarios
-from conicloc.data.distances import Distances, share_axes, straight_between
+from conicloc.data.demand.correlation import Correlation
+from conicloc.data.demand.covariance import scaled
+from conicloc.data.demand.resolved import Commodities, Scenarios
 from conicloc.data.document import MATRICES, document_of
+from conicloc.data.geography.distances import Distances, share_axes, straight_between
+from conicloc.data.geography.lanes import Lanes, require_room
+from conicloc.data.geography.network import Network
 from conicloc.data.kinds import KINDS
-from conicloc.data.lanes import Lanes, require_room
-from conicloc.data.network import Network
-from conicloc.data.options import Options
 from conicloc.data.parameters import Parameters
 from conicloc.data.places import Customers, Sites
-from conicloc.data.rules import Rule
+from conicloc.data.planning.options import Options
+from conicloc.data.planning.rules import Rule
+from conicloc.data.planning.suppliers import Suppliers
 from conicloc.data.settings import quoted
-from conicloc.data.suppliers import Suppliers
+from conicloc.data.tables.columns import frozen
 from conicloc.errors import InputError
 
 # What takes the place of what, when only one of the two is given anew.

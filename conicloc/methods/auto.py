@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING
 
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.methods import conic, nearest, regions, special
+from conicloc.methods import conic
+from conicloc.methods import registry as special
+from conicloc.methods.large import candidates as nearest
+from conicloc.methods.large import regions
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 from conicloc.result import StopReason
@@ -37,7 +40,7 @@ def solve(search: Search, options: Options) -> StopReason:
 
 
 def _decomposed(search: Search, options: Options) -> StopReason:
-    from conicloc.methods.handover import hand_over
+    from conicloc.methods.conic.handover import hand_over
     from conicloc.methods.lagrangian.method import solve_root
     from conicloc.methods.lagrangian.tree import NoDesign
     from conicloc.methods.lagrangian.trees import tree_for
@@ -64,7 +67,7 @@ def _decomposed(search: Search, options: Options) -> StopReason:
     if ended and (search.closed or search.infeasible or problem.rows is None):
         return "completed"
     if problem.divisible and search.design:
-        from conicloc.methods.transport_tree import TransportTree, suits
+        from conicloc.methods.multiple_sourcing.transport_tree import TransportTree, suits
 
         if suits(problem):
             TransportTree(solver).search()
@@ -87,7 +90,7 @@ def _closed_by_regions(solver: "LagrangianSolver") -> bool:
         return True
     bounding.pruned = pruned
     with bounding.search.paused():
-        from conicloc.methods.regions.merging import Regions
+        from conicloc.methods.large.regions.merging import Regions
     return Regions(solver, problem, start).search() or not solver.fix(thorough=True)
 
 

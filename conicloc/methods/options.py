@@ -10,7 +10,7 @@ METHODS = {
     "cuts": "conic:solve_with_cuts",
     "lagrangian": "lagrangian.method:solve",
     "branch-and-price": "branch_and_price:solve",
-    "linearized": "linearized:solve",
+    "linearized": "conic.linearized:solve",
 }
 DEFAULT_GAP = 1e-6
 

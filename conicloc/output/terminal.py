@@ -14,10 +14,10 @@ from rich.table import Table
 from rich.text import Text
 
 from conicloc.common.text import NOTHING, label, printable, shown
-from conicloc.output import headline
-from conicloc.output.assumptions import all_notes, used_parameters
-from conicloc.output.columns import Column, columns, side_by_side
-from conicloc.output.tables import Section, cost_rows, has_design, sections, site_rows
+from conicloc.output.summary import headline
+from conicloc.output.summary.assumptions import all_notes, used_parameters
+from conicloc.output.summary.columns import Column, columns, side_by_side
+from conicloc.output.summary.tables import Section, cost_rows, has_design, sections, site_rows
 from conicloc.result import Result, Row
 
 MOST_SITES = 40

@@ -4,11 +4,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from conicloc.data import headers, words
-from conicloc.data.columns import text_of
-from conicloc.data.numerals import is_number
 from conicloc.data.settings import quoted
-from conicloc.data.table import Table
+from conicloc.data.tables import headers, words
+from conicloc.data.tables.columns import text_of
+from conicloc.data.tables.numerals import is_number
+from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
 
 HEADER_ROWS = 50

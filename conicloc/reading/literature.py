@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Floats
-from conicloc.data.network import Network
+from conicloc.data.geography.network import Network
 from conicloc.data.settings import LARGEST, quoted
-from conicloc.data.table import Table
+from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
 from conicloc.reading import tsplib
 

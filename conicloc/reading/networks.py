@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from conicloc.data import headers
-from conicloc.data.network import Network
+from conicloc.data.geography.network import Network
 from conicloc.data.settings import quoted
-from conicloc.data.table import Table
+from conicloc.data.tables import headers
+from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
 from conicloc.reading.grids import Grid
 

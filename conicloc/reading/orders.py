@@ -15,10 +15,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from conicloc.data import headers
 from conicloc.data.orders.lines import BLOCK
 from conicloc.data.settings import quoted
-from conicloc.data.table import Table
+from conicloc.data.tables import headers
+from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
 from conicloc.reading import delimited, documents
 from conicloc.reading.grids import Grid

@@ -3,9 +3,9 @@
 from collections.abc import Collection
 from typing import Any
 
-from conicloc.data import headers
-from conicloc.data.columns import text_of
 from conicloc.data.parameters import Parameters
+from conicloc.data.tables import headers
+from conicloc.data.tables.columns import text_of
 from conicloc.errors import InputError
 from conicloc.reading.workbooks import Workbook
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from conicloc.data.network import is_in_degrees
+from conicloc.data.geography.network import is_in_degrees
 from conicloc.data.settings import quoted
-from conicloc.data.table import Table
-from conicloc.data.words import end_named
-from conicloc.data.words import of as words_of
+from conicloc.data.tables.table import Table
+from conicloc.data.tables.words import end_named
+from conicloc.data.tables.words import of as words_of
 from conicloc.errors import InputError
 
 _POSITION = {"latitude", "lat", "longitude", "lon", "lng", "long", "x", "y", "easting", "northing"}

@@ -8,11 +8,11 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from conicloc.data import headers
-from conicloc.data.matrix import Matrix
-from conicloc.data.network import Network
+from conicloc.data.geography.network import Network
 from conicloc.data.settings import quoted
-from conicloc.data.table import Table
+from conicloc.data.tables import headers
+from conicloc.data.tables.matrix import Matrix
+from conicloc.data.tables.table import Table
 from conicloc.errors import InputError, unknown
 from conicloc.reading import delimited, documents, networks, records
 from conicloc.reading.grids import Grid

@@ -9,7 +9,6 @@ from pkgutil import resolve_name
 from typing import Any
 
 from conicloc.common.files import replacing
-from conicloc.data import headers
 from conicloc.data.assembly import COSTS, TABLES
 from conicloc.data.document import FORMAT
 from conicloc.data.kinds import KINDS
@@ -17,6 +16,7 @@ from conicloc.data.orders.history import keyword
 from conicloc.data.parameters import Parameters
 from conicloc.data.settings import quoted
 from conicloc.data.study import RIVALS, Study, from_files
+from conicloc.data.tables import headers
 from conicloc.errors import InputError, unknown
 from conicloc.reading import documents, literature, parameter_sheet, records
 from conicloc.reading import orders as order_files

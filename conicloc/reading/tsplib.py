@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Floats
-from conicloc.data.lanes import require_room
+from conicloc.data.geography.lanes import require_room
 from conicloc.data.settings import LARGEST, quoted
-from conicloc.data.table import Table
+from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
 
 _ROUNDING = {"EUC_2D": "nearest", "CEIL_2D": "up", "ATT": "up", "GEO": "down"}

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from conicloc.data import headers
+from conicloc.data.tables import headers
 from conicloc.errors import InputError, unknown
 from conicloc.reading.grids import Grid
 

@@ -27,8 +27,8 @@ class _Trial:
         self.helped, self.seconds = False, 0.0
 
     def __call__(self, compiled: Any, arguments: tuple[Any, ...]) -> Any:
-        from conicloc.kernels.interpreting import interpret
-        from conicloc.kernels.sharing import spare_cores, start_helpers
+        from conicloc.kernels.runtime.interpreting import interpret
+        from conicloc.kernels.runtime.parallel import spare_cores, start_helpers
 
         if _longest(arguments) > _LONGEST_ARRAY or self.seconds > _PATIENCE_SECONDS:
             raise _TooSlow

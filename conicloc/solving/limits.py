@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Floats
-from conicloc.data.rules import Rule
+from conicloc.data.planning.rules import Rule
 from conicloc.data.settings import LARGEST
 from conicloc.data.study import Study
 

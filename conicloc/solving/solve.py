@@ -17,8 +17,8 @@ from conicloc.formulations.base.model import Model
 from conicloc.formulations.base.program import Program
 from conicloc.formulations.catalog import model_class, model_of
 from conicloc.formulations.parts.own import RootCost, with_own_rows
+from conicloc.methods.common.polish import assign_each_scenario, close_idle_sites
 from conicloc.methods.options import DEFAULT_GAP, METHODS, PRESETS, Options, Tuning
-from conicloc.methods.polish import assign_each_scenario, close_idle_sites
 from conicloc.methods.search import Search, Stop
 from conicloc.result import Progress, Result, Status, StopReason
 from conicloc.solving import conflict
@@ -170,7 +170,7 @@ def _assign_each_scenario(search: Search, options: Options, reason: StopReason) 
 def _load_kernels(search: Search) -> None:
     """Imports and compilation happen once, so no solve's clock counts them."""
     with search.paused():
-        from conicloc.kernels.loading import load
+        from conicloc.kernels.runtime.loading import load
 
         load()
         import_module("conicloc.methods.lagrangian.method")

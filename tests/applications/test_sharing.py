@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 import conicloc
 from conicloc import InputError, Study
 from conicloc.formulations.catalog import model_of
-from conicloc.methods.benders.scenarios import Stages
-from conicloc.methods.benders.transport import transport
+from conicloc.methods.applications.benders.scenarios import Stages
+from conicloc.methods.applications.benders.transport import transport
 
 BOOK = {
     "customers": {"id": ["a", "b"]},

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from conicloc.kernels.loading import load
+from conicloc.kernels.runtime.loading import load
 from tests import enumeration, random_studies
 from tests.solves import depot
 

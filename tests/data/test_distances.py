@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from conicloc import InputError, Study
-from conicloc.data import lanes
+from conicloc.data.geography import lanes
 
 CUSTOMERS, SITES = {"id": ["a", "b", "c"], "demand": 1}, {"id": ["s", "t"]}
 EXPECTED = [[1, 2], [3, math.inf], [5, 6]]

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from conicloc import InputError
-from conicloc.data.table import Table
+from conicloc.data.tables.table import Table
 
 
 def numbers(cells, name="demand", beside=None, **options):

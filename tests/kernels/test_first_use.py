@@ -10,8 +10,10 @@ import pytest
 
 import conicloc
 from conicloc.generators import random_places
-from conicloc.kernels import cache, interpreting, loading, sharing
+from conicloc.kernels import cache
 from conicloc.kernels.compiling import Kernel
+from conicloc.kernels.runtime import interpreting, loading
+from conicloc.kernels.runtime import parallel as sharing
 from conicloc.solving import first_answer
 from tests import enumeration, random_studies
 

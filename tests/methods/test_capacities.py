@@ -9,7 +9,7 @@ import pytest
 
 import conicloc
 from conicloc.kernels.compiling import routed
-from conicloc.kernels.interpreting import interpret
+from conicloc.kernels.runtime.interpreting import interpret
 from conicloc.methods.lagrangian import branching, diving
 from conicloc.methods.lagrangian.relaxation import Multipliers
 from conicloc.methods.lagrangian.solver import LagrangianSolver

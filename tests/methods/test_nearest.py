@@ -9,8 +9,8 @@ import pytest
 import conicloc
 from conicloc.formulations.catalog import model_of
 from conicloc.generators import random_places
-from conicloc.methods import nearest
-from conicloc.methods.nearest import lists, pricing, sketch, working_set
+from conicloc.methods.large import candidates as nearest
+from conicloc.methods.large.candidates import lists, pricing, sketch, working_set
 from conicloc.methods.search import Search
 from tests import enumeration, random_studies
 from tests.solves import solved

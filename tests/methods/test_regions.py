@@ -10,10 +10,11 @@ import pytest
 
 import conicloc
 from conicloc.generators import random_places
-from conicloc.methods import auto, regions
+from conicloc.methods import auto
 from conicloc.methods.lagrangian import solver, trees
 from conicloc.methods.lagrangian.solver import LagrangianSolver
-from conicloc.methods.regions import counts, merging, prices
+from conicloc.methods.large import regions
+from conicloc.methods.large.regions import counts, merging, prices
 from tests import enumeration, random_studies
 from tests.solves import solved
 

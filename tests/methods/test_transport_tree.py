@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 import conicloc
-from conicloc.methods import handover
+from conicloc.methods.conic import handover
 
 
 def best_cost(fixed, room, demand, distance, most):

@@ -9,8 +9,8 @@ import pytest
 from matplotlib.image import imread
 
 from conicloc.common.text import printable
-from conicloc.output import svg_map
-from conicloc.output.pages import report_page, summary_page
+from conicloc.output.html.pages import report_page, summary_page
+from conicloc.output.maps import svg_map
 from tests.output import samples
 
 

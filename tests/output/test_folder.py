@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from conicloc import InputError, Result
-from conicloc.output.folder import prepare, write_report, write_summary
+from conicloc.output.files.folder import prepare, write_report, write_summary
 from tests.output import samples
 
 WITHOUT_DESIGN = {

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from conicloc.output.geojson import feature_collections
+from conicloc.output.files.geojson import feature_collections
 from tests.output import samples
 
 

@@ -1,10 +1,10 @@
 import pytest
 
 from conicloc import Study, solve
-from conicloc.output import headline
-from conicloc.output.assumptions import all_notes, used_parameters
-from conicloc.output.service import service_curve
-from conicloc.output.units import Units
+from conicloc.output.summary import headline
+from conicloc.output.summary.assumptions import all_notes, used_parameters
+from conicloc.output.summary.service import service_curve
+from conicloc.output.summary.units import Units
 from tests.output import samples
 
 

@@ -2,8 +2,8 @@ import re
 
 import matplotlib
 
-from conicloc.output.html_table import MOST_ROWS
-from conicloc.output.pages import report_page
+from conicloc.output.html.html_table import MOST_ROWS
+from conicloc.output.html.pages import report_page
 from tests.output import samples
 
 

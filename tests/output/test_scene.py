@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from matplotlib.path import Path
 
-from conicloc.output.labels import site_labels
-from conicloc.output.scene import Scene
+from conicloc.output.maps.labels import site_labels
+from conicloc.output.maps.scene import Scene
 from tests.output import samples
 
 

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from conicloc import InputError
-from conicloc.output import sheets
+from conicloc.output.files import sheets
 from tests.output import samples
 
 

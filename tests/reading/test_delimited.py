@@ -3,7 +3,7 @@ import re
 import pytest
 
 from conicloc import InputError, read_study
-from conicloc.output.sheets import write_csv
+from conicloc.output.files.sheets import write_csv
 from tests.reading.samples import PLACES, ROWS, save, text
 
 CLEAN = text()

@@ -11,9 +11,9 @@ from conicloc.errors import InputError
 from conicloc.formulations.base.model import Model
 from conicloc.formulations.catalog import model_of
 from conicloc.methods import auto, conic
+from conicloc.methods.common.start import offer_trivial_bound
 from conicloc.methods.options import DEFAULT_GAP, Options
 from conicloc.methods.search import NOISE, Search
-from conicloc.methods.start import offer_trivial_bound
 from conicloc.result import Row, StopReason
 from conicloc.solving.preloading import warm_up_for
 from conicloc.solving.solve import check_limits, guarded, options_of, prepared

@@ -8,15 +8,15 @@ import numpy as np
 
 from conicloc.analysis.evaluation.fixed_design import Given, positions
 from conicloc.common.arrays import Floats, Ints
-from conicloc.data.table import Table
+from conicloc.data.tables.table import Table
 from conicloc.formulations.applications.expansion.model import Expansion, rollout
 from conicloc.formulations.applications.fulfillment.model import Fulfillment
 from conicloc.formulations.applications.sharing import Stocked
 from conicloc.formulations.applications.transshipment.model import Transshipment
 from conicloc.formulations.applications.trauma.model import Trauma
 from conicloc.formulations.base.design import Design
+from conicloc.methods.registry import method_of
 from conicloc.methods.search import Search
-from conicloc.methods.special import method_of
 from conicloc.result import StopReason
 from conicloc.solving.solve import guarded
 
@@ -66,7 +66,7 @@ def _expansion(search: Search, given: Given) -> Completed:
 
 
 def _sharing(search: Search, given: Given) -> Completed:
-    from conicloc.methods.benders.scenarios import with_flows
+    from conicloc.methods.applications.benders.scenarios import with_flows
 
     model: Any = search.model
     if (design := _lanes(search, given)) is None:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Bools, Ints
-from conicloc.data import headers
 from conicloc.data.settings import quoted
-from conicloc.data.table import Table
+from conicloc.data.tables import headers
+from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
 from conicloc.reading.sources import Sources
 from conicloc.result import Result

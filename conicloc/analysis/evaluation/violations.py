@@ -3,7 +3,7 @@
 import numpy as np
 
 from conicloc.common.arrays import Bools, Ints
-from conicloc.data.lanes import Lanes
+from conicloc.data.geography.lanes import Lanes
 from conicloc.data.study import Study
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.design import Design

@@ -32,7 +32,7 @@ def command(
     from conicloc.bench.batch import run_batch
     from conicloc.bench.grid import read_grid
     from conicloc.bench.summary import Summary
-    from conicloc.output.folder import prepare, write_summary
+    from conicloc.output.files.folder import prepare, write_summary
     from conicloc.output.terminal import say, show_table
     from conicloc.result import FORMAT
 

@@ -21,7 +21,7 @@ def command(
 ) -> None:
     """Set the cone, polymatroid, Lagrangian and column-generation bounds beside the optimum."""
     from conicloc.analysis.bounds import bounds
-    from conicloc.output.folder import prepare
+    from conicloc.output.files.folder import prepare
     from conicloc.output.terminal import say
 
     if out is not None:

@@ -15,7 +15,7 @@ def command(study: Any, as_json: Json = False) -> None:
     from conicloc.common.text import label, shown
     from conicloc.data.study import Study
     from conicloc.formulations.catalog import model_of
-    from conicloc.output.overview import lane_totals, overview
+    from conicloc.output.summary.overview import lane_totals, overview
     from conicloc.output.terminal import say, show_table
 
     tables, notes, fault = overview(study), list(study.notices), None

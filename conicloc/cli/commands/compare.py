@@ -33,7 +33,7 @@ def command(
 ) -> None:
     """Solve one study by several methods, each under the same limits, and check that they agree."""
     from conicloc.analysis.comparison import compare
-    from conicloc.output.folder import prepare, write_summary
+    from conicloc.output.files.folder import prepare, write_summary
     from conicloc.output.terminal import say, show_table
     from conicloc.result import FORMAT
 

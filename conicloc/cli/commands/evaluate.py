@@ -26,7 +26,7 @@ def command(
 ) -> None:
     """Cost a given design, or given open sites, and list what it violates."""
     from conicloc.analysis.evaluation import evaluate
-    from conicloc.output.folder import prepare
+    from conicloc.output.files.folder import prepare
 
     inputs = inputs_of(study, design)
     if out is not None:

@@ -24,7 +24,7 @@ def command(
 ) -> None:
     """Find the designs that trade mean cost against CVaR."""
     from conicloc.analysis.uncertainty.frontier import frontier
-    from conicloc.output.folder import prepare
+    from conicloc.output.files.folder import prepare
 
     try:
         numbers = None if weights is None else [float(weight) for weight in weights.split(",")]

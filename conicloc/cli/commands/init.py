@@ -19,7 +19,7 @@ def command(
     force: Annotated[bool, Option("--force", help="Replace FILE if it exists.")] = False,
 ) -> None:
     """Write a commented study, or a workbook, from your own tables and the flags that you give."""
-    from conicloc.output.templates import write_template
+    from conicloc.output.files.templates import write_template
     from conicloc.output.terminal import say
 
     if out.exists() and not force:

@@ -33,7 +33,7 @@ def command(
     """Cost a design on fresh scenarios, with a confidence interval. Given none, solve the study first."""
     from conicloc.analysis.uncertainty.out_of_sample import out_of_sample
     from conicloc.common.text import label
-    from conicloc.output.folder import prepare
+    from conicloc.output.files.folder import prepare
 
     inputs = inputs_of(study, design, fresh)
     if out is not None:

@@ -13,7 +13,7 @@ def command(
     out: Out = None,
 ) -> None:
     """Show a saved result again, or with --out write its report, without solving."""
-    from conicloc.output.folder import write_report
+    from conicloc.output.files.folder import write_report
     from conicloc.output.terminal import say, show_result
     from conicloc.result import Result
 

@@ -52,7 +52,7 @@ def command(
         raise InputError("a CBF program has no sites to compare; leave --baseline out")
     inputs = inputs_of(study, baseline)
     if out is not None:
-        from conicloc.output.folder import prepare
+        from conicloc.output.files.folder import prepare
 
         prepare(out, inputs)
     with live_progress() as progress:

@@ -27,8 +27,8 @@ def command(
 ) -> None:
     """Ask what if: vary the number of sites or a parameter, or close each site in turn."""
     from conicloc.analysis.sweep import MOST_VALUES, sweep
-    from conicloc.output.folder import prepare
-    from conicloc.output.sweep_summary import SweepSummary
+    from conicloc.output.files.folder import prepare
+    from conicloc.output.summary.sweep_summary import SweepSummary
 
     if len(vary) > 1:
         raise InputError("--vary is given more than once; vary one thing, or run a grid with conicloc bench")

@@ -26,7 +26,7 @@ def command(
 ) -> None:
     """Find the value of the stochastic solution, and of perfect information."""
     from conicloc.analysis.uncertainty.value import value
-    from conicloc.output.folder import prepare
+    from conicloc.output.files.folder import prepare
 
     if out is not None:
         prepare(out, study.sources, "value")

@@ -11,7 +11,7 @@ from conicloc.data.orders import patterns
 from conicloc.data.orders.lines import Orders, orders_of
 from conicloc.data.parameters import PERIODS, Parameters
 from conicloc.data.settings import quoted
-from conicloc.data.table import Table
+from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
 
 KEYWORDS = {"correlation": ("estimate", "sample"), "commodities": ("products",)}

@@ -9,12 +9,12 @@ from unicodedata import normalize
 import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.data import headers, numerals
-from conicloc.data.columns import has_labels, is_frame, text_of
 from conicloc.data.orders import dates
-from conicloc.data.screening import screened
 from conicloc.data.settings import LARGEST, quoted
-from conicloc.data.table import BadRows, Table, bad_rows
+from conicloc.data.tables import headers, numerals
+from conicloc.data.tables.columns import has_labels, is_frame, text_of
+from conicloc.data.tables.screening import screened
+from conicloc.data.tables.table import BadRows, Table, bad_rows
 from conicloc.errors import InputError
 
 BLOCK = 250_000

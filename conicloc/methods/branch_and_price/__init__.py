@@ -18,13 +18,13 @@ from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.branch_and_price.columns import Columns
 from conicloc.methods.branch_and_price.master import Master
 from conicloc.methods.branch_and_price.pricer import Generator, Point
+from conicloc.methods.common.pool_costs import typical_cost
 from conicloc.methods.lagrangian import branching
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.branching import Child, fractionality
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.options import Options, Tuning
-from conicloc.methods.pool_costs import typical_cost
 from conicloc.methods.search import Search
 from conicloc.result import StopReason
 

@@ -9,8 +9,8 @@ from conicloc.formulations.base.design import Design
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.decomposition.splitting import ranges
 from conicloc.kernels.cells import cell_costs
+from conicloc.methods.common.pool_costs import loads
 from conicloc.methods.lagrangian.relaxation import Relaxation
-from conicloc.methods.pool_costs import loads
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from conicloc.errors import InputError, ProofError
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.model import Model
 from conicloc.formulations.base.program import Program
+from conicloc.methods.common.start import offer_start
 from conicloc.methods.options import Options
 from conicloc.methods.search import GAP_SHARE, NOISE, OVERSHOOT, Search, Stop
-from conicloc.methods.start import offer_start
 from conicloc.result import StopReason
 
 if TYPE_CHECKING:

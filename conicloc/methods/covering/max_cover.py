@@ -7,9 +7,9 @@ import numpy as np
 
 from conicloc.formulations.classical.max_cover import MaxCover
 from conicloc.methods import conic
-from conicloc.methods.best_first import best_first, cutoff
+from conicloc.methods.common.best_first import best_first, cutoff
+from conicloc.methods.common.start import offer_start
 from conicloc.methods.search import Search
-from conicloc.methods.start import offer_start
 from conicloc.result import StopReason
 
 # SCIP settles fewer covering lanes than this sooner than the kernels are loaded.

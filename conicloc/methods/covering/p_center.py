@@ -14,8 +14,8 @@ from conicloc.common.deadline import LP_PASSES, abandonable
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.classical.p_center import PCenter, Within
 from conicloc.methods import conic
+from conicloc.methods.common.start import offer_start
 from conicloc.methods.search import Search, Stop
-from conicloc.methods.start import offer_start
 from conicloc.result import StopReason
 
 # SCIP takes all of so few customers at once, and is done before the annealing would be loaded.

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from conicloc.common.arrays import Ints
-from conicloc.methods.best_first import cutoff
+from conicloc.methods.common.best_first import cutoff
 from conicloc.methods.covering.relaxation import Node, Relaxation
 
 # Rounds of steps at a node, and at one that seems to have nothing left to branch on.

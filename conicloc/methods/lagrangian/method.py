@@ -4,7 +4,7 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.methods.handover import hand_over
+from conicloc.methods.conic.handover import hand_over
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.lagrangian.tree import Tree
@@ -60,7 +60,7 @@ def solve_root(search: Search, options: Options) -> tuple[LagrangianSolver | Non
 
 def _share(search: Search, problem: Decomposition, open: Bools, site: Ints | None = None) -> None:
     """The local search moves whole customers only."""
-    from conicloc.methods.spatial.shares import offer_shares
+    from conicloc.methods.multiple_sourcing.spatial.shares import offer_shares
 
     if not search.closed:
         offer_shares(search, problem, open, site)

@@ -1,0 +1,1 @@
+"""Demand by scenario and commodity, and its correlation."""

@@ -1,0 +1,1 @@
+"""Distances, road networks and lanes."""

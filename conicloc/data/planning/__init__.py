@@ -1,0 +1,1 @@
+"""What planners add to a study: options, suppliers and rules."""

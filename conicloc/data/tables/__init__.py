@@ -1,0 +1,1 @@
+"""Users' tables: their columns, headers, numbers and ids."""

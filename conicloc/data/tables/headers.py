@@ -1,0 +1,247 @@
+"""The columns that each table may have, and the other names that people give them."""
+
+import re
+import unicodedata
+from collections.abc import Container, Iterator, Mapping, Sequence
+from itertools import chain
+
+from conicloc.data.settings import quoted
+from conicloc.data.tables.numerals import is_number
+from conicloc.errors import InputError, intended
+
+Fields = Mapping[str, tuple[str, ...]]
+
+_CUSTOMER = ("customer_id", "customer", "retailer", "store_id", "store", "client")
+_SITE = ("site_id", "site", "facility_id", "facility", "warehouse", "depot", "dc")
+_DEMAND: Fields = {
+    "demand": ("mean", "mu", "mean_demand", "demand_mean", "average_demand", "avg_demand"),
+    "variance": ("var", "demand_variance", "variance_of_demand"),
+    "sd": (
+        *("std", "stdev", "std_dev", "sigma", "standard_deviation"),
+        *("demand_sd", "demand_std", "demand_std_dev", "sd_demand", "std_demand"),
+    ),
+}
+SITE_COSTS: Fields = {
+    "fixed_cost": ("fixed", "fixed_costs", "opening_cost", "facility_cost"),
+    "capacity": ("cap", "storage_capacity"),
+    "order_cost": ("ordering_cost",),
+    "shipment_cost": (),
+    "inbound_cost": (),
+    "holding_cost": ("holding",),
+    "lead_time": (),
+    "lead_time_sd": ("lead_time_std",),
+    "min_throughput": ("minimum_throughput",),
+    "max_throughput": ("maximum_throughput",),
+    "handling_cost": (),
+    "closing_cost": ("closure_cost",),
+    "congestion_cost": (),
+    "congestion_threshold": (),
+}
+CUSTOMER_COSTS: Fields = {"unserved_cost": (), "shortage_penalty": ()}
+_ID = ("code", "key", "index", "identifier")
+PLACE: Fields = {
+    "id": _ID,
+    "name": ("city", "town", "place", "location", "label"),
+    "latitude": ("lat",),
+    "longitude": ("lon", "lng", "long"),
+    "x": ("x_coordinate", "x_coord", "easting"),
+    "y": ("y_coordinate", "y_coord", "northing"),
+}
+_ANY_PLACE: Fields = {
+    **PLACE,
+    "node": ("node_id",),
+    **_DEMAND,
+    **SITE_COSTS,
+    "status": (),
+    **CUSTOMER_COSTS,
+    "current_site": ("current_warehouse", "current_depot", "current_dc", "current_facility"),
+}
+CUSTOMERS: Fields = {**_ANY_PLACE, "id": (*_CUSTOMER, *_SITE, *_ID)}
+SITES: Fields = {**_ANY_PLACE, "id": (*_SITE, *_CUSTOMER, *_ID)}
+_FROM, _TO = (
+    ("source", "origin", "tail", "init_node", "u"),
+    ("target", "destination", "head", "term_node", "v"),
+)
+LANES: Fields = {
+    "customer": (*_CUSTOMER, "to", *_TO),
+    "site": (*_SITE, "from", *_FROM),
+    "distance": ("dist", "length", "km", "miles", "distance_km", "distance_mi", "cost", "unit_cost"),
+}
+LINKS: Fields = {
+    "from": ("from_node", *_FROM),
+    "to": ("to_node", *_TO),
+    "length": ("distance", "dist", "weight", "km", "miles", "length_km", "cost"),
+    "oneway": ("directed",),
+}
+SCENARIOS: Fields = {
+    "scenario": ("scenario_id",),
+    "customer": _CUSTOMER,
+    **_DEMAND,
+    "probability": ("prob",),
+    "adoption_rate": (),
+}
+COMMODITIES: Fields = {
+    "commodity": ("commodity_id", "product", "sku", "item"),
+    "customer": _CUSTOMER,
+    **_DEMAND,
+    **{name: SITE_COSTS[name] for name in ("holding_cost", "order_cost")},
+}
+OPTIONS: Fields = {"id": ("option_id", "option", "name"), "site": _SITE, "added_cost": (), **SITE_COSTS}
+_SUPPLIER = ("supplier_id", "supplier", "vendor", "plant")
+SUPPLIERS: Fields = {
+    **PLACE,
+    "id": (*_SUPPLIER, *_ID),
+    "node": ("node_id",),
+    "unit_cost": ("unit_price",),
+    "lead_time": (),
+    "max_supply": ("capacity",),
+    "commodity": COMMODITIES["commodity"],
+}
+SUPPLY_LANES: Fields = {
+    "site": (*_SITE, "to"),
+    "supplier": (*_SUPPLIER, "from"),
+    "distance": LANES["distance"],
+}
+RULES: Fields = dict.fromkeys(("rule", "name", "customers", "sites", "within", "share", "min", "max"), ())
+ORDERS: Fields = {
+    "date": (
+        "order_date",
+        "day",
+        "timestamp",
+        "datetime",
+        "invoice_date",
+        "ship_date",
+        "week",
+        "month",
+        "period",
+    ),
+    "customer": (*_CUSTOMER, "customer_code", "customer_no", "ship_to", "customer_name"),
+    "quantity": ("qty", "order_quantity", "order_qty", "quantity_ordered", "units", "demand"),
+    "product": ("product_id", "commodity", "sku", "item"),
+    **{name: _ANY_PLACE[name] for name in ("latitude", "longitude", "x", "y", "node", "current_site")},
+    "fixed_cost": SITE_COSTS["fixed_cost"],
+}
+TABLES = (
+    ORDERS,
+    CUSTOMERS,
+    SITES,
+    LANES,
+    LINKS,
+    SCENARIOS,
+    COMMODITIES,
+    OPTIONS,
+    SUPPLIERS,
+    SUPPLY_LANES,
+    RULES,
+)
+FIELDS = tuple(dict.fromkeys(chain(*TABLES)))
+TEXT = frozenset(
+    {"id", "name", "node", "status", "customer", "site", "scenario", "commodity", "from", "to"}
+    | {"current_site", "supplier", "rule", "customers", "sites", "date", "product"}
+)
+"""The fields that hold no quantity."""
+
+_REMARK = re.compile(r"\([^()]*\)|\[[^][]*\]")
+_PUNCTUATION = re.compile(r"[\W_]")
+_BRACKET = re.compile(r"[][()]")
+_LISTED = 12
+_LONGEST_NAME = 40
+
+
+def key(header: str) -> str:
+    """A header without its case, spacing, punctuation or bracketed unit."""
+    if not header.isascii():
+        header = unicodedata.normalize("NFKC", header)
+    return _PUNCTUATION.sub("", _REMARK.sub("", header)).casefold()
+
+
+KNOWN = frozenset(key(name) for fields in TABLES for field in fields for name in (field, *fields[field]))
+
+
+def match(headers: Sequence[str], fields: Fields, chosen: Mapping[str, str], source: str) -> dict[str, int]:
+    """The position of each field that the headers hold. `chosen` names a field's header outright."""
+    options = {field: find(headers, header) for field, header in chosen.items() if field in fields and header}
+    taken = {column for columns in options.values() for column in columns}
+    free: dict[str, list[int]] = {}
+    for column, header in enumerate(headers):
+        # In "Demand (sd)" the brackets hold no unit.
+        whole = key(_BRACKET.sub("", header))
+        if column not in taken:
+            free.setdefault(whole if whole in KNOWN else key(header), []).append(column)
+    found = {}
+    for field, synonyms in fields.items():
+        names = dict.fromkeys(name.replace("_", "") for name in (field, *synonyms))
+        groups = [free[name] for name in names if name in free]
+        # Labels are listed best first. Between two quantities there is no safe choice.
+        rivals = options.get(field) or sorted(chain(*(groups[:1] if field in TEXT else groups)))
+        if len(rivals) > 1:
+            first, second = (headers[column] for column in rivals[:2])
+            way_out = "rename one" if first == second else f"choose with {_flag(field, first)}"
+            raise InputError(
+                f"{source}: the columns {quoted(first)} and {quoted(second)} could both be {field}; {way_out}"
+            )
+        if rivals:
+            found[field] = rivals[0]
+    return found
+
+
+def find(headers: Sequence[str], wanted: str) -> list[int]:
+    """The columns that a user means by a name: as spelled, or else in any case and spacing."""
+    exact = [column for column, header in enumerate(headers) if header == wanted]
+    return exact or [column for column, header in enumerate(headers) if key(header) == key(wanted) != ""]
+
+
+def doubts(
+    fields: Fields, titles: Mapping[str, str], ignored: Sequence[str], chosen: Container[str]
+) -> Iterator[str]:
+    """Notices on quantities that may have been overlooked, or may be in another unit."""
+    for field, synonyms in fields.items():
+        if field in titles:
+            title = titles[field]
+            if (
+                field not in TEXT
+                and field not in chosen
+                and key(_BRACKET.sub("", title)) not in KNOWN | {key(title)}
+            ):
+                yield f"{quoted(title)} is read as {field}, with no change of unit"
+        elif field not in TEXT or field in ("status", "current_site"):
+            for header in ignored:
+                if _resembles(header, field, *synonyms):
+                    yield f"{quoted(header)} is not read; if it is {field}, add {_flag(field, header)}"
+
+
+def missing(field: str, ignored: Sequence[str]) -> str:
+    """The way out for a table that lacks a column."""
+    if likely := [header for header in ignored if _resembles(header, field)]:
+        return f"{' or '.join(map(quoted, likely))} could be it: choose with {_flag(field, likely[0])}"
+    if ignored:
+        return (
+            f"add one, or use --column {field}=HEADER with one of {', '.join(map(quoted, ignored[:_LISTED]))}"
+        )
+    return "add one"
+
+
+def unrecognised(headers: Sequence[str], fields: Fields) -> str:
+    """What is wrong with a table of which no column is known."""
+    if all(is_number(word) for header in headers for word in header.split()):
+        return "has no header row; add one or, for a benchmark file, give its --format"
+    field = "demand" if "demand" in fields else next(iter(fields))
+    return f"has no {field} column; {missing(field, headers)}"
+
+
+def misspelt(header: str, fields: Fields) -> bool:
+    """Whether a header is a slip of the pen away from a field."""
+    return any(_similar(header, field) for field in fields)
+
+
+def _similar(header: str, field: str) -> bool:
+    return len(field) > 3 and intended(header[:_LONGEST_NAME], [field]) is not None
+
+
+def _resembles(header: str, field: str, *synonyms: str) -> bool:
+    names = [name for name in map(key, (field, *synonyms)) if len(name) > 4]
+    return _similar(_REMARK.sub("", header), field) or any(name in key(header) for name in names)
+
+
+def _flag(field: str, header: str) -> str:
+    return f"--column {quoted(f'{field}={header}')}"

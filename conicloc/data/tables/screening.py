@@ -1,0 +1,50 @@
+"""All of a table's bad rows at once, and one way to leave them out."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from conicloc.data.tables.table import BadRows, Table
+from conicloc.errors import InputError
+
+Checked = TypeVar("Checked")
+_SPELT_OUT = 12
+"""The most row numbers that a suggested flag holds."""
+
+
+def screened(table: Table, check: Callable[[Table], Checked]) -> Checked:
+    """What `check` makes of the table. Each time it refuses some rows, it is run again without them.
+
+    A lenient table loses its bad rows, with a notice. Any other is refused, with a line for each fault.
+    """
+    rest, faults = table, []
+    numbers: list[int] = []
+    while True:
+        try:
+            checked = check(rest)
+        except BadRows as fault:
+            faults.append(str(fault))
+            numbers += map(rest.number, fault.rows)
+            if len(fault.rows) == len(rest):
+                raise InputError("\n".join(faults)) from None
+            rest = rest.only(np.setdiff1d(np.arange(len(rest)), fault.rows))
+            if table.lenient:
+                rest = replace(rest, notices=(*rest.notices, f"left out: {fault}"))
+            continue
+        except InputError:
+            if table.lenient or not faults:
+                raise
+        else:
+            if table.lenient or not faults:
+                return checked
+        raise InputError("\n".join(faults) + _way_out(table, sorted(numbers), len(faults))) from None
+
+
+def _way_out(table: Table, numbers: list[int], faults: int) -> str:
+    if not table.filed:
+        return ""
+    rows = "the row" if len(numbers) == 1 else f"all {len(numbers):,} rows"
+    which = ",".join(map(str, numbers)) if table.skippable and len(numbers) <= _SPELT_OUT else "bad"
+    return (", or" if faults == 1 else "\nmend them, or") + f" leave {rows} out with --skip-rows {which}"

@@ -1,0 +1,198 @@
+"""From what the parts add to each site's subproblem, to a `Decomposition`."""
+
+from math import inf
+
+import numpy as np
+
+from conicloc.common.arrays import Floats, Ints
+from conicloc.common.deadline import abandonable, checkpoint
+from conicloc.common.lazy import sparse
+from conicloc.data.geography.lanes import Lanes, alike, require_room, site_blocks
+from conicloc.formulations.base.instance import Instance
+from conicloc.formulations.decomposition import LIMITS, STOCK, Decomposition, merge_roots
+from conicloc.formulations.risk import Weighting
+
+
+class Terms:
+    """A site's subproblem, as the parts build it up."""
+
+    def __init__(self, instance: Instance) -> None:
+        (scenarios, commodities, _), count = instance.demand.shape, len(instance.facilities)
+        self.instance, self.constant, self.weighting = instance, 0.0, Weighting.total(1)
+        self.fixed = np.zeros(count)
+        self.per_unit = np.zeros((count, commodities))
+        """Money a unit, on top of transport."""
+        self.unserved: Floats | None = None
+        """What each customer pays a unit at the last facility."""
+        self.per_scenario = np.zeros(scenarios)
+        self.variance = instance.by_item(instance.variance)
+        """Items × a pool's commodities: the part of the variance that adds up."""
+        self.factors: Floats | None = None
+        """The same × factors: the loadings, whose sum's square is the rest of the variance."""
+        self.hedged = False
+        """Whether a customer may lower a site's variance."""
+        self.cycle = self.safety = np.zeros((commodities, count))
+        """The costs of √D and of √V."""
+        self.congestion = self.threshold = np.zeros((commodities, count))
+        self.roots: list[tuple[Floats, Floats]] = []
+        """Further roots: each item's weight, and each pool's scale."""
+        self.limits = np.zeros(count, LIMITS)
+        self.limits["capacity"] = self.limits["most"] = inf
+        self.min_sites = 0
+
+
+def split(terms: Terms, min_sites: int, max_sites: int) -> Decomposition:
+    """The decomposition over all lanes, as yet without rows."""
+    instance, limits = terms.instance, terms.limits
+    facilities, rates, unserved = instance.facilities, instance.rates, terms.unserved is not None
+    blocks, demand = len(instance.demand) * instance.goods, instance.by_item(instance.demand)
+    limited = min(limits["capacity"].min(), limits["most"].min()) < inf or limits["least"].any()
+    convex = terms.factors is not None or rates.spread.any()
+    stocked = bool(limited or convex or terms.congestion.any())
+
+    weights = np.column_stack([demand, terms.variance, *(weight for weight, _ in terms.roots)])
+    costs = [instance.by_pool(terms.cycle), instance.by_pool(terms.safety)]
+    scales = np.column_stack([*costs, *(scale for _, scale in terms.roots)])
+    used, count = np.count_nonzero(scales, axis=0) > 0, demand.shape[1]
+    used[:count] |= stocked
+    used[count : 2 * count] |= stocked and rates.safety.any()
+    weight, mix = _merged(weights * used, blocks, at_least=int(stocked))
+    scale = np.einsum("jbt,but->jbu", scales.reshape(len(facilities), blocks, -1), np.sqrt(mix))
+
+    stocks = None
+    if stocked:
+        stocks = np.zeros((len(facilities) * blocks, count), STOCK)
+        for name in ("ordering", "holding", "lead_time", "safety", "spread"):
+            stocks[name] = instance.by_pool(getattr(rates, name))
+        for name in ("congestion", "threshold"):
+            stocks[name] = instance.by_pool(getattr(terms, name))
+        for name, own in (("demand", mix[:, :, :count]), ("variance", mix[:, :, count : 2 * count])):
+            stocks[f"{name}_root"] = np.tile(own.argmax(axis=1), (len(facilities), 1))
+            stocks[f"{name}_unit"] = np.tile(own.max(axis=1), (len(facilities), 1))
+    if terms.factors is not None:
+        weight = np.column_stack([weight, terms.factors.reshape(len(weight), -1)])
+
+    start, site, cost = _lanes(terms)
+    homes = unserved or len(facilities) > len(instance.study.sites)
+    problem = Decomposition(
+        fixed=terms.fixed,
+        status=facilities.status,
+        min_sites=max(min_sites, terms.min_sites) + unserved,
+        max_sites=max_sites + unserved,
+        start=start,
+        site=site,
+        cost=cost,
+        weight=weight,
+        scale=scale.reshape(len(facilities) * blocks, mix.shape[1]),
+        weighting=terms.weighting.shifted(terms.per_scenario),
+        levels=len(instance.chance),
+        goods=instance.goods,
+        stocks=stocks,
+        limits=limits if stocked else None,
+        knapsack=stocked
+        and not (convex or terms.roots)
+        and instance.demand.shape[1] * len(instance.chance) == 1,
+        signed=np.ones(len(weight), bool) if terms.hedged or limits["least"].any() else None,
+        home=facilities.site if homes else None,
+        required=np.append(instance.study.sites.status, 1)[facilities.site] > 0 if homes else None,
+        unserved=unserved,
+        divisible=instance.divisible,
+        constant=terms.constant,
+    )
+    return problem.restrict() if (problem.status < 0).any() else problem
+
+
+def _merged(weights: Floats, blocks: int, at_least: int) -> tuple[Floats, Floats]:
+    """`merge_roots` in each block, padded to one width: items × roots, and blocks × roots × weights."""
+    merged = [merge_roots(block) for block in weights.reshape(blocks, -1, weights.shape[1])]
+    roots = max(at_least, *(len(mix) for _, mix in merged))
+    columns, mixes = (
+        np.zeros((blocks, len(weights) // blocks, roots)),
+        np.zeros((blocks, roots, weights.shape[1])),
+    )
+    for b, (own, mix) in enumerate(merged):
+        columns[b, :, : len(mix)], mixes[b, : len(mix)] = own, mix
+    return columns.reshape(len(weights), roots), mixes
+
+
+def _lanes(terms: Terms) -> tuple[Ints, Ints, Floats]:
+    """Every item's lanes, cheapest first."""
+    instance, given = terms.instance, terms.instance.study.parameters
+    scenarios, _, customers = instance.demand.shape
+    demand = instance.demand.reshape(scenarios, instance.goods, -1, customers)
+    per_unit = terms.per_unit.T.reshape(instance.goods, demand.shape[2], -1)
+    ways = len(instance.facilities) / len(instance.study.sites)
+    require_room(int(ways * max(map(len, instance.lanes))), scenarios * instance.goods * len(instance.chance))
+    # Blocks with the same costs per unit are sorted once.
+    known: dict[tuple[Lanes, bytes], tuple[Ints, Ints, Floats]] = {}
+    counts, sites, costs = [], [], []
+    for s, good in np.ndindex(scenarios, instance.goods):
+        total, own, mix = demand[s, good].sum(axis=0), per_unit[good], np.ones((customers, 1))
+        if (own != own[0]).any():
+            mix = np.where(total > 0, demand[s, good] / np.where(total > 0, total, 1), 1 / len(own)).T
+        key = instance.lanes[s], own.tobytes() + mix.tobytes()
+        if key not in known:
+            known[key] = _cheapest_first(terms, instance.lanes[s], mix, own[: mix.shape[1]])
+        count, site, unit = known[key]
+        checkpoint(len(site) * scenarios * instance.goods)
+        rate = given.periods_per_year * np.outer(total, instance.chance).ravel()
+        if (levels := len(instance.chance)) > 1:
+            count = count.repeat(levels)
+            lanes = ranges((known[key][0].cumsum() - known[key][0]).repeat(levels), count)
+            site, unit = site[lanes], unit[lanes]
+        counts.append(count)
+        sites.append(site)
+        costs.append(_scaled(unit if scenarios * instance.goods == 1 else unit.copy(), rate, count))
+    start = np.concatenate([[0], *counts]).cumsum()
+    if len(sites) == 1:
+        return start, sites[0], costs[0]
+    return abandonable(start[-1], lambda: (start, np.concatenate(sites), np.concatenate(costs)))
+
+
+def _scaled(unit: Floats, rate: Floats, count: Ints) -> Floats:
+    """Each item's lanes times its rate, in place."""
+    if (count == count[0]).all():
+        unit.reshape(len(count), count[0])[:] *= rate[:, None]
+    else:
+        unit *= rate.repeat(count)
+    return unit
+
+
+def ranges(first: Ints, count: Ints) -> Ints:
+    """first[k], first[k] + 1, …, with count[k] numbers, for every k."""
+    joined: Ints = np.arange(count.sum()) + (first - count.cumsum() + count).repeat(count)
+    return joined
+
+
+def _cheapest_first(terms: Terms, lanes: Lanes, mix: Floats, per_unit: Floats) -> tuple[Ints, Ints, Floats]:
+    """Each customer's number of lanes, and their facilities and costs per unit: βd + mix @ per_unit."""
+    study, home = terms.instance.study, terms.instance.facilities.site
+    customers, sites, weight = len(study.customers), len(study.sites), study.parameters.transport_weight
+    if len(lanes) == customers * sites and terms.unserved is None:
+        distance = lanes.distance.reshape(sites, customers)
+        site, cost = np.empty((customers, len(home)), dtype=np.int32), np.empty((customers, len(home)))
+        # Larger blocks than usual, as each gathers from every site's row.
+        for some in site_blocks(customers, len(home) // 16):
+            near = distance[:, some] if len(home) == sites else distance[home, some]
+            unit = np.multiply(near.T, weight, order="C")
+            unit += per_unit if len(per_unit) == 1 else mix[some] @ per_unit
+            site[some] = order = np.argsort(unit, axis=1)
+            cost[some] = np.take_along_axis(unit, order, axis=1)
+        return np.full(customers, len(home)), site.ravel(), cost.ravel()
+    matrix = sparse.csr_array((lanes.distance, lanes.customer, lanes.start), shape=(sites, customers))
+    matrix = matrix if len(home) == sites else matrix[home[home < sites]]
+    if terms.unserved is not None:
+        may = np.flatnonzero(np.isfinite(terms.unserved))
+        last = sparse.csr_array((np.zeros(len(may)), may, [0, len(may)]), shape=(1, customers))
+        matrix = sparse.vstack([matrix, last], format="csr")
+    by_customer = abandonable(len(lanes), matrix.tocsc)
+    start, site, cost = by_customer.indptr, by_customer.indices.astype(np.int32, copy=False), by_customer.data
+    for size, own in alike(np.diff(start)):
+        rows = start[own, None] + np.arange(size)
+        listed = site[rows]
+        unit = weight * cost[rows] + np.einsum("ik,kij->ij", mix[own], per_unit[:, listed])
+        if terms.unserved is not None:
+            unit = np.where(listed == len(home) - 1, terms.unserved[own, None], unit)
+        order = np.argsort(unit, axis=1)
+        site[rows], cost[rows] = np.take_along_axis(listed, order, 1), np.take_along_axis(unit, order, 1)
+    return np.diff(start).astype(np.int64), site, cost

@@ -1,0 +1,32 @@
+"""One call of every kernel, which compiles it or loads it from the cache."""
+
+import numpy as np
+
+from conicloc.formulations.decomposition import Decomposition
+from conicloc.formulations.risk import Weighting
+from conicloc.kernels.ascent import advance, hints
+from conicloc.kernels.cells import cell_costs
+from conicloc.kernels.cover import reversals
+from conicloc.kernels.dual import Dual
+from conicloc.kernels.fixing import keep_lanes
+from conicloc.kernels.local_search import improve
+from conicloc.kernels.moves import Plan
+from conicloc.kernels.packed import Core, Packed
+from conicloc.kernels.sites import Scratch
+
+
+def run_every_kernel() -> None:
+    """Once each, on one item and one site."""
+    one, zero, table = np.ones(1), np.zeros(1, np.int64), np.ones((1, 1))
+    p = Packed.of(
+        Decomposition(one, zero + 1, 0, 1, np.arange(2), zero, one, table, table, Weighting.total(1))
+    )
+    core, scratch, dual = Core.of(p, one), Scratch.of(p), Dual.of(p)
+    plan = Plan.of(p)
+    plan.clear(one > 0)
+    improve(p, core, plan, zero, zero, zero, one.copy())
+    cell_costs(p, plan.pools, np.empty(0))
+    advance(p, core, scratch, dual, 0, 1, 0)
+    reversals(p, scratch, dual, one.copy())
+    hints(p, core, dual, zero.copy(), one.copy())
+    keep_lanes(p, core, scratch, dual, one, (0, 1), False, table.copy(), one > 0)

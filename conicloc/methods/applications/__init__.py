@@ -1,0 +1,1 @@
+"""Methods for the models that are not made of parts."""

@@ -1,0 +1,1 @@
+"""Large studies: candidate lists, a working set of sites, and regions."""

@@ -1,0 +1,179 @@
+"""A study on each customer's nearest lanes, with a bound that holds for every pair.
+
+A customer that takes none of its listed lanes pays the least that any other lane could cost, its *horizon*,
+and adds to no site's stock. That is a relaxation, and the part `Unserved` already states it. A design that
+keeps to the lists costs the same in both models. Where prices reach the horizon, the lists grow.
+"""
+
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from math import inf
+
+import numpy as np
+
+from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.data.geography.lanes import lane_limit
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.design import Design
+from conicloc.methods.options import Options
+from conicloc.methods.search import Search, Stop
+from conicloc.result import StopReason
+
+Method = Callable[[Search, Options], StopReason]
+
+FIRST_LANES = 16
+# Fewer lanes than this are not worth a collection of garbage.
+_HEAVY = 100_000
+# A list should be long enough that its price stays below this share of the way to the horizon.
+NEAR, _AT = 0.75, 0.98
+# The ascent is begun anew on longer lists if this share of the prices is at the horizon.
+_CROWD = 0.01
+# The first step of an ascent from prices that had settled, and of which few have to move.
+_RESUMING = 0.01
+
+
+class _TooShort(Exception):
+    """The lists, not the search, keep the gap open."""
+
+
+@dataclass
+class Lists:
+    """Runs a method on ever longer lists."""
+
+    search: Search
+    model: Composite
+    options: Options
+    seconds_a_lane: float
+    """About how long a lane takes to prepare."""
+
+    @property
+    def room(self) -> float:
+        """The pairs that memory would hold as plain lanes. A listed one takes twice as much."""
+        return lane_limit() * len(self.model.study.sites) / len(self.model.instance.facilities)
+
+    def solve(
+        self, method: Method, count: Ints, most: float, among: Ints, others: float
+    ) -> StopReason | None:
+        """Begin with lists this long. None if they outgrow `most` lanes, or memory. See also `Listed`."""
+        search, count = self.search, np.minimum(np.maximum(count, FIRST_LANES), len(among))
+        options = self.options
+        while count.sum() <= min(most, self.room / 2):
+            if search.design and search.remaining <= self.seconds_a_lane * count.sum():
+                return "time_limit"
+            if count.sum() > _HEAVY:
+                # The last solver's objects refer to each other, and this round needs their memory.
+                gc.collect()
+            began, listed = (
+                search.seconds,
+                Listed(search, self.model, count, among, others, self.options.cores),
+            )
+            search.statistics["lanes_listed"] = int(count.sum())
+            with suppress(_TooShort):
+                reason = method(listed, options)
+                if search.closed or search.infeasible or not (listed.proves and listed.astray.any()):
+                    return reason
+            self.seconds_a_lane = (listed.ready - began) / count.sum()
+            count = np.minimum(count * np.where(listed.astray | listed.near(NEAR), 2, 1), len(among))
+            search.multipliers = None if listed.multipliers is None else listed.multipliers.copy()
+            if listed.settled:
+                options = replace(options, tuning=replace(options.tuning, step=_RESUMING))
+            del listed
+        return None
+
+
+class Listed(Search):
+    """The search of the relaxed model. It passes on its bounds, and its designs once they are made whole."""
+
+    def __init__(
+        self,
+        outer: Search,
+        model: Composite,
+        count: Ints,
+        among: Ints,
+        others: float,
+        threads: int = 1,
+    ) -> None:
+        """Only the sites `among` may open. `others` is a bound on the designs that open any other."""
+        study, given = model.study, model.study.parameters
+        self._others, self.proves = others, others > -inf
+        """Whether its bounds say anything of the study."""
+        status = np.full(len(study.sites), -1, np.int8)
+        status[among] = study.sites.status[among]
+        sites = study.sites.table.with_columns(status=status)
+        distances, length = study.distances.nearest(count, among, threads)
+        horizon = given.transport_weight * length + model.terms().per_unit.min()
+        self._cut_short = horizon < study.customers.unserved_cost
+        unserved = np.minimum(horizon, study.customers.unserved_cost)
+        customers = study.customers.table.with_columns(unserved_cost=unserved)
+        super().__init__(
+            type(model)(study.replace(customers=customers, sites=sites, distances=distances)), None, outer.gap
+        )
+        self._outer, self._rate = outer, given.periods_per_year * study.customers.demand
+        self.time_limit, self.statistics = outer.time_limit, outer.statistics
+        self.notes = outer.notes if self.proves else []
+        self.start = set(model.open_ids(outer.design)) if outer.design else outer.start
+        self.multipliers = outer.multipliers
+        self.astray = np.zeros(len(count), dtype=bool)
+        """The customers that the best design leaves at their horizon."""
+        self.ready = self.seconds
+        """When the first design came."""
+        self.settled = False
+        """Whether the ascent came to its end."""
+
+    @property
+    def seconds(self) -> float:
+        return self._outer.seconds
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        with self._outer.paused():
+            yield
+
+    def check(self) -> None:
+        if self._outer.closed:
+            raise Stop("completed")
+        super().check()
+
+    def prove(self, bound: float) -> None:
+        super().prove(min(bound, self._others))
+        self._outer.prove(self.bound)
+
+    def retract(self, bound: float) -> None:
+        super().retract(bound)
+        self._outer.retract(bound)
+
+    def offer(self, design: Design, ties: bool = False) -> bool:
+        first, feasible = self.design is None, super().offer(design, ties)
+        if self.design is design:
+            self.astray = self._cut_short.copy()
+            self.astray[design.customer] = False
+            if design.open.any() or not self.astray.any():
+                self._outer.offer(self._whole(design))
+            self.ready = self.seconds if first else self.ready
+        return feasible
+
+    def _whole(self, design: Design) -> Design:
+        """With each customer that is astray at the nearest open site."""
+        if not len(customer := np.flatnonzero(self.astray)):
+            return design
+        site = self._outer.model.study.distances.closest(customer, np.flatnonzero(design.open))
+        whole = Design.of(design.open, np.append(design.customer, customer), np.append(design.site, site))
+        return replace(whole, facility=design.facility)
+
+    def reach(self, multipliers: Floats, last: bool) -> None:
+        super().reach(multipliers, last)
+        self.settled = last
+        if (self.astray | self.near(_AT)).mean() > (0 if last and self.proves else _CROWD):
+            raise _TooShort
+
+    def near(self, share: float) -> Bools:
+        """The customers whose prices have come this far towards their horizon."""
+        problem = self.model.decomposition()
+        if self.multipliers is None or problem is None:
+            return self.astray
+        horizon = np.where(self._cut_short, self.model.study.customers.unserved_cost, 0) * self._rate
+        rise = self.multipliers - problem.cheapest
+        near: Bools = (rise > share * (horizon - problem.cheapest)) & self._cut_short & (self._rate > 0)
+        return near

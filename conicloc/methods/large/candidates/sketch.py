@@ -1,0 +1,64 @@
+"""A sample of a large study, solved roughly, for a first design and for prices to start from."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from conicloc.common.arrays import Ints
+from conicloc.data.study import Study
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.design import Design
+from conicloc.methods.large.candidates.lists import NEAR
+from conicloc.methods.options import Options
+from conicloc.methods.search import Search, Stop
+
+# The sketch's customers and sites, and the gap or the iterations at which it ends.
+SAMPLE, _ROUGH, _ITERATIONS = (2000, 3500), 0.003, 400
+
+
+def solve_sample(search: Search, model: Composite, options: Options) -> tuple[Ints, float]:
+    """Solve a sample of the places that pools all the demand, for a design and for prices to start from.
+
+    Returns the lengths of the lists that those prices reach, and about how long a lane takes to prepare.
+    """
+    from scipy.spatial import KDTree
+
+    from conicloc.methods.large.candidates.alike import ascend
+
+    study, random = model.study, np.random.default_rng(0)
+    customers, sites, no_guess = study.customers, study.sites, (np.zeros(len(study.customers), np.int64), 0.0)
+    seeds = np.sort(random.permutation(len(customers))[: SAMPLE[0]])
+    free = np.flatnonzero(sites.status == 0)
+    rows = np.union1d(random.permutation(free)[: SAMPLE[1]], np.flatnonzero(sites.status > 0))
+    if not len(rows) or model.min_sites > len(rows) / 4 or study.options is not None:
+        return no_guess
+    assert customers.coordinates is not None
+    seed = KDTree(customers.coordinates[seeds]).query(customers.coordinates)[1]
+    demand, variance = (np.bincount(seed, own, len(seeds)) for own in (customers.demand, customers.variance))
+    pooled = customers.table.only(seeds).with_columns(
+        demand=demand, variance=variance, sd=None, current_site=None
+    )
+    # Without the tables that the model leaves unused, which may name places outside the sample.
+    sample = type(model)(
+        Study(pooled, sites.table.only(rows), model=study.model, parameters=study.parameters)
+    )
+    rough = Search(sample, search.remaining / 2, _ROUGH)
+    with suppress(Stop):
+        ascend(rough, replace(options, tuning=replace(options.tuning, iterations=_ITERATIONS)))
+    if rough.design is None:
+        return no_guess
+    open = np.isin(np.arange(len(sites)), rows[rough.design.open])
+    everyone, site = np.arange(len(customers)), np.full(len(seeds), -1)
+    # To follow the seeds keeps within the sites' limits. To go to the nearest site is cheaper, where it fits.
+    site[rough.design.customer] = rows[rough.design.site]
+    served = site[seed] >= 0
+    search.offer(Design.of(open, everyone[served], site[seed][served]))
+    if open.any():
+        search.offer(Design.of(open, everyone, study.distances.closest(everyone, np.flatnonzero(open))))
+    if (prices := rough.multipliers) is None or (problem := sample.decomposition()) is None:
+        return no_guess
+    search.multipliers = (prices / np.where(demand > 0, demand, 1))[seed] * customers.demand
+    within = np.bincount(problem.item, problem.cost * NEAR < prices[problem.item])
+    count = np.ceil((within + 1) * len(sites) / len(rows)).astype(np.int64)
+    return count[seed], 2 * rough.seconds / len(problem.site)

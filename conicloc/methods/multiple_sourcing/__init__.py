@@ -1,0 +1,1 @@
+"""Methods for demand that may be split among sites."""

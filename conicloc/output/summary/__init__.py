@@ -1,0 +1,1 @@
+"""Results and studies in words and tables, for every kind of output."""
