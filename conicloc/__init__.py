@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from conicloc.common.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from conicloc.errors import InputError as InputError
     from conicloc.result import Result as Result

@@ -2,14 +2,15 @@
 
 import re
 import shutil
-from importlib.metadata import version as installed_version
 from pathlib import Path
+
+import conicloc
 
 ROOT = Path(__file__).resolve().parent.parent
 
 project = "conicloc"
 author = "The conicloc developers"
-release = installed_version(project)
+release = conicloc.__version__
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 html_theme = "furo"

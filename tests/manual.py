@@ -1,5 +1,6 @@
 """Following a page of the manual as a reader would."""
 
+import json
 import re
 import shlex
 from pathlib import Path
@@ -17,8 +18,17 @@ def pages(root=ROOT):
     return ["README.md", *sorted(path.relative_to(root).as_posix() for path in root.glob("docs/**/*.md"))]
 
 
+def notebooks(root=ROOT):
+    return sorted(path.relative_to(root).as_posix() for path in root.glob("notebooks/*.ipynb"))
+
+
 def text_of(page):
-    return (ROOT / page).read_text(encoding="utf-8")
+    """A file's text; of a notebook, its code as Markdown."""
+    text = (ROOT / page).read_text(encoding="utf-8")
+    if not str(page).endswith(".ipynb"):
+        return text
+    cells = (cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code")
+    return "".join(f"```python\n{''.join(cell['source'])}\n```\n\n" for cell in cells)
 
 
 def api_names(text):

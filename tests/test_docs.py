@@ -3,7 +3,6 @@
 import inspect
 import pkgutil
 import re
-import tomllib
 
 import pytest
 
@@ -80,5 +79,4 @@ def test_the_papers_lead_to_code_that_exists():
 
 
 def test_the_citation_has_the_current_version():
-    version = tomllib.loads(text_of("pyproject.toml"))["project"]["version"]
-    assert f"\nversion: {version}\n" in text_of("CITATION.cff")
+    assert f"\nversion: {conicloc.__version__}\n" in text_of("CITATION.cff")

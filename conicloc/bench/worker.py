@@ -16,12 +16,13 @@ from typing import Any, BinaryIO
 import psutil
 
 from conicloc.bench.processes import failure
+from conicloc.common.version import __version__
 from conicloc.formulations.catalog import model_of
 from conicloc.result import Result, Row
 from conicloc.solving.preloading import warm_up_for
 from conicloc.solving.solve import solve
 
-_PACKAGES = ("conicloc", "pyscipopt", "cvxpy", "numba", "numpy")
+_PACKAGES = ("pyscipopt", "cvxpy", "numba", "numpy")
 # A batch that was killed cannot close the processes that it started on a cluster.
 _IDLE_SECONDS = 300
 _LONGEST_CELL = 30_000
@@ -88,6 +89,7 @@ def _machine() -> Row:
 
     scip = pyscipopt.Model()
     return {
+        "conicloc": __version__,
         **{name: version(name) for name in _PACKAGES},
         "scip": f"{scip.getMajorVersion()}.{scip.getMinorVersion()}.{scip.getTechVersion()}",
         "python": platform.python_version(),

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from conicloc.cli import commands
 from conicloc.cli.numbers import with_plain_numbers
 from conicloc.cli.reporting import only_json
+from conicloc.common.version import __version__
 from conicloc.errors import InputError, intended, unknown
 
 BAD_INPUT = 2
@@ -76,9 +77,7 @@ def _program(name: str | None) -> Any:
 
 def _version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print("conicloc", version("conicloc"))
+        print("conicloc", __version__)
         raise typer.Exit
 
 

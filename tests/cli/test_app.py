@@ -1,15 +1,15 @@
 import pkgutil
-from importlib.metadata import version
 
 import pytest
 
+import conicloc
 from conicloc.cli import commands
 
 COMMANDS = [module.name.replace("_", "-") for module in pkgutil.iter_modules(commands.__path__)]
 
 
 def test_version(cli):
-    assert cli("--version") == (0, f"conicloc {version('conicloc')}\n", "")
+    assert cli("--version") == (0, f"conicloc {conicloc.__version__}\n", "")
 
 
 def test_the_overview_lists_every_command(cli):

@@ -1,79 +1,19 @@
 """Record a release for the tests beside this file.
 
-With that release installed, and CHECKOUT its source:  python -m tests.release.freeze CHECKOUT
+With that release installed, and CHECKOUT its source:  python -m tests.release.freeze CHECKOUT VERSION
 """
 
 import json
 import shlex
 import sys
 import tempfile
-import tomllib
 from pathlib import Path
 
-import numpy as np
-
 import conicloc
-from tests.manual import api_names, pages, steps
+from tests.manual import api_names, notebooks, pages, steps, text_of
+from tests.release import cases
 from tests.release.interface import command_interface, python_interface
-
-CHANGES = {
-    "scd": {},
-    "cscd": {"capacity": 420},
-    "rjil": {"failure_probability": 0.1, "shortage_penalty": 40},
-    "stochastic": {"scenario_count": 3, "risk": "cvar", "confidence": 0.6},
-    "multi-commodity": {
-        "commodities": [
-            {"id": "dry", "demand": [110, 70, 160, 40, 90]},
-            {"id": "frozen", "demand": [10, 15, 40, 25, 5], "holding_cost": 30},
-        ]
-    },
-    "ufl": {},
-    "cfl": {"capacity": 330, "sourcing": "multiple"},
-    "p-median": {"p": 2},
-    "set-cover": {"coverage_distance": 8},
-    "max-cover": {"p": 1, "coverage_distance": 6},
-    "mexclp": {"p": 2, "coverage_distance": 6, "busy_probability": 0.3},
-}
-
-
-def studies():
-    """A small invented study of each model, without ties."""
-    x, y = np.random.default_rng(3).uniform(0, 12, (2, 8)).round(2).tolist()
-    customers = {"id": list("abcde"), "x": x[:5], "y": y[:5], "demand": [120, 85, 200, 65, 95]}
-    sites = {"id": list("stu"), "x": x[5:], "y": y[5:], "fixed_cost": [300, 450, 210]}
-    for model, changes in CHANGES.items():
-        study = conicloc.Study(customers, sites, model=model, order_cost=50, holding_cost=2, **changes)
-        yield study.to_dict()
-    yield {
-        "format": "conicloc/1",
-        "model": "battery-swap",
-        "roads": [{"from": a, "to": b, "length": 30} for a, b in zip("abcd", "bcde", strict=True)],
-        "trips": [
-            {"origin": "a", "destination": "e", "rate": 8},
-            {"origin": "b", "destination": "d", "rate": 2},
-        ],
-        "parameters": {"vehicle_range": 100, "fixed_cost": 50, "recharge_time": 2},
-    }
-    yield {
-        "format": "conicloc/1",
-        "model": "wind-storage",
-        "farms": {
-            "id": ["moor", "ridge"],
-            "x": [0, 10],
-            "y": [40, 0],
-            "mean": [60, 80],
-            "spread": [100, 150],
-        },
-        "junctions": {"id": ["near", "far"], "x": [20, 120], "y": [20, 20]},
-        "substation": {"x": 250, "y": 20},
-        "correlation": 0.4,
-        "parameters": {
-            "line_cost": 20_000,
-            "line_capacity_cost": 150,
-            "storage_cost": 1e6,
-            "energy_price": 40,
-        },
-    }
+from tests.release.releases import CASES
 
 
 def code_of(text):
@@ -100,33 +40,34 @@ def write_json(path, document):
     write(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def freeze(checkout):
-    def read(name):
-        return (checkout / name).read_text(encoding="utf-8")
-
-    home = Path(__file__).parent / tomllib.loads(read("pyproject.toml"))["project"]["version"]
-    write_json(home / "python.json", python_interface(api_names(read("docs/api.md"))))
+def freeze(checkout, version):
+    home = Path(__file__).parent / version
+    home.mkdir()
+    write_json(home / "python.json", python_interface(api_names(text_of(checkout / "docs/api.md"))))
     commands = command_interface()
     for entry in commands.values():
         entry.pop("help", None)
     write_json(home / "commands.json", commands)
-    for page in pages(checkout):
-        if page != "docs/architecture.md" and (code := "\n".join(code_of(read(page)))):
-            write(home / "manual" / page, code)
+    for page in [*pages(checkout), *notebooks(checkout)]:
+        if page != "docs/architecture.md" and (code := "\n".join(code_of(text_of(checkout / page)))):
+            write((home / "manual" / page).with_suffix(".md"), code)
     conicloc.write_examples(home / "examples")
     (home / "examples" / "README.md").unlink()
-    reports = {}
-    for document in studies():
-        write_json(path := home / "studies" / f"{document['model']}.json", document)
-        study = conicloc.read_study(path)
-        result = conicloc.solve(study, gap=1e-9, time_limit=60)
-        assert result.status == "optimal", result
-        write_json(home / "results" / f"{study.model}.json", json.loads(result.to_json()))
-        with tempfile.TemporaryDirectory() as folder:
-            conicloc.write_report(result, folder)
-            reports[study.model] = sorted(path.name for path in Path(folder).iterdir())
+    recorded = {case.name for case in CASES}
+    reports = {name: record_case(home, name) for name in cases.NAMES if name not in recorded}
     write_json(home / "reports.json", reports)
 
 
+def record_case(home, name):
+    """Store a study and its result, and return the names of the report's files."""
+    write_json(path := home / "studies" / f"{name}.json", cases.document_of(name))
+    result = conicloc.solve(conicloc.read_study(path), gap=1e-9, time_limit=60)
+    assert result.status == ("infeasible" if name == "infeasible" else "optimal"), result
+    write_json(home / "results" / f"{name}.json", json.loads(result.to_json()))
+    with tempfile.TemporaryDirectory() as folder:
+        conicloc.write_report(result, folder)
+        return sorted(path.name for path in Path(folder).iterdir())
+
+
 if __name__ == "__main__":
-    freeze(Path(sys.argv[1]))
+    freeze(Path(sys.argv[1]).resolve(), sys.argv[2])

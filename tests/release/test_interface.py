@@ -1,28 +1,26 @@
 """Whatever a release offered is still offered. More is allowed."""
 
-import json
-from pathlib import Path
-
 import pytest
 
+import conicloc
 from tests.manual import api_names, text_of
 from tests.release.interface import breaks, command_interface, python_interface
+from tests.release.releases import RELEASES, read
 
-RELEASE = Path(__file__).parent / "0.1.0"
 STUDY, GAP = ["study", "POSITIONAL_OR_KEYWORD", None], ["gap", "POSITIONAL_OR_KEYWORD", "0"]
 
-
-def released(name):
-    return json.loads((RELEASE / name).read_text(encoding="utf-8"))
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
-def test_signatures_methods_and_attributes():
+@each_release
+def test_signatures_methods_and_attributes(release):
     today = python_interface(api_names(text_of("docs/api.md")))
-    assert list(breaks(released("python.json"), today)) == []
+    assert list(breaks(read(release / "python.json"), today)) == []
 
 
-def test_commands_and_flags():
-    assert list(breaks(released("commands.json"), command_interface())) == []
+@each_release
+def test_commands_and_flags(release):
+    assert list(breaks(read(release / "commands.json"), command_interface())) == []
 
 
 @pytest.mark.parametrize(
@@ -46,3 +44,7 @@ def test_the_guard_misses_no_name_or_choice():
     old = {"--risk": {"role": "value", "choices": ["var", "cvar"]}, "--json": {"role": "switch"}}
     new = {"--risk": {"role": "value", "choices": ["cvar", "mean"]}, "--out": {"role": "value"}}
     assert list(breaks(old, new)) == ["--risk: var is gone from its choices", "--json is gone"]
+
+
+def test_the_version_is_none_that_was_released():
+    assert conicloc.__version__ not in {release.name.partition("-")[0] for release in RELEASES}

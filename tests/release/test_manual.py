@@ -2,42 +2,57 @@
 
 import shutil
 import tomllib
-from pathlib import Path
 
 import pytest
 
 import conicloc
-from tests.manual import ROOT, follow, pages, steps, text_of
+from tests.manual import ROOT, follow, steps, text_of
+from tests.release.releases import RELEASES
 
-RELEASE = Path(__file__).parent / "0.1.0"
-MANUAL = RELEASE / "manual"
+EXAMPLES = [path for release in RELEASES for path in sorted(release.glob("examples/*"))]
 
 
-def code_of(page):
-    return [(kind, content) for kind, _, content in steps(text_of(page))] if (ROOT / page).exists() else []
+def short(path):
+    return path.relative_to(RELEASES[0].parent).as_posix()
 
 
 def test_the_examples_keep_their_names(tmp_path):
     conicloc.write_examples(tmp_path)
-    assert [
-        path.name for path in (RELEASE / "examples").iterdir() if not (tmp_path / path.name).exists()
-    ] == []
+    assert [path.name for path in EXAMPLES if not (tmp_path / path.name).exists()] == []
 
 
-@pytest.mark.parametrize("name", ["us-cities", "us-commodities", "battery-swap", "wind-storage"])
-def test_the_released_examples_are_read(name):
-    path = RELEASE / "examples" / f"{name}.toml"
+@pytest.mark.parametrize(
+    "path", [path for path in EXAMPLES if path.suffix == ".toml" and path.stem != "sweep"], ids=short
+)
+def test_the_released_examples_are_read(path):
     assert conicloc.read_study(path).model == tomllib.loads(text_of(path))["model"]
 
 
-def has_changed(page):
-    """Whether today's page, which test_docs.py runs, lacks any of the released steps or their order."""
-    today = iter(code_of(page))
-    return not all(step in today for step in code_of(MANUAL / page))
+def code_of(page):
+    return [(kind, content) for kind, _, content in steps(text_of(page))] if page.exists() else []
 
 
-@pytest.mark.parametrize("page", [page for page in pages(MANUAL) if page == "README.md" or has_changed(page)])
-def test_the_code_runs(page, cli, tmp_path, monkeypatch):
+def is_within(page, other):
+    """Whether the other page has all the steps of this one, in their order."""
+    rest = iter(code_of(other))
+    return all(step in rest for step in code_of(page))
+
+
+def pages_to_run():
+    """Each README, and each page that is run neither as today's nor as a later release's."""
+    for position, release in enumerate(RELEASES):
+        for page in sorted(release.glob("manual/**/*.md")):
+            name = page.relative_to(release / "manual")
+            today = ROOT / (name.with_suffix(".ipynb") if name.parts[0] == "notebooks" else name)
+            others = [today, *(later / "manual" / name for later in RELEASES[position + 1 :])]
+            if name.name == "README.md" or not any(is_within(page, other) for other in others):
+                yield pytest.param(release, page, id=short(page))
+
+
+@pytest.mark.parametrize(("release", "page"), list(pages_to_run()))
+def test_the_code_runs(release, page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    shutil.copytree(RELEASE / "examples", "examples")
-    follow(MANUAL / page, cli)
+    # A notebook writes the examples itself.
+    if page.parent.name != "notebooks":
+        shutil.copytree(release / "examples", "examples")
+    follow(page, cli)
