@@ -70,6 +70,22 @@ def _read(
     transshipment_cost: Annotated[
         str | None, _reading("FILE|NUMBER", "The cost of moving a unit between sites (transshipment).")
     ] = None,
+    lane_costs: Annotated[
+        Path | None, _reading("FILE", "Money a unit on each lane, in place of its distance.")
+    ] = None,
+    lane_times: Annotated[Path | None, _reading("FILE", "The periods on the way on each lane.")] = None,
+    supply_costs: Annotated[Path | None, _reading("FILE", "Money a unit, of sites × suppliers.")] = None,
+    supply_times: Annotated[
+        Path | None, _reading("FILE", "Periods on the way, of sites × suppliers.")
+    ] = None,
+    products: Annotated[
+        Path | None, _reading("FILE", "The value, size, lead time and service target of each product.")
+    ] = None,
+    cases: Annotated[Path | None, _reading("FILE", "Named cases, a row each, for the command cases.")] = None,
+    locate: Annotated[
+        Path | None,
+        _reading("FILE", "A GeoNames file of postcodes or cities, for places without coordinates."),
+    ] = None,
     column: Annotated[
         list[str] | None,
         _reading("NAME=HEADING", "Where to find a column: demand=Population, or sites.id=Code. Repeatable."),
@@ -112,6 +128,13 @@ def _read(
         site_distances=site_distances,
         link_cost=link_cost and _number_or_path(link_cost),
         transshipment_cost=transshipment_cost and _number_or_path(transshipment_cost),
+        lane_costs=lane_costs,
+        lane_times=lane_times,
+        supply_costs=supply_costs,
+        supply_times=supply_times,
+        products=products,
+        cases=cases,
+        locate=locate,
         columns=_headings(column) if column else None,
         skip_rows=_row_numbers(skip_row or []),
         sheet=sheet,

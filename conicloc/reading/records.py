@@ -20,7 +20,7 @@ def holds_table(value: Any, role: str) -> bool:
     """Whether it is a plain table, unlike a list of rules, or of scenarios that each hold many demands."""
     if role in ("scenarios", "commodities") and _is_records(value):
         return any(end_named(key) == "customer" for key in value[0])
-    return _is_geojson(value) or (_is_records(value) and role not in ("rules", "options", "design"))
+    return _is_geojson(value) or (_is_records(value) and role not in ("rules", "options", "design", "cases"))
 
 
 def unwrapped(value: Any, keys: Collection[str]) -> Any:

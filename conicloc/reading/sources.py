@@ -20,7 +20,10 @@ from conicloc.reading.text import decode, read_bytes, suffix
 from conicloc.reading.workbooks import Workbook, is_workbook
 
 BAD = "bad"
-_PAIRS = ("distances", "supply_distances", "network", "scenarios", "commodities", "orders")
+_PAIRS = (
+    *("distances", "supply_distances", "network", "scenarios", "commodities", "orders"),
+    *("lane_costs", "lane_times", "supply_costs", "supply_times"),
+)
 _OWN_KEYS = ("format", "model", "parameters", "assignments", "open_sites", "factors")
 """Of a document that is more than a wrapper round a table."""
 

@@ -38,6 +38,11 @@ SITE_COSTS: Fields = {
     "congestion_threshold": (),
 }
 CUSTOMER_COSTS: Fields = {"unserved_cost": (), "shortage_penalty": ()}
+CUSTOMER_TERMS: Fields = {"deliveries": (), "customer_holding_cost": ()}
+"""Customer columns that have no neutral value: a customer has a tariff and stock, or has none."""
+SERVICE: Fields = {"service_level": (), "safety_factor": (), "fill_rate": ()}
+PRODUCT_TERMS: Fields = {"value": ("unit_value",), "holding_rate": (), "lead_time": (), "size": (), **SERVICE}
+"""The columns with one value for each commodity."""
 _ID = ("code", "key", "index", "identifier")
 PLACE: Fields = {
     "id": _ID,
@@ -53,7 +58,9 @@ _ANY_PLACE: Fields = {
     **_DEMAND,
     **SITE_COSTS,
     "status": (),
+    **SERVICE,
     **CUSTOMER_COSTS,
+    **CUSTOMER_TERMS,
     "current_site": ("current_warehouse", "current_depot", "current_dc", "current_facility"),
 }
 CUSTOMERS: Fields = {**_ANY_PLACE, "id": (*_CUSTOMER, *_SITE, *_ID)}
@@ -67,6 +74,12 @@ LANES: Fields = {
     "site": (*_SITE, "from", *_FROM),
     "distance": ("dist", "length", "km", "miles", "distance_km", "distance_mi", "cost", "unit_cost"),
 }
+LANE_TERMS: Fields = {
+    "cost": ("unit_cost", "lane_cost", "lane_costs", "supply_cost", "supply_costs"),
+    "time": ("lane_time", "lane_times", "supply_time", "supply_times"),
+    "commodity": ("commodity_id", "product", "sku"),
+}
+"""What a table of lanes may have beside the distance."""
 LINKS: Fields = {
     "from": ("from_node", *_FROM),
     "to": ("to_node", *_TO),
@@ -85,8 +98,21 @@ COMMODITIES: Fields = {
     "customer": _CUSTOMER,
     **_DEMAND,
     **{name: SITE_COSTS[name] for name in ("holding_cost", "order_cost")},
+    # Among demands, "value" and "size" are as likely those of the line as those of a unit.
+    **{name: others for name, others in PRODUCT_TERMS.items() if name in (*SERVICE, "lead_time")},
 }
-OPTIONS: Fields = {"id": ("option_id", "option", "name"), "site": _SITE, "added_cost": (), **SITE_COSTS}
+PRODUCTS: Fields = {
+    "id": ("product_id", "commodity", *COMMODITIES["commodity"], *_ID, "name"),
+    **{name: SITE_COSTS[name] for name in ("holding_cost", "order_cost")},
+    **PRODUCT_TERMS,
+}
+OPTIONS: Fields = {
+    "id": ("option_id", "option", "name"),
+    "site": _SITE,
+    "added_cost": (),
+    **SITE_COSTS,
+    **SERVICE,
+}
 _SUPPLIER = ("supplier_id", "supplier", "vendor", "plant")
 SUPPLIERS: Fields = {
     **PLACE,
@@ -96,6 +122,9 @@ SUPPLIERS: Fields = {
     "lead_time": (),
     "max_supply": ("capacity",),
     "commodity": COMMODITIES["commodity"],
+    **{name: SITE_COSTS[name] for name in ("fixed_cost", "holding_cost", "order_cost")},
+    "replenishment_time": (),
+    "own_site": (),
 }
 SUPPLY_LANES: Fields = {
     "site": (*_SITE, "to"),
@@ -126,9 +155,11 @@ TABLES = (
     CUSTOMERS,
     SITES,
     LANES,
+    LANE_TERMS,
     LINKS,
     SCENARIOS,
     COMMODITIES,
+    PRODUCTS,
     OPTIONS,
     SUPPLIERS,
     SUPPLY_LANES,
@@ -137,7 +168,7 @@ TABLES = (
 FIELDS = tuple(dict.fromkeys(chain(*TABLES)))
 TEXT = frozenset(
     {"id", "name", "node", "status", "customer", "site", "scenario", "commodity", "from", "to"}
-    | {"current_site", "supplier", "rule", "customers", "sites", "date", "product"}
+    | {"current_site", "supplier", "rule", "customers", "sites", "date", "product", "own_site"}
 )
 """The fields that hold no quantity."""
 
