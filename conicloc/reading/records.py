@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from conicloc.data.geography.network import is_in_degrees
 from conicloc.data.settings import quoted
+from conicloc.data.tables.crs import is_in_degrees
 from conicloc.data.tables.table import Table
 from conicloc.data.tables.words import end_named
 from conicloc.data.tables.words import of as words_of
