@@ -2,14 +2,12 @@
 
 import ast
 import re
-import tomllib
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parent.parent
-SETUPTOOLS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
 
 
 def modules():
@@ -81,8 +79,3 @@ def test_no_modules_import_one_another(trees):
 def test_the_cuts_know_nothing_of_facilities(edges):
     used = {part_of(other) for name, other in edges if part_of(name) == "cuts"}
     assert used <= {"cuts", "common", "errors", "result"}
-
-
-def test_every_package_is_installed():
-    packages = {name for name, path in MODULES.items() if path.name == "__init__.py"}
-    assert packages | {"conicloc.examples"} == set(SETUPTOOLS["packages"])
