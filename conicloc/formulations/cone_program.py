@@ -61,6 +61,7 @@ def _values(design: Design) -> Floats:
 
 class ConeProgram(Model[ConeStudy]):
     name = "cbf"
+    nonnegative = False
 
     def __init__(self, study: ConeStudy) -> None:
         super().__init__(study)

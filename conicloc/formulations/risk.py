@@ -13,10 +13,12 @@ from conicloc.common.lazy import cp
 
 # Probabilities that add up to the confidence on paper may miss it in floating point.
 PROBABILITY_TOLERANCE = 1e-9
+# A big M is widened by this fraction, so that its own rounding cuts off no design.
+_BIG_M_MARGIN = 1e-6
 
 Epigraph = tuple["cp.Expression", list["cp.Constraint"]]
 Range = tuple[Floats, Floats]
-Cap = Callable[["cp.Variable"], "cp.Expression"] | None
+Cap = Callable[["cp.Expression"], "cp.Expression"] | None
 """For costs that have no upper end: the same where a binary is 1, and within their range where it is 0."""
 
 
@@ -115,14 +117,15 @@ class VaR:
 
     def epigraph(self, costs: cp.Expression, probability: Floats, span: Range, cap: Cap = None) -> Epigraph:
         var = cp.Variable(name="var")
-        covered = cp.Variable(len(probability), boolean=True, name="covered")
+        # A binary for "covered" would put big_m into each row's constant, where it swallows the costs.
+        spared = cp.Variable(len(probability), boolean=True, name="spared")
         # No design's VaR is below that of the least costs, so no scenario exceeds it by more than big_m.
         least = self.value(span[0], probability)
-        big_m = np.maximum(span[1] - least, 0)
+        big_m = np.maximum(span[1] - least, 0) * (1 + _BIG_M_MARGIN)
         return var, [
             var >= least,
-            (cap(covered) if cap else costs) <= var + cp.multiply(big_m, 1 - covered),
-            probability @ covered >= self.confidence - PROBABILITY_TOLERANCE,
+            (cap(1 - spared) if cap else costs) <= var + cp.multiply(big_m, spared),
+            probability @ spared <= 1 - self.confidence + PROBABILITY_TOLERANCE,
         ]
 
     def weighting(self, probability: Floats) -> Weighting:

@@ -153,7 +153,7 @@ class _Evaluation:
 
     def result(self, reason: StopReason) -> Result:
         search, design = self.search, self.design
-        model, costs = search.model, {}
+        model, costs, objective = search.model, {}, None
         if search.infeasible:
             self.violations.append("no sites can serve every scenario")
         fields: dict[str, Any] = {"tables": {}}
@@ -163,6 +163,7 @@ class _Evaluation:
                 costs = {
                     name: math.inf if math.isnan(part) else part for name, part in model.costs(design).items()
                 }
+                objective = finite(model.valuation(design, costs).objective)
                 fields = vars(model.describe(design))
         elif self.violations:
             fields["open_sites"] = np.array(site_ids(model), dtype=object)[self.given.open].tolist()
@@ -176,7 +177,7 @@ class _Evaluation:
             sense=model.sense,
             status="infeasible" if self.violations else "feasible" if design else "unknown",
             stop_reason=reason,
-            objective=finite(math.fsum(costs.values())) if design else None,
+            objective=objective,
             bound=None,
             gap=None,
             costs=costs,

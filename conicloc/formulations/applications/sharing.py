@@ -14,6 +14,7 @@ from conicloc.formulations.applications.two_stage import TwoStageModel
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.location import finite
 from conicloc.formulations.base.model import Description
+from conicloc.formulations.parts.site_costs import closing_terms
 from conicloc.result import Row
 
 MAX_PROGRAM_FLOWS = 5_000_000
@@ -85,12 +86,23 @@ class SharingModel(TwoStageModel):
         self.mean: Floats = self.chance @ self.demand
         self.most_stock = float(self.demand.sum(axis=1).max())
         self.periods, self.holding = given.periods_per_year, given.inventory_weight * sites.holding_cost
-        self.opening, self.all_closed = sites.fixed_cost - sites.closing_cost, float(sites.closing_cost.sum())
         # Customers × sites. The rates are yearly, for one unit a period.
         self.distance = np.full((len(self.mean), len(sites)), np.inf)
         self.distance[self.lanes.customer, self.lanes.site] = self.lanes.distance
         self.shipping = self.periods * scaled(given.transport_weight, self.distance + sites.inbound_cost)
         self.handling = self.periods * sites.handling_cost
+
+    def avoidable_closing(self) -> Floats:
+        return closing_terms(self.study.sites.closing_cost, self.status)[0]
+
+    @property
+    def opening(self) -> Floats:
+        """The sites cost opening @ X + all_closed."""
+        return self.sites.fixed_cost - self.avoidable_closing()
+
+    @property
+    def all_closed(self) -> float:
+        return closing_terms(self.study.sites.closing_cost, self.status)[1]
 
     @abstractmethod
     def needs(self, design: Design) -> Floats:
@@ -137,7 +149,7 @@ class SharingModel(TwoStageModel):
         sites = self.study.sites
         fixed, closing = sites.fixed_cost @ design.open, sites.closing_cost @ ~design.open
         parts = {"fixed": fixed, "closing": closing} | self.scenario_costs(design)
-        unused = {"closing": not self.all_closed, "handling": not self.handling.any()}
+        unused = {"closing": not sites.closing_cost.any(), "handling": not self.handling.any()}
         return {name: part for name, part in parts.items() if not unused.get(name)}
 
     def costs(self, design: Design) -> dict[str, float]:

@@ -1,12 +1,16 @@
 """What every model offers to the methods."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Literal, TypeVar
 
+import numpy as np
+
+from conicloc.common.arrays import Bools, Floats
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.program import Program
+from conicloc.formulations.base.valuation import Valuation
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.result import Layout, Row
 
@@ -30,6 +34,8 @@ class Model(ABC, Generic[StudyT]):
     name: ClassVar[str]
     sense: ClassVar[Literal["minimize", "maximize"]] = "minimize"
     methods: ClassVar[tuple[str, ...]] = ("auto", "conic", "cuts")
+    nonnegative: ClassVar[bool] = True
+    """Whether no design's objective is below 0."""
 
     def __init__(self, study: StudyT) -> None:
         self.study = study
@@ -53,6 +59,29 @@ class Model(ABC, Generic[StudyT]):
     @abstractmethod
     def parameters(self) -> tuple[dict[str, Any], list[str]]:
         """Every parameter that the model uses, and the names of those left at their defaults."""
+
+    def valuation(self, design: Design, costs: Mapping[str, float]) -> Valuation:
+        """The objective of a design with these `costs`, and its accuracy."""
+        nonnegative = self.nonnegative and self.sense == "minimize" and design.own_cost is None
+        return Valuation(costs, nonnegative=nonnegative)
+
+    def avoidable_closing(self) -> Floats:
+        """Each site's closing cost, or 0 where it is not free to open or close. Empty without such costs."""
+        return np.zeros(0)
+
+    def keeping_open(self, sites: Bools) -> "Model[StudyT]":
+        """This model with these sites forced open, for one that has `avoidable_closing`."""
+        study: Any = self.study
+        return self.on(study.with_status(np.where(sites, 1, study.sites.status)))
+
+    def on(self, study: StudyT) -> "Model[StudyT]":
+        """This model on a variant of its study, which differs in the sites' status alone."""
+        return type(self)(study)
+
+    @property
+    def rebate(self) -> float:
+        """The most by which an objective can lie below one of its own costs, as regret does."""
+        return 0.0
 
     def refusal(self, method: str) -> str | None:
         """Why a method does not fit, if it does not."""

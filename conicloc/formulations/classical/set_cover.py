@@ -12,6 +12,7 @@ from conicloc.data.study import Study
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.program import Program
 from conicloc.formulations.classical.covering import LIMITS, CoveringModel
+from conicloc.formulations.parts.site_costs import closing_terms
 
 
 class CoverAll(CoveringModel):
@@ -28,11 +29,15 @@ class CoverAll(CoveringModel):
         from conicloc.formulations.classical.reach import Reach
 
         reach = Reach(self, assigning=self.limited)
-        cost = (self.fixed - self.closing) @ reach.open + self.closing.sum()
+        saving, constant = closing_terms(self.closing, self.study.sites.status)
+        cost = (self.fixed - saving) @ reach.open + constant
         return reach.program(cp.Minimize(cost), [reach.served[np.flatnonzero(self.needed)] >= 1])
 
     def costs(self, design: Design) -> dict[str, float]:
         return {"sites": float(design.open.sum())}
+
+    def avoidable_closing(self) -> Floats:
+        return closing_terms(self.closing, self.study.sites.status)[0]
 
     def trivial_bound(self) -> float:
         return 0.0

@@ -1,6 +1,8 @@
 """Two plain costs of a site. They change only the coefficients c and f."""
 
-from conicloc.common.arrays import Floats
+import numpy as np
+
+from conicloc.common.arrays import Floats, Ints
 from conicloc.data.study import Study
 from conicloc.formulations.base.operation import Operation
 from conicloc.formulations.base.part import Part, has
@@ -38,5 +40,12 @@ class Closing(Part):
         return {"closing": self.study.sites.closing_cost * ~operation.open}
 
     def decompose(self, terms: Terms) -> None:
-        terms.constant += float(self.study.sites.closing_cost.sum())
-        terms.fixed -= self.instance.facilities["closing_cost"]
+        sites = self.study.sites
+        saving, constant = closing_terms(sites.closing_cost, sites.status)
+        terms.constant += constant
+        terms.fixed -= np.append(saving, 0)[self.instance.facilities.site]
+
+
+def closing_terms(closing_cost: Floats, status: Ints) -> tuple[Floats, float]:
+    """Σ closing_cost × (1 − X) as constant − saving @ X. Decided sites add nothing that would cancel."""
+    return np.where(status == 0, closing_cost, 0.0), float(closing_cost[status <= 0].sum())

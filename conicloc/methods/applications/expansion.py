@@ -13,11 +13,13 @@ from conicloc.formulations.applications.expansion.model import Expansion, rollou
 from conicloc.methods.common.best_first import best_first, cutoff
 from conicloc.methods.common.simplex import SIZE, LinearProgram
 from conicloc.methods.common.start import offer_start
-from conicloc.methods.search import NOISE, Search
+from conicloc.methods.search import Search
 from conicloc.result import StopReason
 
-_WHOLE = 1e-7
-_VIOLATED = 1e-8
+# A store's variable this near to 0 or 1 is integral, and a share this far beyond a cut violates it.
+_INTEGRAL, _VIOLATED = 1e-7, 1e-8
+# In the LP's money: HiGHS's dual feasibility tolerance.
+_LP_ROUNDING = 1e-7
 
 
 class Node(NamedTuple):
@@ -59,6 +61,11 @@ class _Tree:
         self.lp.add_rows(
             0, np.zeros(1), (only, self.won[0], self.people / self.unit), (only, self.coverage, -1)
         )
+        # W jumps at a coverage of 0, so a node with any coverage must open a store that has customers.
+        alone = model.won.sum(axis=0)
+        self.least_coverage = float(alone[alone > 0].min(initial=np.inf))
+        self.trading = self.lp.add_columns(np.zeros(1))
+        self.lp.add_rows(0, np.zeros(1), (only, self.stores[0, alone > 0], 1), (only, self.trading, -1))
         later = np.arange(self.stores[1:].size).reshape(stages - 1, -1)
         self.lp.add_rows(
             np.zeros(later.shape), np.inf, (later, self.stores[1:], 1), (later, self.stores[0], -1)
@@ -71,26 +78,31 @@ class _Tree:
         model, search = self.model, self.search
         low = max(node.low, model.coverage(node.lower[0] > 0))
         high = min(node.high, model.coverage(node.upper[0] > 0))
+        if low == 0 < high:
+            return [
+                (search.bound, node._replace(high=0.0)),
+                (search.bound, node._replace(low=(1 - _INTEGRAL) * self.least_coverage)),
+            ]
         if low > high or (found := self._bound(node := node._replace(low=low, high=high))) is None:
             return []
         bound, stores, won = found
         search.offer(rollout(stores[0] > 0.5, (stores[1:] > 0.5) & (self.chance > 0)[:, None]))
         # Beside a design that earns nothing, only the LP's scale tells what is rounding.
-        if bound <= search.objective + 0.1 * NOISE * SIZE * self.money * (not search.magnitude):
+        if bound <= search.objective + _LP_ROUNDING * self.money * (not search.magnitude):
             return [(search.objective, None)]
         if bound <= cutoff(search):
             return [(bound, None)]
         profit = self.worth * (won @ self.people) - stores @ model.sites.fixed_cost
         reached = model.weight(float(np.clip(won[0] @ self.people, low, high)))
         overstated = (model.weight(high) - reached) * (self.chance @ profit[1:] - profit[0]) / model.discount
-        doubt = np.minimum(stores, 1 - stores) * np.append(1, self.chance)[:, None]
-        whole, middle = doubt.max() <= _WHOLE, (low + high) / 2
-        if low < middle < high and (whole or overstated > (bound - cutoff(search)) / 4):
+        fractionality = np.minimum(stores, 1 - stores) * np.append(1, self.chance)[:, None]
+        integral, middle = fractionality.max() <= _INTEGRAL, (low + high) / 2
+        if low < middle < high and (integral or overstated > (bound - cutoff(search)) / 4):
             return [(bound, node._replace(high=middle)), (bound, node._replace(low=middle))]
-        if whole:
+        if integral:
             return [(bound, None)]
-        costly = np.where(doubt > _WHOLE, doubt * (model.sites.fixed_cost + self.money), 0)
-        stage, site = divmod(int(costly[: 1 if costly[0].any() else None].argmax()), stores.shape[1])
+        score = (fractionality > _INTEGRAL) * fractionality * (model.sites.fixed_cost + self.money)
+        stage, site = divmod(int(score[: 1 if score[0].any() else None].argmax()), stores.shape[1])
         lower, upper = node.lower.copy(), node.upper.copy()
         lower[stage, site], upper[stage, site] = 1, 0
         return [(bound, node._replace(upper=upper)), (bound, node._replace(lower=lower))]
@@ -103,6 +115,7 @@ class _Tree:
         lp.set_costs(self.won.ravel(), (-years * np.outer(self.worth, self.people)).ravel())
         lp.set_limits(self.stores.ravel(), node.lower.ravel(), node.upper.ravel())
         lp.set_limits(self.coverage, np.array([node.low / self.unit]), np.array([np.inf]))
+        lp.set_limits(self.trading, np.array([float(node.low > 0)]), np.array([np.inf]))
         previous = np.zeros(0)
         while vertex := lp.solve():
             bound, stores, won = (
@@ -121,7 +134,7 @@ class _Tree:
 
         That is least at the g where its stores, the nearest first, add up to 1.
         """
-        enough = stores[:, self.order].cumsum(axis=2) >= 1 - _WHOLE
+        enough = stores[:, self.order].cumsum(axis=2) >= 1 - _INTEGRAL
         level = np.where(enough, self.ranked, 0).max(axis=2)
         slope = np.maximum(self.model.share - level[..., None], 0)
         stage, place = np.nonzero(won > level + np.einsum("tij,tj->ti", slope, stores) + 2 * _VIOLATED)

@@ -5,6 +5,7 @@ added. With W = exp(−αT), the value is ((1 − W) × the profit of A + W × t
 """
 
 import math
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import NoReturn, Self
@@ -18,6 +19,7 @@ from conicloc.formulations.applications.two_stage import TwoStageModel
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.location import finite
 from conicloc.formulations.base.model import Description
+from conicloc.formulations.base.valuation import NOISE, Valuation
 from conicloc.result import Row
 
 _REQUIRED = ("margin", "discount_rate", "learning_effort", "coverage_distance")
@@ -79,6 +81,7 @@ class Expansion(TwoStageModel):
         return float(self.won[:, stores].max(axis=1, initial=0).sum())
 
     def learning_time(self, coverage: float) -> float:
+        """Without customers nothing is learned, however little effort it takes."""
         return self.effort / coverage if coverage else math.inf
 
     def weight(self, coverage: float) -> float:
@@ -96,6 +99,10 @@ class Expansion(TwoStageModel):
             "margin_afterwards": after * float(chance @ (self.worth * [*map(self.coverage, design.later)])),
             "stores_afterwards": 0 - after * float(chance @ (design.later @ fixed)),
         }
+
+    def valuation(self, design: Design, costs: Mapping[str, float]) -> Valuation:
+        # Margins and stores cancel, and the bounds come from LPs whose tolerances follow each of the two.
+        return Valuation(costs, NOISE * sum(map(abs, costs.values())))
 
     def violations(self, design: Design) -> list[str]:
         assert isinstance(design, Rollout)
