@@ -3,7 +3,7 @@ import json
 import pytest
 
 from conicloc import InputError, compare, solve, write_study
-from conicloc.analysis import comparison
+from conicloc.analysis.comparison import entries
 from conicloc.errors import ProofError
 from conicloc.generators import random_places
 from conicloc.methods.options import METHODS
@@ -21,7 +21,7 @@ def tamper(monkeypatch, method, **changes):
         result = solve(study, name, **options)
         return result.model_copy(update=changes) if name == method else result
 
-    monkeypatch.setattr(comparison, "solve", tampered)
+    monkeypatch.setattr(entries, "solve", tampered)
 
 
 def test_all_that_fit_are_run_and_meet_enumeration():
@@ -42,7 +42,7 @@ def test_every_method_gets_the_same_limits(monkeypatch):
         limits.append((name, options["time_limit"], options["gap"]))
         return solve(study, name, **options)
 
-    monkeypatch.setattr(comparison, "solve", spy)
+    monkeypatch.setattr(entries, "solve", spy)
     compare(random_places(5), ["cuts", "auto", "cuts"], time_limit=7, gap=0.01)
     assert limits == [("cuts", 7, 0.01), ("auto", 7, 0.01)]
 

@@ -1,19 +1,18 @@
 """Several methods on one study, under equal limits."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from conicloc.analysis.comparison.agreement import Claim, contradictions
+from conicloc.analysis.comparison.agreement import Claim, contradictions, is_own, refutation
+from conicloc.analysis.comparison.entries import Entry, model_in, read_entries
+from conicloc.analysis.comparison.own_method import failure
 from conicloc.common.interrupts import second_press_raises
 from conicloc.errors import InputError, ProofError
-from conicloc.formulations.base.model import Model
-from conicloc.formulations.catalog import model_of
 from conicloc.methods.options import DEFAULT_GAP, METHODS, Tuning
 from conicloc.result import Result, Row
-from conicloc.solving.preloading import warm_up_for
-from conicloc.solving.solve import check_limits, options_of, require_fit, solve
+from conicloc.solving.solve import check_limits, options_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,19 +26,38 @@ class Comparison:
     """What `compare` returns."""
 
     results: dict[str, Result]
-    """By method, in the order run. Each has its `trace`."""
+    """By label, in the order run. Each has its `trace`, and its label as its `method`."""
     interrupted: bool
     """Whether Ctrl-C cut the comparison short."""
+    pure: frozenset[str] = frozenset()
+    """The labels of the named methods that ran alone. The others borrow starts and fixings."""
+    refuted: dict[str, str] = field(default_factory=dict)
+    """For each method of your own whose bound passes a known design, a sentence that says whose."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The results' notes. One that not all share begins with its method's label."""
+        notes = []
+        for label, result in self.results.items():
+            for note in result.notes:
+                shared = all(note in other.notes for other in self.results.values())
+                notes.append(note if shared else f"{label}: {note}")
+        return tuple(dict.fromkeys(notes))
 
     def rows(self) -> list[Row]:
-        """A row a method."""
-        results = self.results.values()
+        """A row a method. With a method of your own, `bound_by` is `proof`, `own word` or `refuted`."""
+        results, rows = self.results.values(), []
         kept = [name for name in _STATISTICS if any(name in result.statistics for result in results)]
-        return [
-            {name: getattr(result, name) for name in _COLUMNS}
-            | {name: result.statistics.get(name) for name in kept}
-            for result in results
-        ]
+        for label, result in self.results.items():
+            row = {name: getattr(result, name) for name in _COLUMNS}
+            row["pure"] = None if is_own(result) else label in self.pure
+            if failure(result):
+                row |= {"status": "error", "stop_reason": "error"}
+            if any(map(is_own, results)):
+                word = "refuted" if label in self.refuted else "own word" if is_own(result) else "proof"
+                row["bound_by"] = None if result.bound is None else word
+            rows.append(row | {name: result.statistics.get(name) for name in kept})
+        return rows
 
     def frame(self) -> "pd.DataFrame":
         """The rows as a DataFrame."""
@@ -54,67 +72,77 @@ class Comparison:
 @second_press_raises()
 def compare(
     study: Any,
-    methods: Iterable[str] | None = None,
+    methods: Iterable[Any] | Mapping[str, Any] | None = None,
     *,
     time_limit: float | None = 60.0,
     gap: float = DEFAULT_GAP,
     branch: bool = False,
     preset: str | Tuning = "fast",
     threads: int | None = None,
+    pure: bool = False,
     on_result: Callable[[Result], None] | None = None,
 ) -> Comparison:
     """Solve a study by several methods, one after another. Imports and compilation are not timed.
 
-    Ctrl-C ends the method at hand and skips the rest.
+    Ctrl-C ends the method at hand and skips the rest. A function of yours that raises, or overruns its
+    limit, keeps what it had reported, and the other methods still run.
 
     Args:
-        study: Any study.
-        methods: Their names; by default all that fit.
+        study: Any study, or a program from `formulate`.
+        methods: A list, or a dict by label; by default all that fit. Each is a name, a dict of `method` and
+            options of `solve`, or a function `f(study, run)`, also as "module:function".
         time_limit: Seconds for each method.
         gap: The relative gap within which a design counts as optimal.
         branch: Let `lagrangian` close its gap by branch and bound.
         preset: The settings of `lagrangian`; the other methods keep their own.
         threads: Threads for the search; by default one a core.
+        pure: Run each named method alone, with no start or fixing from another. `auto` stays as it is.
         on_result: Called as each method ends.
 
     Raises:
-        ProofError: One method's bound is beyond another's design.
+        ProofError: The bound of a named method is beyond another's design.
     """
     check_limits(time_limit, gap)
     options_of("lagrangian", branch, preset, threads, None)
-    model = model_of(study)
-    names = _chosen(model, methods)
-    if (branch or preset != "fast") and "lagrangian" not in names:
+    shared = {"time_limit": time_limit, "gap": gap, "threads": threads, "branch": branch, "preset": preset}
+    entries = _fitting(study, methods, shared | ({"pure": True} if pure else {}))
+    if (branch or preset != "fast") and all(entry.method != "lagrangian" for entry in entries):
         raise InputError(
             "branch and preset belong to the method lagrangian, which is not among those compared"
         )
     results: dict[str, Result] = {}
     interrupted = True
     with suppress(KeyboardInterrupt):
-        for name in names:
-            warm_up_for(model, name)
-            own: dict[str, Any] = {"branch": branch, "preset": preset} if name == "lagrangian" else {}
-            results[name] = solve(
-                study, name, time_limit=time_limit, gap=gap, threads=threads, explain=False, **own
-            )
+        for entry in entries:
+            entry.warm_up(study)
+            result = results[entry.label] = entry.run(study)
             if on_result:
-                on_result(results[name])
-            if results[name].stop_reason == "interrupted":
+                on_result(result)
+            if result.stop_reason == "interrupted":
                 break
         else:
             interrupted = False
-    if found := contradictions({name: Claim.of(result) for name, result in results.items()}):
+    claims = {label: Claim.of(result) for label, result in results.items()}
+    if found := contradictions(claims):
         raise ProofError("; ".join(found))
-    return Comparison(results, interrupted)
+    refuted = {}
+    for label, result in results.items():
+        if is_own(result) and result.bound is not None and (cause := refutation(result.bound, claims)):
+            refuted[label] = cause
+            results[label] = result.model_copy(update={"gap": None, "notes": [*result.notes, cause]})
+    alone = frozenset(entry.label for entry in entries if entry.options.get("pure"))
+    return Comparison(results, interrupted, alone, refuted)
 
 
-def _chosen(model: Model[Any], methods: Iterable[str] | None) -> list[str]:
-    if methods is None:
-        return [name for name in METHODS if not model.refusal(name)]
-    names = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
-    if not names:
-        raise InputError("methods is empty; name some, or leave it out for all that fit")
-    for name in names:
-        options_of(name, False, "fast", None, None)
-        require_fit(model, name)
-    return names
+def _fitting(study: Any, methods: Any, shared: Mapping[str, Any]) -> list[Entry]:
+    """The methods that were asked for, or else all that fit."""
+    model, entries = model_in(study), []
+    for entry in read_entries(list(METHODS) if methods is None else methods, shared):
+        try:
+            entry.require_fit(study, model)
+        except InputError:
+            if methods is not None:
+                raise
+        else:
+            entries.append(entry)
+    return entries

@@ -20,9 +20,17 @@ class Claim(NamedTuple):
 
     @classmethod
     def of(cls, result: Result) -> "Claim":
+        """The bound of a user's method is no proof, and is left out."""
         magnitude = sum(map(abs, result.costs.values()))
-        infeasible = result.status == "infeasible"
-        return cls(result.sense == "maximize", infeasible, result.objective, result.bound, magnitude)
+        bound = None if is_own(result) else result.bound
+        return cls(
+            result.sense == "maximize", result.status == "infeasible", result.objective, bound, magnitude
+        )
+
+
+def is_own(result: Result) -> bool:
+    """Whether the result is that of a user's method."""
+    return "claimed_bound" in result.statistics
 
 
 def contradictions(claims: Mapping[str, Claim]) -> list[str]:
@@ -34,8 +42,22 @@ def contradictions(claims: Mapping[str, Claim]) -> list[str]:
         but = f"but {finder} found a design of {design.objective!r}"
         if proof.infeasible:
             found.append(f"{prover} proved the study infeasible, {but}")
-        elif proof.bound is not None:
-            excess = (proof.bound - design.objective) * (-1 if design.maximize else 1)
-            if excess > OVERSHOOT * max(design.magnitude, proof.magnitude) + 1e-12:
-                found.append(f"{prover} proved the bound {proof.bound!r}, {but}")
+        elif proof.bound is not None and passes(proof.bound, design, proof.magnitude):
+            found.append(f"{prover} proved the bound {proof.bound!r}, {but}")
     return found
+
+
+def passes(bound: float, design: Claim, magnitude: float = 0.0) -> bool:
+    """Whether a bound rules out a run's design, by more than rounding."""
+    if design.objective is None:
+        return False
+    excess = (bound - design.objective) * (-1 if design.maximize else 1)
+    return excess > OVERSHOOT * max(design.magnitude, magnitude) + 1e-12
+
+
+def refutation(bound: float, claims: Mapping[str, Claim]) -> str | None:
+    """A sentence on the first run that shows a claimed bound to be false, if any does."""
+    for finder, design in claims.items():
+        if passes(bound, design):
+            return f"its bound {bound!r} is false: {finder} found a design of {design.objective!r}"
+    return None

@@ -1,5 +1,6 @@
 """`conicloc compare`."""
 
+import sys
 from typing import Annotated, Any
 
 import typer
@@ -14,7 +15,10 @@ from conicloc.methods.options import DEFAULT_GAP
 Methods = Annotated[
     list[str] | None,
     Option(
-        "--method", "--methods", metavar="NAMES", help="Repeat it, or use commas. By default all that fit."
+        "--method",
+        "--methods",
+        metavar="NAMES",
+        help="Repeat it, or use commas; module:function is one of your own. By default all that fit.",
     ),
 ]
 
@@ -28,6 +32,9 @@ def command(
     branch: Branch = False,
     preset: Preset = "fast",
     threads: Threads = None,
+    pure: Annotated[
+        bool, Option(help="Run each method alone, with no start or fixing from another.")
+    ] = False,
     as_json: Json = False,
     out: Out = None,
 ) -> None:
@@ -39,6 +46,9 @@ def command(
 
     if out is not None:
         prepare(out, study.sources, "compare")
+    if any(":" in name for name in methods or ()):
+        # The user's module may lie in the working folder, which only `python -m` would search.
+        sys.path.append("")
     try:
         comparison = compare(
             study,
@@ -48,6 +58,7 @@ def command(
             branch=branch,
             preset=preset,
             threads=threads,
+            pure=pure,
             on_result=lambda result: say(f"{result.method}: {result.status}", error=True),
         )
     except ProofError as error:
@@ -61,13 +72,14 @@ def command(
         "time_limit": time_limit,
         "interrupted": comparison.interrupted,
         "methods": comparison.rows(),
+        "notes": comparison.notes,
         "results": [result.model_dump() for result in results],
     }
     if as_json:
         print_json(document)
     else:
         show_table(title, comparison.rows())
-    for note in dict.fromkeys(note for result in results for note in result.notes):
+    for note in comparison.notes:
         say(note, error=True)
     if out is not None and results:
         from conicloc.plots import plot_progress
