@@ -11,10 +11,10 @@ from conicloc.common.deadline import watched
 from conicloc.errors import ProofError
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.model import Model
+from conicloc.formulations.base.valuation import NOISE as NOISE
+from conicloc.formulations.base.valuation import ROUNDING, Valuation
 from conicloc.result import Progress, StopReason
 
-# Differences below this fraction of the costs involved are rounding, whatever gap is asked for.
-NOISE = 1e-8
 # A solver's tolerances can push its bound this far past the optimum; more is a contradiction.
 OVERSHOOT = 1e-6
 # A solver gets this part of the gap. The rest is room for its tolerances, as its design is costed afresh.
@@ -45,8 +45,13 @@ class Search:
         self.sign = 1.0 if model.sense == "minimize" else -1.0
         self.design: Design | None = None
         self.costs: dict[str, float] = {}
+        self.valuation = Valuation({})
         self.objective = self.sign * math.inf
         self.bound = -self.sign * math.inf
+        self.offset = float(model.avoidable_closing().sum())
+        """The constant that the methods add to every cost, and take off again."""
+        self.elsewhere = math.inf
+        """While `model` is one branch of the run's, a lower bound on the designs outside it."""
         self.trace: list[Progress] = []
         self.statistics: dict[str, int | float | None] = {}
         self.notes: list[str] = []
@@ -69,16 +74,24 @@ class Search:
     @property
     def magnitude(self) -> float:
         """The size of the costs involved. Under regret it is far larger than the objective."""
-        return sum(map(abs, self.costs.values()))
+        return self.valuation.magnitude
 
     @property
     def tolerance(self) -> float:
-        """How far the bound may stay from the objective."""
-        return max(self.gap * abs(self.objective), NOISE * self.magnitude) if self.design else 0.0
+        """How far the bound may stay from the objective: the gap asked for, or what arithmetic resolves."""
+        return max(self._allowed, self._error) if self.design else 0.0
+
+    @property
+    def _error(self) -> float:
+        return self.valuation.error + ROUNDING * self.offset
+
+    @property
+    def _allowed(self) -> float:
+        return max(self.gap * abs(self.valuation.objective), self.valuation.noise)
 
     @property
     def closed(self) -> bool:
-        """Whether the design is proved optimal."""
+        """Whether nothing is left to search. After `allow_for_error`, whether the design is optimal."""
         return self.design is not None and self.sign * (self.objective - self.bound) <= self.tolerance
 
     @property
@@ -106,21 +119,37 @@ class Search:
             if self.model.violations(design):
                 return False
             costs = self.model.costs(design) | ({} if design.own_cost is None else {"own": design.own_cost})
-        objective = math.fsum(costs.values())
-        if self.sign * (objective - self.objective) < (1e-12 * self.magnitude + math.ulp(0) if ties else 0):
-            self.design, self.costs, self.objective = design, costs, objective
+            valuation = self.model.valuation(design, costs)
+        excess = self.sign * (valuation.objective - self.objective)
+        if excess < (1e-12 * self.magnitude + math.ulp(0) if ties else 0):
+            self.design, self.costs, self.valuation = design, costs, valuation
+            self.objective = valuation.objective
+            if valuation.nonnegative and self.objective <= valuation.noise:
+                self.bound = max(self.bound, min(self.objective, 0.0))
             self._record()
         return True
 
+    def allow_for_error(self) -> None:
+        """At the end of a run, weaken a bound that cancellation has made less accurate than the gap."""
+        free = self.valuation.nonnegative and not self.magnitude
+        if self._error > max(self._allowed, NOISE * abs(self.bound)) and not free:
+            self.retract(self.bound - 2 * self.sign * self._error)
+            self.notes.append(
+                f"large costs cancel, which leaves an error of up to {self._error:.2g}, and the bound allows "
+                "for it; forbid what is prohibitive rather than price it"
+            )
+
     def prove(self, bound: float) -> None:
         """Record that no design beats `bound`."""
+        bound = min(bound, self.elsewhere)
         if self.sign * bound > self.sign * self.bound:
             self.bound = bound
             self._record()
 
     def prove_infeasible(self, cause: str | None = None) -> None:
         self.prove(self.sign * math.inf)
-        self.notes.append(f"infeasible: {cause or 'no design meets all the constraints together'}")
+        if self.infeasible:
+            self.notes.append(f"infeasible: {cause or 'no design meets all the constraints together'}")
 
     def retract(self, bound: float) -> None:
         """Go back to an earlier bound, in the trace too."""
@@ -149,7 +178,7 @@ class Search:
     def _record(self) -> None:
         excess = self.sign * (self.bound - self.objective)
         if self.design is not None and excess > 0:
-            if excess > OVERSHOOT * self.magnitude + 1e-12:
+            if excess > OVERSHOOT * self.magnitude + self._error + 1e-12:
                 raise ProofError(f"the bound {self.bound!r} is beyond a design that costs {self.objective!r}")
             self.bound = self.objective
         self._append(self.objective)

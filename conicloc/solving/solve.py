@@ -22,6 +22,7 @@ from conicloc.methods.options import DEFAULT_GAP, METHODS, PRESETS, Options, Tun
 from conicloc.methods.search import Search, Stop
 from conicloc.result import Progress, Result, Status, StopReason
 from conicloc.solving import conflict
+from conicloc.solving.prohibitive import search_in_branches
 
 # What a row of a result takes to make.
 _ROW_SECONDS = 3e-6
@@ -231,6 +232,7 @@ def prepared(search: Search) -> Model[Any]:
         _load_kernels(search)
         inner = Search(model, search.remaining, 0)
         reason = guarded(partial(_search, inner, "auto", Options(), None))
+        inner.allow_for_error()
         if inner.infeasible:
             search.prove_infeasible("one scenario alone has no feasible design")
             raise Stop("completed")
@@ -257,12 +259,12 @@ def _search(search: Search, method: str, options: Options, program: Program | No
         return solve_given(search, program, cuts=method != "conic", solver=options.solver)
     with search.paused():
         function = resolve_name(f"conicloc.methods.{METHODS[method]}")
-    reason: StopReason = function(search, options)
-    return reason
+    return search_in_branches(search, partial(function, search, options))
 
 
 def conclude(search: Search, method: str, reason: StopReason) -> Result:
     """The search as a result."""
+    search.allow_for_error()
     model, design = search.model, search.design
     status: Status = (
         "optimal"
