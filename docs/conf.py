@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import conicloc
+from conicloc.kernels.runtime.loading import load
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -68,7 +69,13 @@ def declare_no_type(app, what, name, value, options, lines):
         lines[0] = f": {lines[0]}"
 
 
+def compile_kernels(app):
+    """Otherwise the first notebook would say that it is waiting for them."""
+    load()
+
+
 def setup(app):
+    app.connect("builder-inited", compile_kernels)
     app.connect("autodoc-process-docstring", declare_no_type, priority=400)
     app.connect("config-inited", gather_sources)
     app.connect("builder-inited", keep_figures_in_the_build, priority=600)

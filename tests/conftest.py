@@ -17,6 +17,17 @@ def _keyboard():
     signal.signal(signal.SIGINT, inherited)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _compiled_kernels():
+    """What a solve does and says must not depend on whether an earlier test has compiled the kernels."""
+    from conicloc.kernels.cache import awaits_kernels
+
+    if awaits_kernels():
+        from conicloc.kernels.runtime.loading import load
+
+        load()
+
+
 @pytest.fixture(autouse=True)
 def _no_earlier_press(monkeypatch):
     """One test's Ctrl-C must not make the next test's a second one."""
@@ -39,12 +50,9 @@ class Outcome(NamedTuple):
 
 
 @pytest.fixture
-def cli(capsys, monkeypatch):
+def cli(capsys):
     """Runs the command line in this process: `code, out, err = cli("solve", path, "--json")`."""
     from conicloc.cli.app import run
-
-    # What a command does must not depend on whether an earlier test has compiled the kernels.
-    monkeypatch.setattr("conicloc.solving.first_answer.awaits_kernels", lambda: False)
 
     def call(*arguments):
         capsys.readouterr()

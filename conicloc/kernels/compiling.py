@@ -1,33 +1,35 @@
 """How the kernels are compiled."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, wraps
 from types import FunctionType
-from typing import Any, ClassVar, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import lower_builtin, type_callable
 
-from conicloc.kernels.cache import FOLDER
+from conicloc.kernels.runtime.machine_code import MachineCode
 
 F = TypeVar("F", bound=Callable[..., Any])
 Route = Callable[[Any, tuple[Any, ...]], Any]
 
 # Kernels allocate nothing, so they need no reference counts, which would cost more than their arithmetic.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Each thread has its own, so that none is sent along a route that another has chosen.
+ROUTE: ContextVar[Route | None] = ContextVar("route", default=None)
 
 
 class Kernel:
     """One of numba's functions, whose calls can take another route while it is not yet compiled."""
 
-    route: ClassVar[Route | None] = None
-
     def __init__(self, compiled: Any) -> None:
         self.compiled = compiled
 
     def __call__(self, *arguments: Any) -> Any:
-        return Kernel.route(self.compiled, arguments) if Kernel.route else self.compiled(*arguments)
+        route = ROUTE.get()
+        return route(self.compiled, arguments) if route else self.compiled(*arguments)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.compiled, name)
@@ -35,24 +37,18 @@ class Kernel:
 
 @contextmanager
 def routed(route: Route) -> Iterator[None]:
-    """Hand each call of a kernel, as numba's function and the arguments, to `route`."""
-    previous, Kernel.route = Kernel.route, route
+    """Hand each call of a kernel in this thread, as numba's function and the arguments, to `route`."""
+    previous = ROUTE.set(route)
     try:
         yield
     finally:
-        Kernel.route = previous
+        ROUTE.reset(previous)
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL, and is cached wherever that is possible."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(FOLDER)
-    try:
-        # With no writable folder at all, each process compiles afresh.
-        with suppress(RuntimeError, AttributeError):
-            compiled.enable_caching()
-    finally:
-        numba.config.CACHE_DIR = previous
+    compiled._cache = MachineCode(function)
     return cast(F, Kernel(compiled))
 
 

@@ -1,19 +1,20 @@
 """A first answer before the kernels are compiled."""
 
+import sys
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from functools import wraps
 from typing import Any, ParamSpec
 
-from conicloc.common.text import tell_terminal
-from conicloc.kernels.cache import awaits_kernels
 from conicloc.result import Result
 
 P = ParamSpec("P")
 
-# Past this much interpreting, or with a longer array, waiting for the compiler is the quicker way.
-_PATIENCE_SECONDS = 10.0
+# Past this much interpreting in one process, or with a longer array, it is quicker to help the compiler.
+_PATIENCE_SECONDS = 20.0
 _LONGEST_ARRAY = 25_000
+# A time limit is meant for compiled kernels, so it counts only if they took less than this share of it.
+_NEGLIGIBLE = 0.1
 
 
 class _TooSlow(Exception):
@@ -21,29 +22,36 @@ class _TooSlow(Exception):
 
 
 class _Trial:
-    """The route that interprets kernels, while another process compiles them."""
+    """The route that interprets the kernels of one solve, while another process compiles them."""
+
+    helped = False
+    spent = 0.0
+    """The seconds of all trials in this process."""
 
     def __init__(self) -> None:
-        self.helped, self.seconds = False, 0.0
+        self.seconds = 0.0
+        self.abandoned = False
 
     def __call__(self, compiled: Any, arguments: tuple[Any, ...]) -> Any:
         from conicloc.kernels.runtime.interpreting import interpret
-        from conicloc.kernels.runtime.parallel import spare_cores, start_helpers
 
-        if _longest(arguments) > _LONGEST_ARRAY or self.seconds > _PATIENCE_SECONDS:
+        if self.abandoned or _longest(arguments) > _LONGEST_ARRAY or _Trial.spent > _PATIENCE_SECONDS:
+            self.abandoned = True
             raise _TooSlow
-        if not self.helped:
-            tell_terminal("The first solve is slower: conicloc's kernels are compiling in the background.")
-            start_helpers(max(spare_cores(), 1))
-            self.helped = True
+        if not _Trial.helped:
+            _Trial.helped = True
+            _compile_in_background()
         began = time.thread_time()
         try:
             return interpret(compiled, arguments)
         except (ArithmeticError, ValueError) as error:
             # Python refuses some arithmetic that compiled code answers with infinity or NaN.
+            self.abandoned = True
             raise _TooSlow from error
         finally:
-            self.seconds += time.thread_time() - began
+            seconds = time.thread_time() - began
+            self.seconds += seconds
+            _Trial.spent += seconds
 
 
 def _longest(value: Any) -> int:
@@ -52,19 +60,55 @@ def _longest(value: Any) -> int:
     return int(value.shape[0]) if getattr(value, "shape", ()) else 0
 
 
-def without_waiting(solve: Callable[P, Result]) -> Callable[P, Result]:
-    """`solve`, tried first on interpreted kernels if there are no compiled ones yet."""
-    if not awaits_kernels():
-        return solve
-    from conicloc.kernels.compiling import routed
+def _compile_in_background() -> None:
+    from conicloc.kernels import cache
+    from conicloc.kernels.runtime.parallel import spare_cores, start_helpers
 
+    if obstacle := cache.obstacle():
+        cause = f"cannot be kept in {cache.HOME} ({obstacle}); set NUMBA_CACHE_DIR to another folder"
+    else:
+        start_helpers(max(spare_cores(), 1), background=True)
+        cause = "are compiling in the background, which happens once"
+    # A few seconds need no word in a log, unless they will be lost on every run.
+    if sys.stderr and (obstacle or sys.stderr.isatty() or "ipykernel" in sys.modules):
+        print(f"This solve is slower than usual: conicloc's kernels {cause}.", file=sys.stderr, flush=True)
+
+
+def without_waiting(solve: Callable[P, Result]) -> Callable[P, Result]:
+    """`solve`, tried first on interpreted kernels while there are no compiled ones.
+
+    If that proves too slow, the solve starts again and waits for the compiler.
+    """
+
+    @wraps(solve)
     def attempt(*arguments: P.args, **options: P.kwargs) -> Result:
+        from conicloc.kernels.cache import awaits_kernels
+
+        if not awaits_kernels():
+            return solve(*arguments, **options)
+        from conicloc.kernels.compiling import ROUTE, routed
+
+        if ROUTE.get():
+            return solve(*arguments, **options)
+        # The first attempt must not use up an argument.
+        options.update({name: list(value) for name, value in options.items() if isinstance(value, Iterator)})
         trial = _Trial()
-        with suppress(_TooSlow), routed(trial):
-            result = solve(*arguments, **options)
-            # A time limit is meant for compiled kernels.
-            if result.stop_reason != "time_limit" or trial.seconds <= 0.1 * result.seconds:
+        try:
+            with routed(trial):
+                result = solve(*arguments, **options)
+        except Exception:
+            # A solver's callback may have turned our exception into its own.
+            if not trial.abandoned:
+                raise
+        else:
+            hindered = result.stop_reason == "time_limit" and trial.seconds > _NEGLIGIBLE * result.seconds
+            if not (trial.abandoned or hindered):
+                if trial.seconds:
+                    result.statistics["interpreted_seconds"] = trial.seconds
                 return result
+        from conicloc.kernels.runtime.loading import load
+
+        load()
         return solve(*arguments, **options)
 
     return attempt

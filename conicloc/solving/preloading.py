@@ -20,6 +20,9 @@ def warm_up_for(model: Model[Any], method: str) -> None:
 @cache
 def warm_up(method: str) -> None:
     """Load all that a method may need, by solving a study of a few places that every method fits."""
+    from conicloc.kernels.runtime.loading import load
+
+    load()
     if method == "auto":
         # It passes to these only what is hard, which a few places are not.
         warm_up("lagrangian")

@@ -5,33 +5,48 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import conicloc
 from conicloc.generators import random_places
 from conicloc.kernels import cache
-from conicloc.kernels.compiling import Kernel
-from conicloc.kernels.runtime import interpreting, loading
-from conicloc.kernels.runtime import parallel as sharing
+from conicloc.kernels.compiling import ROUTE, Kernel, routed
+from conicloc.kernels.runtime import interpreting, loading, parallel
 from conicloc.solving import first_answer
 from tests import enumeration, random_studies
 
 
 @pytest.fixture
-def first_solve(monkeypatch):
-    """`solve` as on a fresh installation. It also gives the number of attempts, and of calls for helpers."""
-    monkeypatch.setattr(first_answer, "awaits_kernels", lambda: True)
+def helpers(monkeypatch):
+    """As on a fresh installation, but the calls for helper processes are only listed."""
+    calls = []
+    loading.load()
+    monkeypatch.setattr(cache, "awaits_kernels", lambda: True)
+    monkeypatch.setattr(parallel, "start_helpers", lambda count, background: calls.append(count))
+    monkeypatch.setattr(first_answer._Trial, "helped", False)
+    monkeypatch.setattr(first_answer._Trial, "spent", 0.0)
+    return calls
+
+
+@pytest.fixture
+def first_solve(helpers):
+    """`solve`, which also gives the number of attempts, and of calls for helpers."""
 
     def call(study, **options):
-        attempts, helpers = [], []
-        monkeypatch.setattr(sharing, "start_helpers", helpers.append)
+        attempts = []
 
-        def solve():
-            attempts.append(Kernel.route)
-            return conicloc.solve(study, **{"time_limit": 60} | options)
+        @first_answer.without_waiting
+        def solve(**options):
+            attempts.append(ROUTE.get())
+            if len(attempts) > 1:
+                monkeypatch.setattr(cache, "awaits_kernels", lambda: False)
+            return conicloc.solve(study, **options)
 
-        return first_answer.without_waiting(solve)(), len(attempts), len(helpers)
+        with pytest.MonkeyPatch.context() as monkeypatch:
+            return solve(**{"time_limit": 60} | options), len(attempts), len(helpers)
 
     return call
 
@@ -42,7 +57,49 @@ def test_interpreted_kernels_equal_enumeration(first_solve, kind, seed):
     document = random_studies.MAKERS[kind](seed, plain=True)
     result, attempts, helpers = first_solve(random_studies.as_study(document))
     enumeration.assert_solved(document, result)
-    assert (attempts, helpers, Kernel.route) == (1, 1, None)
+    assert (attempts, helpers, ROUTE.get()) == (1, 1, None)
+    assert result.statistics["interpreted_seconds"] > 0
+
+
+def test_the_readme_needs_no_compiled_kernel(first_solve, monkeypatch, tmp_path):
+    """A kernel that is called in another thread would miss the route, and wait for the compiler."""
+    routes, call = [], Kernel.__call__
+    monkeypatch.setattr(Kernel, "__call__", lambda *both: routes.append(ROUTE.get()) or call(*both))
+    # The sizes are checked as ever, but the kernels need not crawl.
+    monkeypatch.setattr(interpreting, "interpret", lambda compiled, arguments: compiled(*arguments))
+    conicloc.write_examples(tmp_path)
+    study = conicloc.read_study(tmp_path / "us-cities.toml")
+    for each in (study, study.replace(model="cscd", capacity=120_000)):
+        assert first_solve(each)[1] == 1
+    assert routes and all(routes)
+
+
+def test_threads_keep_their_routes_apart(helpers):
+    together = threading.Barrier(3, timeout=60)
+
+    @first_answer.without_waiting
+    def solve(seed):
+        together.wait()
+        return conicloc.solve(random_places(6, seed=seed), time_limit=60)
+
+    with ThreadPoolExecutor(2) as pool:
+        results = pool.map(solve, range(2))
+        together.wait()
+        assert ROUTE.get() is None
+        assert [result.status for result in results] == ["optimal"] * 2
+        assert list(pool.map(lambda _: ROUTE.get(), range(2))) == [None] * 2
+
+
+def test_a_second_attempt_gets_the_same_start(helpers):
+    seen = []
+
+    @first_answer.without_waiting
+    def solve(start):
+        seen.append(list(start))
+        return conicloc.solve(random_places(200), gap=0.1)
+
+    solve(start=iter(["p1"]))
+    assert seen == [["p1"], ["p1"]]
 
 
 def test_a_large_study_waits_for_the_compiler(first_solve):
@@ -68,22 +125,26 @@ def test_a_model_without_kernels_starts_no_helper(first_solve):
 
 
 def test_a_kernel_that_another_has_taken_is_passed_over(monkeypatch, tmp_path):
-    monkeypatch.setattr(sharing, "FOLDER", tmp_path)
-    passed = []
-    monkeypatch.setattr(sharing, "interpret", lambda compiled, _: passed.append(compiled.__name__))
-    with sharing.lock("advance", wait=False), sharing.routed(sharing._unless_taken):
-        loading.run_every_kernel()
-    assert passed == ["advance"]
+    monkeypatch.setattr(parallel, "FOLDER", tmp_path)
+    monkeypatch.setattr(parallel, "interpret", lambda compiled, arguments: "interpreted")
+
+    def step():
+        return "compiled"
+
+    with routed(parallel._unless_taken):
+        with parallel.lock("step", wait=False):
+            assert Kernel(step)() == "interpreted"
+        assert Kernel(step)() == "compiled"
 
 
 def test_a_helper_completes_the_cache_and_ends(monkeypatch, tmp_path):
     loading.load()
     # With the machine code at hand, it has only to find that out.
     copy = shutil.copytree(
-        cache.FOLDER, tmp_path / cache.FOLDER.name, ignore=shutil.ignore_patterns("complete-*")
+        cache.FOLDER, tmp_path / cache.FOLDER.name, ignore=shutil.ignore_patterns("complete*")
     )
-    monkeypatch.setattr(sharing, "HOME", tmp_path)
-    (helper,) = sharing.start_helpers(1)
+    monkeypatch.setattr(parallel, "HOME", tmp_path)
+    (helper,) = parallel.start_helpers(1)
     assert helper.wait(timeout=300) == 0
     assert (copy / cache._COMPLETE.name).exists()
 

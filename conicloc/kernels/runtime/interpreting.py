@@ -1,17 +1,22 @@
 """Running a kernel as the plain Python that it is written in: at once, but hundreds of times as slowly."""
 
+import threading
 from types import FunctionType
 from typing import Any
 
 import numpy as np
 
 _NAMESPACES: dict[str, dict[str, Any]] = {}
+# A namespace is listed before it is filled, and no other thread may see it so.
+_filling = threading.Lock()
 
 
 def interpret(compiled: Any, arguments: tuple[Any, ...]) -> Any:
+    with _filling:
+        function = _plain(compiled)
     # Compiled code divides by zero and overflows in silence.
     with np.errstate(all="ignore"):
-        return _plain(compiled)(*arguments)
+        return function(*arguments)
 
 
 def _plain(value: Any) -> Any:

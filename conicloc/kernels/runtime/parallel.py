@@ -12,7 +12,7 @@ from typing import Any
 import numba
 from filelock import FileLock, Timeout
 
-from conicloc.kernels.cache import FOLDER, HOME, mark_complete
+from conicloc.kernels.cache import FOLDER, HOME
 from conicloc.kernels.compiling import routed
 from conicloc.kernels.runtime.interpreting import interpret
 
@@ -24,7 +24,7 @@ def spare_cores() -> int:
     return min(int(numba.config.NUMBA_NUM_THREADS) - 1, _MOST_HELPERS)
 
 
-def start_helpers(count: int) -> list["subprocess.Popen[bytes]"]:
+def start_helpers(count: int, background: bool = False) -> list["subprocess.Popen[bytes]"]:
     """Processes that compile, and end by themselves. They hold none of our streams, and hear no Ctrl-C."""
     # In a program that embeds Python, the executable is that program.
     if not Path(sys.executable or "").name.lower().startswith("python"):
@@ -33,7 +33,7 @@ def start_helpers(count: int) -> list["subprocess.Popen[bytes]"]:
     helpers = []
     with suppress(OSError):
         for seat in range(count):
-            code = f"from conicloc.kernels.runtime.loading import help_compile; help_compile({seat})"
+            code = f"from conicloc.kernels.runtime import loading; loading.help_compile({seat}, {background})"
             helper = subprocess.Popen(
                 [sys.executable, "-P", "-c", code],
                 env=os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(HOME)},
@@ -59,7 +59,6 @@ def compile_together(run_every_kernel: Callable[[], None]) -> None:
     for route in (_unless_taken, _in_turn):
         with routed(route):
             run_every_kernel()
-    mark_complete()
 
 
 def _unless_taken(compiled: Any, arguments: tuple[Any, ...]) -> Any:
