@@ -21,6 +21,7 @@ from conicloc.formulations.base.model import Description
 from conicloc.formulations.base.network import Network
 from conicloc.formulations.base.operation import Operation
 from conicloc.formulations.base.part import Part
+from conicloc.formulations.base.valuation import Valuation
 from conicloc.formulations.decomposition.splitting import Terms
 from conicloc.formulations.parts.correlation import VaryingLeadTime
 from conicloc.formulations.parts.planning import PLANNING
@@ -92,6 +93,16 @@ class Scenarios(Part):
         if self.risk.weighting(self.probability).mass:
             parts["risk_premium"] = self.risk.value(running, self.probability) - mean - sum(parts.values())
         return parts
+
+    def revalue(self, operation: Operation, valuation: Valuation) -> Valuation:
+        if not valuation.terms.keys() & {"risk_premium", "foresight"}:
+            return valuation
+        running = {
+            name: table.reshape(len(self.probability), -1).sum(axis=1)
+            for name, table in operation.costs().items()
+            if table.ndim > 1
+        }
+        return valuation.under_risk(self.risk.weighting(self.probability), running)
 
     def decompose(self, terms: Terms) -> None:
         terms.weighting = self.risk.weighting(self.probability)

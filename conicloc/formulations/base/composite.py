@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
@@ -23,6 +23,7 @@ from conicloc.formulations.base.network import Network
 from conicloc.formulations.base.operation import Operation
 from conicloc.formulations.base.part import Part
 from conicloc.formulations.base.program import Program
+from conicloc.formulations.base.valuation import Valuation
 from conicloc.formulations.base.variables import program_of
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.decomposition.coupling import Rows
@@ -99,6 +100,19 @@ class Composite(LocationModel):
             costs |= part.premiums(running)
         return costs
 
+    def valuation(self, design: Design, costs: Mapping[str, float]) -> Valuation:
+        valuation = super().valuation(design, costs)
+        for part in self.parts:
+            valuation = part.revalue(self.operation(design), valuation)
+        return valuation
+
+    def avoidable_closing(self) -> Floats:
+        return np.where(self.study.sites.status == 0, self.study.sites.closing_cost, 0.0)
+
+    @property
+    def rebate(self) -> float:
+        return 0.0 if self.instance.optima is None else float(self.instance.optima.max())
+
     def violations(self, design: Design) -> list[str]:
         operation = self.operation(design)
         return super().violations(design) + [
@@ -162,6 +176,12 @@ class Composite(LocationModel):
         model = copy.copy(self)
         model.parts = [*self.parts, part]
         model._decomposition = self._with_rows(self.decomposition(), [part])
+        return model
+
+    def on(self, study: Study) -> Composite:
+        model = type(self)(study, self.own, self.instance.optima, self.instance.only)
+        for part in self.parts[len(self.instance.parts) :]:
+            model = model.with_rows(part)
         return model
 
     @property

@@ -8,6 +8,7 @@ from conicloc.formulations.base.instance import Instance
 from conicloc.formulations.base.model import Description
 from conicloc.formulations.base.network import Network
 from conicloc.formulations.base.operation import Operation
+from conicloc.formulations.base.valuation import Valuation
 from conicloc.formulations.decomposition.coupling import Rows
 from conicloc.formulations.decomposition.lane_table import LaneTable
 from conicloc.formulations.decomposition.splitting import Terms
@@ -46,6 +47,10 @@ class Part:
     def premiums(self, running: Floats) -> dict[str, float]:
         """What the objective adds to the mean of the scenarios' costs."""
         return {}
+
+    def revalue(self, operation: Operation, valuation: Valuation) -> Valuation:
+        """Restate the objective, where `premiums` would cancel against the costs."""
+        return valuation
 
     def violations(self, operation: Operation) -> list[str]:
         return []
