@@ -20,7 +20,8 @@ _PANELS = {
         *("distance_unit", "detour_factor", "rounding", "min_sites", "max_sites", "max_distance"),
         *("capacity", "min_throughput", "max_throughput", "sourcing"),
     ),
-    "Reading": ("period", "date_order"),
+    "Freight": ("delivery_time", "deliveries", "min_charge", "truck_size", "truck_rate"),
+    "Reading": ("period", "date_order", "working_days"),
     "Report": ("title", "currency", "unit"),
     "Disruptions": ("failure_probability", "levels", "shortage_penalty"),
     "Scenarios and commodities": (

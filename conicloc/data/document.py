@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from conicloc.data.geography.distances import Distances
+from conicloc.data.geography.lane_tables import DELIVERY, SUPPLY
+from conicloc.data.geography.lane_values import ANY, LaneValues
 from conicloc.data.parameters import Parameters
 from conicloc.data.places import population_of
 from conicloc.data.tables.columns import text_of
@@ -15,11 +17,9 @@ from conicloc.data.tables.matrix import Matrix
 from conicloc.data.tables.table import Table
 
 FORMAT = "conicloc/1"
-MATRICES = ("supply_distances", "site_distances", "link_cost", "transshipment_cost")
-"""The tables that hold an amount for each pair of places."""
+MATRICES = ("site_distances", "link_cost", "transshipment_cost")
+"""The tables that hold an amount for each pair of places, beside those of lanes."""
 _STATUS = {1: "open", -1: "closed", 0: None}
-# Below this share of all pairs, a list of lanes is shorter than a matrix.
-_SPARSE = 0.2
 
 
 def document_of(model: str, parameters: Parameters, tables: Mapping[str, Any]) -> dict[str, Any]:
@@ -39,9 +39,14 @@ def document_of(model: str, parameters: Parameters, tables: Mapping[str, Any]) -
     for scenario in document["scenarios"] or ():
         if "distances" in scenario:
             scenario["distances"] = _distances(scenario["distances"], *ids)
-    for name in ("options", "suppliers"):
+    for name in ("products", "options", "suppliers"):
         document[name] = tables[name] and rows_of(tables[name])
     document["rules"] = tables["rules"] and [deepcopy(rule.given) for rule in tables["rules"]]
+    document["cases"] = tables["cases"] and [case.plain() for case in tables["cases"]]
+    for name in ("lane_costs", "lane_times"):
+        document[name] = tables[name] and tables[name].plain("customer", "site", DELIVERY[name])
+    for name, amount in SUPPLY.items():
+        document[name] = tables[name] and tables[name].plain("site", "supplier", amount)
     document["correlation"] = tables["correlation"] and deepcopy(tables["correlation"].plain())
     for name in ("covariance", *MATRICES):
         document[name] = _matrix(tables[name])
@@ -91,15 +96,11 @@ def _number(value: float) -> float | str | None:
 
 
 def _distances(distances: Distances, customers: tuple[str, ...], sites: tuple[str, ...]) -> Any:
-    if distances.origin is None:
+    if (values := distances.origin) is None:
         return None
-    lanes = distances.all_lanes()
-    if 0 < len(lanes) < _SPARSE * len(customers) * len(sites):
-        return {
-            "customer": [customers[i] for i in lanes.customer],
-            "site": [sites[j] for j in lanes.site],
-            "distance": lanes.distance.tolist(),
-        }
-    matrix = np.full((len(customers), len(sites)), None)
-    matrix[lanes.customer, lanes.site] = lanes.distance
-    return matrix.tolist()
+    if not (isinstance(values, LaneValues) and values.by_commodity):
+        lanes = distances.all_lanes()
+        values = LaneValues.of_list(
+            "", (customers, sites, ()), (lanes.customer, lanes.site, ANY), lanes.distance
+        )
+    return values.plain("customer", "site", "distance")

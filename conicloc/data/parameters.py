@@ -8,6 +8,7 @@ from unicodedata import category
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from conicloc.data.orders.weekdays import weekdays
 from conicloc.data.settings import Settings, quoted
 
 DEFAULT_SERVICE_LEVEL = 0.975
@@ -21,12 +22,21 @@ class Parameters(Settings):
     """A study's parameters. A column of the site table wins over the one of the same name, where filled."""
 
     variance_to_mean: float = Field(1.0, ge=0, description="γ: variance over mean, where none is given.")
+    demand_scale: float = Field(1.0, gt=0, description="Multiplies each demand and each variance.")
     fixed_cost: float | None = Field(None, ge=0, description="f: the yearly cost of an open site.")
     capacity: float | None = Field(None, ge=0, description="C: the limit of a site; by default none.")
     order_cost: float = Field(0.0, ge=0, description="F: the cost of placing an order.")
     shipment_cost: float = Field(0.0, ge=0, description="g: the fixed cost of an inbound shipment.")
     inbound_cost: float = Field(0.0, ge=0, description="a: the inbound cost of a unit.")
     holding_cost: float = Field(1.0, ge=0, description="h: the cost of holding a unit for a year.")
+    holding_rate: float | None = Field(
+        None, ge=0, description="The yearly cost of holding a product, as a share of its value."
+    )
+    customer_holding_cost: float | None = Field(
+        None,
+        ge=0,
+        description="The cost of holding a unit for a year at a customer; by default none is held.",
+    )
     lead_time: float = Field(1.0, ge=0, description="L: the lead time, in periods.")
     lead_time_sd: float = Field(0.0, ge=0, description="The standard deviation of the lead time.")
     handling_cost: float = Field(0.0, ge=0, description="The cost of a unit that passes through a site.")
@@ -40,6 +50,13 @@ class Parameters(Settings):
     congestion_threshold: float = Field(0.0, ge=0, description="T: the demand at which congestion begins.")
     supply_rate: float = Field(0.0, ge=0, description="The cost of a unit from a supplier, per distance.")
     transit_time: float = Field(0.0, ge=0, description="The periods from a supplier, per distance.")
+    delivery_time: float = Field(0.0, ge=0, description="The periods to a customer, per distance.")
+    deliveries: float | None = Field(
+        None, gt=0, description="n: a customer's deliveries in a period, each priced by the tariff."
+    )
+    min_charge: float = Field(0.0, ge=0, description="The least that a load costs.")
+    truck_size: float | None = Field(None, gt=0, description="The units in a full truck.")
+    truck_rate: float | None = Field(None, ge=0, description="The cost of a whole truck, per distance.")
     periods_per_year: float = Field(1.0, gt=0, description="χ: periods in a year; demand is per period.")
     period: Literal["day", "week", "month", "quarter"] | None = Field(
         None, description="What orders are summed over. It sets periods_per_year."
@@ -47,12 +64,18 @@ class Parameters(Settings):
     date_order: Literal["day-first", "month-first", "year-first"] | None = Field(
         None, description="How the orders' dates are written, where they leave it open."
     )
+    working_days: str | None = Field(
+        None, description="The days that count with the period day, such as mon-fri."
+    )
     transport_weight: float = Field(1.0, ge=0, description="β: the weight of transport costs.")
     inventory_weight: float = Field(1.0, ge=0, description="θ: the weight of holding costs.")
     service_level: float | None = Field(
         DEFAULT_SERVICE_LEVEL, ge=0.5, lt=1, description="α: the chance of no stockout in a lead time."
     )
     safety_factor: float | None = Field(None, ge=0, description="z, in place of a service level.")
+    fill_rate: float | None = Field(
+        None, gt=0, lt=1, description="b: the share of demand met from a site's stock. It wins over α and z."
+    )
     distance_unit: Literal["km", "mi"] = Field("km", description="The unit of great-circle distances.")
     detour_factor: float = Field(
         1.0, gt=0, description="Multiplies the distances that come from coordinates."
@@ -114,7 +137,7 @@ class Parameters(Settings):
     @classmethod
     def merged(cls, kept: Mapping[str, Any], changes: Mapping[str, Any]) -> Self:
         """A service level and a safety factor replace one another, and a new period brings its own year."""
-        if changes.get("period") not in (None, kept.get("period")):
+        if any(changes.get(name) not in (None, kept.get(name)) for name in ("period", "working_days")):
             kept = {name: value for name, value in kept.items() if name != "periods_per_year"}
         if any(changes.get(name) is not None for name in _SERVICE):
             kept = {name: value for name, value in kept.items() if name not in _SERVICE}
@@ -130,6 +153,11 @@ class Parameters(Settings):
     @classmethod
     def _year_of_the_period(cls, values: dict[str, Any]) -> dict[str, Any]:
         year = PERIODS.get(str(values.get("period")))
+        if type(values.get("working_days")) in (int, float):
+            values = values | {"working_days": f"{values['working_days']:g}"}
+        if values.get("period") == "day" and isinstance(values.get("working_days"), str):
+            days = len(weekdays(values["working_days"]))
+            year = year if days == 7 else PERIODS["week"] * days
         return values if year is None else {"periods_per_year": year} | values
 
     @field_validator("title", "currency", "unit")

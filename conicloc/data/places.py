@@ -8,6 +8,7 @@ import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.data.parameters import Parameters
+from conicloc.data.planning import service
 from conicloc.data.settings import LARGEST, TOO_LARGE, quoted
 from conicloc.data.tables import headers, identities
 from conicloc.data.tables.columns import frozen
@@ -15,14 +16,27 @@ from conicloc.data.tables.screening import screened
 from conicloc.data.tables.table import BadRows, Table
 from conicloc.errors import InputError, intended, unknown
 
-STATUS = {"open": 1, "closed": -1, "free": 0, "candidate": 0, "": 0}
+STATUS = {
+    **dict.fromkeys(("open", "required", "mandatory", "must open", "include", "included"), 1),
+    **dict.fromkeys(("closed", "forbidden", "exclude", "excluded"), -1),
+    **dict.fromkeys(("free", "candidate", "consider", "optional", "potential", ""), 0),
+}
+_ANSWERS = {
+    **dict.fromkeys(("yes", "y", "true", "1"), 1),
+    **dict.fromkeys(("no", "n", "false", "0"), -1),
+    "": 0,
+}
+_YES_OR_NO = {1: "yes", -1: "no", 0: None}
 AXES = {True: ("longitude", "latitude"), False: ("x", "y")}
 """The coordinate columns of geographic places and of plane ones."""
 _NO_AXES = dict.fromkeys((*AXES[True], *AXES[False]))
-CUSTOMER_COLUMNS = ("demand", "variance", *headers.CUSTOMER_COSTS, "current_site")
+CUSTOMER_COLUMNS = ("demand", "variance", *headers.CUSTOMER_COSTS, *headers.CUSTOMER_TERMS, "current_site")
 _UNLIMITED = ("capacity", "max_throughput", "max_supply", "unserved_cost")
 """The amounts that may be infinite, and are so unless given."""
-SITE_COLUMNS = (*headers.SITE_COSTS, "status")
+_ABSENT = ("fixed_cost", *headers.CUSTOMER_TERMS)
+"""Those that are NaN unless given."""
+_POSITIVE = ("deliveries", "size")
+SITE_COLUMNS = (*headers.SITE_COSTS, *headers.SERVICE, "status", "holds_stock")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +64,10 @@ class Customers(Places):
     unserved_cost: Floats
     """Infinite for a customer that must be served."""
     shortage_penalty: Floats
+    deliveries: Floats
+    """In a period; NaN for a customer whose freight has no tariff."""
+    customer_holding_cost: Floats
+    """NaN for a customer that holds no stock."""
     current_site: Ints | None
     """The position of the site that serves each today, or −1; None without that column."""
 
@@ -62,7 +80,7 @@ class Customers(Places):
             **place_fields(table, SITE_COLUMNS),
             demand=frozen(demand),
             variance=frozen(variance),
-            **_own_or_default(table, headers.CUSTOMER_COSTS, parameters),
+            **_own_or_default(table, (*headers.CUSTOMER_COSTS, *headers.CUSTOMER_TERMS), parameters),
             current_site=today,
         )
 
@@ -94,8 +112,14 @@ class Sites(Places):
     closing_cost: Floats
     congestion_cost: Floats
     congestion_threshold: Floats
+    service_level: Floats
+    safety_factor: Floats
+    fill_rate: Floats
+    """0 where the target is the service level."""
     status: Ints
     """1: must be open. −1: must be closed. 0: free."""
+    holds_stock: Ints
+    """1: must hold safety stock. −1: must pass its wait on. 0: the solver chooses."""
 
     @classmethod
     def of(cls, table: Table, parameters: Parameters) -> "Sites":
@@ -105,6 +129,11 @@ class Sites(Places):
             # A place that may not open needs no price.
             columns["fixed_cost"] = frozen(np.where(missing & (status < 0), 0, columns["fixed_cost"]))
         require_throughput_order(table, columns["min_throughput"] * (status >= 0), columns["max_throughput"])
+        usual = {"safety_factor": parameters.z, "fill_rate": parameters.fill_rate or 0.0}
+        for name, own in service.stated(table, len(table)).items():
+            columns[name] = frozen(np.where(np.isnan(own), usual[name], own))
+        columns["service_level"] = frozen(service.levels(columns["safety_factor"]))
+        columns["holds_stock"] = frozen(stock_choices(table))
         return cls(**place_fields(table, CUSTOMER_COLUMNS), **columns, status=frozen(status))
 
 
@@ -141,7 +170,10 @@ def _columns(table: Table) -> dict[str, Any]:
         columns["demand"] = table.numbers("demand")
     if "status" in table:
         columns["status"] = _status(table)
-    columns |= amounts(table, (*headers.SITE_COSTS, *headers.CUSTOMER_COSTS))
+    if "holds_stock" in table:
+        columns["holds_stock"] = [_YES_OR_NO[code] for code in stock_choices(table).tolist()]
+    columns |= amounts(table, (*headers.SITE_COSTS, *headers.CUSTOMER_COSTS, *headers.CUSTOMER_TERMS))
+    columns |= service.columns_of(table)
     return columns | {"variance": variance_of(table), "sd": None}
 
 
@@ -175,6 +207,8 @@ def amounts(table: Table, names: Iterable[str]) -> dict[str, Any]:
     columns = {}
     for name in (name for name in names if name in table):
         columns[name] = table.numbers(name, empty=np.nan, high=np.inf if name in _UNLIMITED else LARGEST)
+        if name in _POSITIVE:
+            table.require(columns[name] != 0, name, "give a number above 0")
     if (price := columns.get("unserved_cost")) is not None:
         table.require(~(price > LARGEST) | np.isinf(price), "unserved_cost", TOO_LARGE)
     return columns
@@ -185,7 +219,7 @@ def _own_or_default(table: Table, names: Iterable[str], parameters: Parameters) 
     for name in names:
         default = getattr(parameters, name)
         if default is None:
-            default = np.inf if name in _UNLIMITED else np.nan if name == "fixed_cost" else 0.0
+            default = np.inf if name in _UNLIMITED else np.nan if name in _ABSENT else 0.0
         own = table[name] if name in table else np.full(len(table), np.nan)
         columns[name] = frozen(np.where(np.isnan(own), default, own))
     return columns
@@ -313,6 +347,16 @@ def _status(table: Table) -> Ints:
     )
     table.require(np.array([word in codes for word in words]), "status", advice)
     return np.array([codes[word] for word in words], dtype=np.int8)
+
+
+def stock_choices(table: Table) -> Ints:
+    """The column holds_stock: 1 for yes, −1 for no, and 0 where it is empty."""
+    if "holds_stock" not in table:
+        return np.zeros(len(table), np.int8)
+    words = [word.lower() for word in table.texts("holds_stock", required=False)]
+    advice = 'give "yes" or "no", or nothing to let the solver choose'
+    table.require(np.array([word in _ANSWERS for word in words]), "holds_stock", advice)
+    return np.array([_ANSWERS[word] for word in words], dtype=np.int8)
 
 
 def place_fields(table: Table, foreign: tuple[str, ...] = ()) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """A study: customers, sites, distances and parameters, validated once and never changed."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from functools import cached_property
 from math import prod
 from pathlib import Path
@@ -12,22 +11,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conicloc.common.arrays import Floats
-from conicloc.data.assembly import COSTS, TABLES, assemble
+from conicloc.data import requirements, substudies
+from conicloc.data.assembly import assemble
 from conicloc.data.demand.correlation import Correlation
 from conicloc.data.demand.covariance import scaled
+from conicloc.data.demand.history import History
 from conicloc.data.demand.resolved import Commodities, Scenarios
-from conicloc.data.document import MATRICES, document_of
+from conicloc.data.document import document_of
 from conicloc.data.geography.distances import Distances, share_axes, straight_between
+from conicloc.data.geography.freight import Freight
+from conicloc.data.geography.lane_tables import DELIVERY, SUPPLY
 from conicloc.data.geography.lanes import Lanes, require_room
 from conicloc.data.geography.network import Network
+from conicloc.data.inputs import COSTS, TABLES
 from conicloc.data.kinds import KINDS
 from conicloc.data.parameters import Parameters
 from conicloc.data.places import Customers, Sites
+from conicloc.data.planning.cases import Case
 from conicloc.data.planning.options import Options
 from conicloc.data.planning.rules import Rule
 from conicloc.data.planning.suppliers import Suppliers
 from conicloc.data.settings import quoted
 from conicloc.data.tables.columns import frozen
+from conicloc.data.tables.guesses import Guess, recording
 from conicloc.errors import InputError
 
 # What takes the place of what, when only one of the two is given anew.
@@ -61,7 +67,9 @@ class Study:
         correlation: Their correlation: a matrix, one number for every pair, a dict of `factors` with a row of
             loadings a customer, or a dict of `peak` and `decay_distance`.
         options: A table of the sizes or modes of sites: `id`, `site`, `added_cost` and any site column.
-        suppliers: A table of `id`, coordinates, `unit_cost`, `lead_time`, `max_supply` and `commodity`.
+        suppliers: A table of `id`, coordinates, `unit_cost`, `lead_time`, `max_supply`, `commodity` and
+            `fixed_cost`; for a central warehouse also `holding_cost`, `order_cost`, `replenishment_time`,
+            and the `own_site` through which it serves customers itself.
         rules: One dict a rule, such as `{"rule": "service", "within": 200, "share": 0.95}`, or a table.
         orders: A table of `date`, `customer` and `quantity`, which with a `period` gives demand and variance.
             Then `correlation` may be "estimate" or "sample", and `commodities` may be "products".
@@ -69,6 +77,12 @@ class Study:
         site_distances: Sites × sites, in place of their coordinates.
         link_cost: The yearly cost of using a lane: one number, or customers × sites.
         transshipment_cost: The cost of moving a unit between sites: one number, or sites × sites.
+        lane_costs: Money a unit on each lane, in any shape of `distances` but a graph. So too `lane_times`,
+            in periods. A table of lanes may hold a `distance`, a `cost`, a `time` and a `commodity` at once.
+        supply_costs: The same for sites × suppliers. So too `supply_times`.
+        products: A table of `id`, `holding_cost` or `value`, `order_cost`, `lead_time`, `size` and a service
+            target, with a row a commodity.
+        cases: One dict a case, or a table: a `name`, any parameters, and the sites `open` or `closed`.
         parameters: `Parameters`, or a dict of them.
         **overrides: Single parameters, which win over `parameters`.
     """
@@ -93,8 +107,14 @@ class Study:
     """None, or has `ids`, an array for each supplier column, and `distance` as sites × suppliers."""
     rules: tuple[Rule, ...]
     """Each has its `rule`, its `name`, its numbers, and masks of its `customers` and `sites`."""
+    cases: tuple[Case, ...]
+    """Each has a `name`, `parameters`, and the ids of the sites that are `open` or `closed`."""
+    freight: Freight
+    """Has `cost` and `time`, which take arrays of customers, sites and distances."""
     notices: tuple[str, ...]
     """What the user should know of how the data was read."""
+    guesses: tuple[Guess, ...]
+    """Each decision on how a table was read, with its `evidence` and its `rivals`."""
     sources: tuple[Path, ...]
     """The files that it was read from."""
     read_from: Mapping[str, Any] = MappingProxyType({})
@@ -121,6 +141,12 @@ class Study:
         site_distances: Any = None,
         link_cost: Any = None,
         transshipment_cost: Any = None,
+        lane_costs: Any = None,
+        lane_times: Any = None,
+        supply_costs: Any = None,
+        supply_times: Any = None,
+        products: Any = None,
+        cases: Any = None,
         parameters: Parameters | Mapping[str, Any] | None = None,
         **overrides: Any,
     ) -> None:
@@ -132,9 +158,16 @@ class Study:
             given |= {name: parameters[name] for name in COSTS if name in parameters and given[name] is None}
             parameters = {name: value for name, value in parameters.items() if name not in COSTS}
         settings = _parameters(parameters, overrides)
-        parts = vars(assemble(given, model, settings)).copy()
-        if orders is not None and settings.date_order:
-            settings = settings.replace(date_order=None)
+        with recording() as made:
+            parts = vars(assemble(given, model, settings)).copy()
+        parts |= {
+            "guesses": made.all(),
+            "notices": tuple(dict.fromkeys((*parts["notices"], *made.notices()))),
+        }
+        if orders is not None and (settings.date_order or settings.working_days):
+            settings = settings.replace(
+                date_order=None, working_days=None, periods_per_year=settings.periods_per_year
+            )
         vars(self).update(model=model, parameters=settings, sources=(), _tables=parts.pop("tables"), **parts)
         vars(self).update(_copies=self._layer_count())
         self._require_meaning()
@@ -147,7 +180,14 @@ class Study:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Assembled anew, so that the arrays are read-only again and the lanes need not travel.
-        return _restored, (self.model, self.parameters, self._tables, self.sources, self.notices)
+        return _restored, (
+            self.model,
+            self.parameters,
+            self._tables,
+            self.sources,
+            self.notices,
+            self.guesses,
+        )
 
     def __repr__(self) -> str:
         return f"<Study {self.model}: {len(self.customers)} customers, {len(self.sites)} sites>"
@@ -180,7 +220,13 @@ class Study:
     @property
     def given(self) -> frozenset[str]:
         """The names of the tables that the study holds, beside its places and their distances."""
-        return frozenset(name for name in TABLES[3:] if self._tables[name] is not None)
+        return frozenset(name for name in TABLES[3:] if self._tables[name] is not None) - {"orders"}
+
+    @property
+    def history(self) -> History | None:
+        """None, or the orders of each customer and period, before `demand_scale`. It is not saved."""
+        history: History | None = self._tables["orders"]
+        return history
 
     @property
     def failures(self) -> bool:
@@ -197,7 +243,7 @@ class Study:
     def covariance(self) -> Floats | None:
         """None, or customers × customers. It is built on first use."""
         if (given := self._tables["covariance"]) is not None:
-            return np.asarray(given.values)
+            return frozen(given.values * self.parameters.demand_scale)
         return scaled(self.correlation.matrix, self.customers.variance) if self.correlation else None
 
     @property
@@ -244,10 +290,16 @@ class Study:
         if period and changes.get("period", period) != period and changes.get("orders") is None:
             raise InputError(f"the demand is that of a {period}; for another period, give the orders again")
         if "suppliers" in changes and changes["suppliers"] is None:
-            changes.setdefault("supply_distances", None)
+            changes = dict.fromkeys(SUPPLY) | changes
+        if "commodities" in changes and changes["commodities"] is None:
+            changes.setdefault("products", None)
         kept: dict[str, Any] = {"model": self.model, "parameters": self.parameters, **self._tables}
+        for name in (*DELIVERY, *SUPPLY):
+            # A column of a table of lanes goes when that table does.
+            if getattr(getattr(kept[name], "origin", kept[name]), "given_in", None) in changes:
+                kept[name] = None
         study = Study(**(kept | changes))
-        return from_files(study, self.sources, () if changes.keys() & TABLES else self.notices)
+        return from_files(study, self.sources, ()) if changes.keys() & TABLES else self._continued_by(study)
 
     def with_status(self, status: ArrayLike) -> "Study":
         """A variant in which each site must be open (1), must be closed (−1) or is free (0)."""
@@ -258,7 +310,7 @@ class Study:
             codes = codes.astype(np.int8)
         name = "customers" if self._tables["sites"] is None else "sites"
         study = self.replace(**{name: self.sites.table.with_columns(status=codes)})
-        return from_files(study, self.sources, self.notices)
+        return self._continued_by(study)
 
     def scenario(self, s: int) -> "Study":
         """The scenario at this position alone, with the options, suppliers and rules.
@@ -267,73 +319,41 @@ class Study:
         """
         if self.scenarios is None:
             raise InputError("the study has no scenarios; give a table, or sample with --scenario-count")
-        own, tables = self.scenarios, self._tables
         # Too many scenarios are refused at the first, not once all have been made.
-        own.distances[s].lanes(self._copies)
-        kept = {name: tables[name] for name in ("options", "suppliers", "rules", *MATRICES)}
-        if own.distances[s] is not tables["distances"]:
-            # Only the customers' distances change with the scenario.
-            if self.suppliers is not None:
-                kept["supply_distances"] = self.suppliers.distance
-            if any(rule.rule == "spacing" for rule in self.rules):
-                kept["site_distances"] = np.nan_to_num(self.site_distances(), posinf=np.nan)
-        if self.model == "integrated":
-            kept |= {"model": self.model, "correlation": self.correlation}
-            if (goods := self.commodities) is not None:
-                scale, layers = goods.scale(own.demand[s]), tables["commodities"]
-                values = {"demand": goods.demand * scale, "variance": goods.variance * scale}
-                kept["commodities"] = replace(layers, values=layers.values | values)
-        return self._layer(own.demand[s], own.variance[s], tables["sites"], own.distances[s], **kept)
+        self.scenarios.distances[s].lanes(self._copies)
+        return self._layer(substudies.scenario(self, self._tables, s))
 
     def commodity(self, k: int) -> "Study":
-        """The SCD study of the commodity at this position."""
-        if self.commodities is None:
-            raise InputError("the study has no commodities; give them in the study or with --commodities")
-        own = self.commodities
-        costs = {"holding_cost": own.holding_cost[k], "order_cost": own.order_cost[k]}
-        sites = self.sites.table.with_columns(**costs)
-        return self._layer(own.demand[k], own.variance[k], sites, self._tables["distances"])
+        """The SCD study of the commodity at this position, counted in the study's unit."""
+        return self._layer(substudies.commodity(self, self._tables, k))
+
+    def case(self, case: int | Case) -> "Study":
+        """The variant that a case, or the one at this position, describes. It has no cases of its own.
+
+        Sites that are exactly `open` take the place of the study's `p`, `min_sites` and `max_sites`.
+        """
+        case = case if isinstance(case, Case) else self.cases[case]
+        counts = self.parameters.model_dump(include={"min_sites", "max_sites"}, exclude_none=True)
+        # The limits come last, as they may fit only the case's own sites.
+        study = self.replace(cases=None, **dict.fromkeys(counts))
+        if ((status := case.status(self.sites.ids, self.sites.status)) != self.sites.status).any():
+            study = study.with_status(status)
+        if case.open is not None:
+            counts = {"p": len(case.open)} if self.parameters.p else {}
+        study = study.replace(model=case.model or self.model, **{**counts, **case.parameters})
+        return self._continued_by(study)
 
     def require_fixed_costs(self) -> None:
         """Refuse a site that has no fixed cost."""
-        table, given = self.sites.table, ~np.isnan(self.sites.fixed_cost)
-        advice = "a default with --fixed-cost"
-        if not given.all():
-            table.require_column("fixed_cost", f", or give {advice}")
-            table.require(given, "fixed_cost", f"give a number, or {advice}")
+        requirements.fixed_costs(self.sites)
 
     def require_lanes(self) -> None:
         """Refuse a customer that must be served, and has no lane to a site that may open."""
-        if (self.sites.status < 0).all() and np.isinf(self.customers.unserved_cost).any():
-            raise InputError("every site has the status closed; free at least one")
-        if self.scenarios is None or self.model not in ("stochastic", "integrated"):
-            if self._copies > 1 or not self.distances.complete:
-                self._require_reach(self.lanes, "")
-            return
-        own = dict(zip(self.scenarios.distances, self.scenarios.ids, strict=True))
-        for distances, name in own.items():
-            self._require_reach(
-                distances.lanes(self._copies), f" in scenario {quoted(name)}" * (len(own) > 1)
-            )
+        requirements.lanes(self, self._copies)
 
     def to_dict(self) -> dict[str, Any]:
         """The study as a document of plain values, ready for JSON."""
         return document_of(self.model, self.parameters, self._tables)
-
-    def _require_reach(self, lanes: Lanes, where: str) -> None:
-        counts, usable = np.diff(lanes.start), self.sites.status >= 0
-        if (counts[usable] == len(self.customers)).any():
-            return
-        reached = np.isfinite(self.customers.unserved_cost)
-        reached[lanes.customer[usable.repeat(counts)]] = True
-        if not reached.all():
-            limit, others = self.parameters.max_distance, int((~reached).sum()) - 1
-            raise InputError(
-                f"customer {quoted(self.customers.ids[reached.argmin()])}"
-                + (f" (and {others} more)" if others else "")
-                + f" cannot be reached{where}: it has no lane to a site that may open"
-                + ("; give it one" if limit is None else f" within max_distance {limit:g}; raise that")
-            )
 
     def _require_meaning(self) -> None:
         if self.failures and np.isfinite(self.customers.unserved_cost).any():
@@ -358,20 +378,22 @@ class Study:
         layers = [getattr(self, name) for name in _LAYERS.get(self.model, ())]
         return min(self.levels, len(self.sites)) * prod(len(own.ids) for own in layers if own)
 
-    def _layer(self, demand: Floats, variance: Floats, sites: Any, distances: Any, **kept: Any) -> "Study":
-        customers = self.customers.table.with_columns(demand=demand, variance=variance)
-        parameters = self.parameters
-        if parameters.scenario_count:
-            parameters = parameters.replace(scenario_count=None)
-        study = Study(customers, sites, distances, parameters=parameters, **kept)
+    def _continued_by(self, study: "Study") -> "Study":
+        return from_files(study, self.sources, self.notices, self.guesses)
+
+    def _layer(self, arguments: Mapping[str, Any]) -> "Study":
+        study = Study(**arguments)
         # The layers are solved together, so each must leave room for the others.
         vars(study).update(sources=self.sources, _copies=self._copies)
         return study
 
 
-def from_files(study: Study, sources: Iterable[Path], notices: Iterable[str]) -> Study:
+def from_files(
+    study: Study, sources: Iterable[Path], notices: Iterable[str], guesses: Iterable[Guess] = ()
+) -> Study:
     """A study that was just made, told where it came from."""
     vars(study).update(sources=tuple(sources), notices=tuple(dict.fromkeys((*notices, *study.notices))))
+    vars(study).update(guesses=tuple(dict.fromkeys((*guesses, *study.guesses))))
     return study
 
 
@@ -381,8 +403,9 @@ def _restored(
     tables: dict[str, Any],
     sources: Iterable[Path],
     notices: Iterable[str],
+    guesses: Iterable[Guess] = (),
 ) -> Study:
-    return from_files(Study(**tables, model=model, parameters=parameters), sources, notices)
+    return from_files(Study(**tables, model=model, parameters=parameters), sources, notices, guesses)
 
 
 def _parameters(given: Any, overrides: Mapping[str, Any]) -> Parameters:

@@ -1,13 +1,14 @@
 """Scenarios and commodities as given: several demands for each customer."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.data import places
+from conicloc.data.demand import products
 from conicloc.data.settings import quoted
 from conicloc.data.tables import headers, joining, words
 from conicloc.data.tables.columns import is_list, text_of
@@ -18,7 +19,7 @@ from conicloc.errors import InputError, unknown
 _FIELDS = {"scenario": headers.SCENARIOS, "commodity": headers.COMMODITIES}
 _KEYS = {
     "scenario": ("id", "probability", "demand", "variance", "sd", "distances", "adoption_rate"),
-    "commodity": ("id", "demand", "variance", "sd", "holding_cost", "order_cost"),
+    "commodity": ("id", "demand", "variance", "sd", "holding_cost", "order_cost", *headers.PRODUCT_TERMS),
 }
 
 
@@ -31,10 +32,15 @@ class Layers:
     customers: tuple[str, ...]
     sites: tuple[str, ...]
     values: Mapping[str, Floats]
-    """Demand and variance by customer, a probability, an adoption rate, and two costs by site."""
+    """Demand and variance by customer, two costs by site, and single values such as a probability."""
     distances: tuple[Any, ...]
     """None for a layer that keeps the study's."""
     notices: tuple[str, ...] = ()
+
+    def scaled(self, factor: float) -> "Layers":
+        """With each demand and each variance multiplied."""
+        scaled = {name: self.values[name] * factor for name in ("demand", "variance")}
+        return replace(self, values={**self.values, **scaled})
 
     def rows(self) -> list[dict[str, Any]]:
         """One dict a layer, with its values by id."""
@@ -106,6 +112,8 @@ def _of_entries(table: Table, kind: str, customers: tuple[str, ...], sites: tupl
     if kind == "scenario":
         arrays["probability"] = table.numbers("probability", empty=np.nan, low=-np.inf)
         arrays["adoption_rate"] = table.numbers("adoption_rate", empty=np.nan)
+    else:
+        arrays |= products.terms_of(table)
     return Layers(
         table.source, ids, customers, sites, arrays, tuple(entry.get("distances") for entry in entries)
     )
@@ -157,6 +165,7 @@ def _of_long(table: Table, kind: str, customers: tuple[str, ...], sites: tuple[s
     else:
         for key in ("holding_cost", "order_cost"):
             values[key] = _one_a_layer(table, key, kind, layer, low=0)[:, None].repeat(len(sites), axis=1)
+        values |= {key: _one_a_layer(table, key, kind, layer, low=0) for key in products.terms_of(table)}
     return Layers(table.source, ids, customers, sites, values, (None,) * len(ids), table.notices)
 
 

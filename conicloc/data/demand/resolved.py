@@ -6,13 +6,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from conicloc.common.arrays import Floats
+from conicloc.data.demand import products
 from conicloc.data.demand.layers import Layers
 from conicloc.data.geography.distances import Distances
 from conicloc.data.geography.lanes import Lanes, lane_limit
 from conicloc.data.parameters import Parameters
 from conicloc.data.places import Customers, Sites
+from conicloc.data.planning import service
 from conicloc.data.settings import quoted
 from conicloc.data.tables.columns import frozen
+from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
 
 MAX_SAMPLED = 100_000
@@ -74,26 +77,67 @@ class Scenarios:
 
 @dataclass(frozen=True, eq=False)
 class Commodities:
-    """Demand and variance are commodities × customers, and the costs are commodities × sites."""
+    """Demand and variance are commodities × customers, and costs and targets are commodities × sites.
+
+    All are in each commodity's own units.
+    """
 
     ids: tuple[str, ...]
     demand: Floats
     variance: Floats
     holding_cost: Floats
     order_cost: Floats
+    safety_factor: Floats
+    fill_rate: Floats
+    """0 where the target is the safety factor."""
+    lead_time: Floats
+    """What each commodity adds to a site's lead time."""
+    size: Floats
+    """The study's units in one of each commodity's own. Transport, throughput and storage count these."""
     own: Mapping[str, Floats] = field(repr=False)
-    """The two costs as the commodities give them: NaN where a site's, or its option's, applies."""
+    """The costs and targets as the commodities give them: NaN where a site's, or its option's, applies."""
 
     @classmethod
-    def of(cls, layers: Layers, customers: Customers, sites: Sites, ratio: float) -> "Commodities":
-        own = {name: frozen(layers.values[name]) for name in ("holding_cost", "order_cost")}
-        holding, order = (frozen(filled(values, getattr(sites, name))) for name, values in own.items())
-        return cls(layers.ids, *_filled(layers, customers, ratio), holding, order, own)
+    def of(
+        cls, layers: Layers, table: Table | None, customers: Customers, sites: Sites, parameters: Parameters
+    ) -> "Commodities":
+        """The table of products wins over what the commodities themselves say."""
+        own = _terms(layers.values, layers.source, layers.ids, parameters)
+        if table is not None:
+            listed = _terms(products.by_commodity(table, layers.ids), table.source, layers.ids, parameters)
+            own = {name: filled(listed[name], values) for name, values in own.items()}
+        lead_time = frozen(np.nan_to_num(own.pop("lead_time")[:, 0]))
+        size = frozen(np.nan_to_num(own.pop("size")[:, 0], nan=1.0))
+        own = {name: np.broadcast_to(values, (len(size), len(sites))) for name, values in own.items()}
+        columns = {name: frozen(filled(values, getattr(sites, name))) for name, values in own.items()}
+        demand = _filled(layers, customers, parameters.variance_to_mean)
+        return cls(layers.ids, *demand, **columns, lead_time=lead_time, size=size, own=own)
 
     def scale(self, total: Floats) -> Floats:
         """What each customer's demands and variances are multiplied by, where they are to sum to a total."""
         base = self.demand.sum(axis=0)
         return np.asarray(np.where(base > 0, total / np.maximum(base, _TINY), 1.0))
+
+
+def _terms(
+    given: Mapping[str, Floats], source: str, ids: tuple[str, ...], parameters: Parameters
+) -> dict[str, Floats]:
+    """The costs, target, lead time and size that one table states, as commodities × (sites or 1)."""
+    names = ("holding_cost", "order_cost", "lead_time", "size", "value", "holding_rate")
+    own = {name: given.get(name, np.full(len(ids), np.nan)) for name in names} | service.stated(
+        given, len(ids)
+    )
+    own = {name: values.reshape(len(ids), -1) for name, values in own.items()}
+    value, rate = own.pop("value"), own.pop("holding_rate")
+    if parameters.holding_rate is not None:
+        rate = np.nan_to_num(rate, nan=parameters.holding_rate)
+    own["holding_cost"] = filled(own["holding_cost"], value * rate)
+    for k in np.flatnonzero((np.isnan(own["holding_cost"]) & ~np.isnan(value)).any(axis=1)):
+        raise InputError(
+            f"{source}: {quoted(ids[k])} has a value, and there is no holding_rate to multiply it; "
+            "give one, such as --holding-rate 0.25, or give its holding_cost"
+        )
+    return own
 
 
 def filled(values: Floats, default: Floats) -> Floats:

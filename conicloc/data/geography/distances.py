@@ -1,7 +1,7 @@
 """From whatever gives the distances to lanes, which are built when first needed."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from operator import methodcaller
@@ -10,20 +10,21 @@ from typing import Any, cast
 import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.data.geography import geometry, lanes
+from conicloc.data.geography import geometry, lane_tables, lanes
+from conicloc.data.geography.lane_values import LaneValues
 from conicloc.data.geography.lanes import Lanes, Selection
-from conicloc.data.geography.network import Network, is_graph
+from conicloc.data.geography.network import Network
 from conicloc.data.parameters import Parameters
 from conicloc.data.places import AXES
 from conicloc.data.settings import quoted
 from conicloc.data.tables import headers, identities, joining
-from conicloc.data.tables.columns import has_labels, is_frame, is_nested
+from conicloc.data.tables.guesses import Missing
 from conicloc.data.tables.matrix import Matrix
 from conicloc.data.tables.screening import screened
 from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
 
-Origin = Matrix | Table | Network | None
+Origin = lane_tables.Origin
 Builder = Callable[[Selection], Lanes]
 # The largest whole numbers of 32 and 64 bits, also as tenths and thousandths, and a modeller's row of nines.
 _NO_ROUTE = (
@@ -34,22 +35,7 @@ _NO_ROUTE = (
 
 def origin_of(value: Any, source: str) -> Origin:
     """A copy of what the user gave: a matrix, a network, a table of yet unknown shape, or nothing."""
-    if isinstance(value, Distances):
-        return value.origin
-    if value is None or isinstance(value, Matrix | Network):
-        return value
-    if is_graph(value):
-        return Network.of(value, source)
-    if is_nested(value):
-        value = [
-            {"customer": i, "site": j, "distance": d} for i, row in value.items() for j, d in row.items()
-        ]
-    first = value[0] if isinstance(value, list | tuple) and value else value
-    if isinstance(first, Mapping):
-        return Table.of(value, source).named(headers.LANES)
-    if isinstance(value, Table) or (is_frame(value) and any(map(has_labels, value.axes))):
-        return Table.of(value, source)
-    return Matrix.of(value, source, gaps=True)
+    return value.origin if isinstance(value, Distances) else lane_tables.copied(value, source)
 
 
 def labels_used(origin: Origin) -> identities.Labels | None:
@@ -80,6 +66,8 @@ class Distances:
         rows, columns = customers["id"], sites["id"]
         if isinstance(origin, Table):
             origin = joining.shaped(origin, customers, sites)
+        elif isinstance(origin, LaneValues):
+            origin = origin.joined(rows, columns, origin.commodities)
         if isinstance(origin, Matrix):
             origin = origin.labelled(rows, columns)
             origin.require(
@@ -89,13 +77,14 @@ class Distances:
             self._build = partial(_of_matrix, values)
             self.notices = origin.notices + _no_routes(values, None, rows, origin.source)
             if rows == columns and (len(rows) > 2 or origin.filed):
-                self.notices += _omissions(~np.isnan(values), origin.source)
-        elif isinstance(origin, Table):
-            customer, site, distance, notices = screened(origin, partial(_joined, rows, columns))
+                self.notices += _omissions(~np.isnan(values), origin.source, origin.filed)
+        elif isinstance(origin, Table | LaneValues):
+            customer, site, distance, notices = _listed(origin, rows, columns)
             self._build = methodcaller("of_list", customer, site, distance, len(columns))
             self.notices = notices + _no_routes(distance, customer, rows, origin.source)
-            if rows == columns and len(rows) > 2:
-                self.notices += _omissions(_pattern(customer, site, distance, len(rows)), origin.source)
+            if rows == columns and (len(rows) > 2 or origin.filed):
+                pattern = _pattern(customer, site, distance, len(rows))
+                self.notices += _omissions(pattern, origin.source, origin.filed)
         elif isinstance(origin, Network):
             (ends, first), (starts, second) = origin.attach(customers), origin.attach(sites)
             self._build, self.notices = partial(origin.lanes, ends, starts), origin.notices + first + second
@@ -212,6 +201,19 @@ def straight_between(origins: Table, targets: Table, parameters: Parameters) -> 
     return selection.adjusted(geometry.between(*_points(origins, targets, parameters)))
 
 
+def straight_along(
+    lanes: LaneValues, customers: Table, sites: Table, parameters: Parameters
+) -> LaneValues | None:
+    """The lengths of these lanes; None unless their ends have coordinates of one kind."""
+    if not share_axes(customers, sites):
+        return None
+    ends, starts, radius = _points(customers, sites, parameters)
+    customer, site, _ = lanes.positions
+    return replace(
+        lanes, values=geometry.paired(starts[site], ends[customer], radius) * parameters.detour_factor
+    )
+
+
 def share_axes(first: Table, second: Table) -> bool:
     return any(axes[0] in first and axes[0] in second for axes in AXES.values())
 
@@ -233,29 +235,29 @@ def _points(first: Table, second: Table, parameters: Parameters) -> tuple[Floats
 def require_coordinates(customers: Table, sites: Table) -> None:
     axes, advice = AXES["latitude" in customers], "add those columns, or give --distances or --network"
     if axes[0] not in customers:
-        raise InputError(f"{customers.source} has no latitude and longitude, or x and y; {advice}")
+        raise Missing(f"{customers.source} has no latitude and longitude, or x and y; {advice}")
     if axes[0] not in sites:
-        raise InputError(f"{sites.source} has no {' and '.join(axes)}, as {customers.source} has; {advice}")
+        raise Missing(f"{sites.source} has no {' and '.join(axes)}, as {customers.source} has; {advice}")
 
 
 def _refuse(message: str, selection: Selection) -> Lanes:
     raise InputError(message)
 
 
+def _listed(
+    origin: Table | LaneValues, customers: tuple[str, ...], sites: tuple[str, ...]
+) -> tuple[Ints, Ints, Floats, tuple[str, ...]]:
+    """The customer, the site and the distance of each lane, and notices."""
+    if isinstance(origin, Table):
+        return screened(origin, partial(_joined, customers, sites))
+    least = origin.least()
+    return *least.positions[:2], least.values, origin.notices
+
+
 def _joined(
     customers: tuple[str, ...], sites: tuple[str, ...], table: Table
 ) -> tuple[Ints, Ints, Floats, tuple[str, ...]]:
-    if not len(table):
-        raise InputError(f"{table.source} has no rows; give one for each lane")
-    # "From" is the site, unless the ids fit better the other way round.
-    ends = ["customer", "site"]
-    first, second = ({*table.texts(name)} for name in ends)
-    if len(first - {*sites}) + len(second - {*customers}) < len(first - {*customers}) + len(
-        second - {*sites}
-    ):
-        ends.reverse()
-    customer, site = table.positions(ends[0], customers, "customer"), table.positions(ends[1], sites, "site")
-    table.require_unique(site * len(customers) + customer, "site", "give each pair of places one distance")
+    customer, site, _ = lane_tables.positions(table, lane_tables.Ends(("customer", "site"), customers, sites))
     table.require_column("distance")
     return customer, site, table.lengths("distance"), table.notices
 
@@ -284,12 +286,14 @@ def _pattern(customer: Ints, site: Ints, distance: Floats, places: int) -> Any:
     return csr_array((~np.isnan(distance), (customer, site)), shape=(places, places))
 
 
-def _omissions(given: Any, source: str) -> tuple[str, ...]:
+def _omissions(given: Any, source: str, filed: bool) -> tuple[str, ...]:
     """Between the same places, people leave out what they think goes without saying."""
     own, total, both_ways = given.diagonal().sum(), given.sum(), (given * given.T).sum()
+    way_out = ", or add --mirror-lanes" * filed
     found = {
-        "no place has a lane to itself; give it the distance 0, if it may serve itself": own == 0,
-        "no lane is given in both directions; add the others, if they may be used": both_ways == own < total,
+        f"no place has a lane to itself; if it may serve itself, give it the distance 0{way_out}": own == 0,
+        f"{'no lane is' if both_ways == own else 'few lanes are'} given in both directions; "
+        f"if the others may be used, list them{way_out}": 2 * (both_ways - own) < total - own,
     }
     return tuple(f"{source}: {line}" for line, holds in found.items() if holds)
 

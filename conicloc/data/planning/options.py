@@ -9,6 +9,7 @@ import numpy as np
 from conicloc.common.arrays import Floats, Ints
 from conicloc.data import places
 from conicloc.data.places import Sites
+from conicloc.data.planning import service
 from conicloc.data.settings import quoted
 from conicloc.data.tables import headers
 from conicloc.data.tables.columns import frozen
@@ -40,6 +41,8 @@ class Options:
                 raise table.fault(k, "id", f"site {quoted(sites.ids[j])} is offered it twice, so rename one")
             seen.add((j, name))
         values = {name: frozen(table[name][row]) for name in headers.SITE_COSTS if name in table}
+        if any(name in table for name in headers.SERVICE):
+            values |= {name: frozen(own[row]) for name, own in service.stated(table, len(table)).items()}
         return cls(frozen(site), ids, frozen(table.numbers("added_cost", empty=0)[row]), values, table)
 
     def column(self, name: str, sites: Sites) -> Floats:
@@ -65,7 +68,7 @@ def checked(value: Any) -> Table | None:
     columns: dict[str, Any] = {"id": table.texts("id")}
     if "site" in table:
         columns["site"] = table.texts("site", required=False)
-    columns |= places.amounts(table, ("added_cost", *headers.SITE_COSTS))
+    columns |= places.amounts(table, ("added_cost", *headers.SITE_COSTS)) | service.columns_of(table)
     if "closing_cost" in columns:
         advice = "a closed site takes no option, so give it in the table of sites"
         table.require(np.isnan(columns["closing_cost"]), "closing_cost", advice)
