@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conicloc.analysis.oracle.prices import read_prices
-from conicloc.analysis.oracle.pricing import Pricing, Relaxed
 from conicloc.common.arrays import Bools, Floats
 from conicloc.data.geography.lanes import require_room
 from conicloc.errors import InputError
@@ -21,6 +20,7 @@ from conicloc.formulations.parts.own import with_own_rows
 from conicloc.methods.search import Search, Stop
 from conicloc.result import Row
 from conicloc.solving.solve import prepared
+from conicloc.solving.subproblem import Pricing, Relaxed
 
 
 @dataclass(frozen=True)
