@@ -17,7 +17,9 @@ from conicloc.common.text import NOTHING, label, printable, shown
 from conicloc.output.summary import headline
 from conicloc.output.summary.assumptions import all_notes, used_parameters
 from conicloc.output.summary.columns import Column, columns, side_by_side
+from conicloc.output.summary.notes import Notes
 from conicloc.output.summary.tables import Section, cost_rows, has_design, sections, site_rows
+from conicloc.output.summary.units import Units
 from conicloc.result import Result, Row
 
 MOST_SITES = 40
@@ -69,31 +71,37 @@ def show_table(title: str, rows: Sequence[Row], limit: int | None = None, aligne
 
 def show_result(result: Result) -> None:
     """Print the status, the decision, the design, the parameters and the notes."""
-    console, tables, notes = _console(), sections(result), all_notes(result)
+    console, tables, units = _console(), sections(result), Units.of(result)
+    ranked = Notes.of(all_notes(result))
+    notes = [*ranked.routine, *ranked.important]
     console.print(
         _text(console, result.status, f"bold {_COLOURS[result.status]}")
         + _text(console, printable(f"  {result.model} by {result.method}: {headline.verdict(result)}")),
         end="\n\n",
     )
+    for warning in ranked.warnings:
+        console.print(_text(console, f"Warning: {printable(warning)}\n", "bold yellow"), soft_wrap=True)
     _pairs(console, headline.search_figures(result))
     if figures := headline.key_figures(result):
         _heading(console, ": ".join(filter(None, [headline.title(result), headline.decision(result)])))
-        _pairs(console, {name: f"{value} ({more})" if more else value for name, value, more in figures})
+        values = {name: f"{value} ({more})" if more else value for name, value, more in figures}
+        _pairs(console, headline.named_places(result) | values)
     if not has_design(result):
         # The cause is all there is to say, so it comes first.
         _notes(console, notes)
     for name in ("violations", "baseline_violations"):
         if name in tables:
-            _section(console, tables.pop(name), MOST_SITES)
+            show_section(tables.pop(name), units)
     if costs := cost_rows(result):
-        show_table("Costs" if result.sense == "minimize" else "Parts of the objective", costs)
+        title = "Costs" if result.sense == "minimize" else "Parts of the objective"
+        show_section(Section(title, costs), units)
     if result.open_sites:
         show_table(f"Open sites ({len(result.open_sites):,})", site_rows(result), MOST_SITES)
     for name, section in tables.items():
-        _section(console, section, MOST_SITES if name in ("rules", "baseline_sites") else MOST_ROWS)
+        show_section(section, units, MOST_SITES if name in ("rules", "baseline_sites") else MOST_ROWS)
     if measures := headline.other_measures(result):
         _heading(console, "Measures")
-        _pairs(console, {label(name): shown(value) for name, value in measures.items()})
+        _pairs(console, {label(name): value for name, value in measures.items()})
     if parameters := used_parameters(result):
         _heading(console, "Parameters (* default)" if parameters.keys() & result.defaults else "Parameters")
         _parameters(console, parameters, result.defaults)
@@ -101,8 +109,17 @@ def show_result(result: Result) -> None:
         _notes(console, notes)
 
 
-def _section(console: Console, section: Section, limit: int) -> None:
-    show_table(section.title, section.rows, limit, section.aligned)
+def show_section(section: Section, units: Units, limit: int = MOST_SITES) -> None:
+    """Print a table and its remark. Where all its amounts share a unit, the title names that."""
+    console = _console()
+    amounts = [
+        column for column in columns(section.rows[:limit]) if column.numeric and column.name != "percent"
+    ]
+    found = {units.of_column(column.name) for column in amounts}
+    shared = found.pop() if len(found) == 1 else ""
+    show_table(
+        f"{section.title} ({shared})" if shared else section.title, section.rows, limit, section.aligned
+    )
     for line in textwrap.wrap(section.remark, min(console.width, _PAGE) - _INDENT):
         console.print(_text(console, " " * _INDENT + line, "dim"))
 

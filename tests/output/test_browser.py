@@ -103,7 +103,7 @@ def test_awkward_text_stays_text(visit):
     page = visit(report_page(samples.awkward()))
     expected = [printable(text) for text in samples.AWKWARD]
     assert page.locator(".notes li").all_text_contents()[1:] == expected
-    assert page.locator("option").all_text_contents() == expected
+    assert page.locator("figcaption option").all_text_contents() == expected
     assert [tip_at(page, site)[0] for site in page.locator(".site .place").all()] == expected[::-1]
     assert page.locator("script").count() == 1
 
@@ -117,7 +117,7 @@ def test_labels_near_the_edge_stay_on_the_map(visit, name):
     design = samples.design(points, 12, names=[name] * 24, assignments=rows, geographic=False)
     page = visit(report_page(design))
     edge = page.locator("svg").first.bounding_box()["x"]
-    starts = [text.bounding_box()["x"] for text in page.locator(".labels text").all()]
+    starts = [text.bounding_box()["x"] for text in page.locator(".labels text:visible").all()]
     assert len(starts) == 12
     assert min(starts) >= edge
 
@@ -150,7 +150,11 @@ def test_both_maps_and_the_suppliers_answer_with_text(visit):
     today, proposed = page.locator(".map").all()
     assert page.title().startswith(text)
     assert tip_at(page, today.locator(".site .place").last)[0] == "Taunton"
-    assert tip_at(page, proposed.locator(".supplier .place")) == [text, f"Supplier, id {text}", "Supply: 90"]
+    assert tip_at(page, proposed.locator(".supplier .place")) == [
+        text,
+        f"Supplier, id {text}",
+        "Supply: 90 pallets a week",
+    ]
     assert tip_at(page, proposed.locator(".unserved.place"))[-1] == "Not served"
 
 
@@ -166,6 +170,98 @@ def test_no_table_is_wider_than_the_page(visit, media, width):
     )
     assert max(edges) <= 1
     assert page.locator("th", has_text="Long heading").count() == 20
+
+
+def test_on_a_phone_all_text_is_legible_and_hidden_columns_are_announced(visit):
+    page = visit(report_page(samples.planned()))
+    page.set_viewport_size({"width": 360, "height": 640})
+    table = page.locator("section", has_text="Customers moved").last
+    table.get_by_text("more column").wait_for()
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    sizes = page.locator("main *:visible").evaluate_all(
+        """(all) => all.filter((each) => each.firstChild?.nodeValue?.trim())
+            .map((each) => parseFloat(getComputedStyle(each).fontSize) * (each.getScreenCTM?.().a ?? 1))"""
+    )
+    assert min(sizes) >= 11.9
+    assert {"Leeds", "Luton", "Taunton"} <= set(page.locator(".labels text:visible").all_text_contents())
+    page.wait_for_function("() => [...document.images].every((image) => image.naturalWidth === image.width)")
+    table.locator(".scroll").evaluate("(box) => box.scrollBy(1000, 0)")
+    table.get_by_text("Scroll back").wait_for()
+    assert table.locator("td").first.bounding_box()["x"] == 12
+
+
+def test_the_map_works_by_keyboard(visit):
+    page = visit(triangle())
+
+    def view_after(*keys):
+        for key in keys:
+            page.keyboard.press(key)
+        return [float(number) for number in page.get_attribute("svg", "viewBox").split()]
+
+    whole = view_after("Tab")
+    left, top, width, _ = view_after("+")
+    assert width == whole[2] / 2
+    moved = view_after("ArrowRight", "ArrowUp")
+    assert moved[0] > left and moved[1] < top
+    assert view_after("0", "Tab") == whole
+    assert page.locator(".tip div").first.text_content() == "West"
+    view_after("n", "n", "n", "Enter")
+    assert page.locator(".selection div").all_text_contents()[:2] == ["South", "Customer, id p2"]
+    view_after("Escape")
+    assert page.locator(".selected").count() == 0
+
+
+def test_a_clicked_site_stays_selected(visit):
+    page = visit(triangle())
+    site = page.locator(".site .place").first
+    page.mouse.click(*middle(site))
+    assert tip_at(page, page.locator("h1")) == []
+    assert page.locator(".selection div").first.text_content() == "West"
+    assert page.get_attribute(".highlight", "d").count("M") == 2
+    page.mouse.click(*middle(site))
+    assert page.locator(".selection div").count() == 0
+
+
+def test_a_scenario_has_its_own_figures_and_its_own_rows(visit):
+    names = [str(number) for number in range(1, 14)]
+    rows = [
+        {"customer": customer, "site": "p0", "scenario": name, "demand": 10 * int(name), "cost": 3.0}
+        for customer in ("p1", "p2")
+        for name in names
+    ]
+    policies = [{"scenario": name, "site": "p0", "safety_stock": 7 * int(name)} for name in names]
+    points = [(-110, 40), (-80, 40), (-100, 32)]
+    result = samples.design(points, 1, assignments=rows, tables={"scenario_policies": policies}, trace=[])
+    page = visit(report_page(result))
+    page.select_option("figcaption select", label="3")
+    customer = tip_at(page, page.locator('.customer [data-number="2"]'))
+    assert customer[2:] == ["Scenario 3", "Demand: 30", "Cost: 3", "Served by: p0"]
+    site = tip_at(page, page.locator(".site .place"))
+    assert site[2:] == ["Scenario 3", "Customers: 2", "Demand: 60", "Cost: 6", "Safety stock: 21"]
+
+    table = page.locator("section", has_text="Assignments")
+    table.get_by_role("combobox").select_option(label="in Scenario")
+    table.get_by_role("searchbox").fill("3")
+    assert table.locator(".count").text_content() == "2 of 26 rows match"
+    table.get_by_role("combobox").select_option(label="in Demand")
+    table.get_by_role("searchbox").fill("> 100")
+    assert table.locator(".count").text_content() == "6 of 26 rows match"
+
+
+def test_sorting_returns_to_the_top_and_filtering_ignores_accents_and_separators(visit):
+    rows = [{"town": f"T{k}", "cost": k} for k in range(60)] + [{"town": "São Paulo", "cost": 302313}]
+    page = visit(summary_page("Towns", {"towns": rows}, {}))
+    page.locator(".scroll").evaluate("(box) => box.scrollBy(0, 400)")
+    heading = page.get_by_role("columnheader", name="Cost")
+    for key, arrow in (("Enter", "▲"), ("Space", "▼")):
+        heading.press(key)
+        assert arrow in heading.locator("span").evaluate(
+            "(name) => getComputedStyle(name, '::after').content"
+        )
+    assert page.locator(".scroll").evaluate("(box) => box.scrollTop") == 0
+    for query in ("302313", "302,313", "sao", "SÃO"):
+        page.get_by_role("searchbox").fill(query)
+        assert page.locator("tbody td").all_text_contents() == ["São Paulo", "302,313"]
 
 
 def test_pages_without_a_map_open_cleanly(visit):

@@ -4,6 +4,7 @@ from conicloc import Study, solve
 from conicloc.output.summary import headline
 from conicloc.output.summary.assumptions import all_notes, used_parameters
 from conicloc.output.summary.service import service_curve
+from conicloc.output.summary.tables import unserved
 from conicloc.output.summary.units import Units
 from tests.output import samples
 
@@ -31,6 +32,33 @@ def test_few_sites_are_named_and_many_are_counted():
     assert headline.decision(plain(sites=2, ids=list("123456789"))) == "Open site 1 and site 2"
     assert headline.decision(plain(sites=5)) == "Open 5 sites"
     assert headline.decision(samples.infeasible()) == "No design exists"
+
+
+def test_the_first_screen_names_the_sites_that_the_decision_only_counts():
+    changes = ["opened"] * 5 + ["closed"] * 25 + ["kept"]
+    rows = [{"site": f"p{k}", "change": change} for k, change in enumerate(changes)]
+    today = [{"measure": "average_distance", "today": 12.0}]
+    tables = {"baseline_sites": rows, "baseline_service": today}
+    result = plain(names=["Reno, NV", *"BCDEFGHI"], tables=tables, measures={"average_distance": 15.0})
+    named = headline.named_places(result)
+    assert (named["Open"], named["Keep"]) == ("Reno, NV; B; C; D and E", "p30")
+    assert named["Close"].startswith("F, G, H, I, p9") and named["Close"].endswith("p24 and 5 others")
+    assert headline.key_figures(result)[-1] == ("Average distance", "15", "12 today")
+
+
+def test_patients_in_time_have_a_unit_and_those_left_out_are_named():
+    rows = [{"customer": f"p{k}", "site": "p0", "share": 1 if k else 0.25} for k in range(7)]
+    fields = {"objective": 1.5, "costs": {"by_road": 1.0, "by_air": 0.5}, "measures": {"share_in_time": 0.6}}
+    result = plain(model="trauma", sense="maximize", assignments=rows, **fields)
+    figures = headline.key_figures(result)
+    assert figures[0] == ("Patients who arrive in time", "1.5 patients an hour", "60% of all patients")
+    assert figures[-1] == ("Not served", "2 customers", "and 1 more only in part")
+    assert headline.named_places(result)["Unserved"] == "p7 and p8"
+    assert [(row["customer"], row["demand"]) for row in unserved(result)] == [
+        ("p0", 0.75),
+        ("p7", 1),
+        ("p8", 2),
+    ]
 
 
 @pytest.mark.parametrize(("currency", "text"), [("R$", "-R$12,345"), ("EUR", "-12,345 EUR"), ("", "-12,345")])

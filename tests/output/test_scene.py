@@ -105,6 +105,8 @@ def test_labels_of_close_sites_take_different_sides():
 def test_today_has_its_own_sites_in_the_same_colours():
     today, proposed = (Scene(samples.planned(), today=today) for today in (True, False))
     assert names(today)["open site"] == ["Leeds", "Luton", "Taunton"]
+    assert names(proposed)["site that closes"] == ["Taunton"]
+    assert "Taunton" in [label.text for label in site_labels(proposed, 600)]
     assert names(proposed)["unserved customer"] == ["Perth"]
     assert [site.colour for site in today.open_sites][:2] == [site.colour for site in proposed.open_sites]
     assert (names(proposed)["supplier"], len(proposed.inbound), len(today.inbound)) == (["Leeds"], 2, 0)

@@ -24,7 +24,7 @@ def test_a_planners_result_shows_the_decision_rules_and_suppliers(capsys):
     assert {
         "Leeds: Close Taunton, to save £1,234 a year",
         "Name Rule Value Limit Slack Binding Estimated price",
-        "Leeds service 0.8 0.8 0 yes 120",
+        "Leeds service 80% 80% 0 points yes £1.20 a year per point of share",
         "p1 Luton 2 45 Leeds Leeds",
         "p3 Perth 10 34.5",
         "p2 Taunton p2 Taunton p1 Luton",
@@ -53,6 +53,11 @@ def test_columns_have_the_digits_that_they_need(capsys):
     ]
     show_table("runs", rows)
     assert lines(capsys)[-2:] == ["614.91123 < 0.0001% 0.245 12,345.68", "614.90000 1.25% – 0.00012"]
+
+
+def test_gaps_that_differ_by_rounding_read_the_same(capsys):
+    show_table("runs", [{"gap": 0.0}, {"gap": 1e-12}])
+    assert lines(capsys)[-2:] == ["< 0.0001%"] * 2
 
 
 def test_a_maximum_has_an_upper_bound_and_a_limit_is_named(capsys):

@@ -129,7 +129,7 @@ def _notes(vary: str, values: list[Any], results: tuple[Result, ...]) -> tuple[s
         [note for note in designs[0].notes if all(note in each.notes for each in designs)] if designs else []
     )
     own = [
-        f"{vary} = {shown(value)}: {note}"
+        f"{vary} = {'none' if value is None else shown(value)}: {note}"
         for value, result in zip(values, results, strict=True)
         for note in result.notes
         if note not in common

@@ -26,23 +26,35 @@ class Sweep:
     notes: tuple[str, ...]
 
     def rows(self) -> list[Row]:
-        """A row a value. `extra_cost` is how much worse it is than the best, or than closing nothing."""
+        """A row a value.
+
+        `extra_cost` is how much worse it is than the best, and `step_cost` than the last design before it.
+        In a sweep of `closed`, both count from closing nothing.
+        """
         sign = 1 if self.results[0].sense == "minimize" else -1
-        references = self.results[:1] if self.vary == "closed" else self.results
-        best = min((sign * each.objective for each in references if each.objective is not None), default=None)
-        return [
-            {"value": value}
-            | {name: getattr(result, name) for name in ("status", "objective", "bound", "gap", "open_sites")}
-            | {
-                "extra_cost": None
-                if best is None or result.objective is None
-                else sign * result.objective - best,
-                "costs": result.costs,
-                "average_distance": result.measures.get("average_distance"),
-                "seconds": result.seconds,
-            }
-            for value, result in zip(self.values, self.results, strict=True)
-        ]
+        costs = [None if each.objective is None else sign * each.objective for each in self.results]
+        references = costs[:1] if self.vary == "closed" else costs
+        best = min((cost for cost in references if cost is not None), default=None)
+        before = best if self.vary == "closed" else None
+        rows = []
+        for value, result, cost in zip(self.values, self.results, costs, strict=True):
+            rows.append(
+                {"value": value}
+                | {
+                    name: getattr(result, name)
+                    for name in ("status", "objective", "bound", "gap", "open_sites")
+                }
+                | {
+                    "extra_cost": None if cost is None or best is None else cost - best,
+                    "step_cost": None if cost is None or before is None else cost - before,
+                    "costs": result.costs,
+                    "average_distance": result.measures.get("average_distance"),
+                    "seconds": result.seconds,
+                }
+            )
+            if cost is not None and self.vary != "closed":
+                before = cost
+        return rows
 
     def sites(self) -> list[Row]:
         """A row for each site that is ever open: in how many `designs`, and whether `throughout`."""

@@ -10,6 +10,13 @@ from conicloc.common.text import printable, shortened, shown
 from conicloc.output.palette import INK, MUTED, RULE
 
 SMALL = 9
+PHONE_WIDTH = 3.5
+"""In inches: 336 pixels, at which the text keeps its size on a screen of 360."""
+
+
+def is_narrow(ax: Axes) -> bool:
+    """Whether the whole figure is as narrow as a phone, and so takes fewer ticks and shorter labels."""
+    return bool(ax.figure.bbox.width / ax.figure.dpi < PHONE_WIDTH + 0.1)
 
 
 def literal(text: object, length: int = 40) -> str:
@@ -39,14 +46,17 @@ def dress(ax: Axes, x: str, y: str = "", grid: Literal["x", "y", "both"] = "y") 
 
 def plain_numbers(axis: Any, unit: str = "") -> None:
     """Ticks such as 12,500, with no offset or exponent in a corner to overlook."""
-    long = axis.axis_name == "x" and max(map(abs, axis.get_view_interval())) >= 1e7
-    axis.set_major_locator(MaxNLocator(3 if long else 5, steps=[1, 2, 2.5, 5, 10]))
+    ticks = 5
+    if axis.axis_name == "x":
+        largest = max(map(abs, axis.get_view_interval()))
+        ticks = (2 if largest >= 1e4 else 4) if is_narrow(axis.axes) else 3 if largest >= 1e7 else 5
+    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: shown(value, 10) + unit))
 
 
 def name_rows(ax: Axes, names: Sequence[object]) -> None:
     """Label rows 0, 1, … from the top down. A few rows keep the height of a bar among several."""
-    ax.set_yticks(range(len(names)), [literal(name, 28) for name in names])
+    ax.set_yticks(range(len(names)), [literal(name, 18 if is_narrow(ax) else 28) for name in names])
     spare = max(3 - len(names), 0) / 2
     ax.set_ylim(len(names) - 0.4 + spare, -0.6 - spare)
 
@@ -64,7 +74,7 @@ def legend(ax: Axes, handles: Sequence[Any], names: Sequence[object]) -> None:
         [literal(name) for name in names],
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=4,
+        ncols=2 if is_narrow(ax) else 4,
         frameon=False,
         fontsize=SMALL,
         labelcolor=INK,

@@ -5,7 +5,16 @@ from matplotlib.axes import Axes
 
 from conicloc.common.text import is_number, label, shown
 from conicloc.errors import InputError
-from conicloc.output.charts.axes import axes_or_new, dress, legend, literal, name_rows, note, plain_numbers
+from conicloc.output.charts.axes import (
+    axes_or_new,
+    dress,
+    is_narrow,
+    legend,
+    literal,
+    name_rows,
+    note,
+    plain_numbers,
+)
 from conicloc.output.palette import ALERT, GREY, INK, MUTED, SERIES
 from conicloc.output.summary.service import Curve, service_curves
 from conicloc.output.summary.tables import site_rows
@@ -43,9 +52,9 @@ def plot_costs(result: Result, ax: Axes | None = None) -> Axes:
     if len(sides) > 1:
         legend(ax, keys, ["Today", "Proposed"])
     low, high = sides.min(initial=0), sides.max(initial=0)
-    ax.set_xlim(low, high + 0.22 * (high - low or 1))
+    ax.set_xlim(low, high + (0.6 if is_narrow(ax) else 0.22) * (high - low or 1))
     plain_numbers(ax.xaxis)
-    name = Units.of(result).named("Cost" if result.sense == "minimize" else "Value", "cost")
+    name = Units.of(result).named("Cost" if result.sense == "minimize" else "Value", "objective")
     return dress(ax, literal(name, 60), grid="x")
 
 
@@ -149,4 +158,4 @@ def plot_scenarios(result: Result, ax: Axes | None = None) -> Axes:
     legend(ax, list(lines.values()), list(lines))
     plain_numbers(ax.xaxis)
     plain_numbers(ax.yaxis, "%")
-    return dress(ax, "Total cost", "Probability")
+    return dress(ax, literal(Units.of(result).named("Total cost", "cost"), 60), "Probability")

@@ -16,11 +16,14 @@ from conicloc.result import Result
 # The marker, its fill where that is not the place's own colour, and its rim's colour and width.
 _STYLES = {
     "closed": ("s", "white", GREY, 0.7),
+    "closing": ("X", ALERT, "white", 0.6),
     "customer": ("o", None, "none", 0),
+    "stocked": ("o", None, INK, 0.8),
     "unserved": ("o", "white", ALERT, 0.8),
     "site": ("s", None, INK, 1),
     "second-site": ("o", None, INK, 1),
     "supplier": ("D", None, "white", 0.8),
+    "hollow-supplier": ("D", "white", INK, 1),
 }
 
 
@@ -63,7 +66,8 @@ def plot_map(
     ax.set(xlim=scene.frame[:, 0], ylim=scene.frame[:, 1], aspect="equal")
     halo = [withStroke(linewidth=2.5, foreground="white")]
     for site, text, offset, align in site_labels(scene, ax.get_window_extent().width * 72 / ax.figure.dpi):
-        note(ax, literal(text), tuple(site.point), offset, ha=align, fontsize=FONT_SIZE, path_effects=halo)
+        style = {"ha": align, "fontsize": FONT_SIZE, "color": ALERT if site.closing else INK}
+        note(ax, literal(text), tuple(site.point), offset, path_effects=halo, **style)
     legend(ax, keys[::-1], [group.name for group in reversed(groups)])
     if scene.layer_name:
         ax.set_title(literal(f"{scene.layer_name} {scene.layers[scene.layer]}"), loc="left", fontsize=SMALL)

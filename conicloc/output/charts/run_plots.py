@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from conicloc.common.text import is_number, label, percent, shown
+from conicloc.common.text import is_number, label, shown
 from conicloc.errors import InputError
-from conicloc.output.charts.axes import axes_or_new, dress, legend, name_rows, note, plain_numbers
+from conicloc.output.charts.axes import axes_or_new, dress, is_narrow, legend, name_rows, note, plain_numbers
 from conicloc.output.palette import INK, MUTED, SERIES
+from conicloc.output.summary.columns import gaps
 from conicloc.result import Result, Row
 
 # A first bound can be far off. The view stays within this fraction of the last values.
@@ -63,14 +64,16 @@ def plot_progress(results: Result | Sequence[Result], ax: Axes | None = None) ->
 def plot_bounds(rows: Sequence[Row], optimum: float | None = None, ax: Axes | None = None) -> Axes:
     """Bounds beside the optimum, from rows of `name`, `value`, `seconds` and `finished`."""
     ax = axes_or_new(ax)
-    for number, row in enumerate(rows):
+    found = gaps([_gap(row, optimum) for row in rows])
+    for number, (row, gap) in enumerate(zip(rows, found, strict=True)):
         value, finished = row.get("value"), row.get("finished", True)
         words = [shown(value) if is_number(value) else "no bound"]
         if is_number(value):
             ax.plot(value, number, "o", color=SERIES[0], markerfacecolor=None if finished else "white", ms=7)
         if is_number(value) and is_number(optimum):
             ax.hlines(number, value, optimum, color=SERIES[0], alpha=0.35, linewidth=4, zorder=1.5)
-            words += [f"gap {percent(abs(1 - value / optimum))}"] if optimum else []
+            words += [f"gap {gap}"] if optimum else []
+        words = words[-1:] if is_narrow(ax) else words
         words += [f"{shown(row['seconds'], 2)} s"] if is_number(row.get("seconds")) else []
         words += [] if finished else ["unfinished"]
         offset = (0, 11 if is_number(value) else 0)
@@ -80,6 +83,13 @@ def plot_bounds(rows: Sequence[Row], optimum: float | None = None, ax: Axes | No
     name_rows(ax, [label(str(row["name"])) for row in rows])
     plain_numbers(ax.xaxis)
     return dress(ax, "Bound", grid="x")
+
+
+def _gap(row: Row, optimum: float | None) -> float | None:
+    """The row's own where it has one, so that the plot and the table agree."""
+    if is_number(gap := row.get("gap")):
+        return gap
+    return abs(1 - value / optimum) if optimum and is_number(value := row.get("value")) else None
 
 
 def plot_profile(seconds: Mapping[str, Sequence[float | None]], ax: Axes | None = None) -> Axes:

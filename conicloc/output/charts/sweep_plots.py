@@ -8,7 +8,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from conicloc.common.text import is_number, label, shown
-from conicloc.output.charts.axes import axes_or_new, dress, legend, literal, name_rows, note, plain_numbers
+from conicloc.output.charts.axes import (
+    axes_or_new,
+    dress,
+    is_narrow,
+    legend,
+    literal,
+    name_rows,
+    note,
+    plain_numbers,
+)
 from conicloc.output.palette import INK, MUTED, SERIES
 from conicloc.result import Row
 
@@ -29,7 +38,7 @@ def plot_sweep(rows: Sequence[Row], ax: Axes | None = None, *, name: str = "valu
         if not is_number(row["objective"]):
             words = "infeasible" if row["status"] == "infeasible" else "no design found"
             note(ax, words, (place, 0), (0, 5), rotation=90, ha="center", va="bottom", color=MUTED)
-        elif len(rows) <= _MOST_TICKS:
+        elif len(rows) <= (3 if is_narrow(ax) else _MOST_TICKS):
             unproved = "" if row["status"] == "optimal" else "\nunproved"
             note(
                 ax,
@@ -81,7 +90,11 @@ def plot_closures(rows: Sequence[Row], ax: Axes, names: Mapping[str, str]) -> Ax
     return dress(ax, "Extra cost, with the other sites chosen anew", grid="x")
 
 
+def _value(row: Row) -> str:
+    return "none" if row["value"] is None else shown(row["value"])
+
+
 def _name_values(ax: Axes, rows: Sequence[Row]) -> None:
-    places = range(0, len(rows), -(-len(rows) // _MOST_TICKS) or 1)
-    ax.set_xticks(places, [literal(shown(rows[place]["value"]), 14) for place in places])
+    places = range(0, len(rows), -(-len(rows) // (5 if is_narrow(ax) else _MOST_TICKS)) or 1)
+    ax.set_xticks(places, [literal(_value(rows[place]), 8 if is_narrow(ax) else 14) for place in places])
     ax.set_xlim(-0.6, len(rows) - 0.4)

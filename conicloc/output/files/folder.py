@@ -13,8 +13,9 @@ from conicloc.output.files.publishing import is_input, publish, require_writable
 from conicloc.output.files.sheets import csv_bytes, xlsx_bytes
 from conicloc.output.summary.assumptions import all_notes
 from conicloc.output.summary.headline import NO_LEAD, Lead
+from conicloc.output.summary.notes import without_folders
 from conicloc.output.summary.service import service_curves, service_rows
-from conicloc.output.summary.tables import readable
+from conicloc.output.summary.tables import Section, as_sections, readable, unserved
 from conicloc.result import Result, Row
 
 if TYPE_CHECKING:
@@ -66,26 +67,35 @@ def write_summary(
     folder: str | Path,
     name: str,
     title: str,
-    tables: Mapping[str, Sequence[Row]],
+    tables: Mapping[str, Sequence[Row] | Section],
     charts: Mapping[str, Callable[["Axes"], object]],
     document: Row | None = None,
     inputs: Iterable[str | Path] = (),
     lead: Lead = NO_LEAD,
+    attachments: Mapping[str, bytes] | None = None,
 ) -> Path:
-    """Write NAME.json, a CSV a table, and NAME.html with the charts and tables; return the page's path."""
+    """Write NAME.json, a CSV a table, and NAME.html with the charts and tables; return the page's path.
+
+    The `attachments` are further files, by name.
+    """
     from conicloc.output.html.pages import summary_page
 
     folder, inputs = Path(folder), tuple(inputs)
     files = {} if document is None else {f"{name}.json": f"{strict_json(document, indent=1)}\n".encode()}
     files[f"{name}.html"] = summary_page(title, tables, charts, lead).encode()
-    notes = {f"{name}_notes": [{"note": note} for note in lead.notes]}
+    sheets = {key: section.rows for key, section in as_sections(tables).items()}
+    files |= _csv_files(sheets | {f"{name}_notes": _note_rows(lead.notes)})
     prepare(folder, inputs, name)
-    publish(folder, name, files | _csv_files({**tables, **notes}), _summary_files(name), inputs)
+    publish(folder, name, files | dict(attachments or {}), _summary_files(name), inputs)
     return folder / f"{name}.html"
 
 
 def _summary_files(name: str) -> list[str]:
     return [f"{name}.{suffix}" for suffix in ("json", "html", "sha256")]
+
+
+def _note_rows(notes: Iterable[str]) -> list[Row]:
+    return [{"note": without_folders(note)} for note in notes]
 
 
 def _saved_in_place(result: Result, path: Path, inputs: Sequence[str | Path]) -> bytes | None:
@@ -102,7 +112,8 @@ def _tables(result: Result) -> dict[str, list[Row]]:
     summary |= {name: known[name] for name in _WHERE_KNOWN if known.get(name) is not None}
     tables = {"summary": [summary], **result.rows()}
     tables.setdefault("service_distances", service_rows(service_curves(result)))
-    tables["notes"] = [{"note": note} for note in all_notes(result)]
+    tables["unserved"] = unserved(result)
+    tables["notes"] = _note_rows(all_notes(result))
     return {name: readable(result, name, rows) for name, rows in tables.items() if rows}
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from conicloc.common.files import replacing
 from conicloc.common.text import is_number, plain, printable, strict_json
-from conicloc.output.summary.columns import column_names, fits, shared_places
+from conicloc.output.summary.columns import column_names, fits, quantity_of, shared_places
 from conicloc.output.summary.tables import MIXED
 from conicloc.result import Row
 
@@ -90,7 +90,7 @@ def _fill(sheet: Any, rows: Sequence[Row], aligned: bool, style: Callable[..., A
 
 
 def _number_format(name: str, value: float, places: int | None) -> str:
-    if name == "gap":
+    if quantity_of(name) == "gap":
         return "0.0000%"
     if places is None or not fits(value, places):
         return "General"

@@ -5,7 +5,7 @@ import warnings
 from base64 import b64encode
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib import style
@@ -15,21 +15,41 @@ from matplotlib.figure import Figure
 from conicloc.common.text import label, printable, shown
 from conicloc.output import palette
 from conicloc.output.charts import design_plots, run_plots
+from conicloc.output.charts.axes import PHONE_WIDTH
 from conicloc.output.html import html_table
 from conicloc.output.maps.outlines import CREDIT
 from conicloc.output.maps.scene import Scene, why_no_map
 from conicloc.output.maps.svg_map import SvgMap
 from conicloc.output.summary import headline
 from conicloc.output.summary.assumptions import all_notes, used_parameters
+from conicloc.output.summary.notes import Notes, without_folders
 from conicloc.output.summary.service import Curve, service_curves, service_rows
-from conicloc.output.summary.tables import SHARING, cost_rows, filled, sections, site_rows, with_names
+from conicloc.output.summary.tables import (
+    SHARING,
+    Section,
+    as_sections,
+    cost_rows,
+    filled,
+    sections,
+    site_rows,
+    solver_details,
+    with_names,
+)
 from conicloc.output.summary.units import Units
 from conicloc.result import Result, Row
 
 Chart = Callable[[Axes], object]
+MOST_MAPS = 12
 # Text stays text, in the reader's own fonts, and the same chart gives the same bytes.
 _SVG_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "conicloc"}
 _PAGE_FONT = b"<style>text{font-family:system-ui,sans-serif!important}</style></svg>"
+
+
+class Picture(NamedTuple):
+    """A chart as data addresses: as drawn for a page, and for a phone."""
+
+    wide: str
+    narrow: str
 
 
 def report_page(result: Result) -> str:
@@ -39,7 +59,7 @@ def report_page(result: Result) -> str:
         "report.html",
         result=result,
         units=Units.of(result),
-        notes=all_notes(result),
+        notes=Notes.of(map(without_folders, all_notes(result))),
         maps={} if no_map else _maps(result),
         no_map=no_map,
         costs=cost_rows(result),
@@ -56,17 +76,27 @@ def report_page(result: Result) -> str:
             **headline.search_figures(result),
             **result.statistics,
         },
+        details=solver_details(result),
     )
 
 
 def summary_page(
     title: str,
-    tables: Mapping[str, Sequence[Row]],
+    tables: Mapping[str, Sequence[Row] | Section],
     charts: Mapping[str, Chart],
     lead: headline.Lead = headline.NO_LEAD,
 ) -> str:
-    images = {name: _image(chart, (8, 4)) for name, chart in charts.items()}
-    return _render("summary.html", title=title, tables=tables, charts=images, **lead._asdict())
+    maps = _small_maps(lead.maps)
+    return _render(
+        "summary.html",
+        title=title,
+        lead=lead,
+        notes=Notes.of(map(without_folders, lead.notes)),
+        maps=maps,
+        unmapped=sum(not why_no_map(result) for result in lead.maps.values()) - len(maps),
+        sections=[section for section in as_sections(tables).values() if section.rows],
+        charts={name: _picture(chart, (8, 4)) for name, chart in charts.items()},
+    )
 
 
 def _maps(result: Result) -> dict[str, SvgMap]:
@@ -75,7 +105,15 @@ def _maps(result: Result) -> dict[str, SvgMap]:
     return {name: SvgMap(Scene(result, today=name == "Today"), abreast=2) for name in ("Today", "Proposed")}
 
 
-def _charts(result: Result, curves: dict[str, Curve]) -> dict[str, str]:
+def _small_maps(designs: Mapping[str, Result]) -> dict[str, SvgMap]:
+    """A site has the same colour on all of them."""
+    mapped = [(name, result) for name, result in designs.items() if not why_no_map(result)][:MOST_MAPS]
+    sites = [site for _, result in mapped for site in result.open_sites]
+    abreast = 2 if len(mapped) in (1, 2, 4) else 3
+    return {name: SvgMap(Scene(result, coloured=sites), abreast, len(mapped)) for name, result in mapped}
+
+
+def _charts(result: Result, curves: dict[str, Curve]) -> dict[str, Picture]:
     """The charts that the result has data for."""
     limited = design_plots.capacity_use(result)
     traced = run_plots.history(result, "objective") or run_plots.history(result, "bound")
@@ -91,7 +129,11 @@ def _charts(result: Result, curves: dict[str, Curve]) -> dict[str, str]:
         ),
         "progress": (traced, partial(run_plots.plot_progress, result), 2.8),
     }
-    return {name: _image(plot, (5.6, height)) for name, (data, plot, height) in candidates.items() if data}
+    return {name: _picture(plot, (5.6, height)) for name, (data, plot, height) in candidates.items() if data}
+
+
+def _picture(chart: Chart, inches: tuple[float, float]) -> Picture:
+    return Picture(_image(chart, inches), _image(chart, (PHONE_WIDTH, inches[1])))
 
 
 def _image(chart: Chart, inches: tuple[float, float]) -> str:

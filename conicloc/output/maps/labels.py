@@ -1,5 +1,7 @@
-"""Names beside the open sites of a map, as many as fit without covering one another."""
+"""Names beside the sites of a map, as many as fit without covering one another."""
 
+from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +12,11 @@ from conicloc.common.arrays import Floats
 from conicloc.common.text import shortened
 from conicloc.output.maps.scene import Place, Scene
 
-FONT_SIZE = 8.5
+FONT_SIZE = 9.0
 _MOST_LABELS = 45
 # So many show where the ink is.
 _MOST_LANES = 2000
+_SIDES = 4
 _LINE_HEIGHT = 1.3 * FONT_SIZE
 
 
@@ -31,6 +34,8 @@ def site_labels(scene: Scene, width: float) -> list[Label]:
     sites = [*scene.open_sites, *scene.hubs, *scene.suppliers.values()]
     if len(sites) > _MOST_LABELS:
         return []
+    # The sites that close get what room is left.
+    sites += [site for site in scene.sites.values() if site.closing][: _MOST_LABELS - len(sites)]
     low, high = scene.frame
     scale = width / (high - low)[0]
     centres = [(site.point - low) * scale for site in sites]
@@ -42,17 +47,12 @@ def site_labels(scene: Scene, width: float) -> list[Label]:
         text, gap = shortened(site.name, 24), site.size / 2 + 3
         half = np.array([_width(text), _LINE_HEIGHT]) / 2
         free = []
-        for align, offset, shift in (
-            ("left", (gap, 0.0), half[0]),
-            ("right", (-gap, 0.0), -half[0]),
-            ("center", (0.0, gap + half[1] - 1), 0.0),
-            ("center", (0.0, 1 - gap - half[1]), 0.0),
-        ):
+        for rank, (align, offset, shift) in enumerate(_positions(gap, half)):
             middle = centre + np.array([offset[0] + shift, offset[1]])
             inside = (middle > half).all() and (middle + half < (high - low) * scale).all()
             if inside and not any((np.abs(middle - other) < half + size).all() for other, size in taken):
                 hidden = int((np.abs(ink - middle) < half + 1).all(axis=1).sum())
-                free.append((hidden, middle, Label(site, text, offset, align)))
+                free.append(((rank >= _SIDES, hidden), middle, Label(site, text, offset, align)))
         if free:
             _, middle, best = min(free, key=lambda option: option[0])
             taken.append((middle, half))
@@ -60,6 +60,19 @@ def site_labels(scene: Scene, width: float) -> list[Label]:
     return labels
 
 
+def _positions(gap: float, half: Floats) -> Iterator[tuple[str, tuple[float, float], float]]:
+    """Alignment, offset, and the shift from there to the text's middle: the four sides, then the corners."""
+    rise = gap + half[1] - 1
+    yield "left", (gap, 0.0), half[0]
+    yield "right", (-gap, 0.0), -half[0]
+    yield "center", (0.0, rise), 0.0
+    yield "center", (0.0, -rise), 0.0
+    for height in (rise, -rise):
+        yield "left", (-gap, height), half[0]
+        yield "right", (gap, height), -half[0]
+
+
+@lru_cache(4 * _MOST_LABELS)
 def _width(text: str) -> float:
     """In points, with its halo. The face is a wide one, as the browser picks its own."""
     font = FontProperties(family=["DejaVu Sans"], weight="bold", size=FONT_SIZE)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from conicloc.errors import InputError
 from conicloc.output.maps.outlines import outlines
 from conicloc.output.maps.projection import Projection
 from conicloc.output.palette import GREY, INK, SERIES
-from conicloc.output.summary.tables import further_places, has_design, site_rows, todays
+from conicloc.output.summary.tables import further_places, has_design, site_rows, stocked_customers, todays
 from conicloc.result import Layout, Result, Row
 
 LAYER_NAMES = ("scenario", "commodity", "level")
 _LARGEST_SITE = 9.0
+_HOLDS, _PASSES = "holds stock", "no safety stock"
 
 
 @dataclass
@@ -33,6 +34,8 @@ class Place:
     """Whether a site is open, or a customer served."""
     layers: set[int] = field(default_factory=set)
     """Those in which a customer is served."""
+    closing: bool = False
+    """Whether a site is open today, and not in this design."""
 
 
 @dataclass
@@ -49,7 +52,17 @@ class Lane:
 class Group(NamedTuple):
     """Places that share a marker and an entry in the legend."""
 
-    style: Literal["closed", "customer", "unserved", "site", "second-site", "supplier"]
+    style: Literal[
+        "closed",
+        "closing",
+        "customer",
+        "stocked",
+        "unserved",
+        "site",
+        "second-site",
+        "supplier",
+        "hollow-supplier",
+    ]
     name: str
     places: list[Place]
 
@@ -66,18 +79,23 @@ class Scene:
     """Places, lanes and background, coloured for one layer: the first by default.
 
     A layer is a scenario, a commodity or a level, or one of each. With `today`, the scene is the baseline's.
+    Scenes that are given the same sites as `coloured` give each the same colour.
     """
 
-    def __init__(self, result: Result, layer: object = None, today: bool = False) -> None:
+    def __init__(
+        self, result: Result, layer: object = None, today: bool = False, coloured: Sequence[str] = ()
+    ) -> None:
         if (cause := why_no_map(result)) or result.layout is None:
             raise InputError(f"there is no map: {cause}")
         layout, before = result.layout, todays(result)
         # A site has one colour on both maps.
-        coloured = dict.fromkeys(result.open_sites + (before.open_sites if before else []))
+        former = before.open_sites if before else []
+        ranked = dict.fromkeys([*coloured, *result.open_sites, *former])
         if today:
             if before is None:
                 raise InputError("there is no map of today: give the customers a current_site, or a baseline")
             result = before
+        self.result = result
         suppliers = further_places(result)
         points = np.array(
             [(row["x"], row["y"]) for row in layout.customers + layout.sites + suppliers], float
@@ -92,13 +110,15 @@ class Scene:
         )
         self.suppliers = self._places(suppliers, "supplier", [_LARGEST_SITE] * len(suppliers))
         """Suppliers, and whatever else a model places, such as heliports."""
-        _colour_apart([self.sites[name] for name in coloured if name in self.sites])
-        self._open_sites(result)
+        _colour_apart([self.sites[name] for name in ranked if name in self.sites])
+        self._open_sites(result, set(former))
+        for name in stocked_customers(result) & self.customers.keys():
+            self.customers[name].facts = self.customers[name].facts | {"holds_stock": True}
 
         first = result.assignments[0] if result.assignments else {}
-        self._layer_names = [name for name in LAYER_NAMES if name in first]
-        self.layer_name = ", ".join(self._layer_names)
-        self.layers = list(dict.fromkeys(map(self._layer_of, result.assignments)))
+        self.layer_names = [name for name in LAYER_NAMES if name in first]
+        self.layer_name = ", ".join(self.layer_names)
+        self.layers = list(dict.fromkeys(map(self.layer_of, result.assignments)))
         self.layer = 0 if layer is None else self._number_of(layer)
         self.lanes = self._lanes(result.assignments)
         places = self.customers | self.sites
@@ -126,19 +146,31 @@ class Scene:
             groups.setdefault(group[:2], group._replace(places=[])).places.extend(group.places)
 
         for site in self.sites.values():
-            if not site.active and tuple(site.point) not in taken:
+            if site.closing:
+                add(Group("closing", f"{site.role} that closes", [site]))
+            elif not site.active and tuple(site.point) not in taken:
                 add(Group("closed", f"closed {site.role}", [site]))
         # Large dots go first, so that they hide no small ones.
         for place in sorted(self.customers.values(), key=lambda place: -place.size):
-            name = place.role if place.active else f"unserved {place.role}"
-            add(Group("customer" if place.active else "unserved", name, [place]))
-        for supplier in self.suppliers.values():
-            add(Group("supplier", supplier.role, [supplier]))
-        first_kind = min((str(site.facts.get("kind")) for site in self.open_sites), default=None)
-        for site in self.open_sites:
-            kind = site.facts.get("kind")
+            if not place.active:
+                add(Group("unserved", f"unserved {place.role}", [place]))
+            elif place.facts.get("holds_stock"):
+                add(Group("stocked", f"{place.role} (holds stock)", [place]))
+            else:
+                add(Group("customer", place.role, [place]))
+        suppliers = list(self.suppliers.values())
+        for supplier, stock in zip(suppliers, _stock_words(suppliers, usual=False), strict=True):
+            style: Any = "hollow-supplier" if stock == _PASSES else "supplier"
+            add(Group(style, supplier.role + (f" ({stock})" if stock else ""), [supplier]))
+        sites = self.open_sites
+        kinds = [
+            ", ".join(filter(None, [str(site.facts.get("kind") or ""), stock]))
+            for site, stock in zip(sites, _stock_words(sites, usual=True), strict=True)
+        ]
+        first_kind = min(kinds, default="")
+        for site, kind in zip(sites, kinds, strict=True):
             name = f"open {site.role}" + (f" ({kind})" if kind else "")
-            add(Group("site" if str(kind) == first_kind else "second-site", name, [site]))
+            add(Group("site" if kind == first_kind and kind != _PASSES else "second-site", name, [site]))
         return list(groups.values())
 
     @property
@@ -157,7 +189,7 @@ class Scene:
             for row, point, size in zip(rows, points, sizes, strict=True)
         }
 
-    def _open_sites(self, result: Result) -> None:
+    def _open_sites(self, result: Result, former: set[str]) -> None:
         policies = {str(row["site"]): row for row in site_rows(result)}
         size = float(np.clip(16 / max(len(policies), 1) ** 0.22, 4, _LARGEST_SITE))
         for name, site in self.sites.items():
@@ -166,14 +198,16 @@ class Scene:
                 site.facts, site.size = site.facts | policies[name], size
             else:
                 site.colour = GREY
+                if name in former:
+                    site.closing, site.size = True, size
 
-    def _layer_of(self, row: Row) -> str:
-        return ", ".join([str(row.get(name)) for name in self._layer_names])
+    def layer_of(self, row: Row) -> str:
+        return ", ".join([str(row.get(name)) for name in self.layer_names])
 
     def _number_of(self, layer: object) -> int:
         name = ", ".join(map(str, layer)) if isinstance(layer, tuple | list) else str(layer)
         if not self.layer_name or name not in self.layers:
-            choices = ("; " if len(self._layer_names) > 1 else ", ").join(self.layers)
+            choices = ("; " if len(self.layer_names) > 1 else ", ").join(self.layers)
             known = f"use one of: {choices}" if self.layer_name else "this result has none"
             raise InputError(f'there is no {self.layer_name or "layer"} "{name}"; {known}')
         return self.layers.index(name)
@@ -189,7 +223,7 @@ class Scene:
                     lane.facts = {name: value for name, value in lane.facts.items() if row.get(name) == value}
                 else:
                     lane = lanes[key] = Lane(start, end, self._segments(start, end), row)
-                lane.layers.append(numbers[self._layer_of(row)])
+                lane.layers.append(numbers[self.layer_of(row)])
                 start.layers.add(lane.layers[-1])
         # A customer takes the colour of its last lane, which is to be its largest share.
         return sorted(lanes.values(), key=lambda lane: _amount(lane.facts.get("share")))
@@ -214,6 +248,17 @@ class Scene:
         for lane in self.lanes:
             if self.layer in lane.layers:
                 lane.start.colour, lane.start.active = lane.end.colour, True
+
+
+def _stock_words(stages: Sequence[Place], usual: bool) -> list[str]:
+    """Whether each holds stock. Nothing is said where all do as is usual for their kind."""
+    holds = [
+        bool(usual if stage.facts.get("holds_stock") is None else stage.facts["holds_stock"])
+        for stage in stages
+    ]
+    if all(each == usual for each in holds):
+        return [""] * len(stages)
+    return [_HOLDS if each else _PASSES for each in holds]
 
 
 def _amount(value: object) -> float:

@@ -13,8 +13,10 @@ from matplotlib.image import imsave
 from conicloc.common.arrays import Floats
 from conicloc.common.text import label, shown
 from conicloc.output.maps.labels import FONT_SIZE, site_labels
+from conicloc.output.maps.layer_facts import LayerFacts
 from conicloc.output.maps.scene import LAYER_NAMES, Group, Lane, Place, Scene
 from conicloc.output.palette import ALERT
+from conicloc.output.summary.units import Units
 from conicloc.result import Row
 
 WIDTH = 1150
@@ -23,6 +25,8 @@ MOST_CUSTOMERS = 3000
 # The width is about that on the page, so that a unit is a pixel and a point is 4/3 of one.
 _POINT = 4 / 3
 _SHARPNESS = 3
+# Labels keep their size as the map shrinks, so they are laid out for each of these widths. See page.css.
+_LABELLED_WIDTHS = (320, 540, 900)
 _UNSAID = {
     "id",
     "name",
@@ -37,15 +41,14 @@ _UNSAID = {
     "to",
     *LAYER_NAMES,
 }
+_RIMS = {"closed": 1, "customer": 1, "unserved": 1, "hollow-supplier": 2}
 _ANCHORS = {"left": "start", "right": "end", "center": "middle"}
 
 
 class SvgMap:
-    """What the template map.html draws, for a page with so many maps side by side."""
+    """What the template map.html draws, for a page of `count` maps, so many of them side by side."""
 
-    font_size = FONT_SIZE * _POINT
-
-    def __init__(self, scene: Scene, abreast: int = 1) -> None:
+    def __init__(self, scene: Scene, abreast: int = 1, count: int = 1) -> None:
         self.scene, self.width = scene, WIDTH // abreast
         across, up = np.diff(scene.frame, axis=0)[0]
         self.height = round(min(self.width * up / across, 0.56 * WIDTH))
@@ -56,20 +59,34 @@ class SvgMap:
         self.roads = self.path(scene.roads)
         self.groups = scene.groups
         ranked = sorted(scene.customers.values(), key=lambda place: -place.size)
-        self.detailed = MOST_CUSTOMERS // abreast
+        self.detailed = MOST_CUSTOMERS // max(abreast, count)
         self.crowd = {id(place): place for place in ranked[self.detailed :]}
         self.lanes = [lane for lane in scene.lanes if id(lane.start) not in self.crowd]
         places = [*scene.customers.values(), *scene.sites.values(), *scene.suppliers.values()]
         self._numbers = {id(place): number for number, place in enumerate(places)}
-        self.labels = [
+        self._units = Units.of(scene.result)
+        self._layer_facts = LayerFacts(scene, min(self.detailed, len(ranked)))
+
+    def label_sets(self) -> list[Row]:
+        """For each `width` on the screen: the `labels`, and the font `size` that is FONT_SIZE there."""
+        across = np.diff(self.scene.frame, axis=0)[0, 0] * self._scale / self.width
+        return [
             {
-                "at": self.position(site.point),
-                "text": text,
-                "dx": round(offset[0] / FONT_SIZE, 2),
-                "dy": round(0.35 - offset[1] / FONT_SIZE, 2),
-                "anchor": _ANCHORS[align],
+                "width": width,
+                "size": round(FONT_SIZE * _POINT * self.width / width, 1),
+                "labels": [
+                    {
+                        "at": self.position(site.point),
+                        "text": text,
+                        "dx": round(offset[0] / FONT_SIZE, 2),
+                        "dy": round(0.35 - offset[1] / FONT_SIZE, 2),
+                        "anchor": _ANCHORS[align],
+                        "closing": site.closing,
+                    }
+                    for site, text, offset, align in site_labels(self.scene, across * width / _POINT)
+                ],
             }
-            for site, text, offset, align in site_labels(scene, across * self._scale / _POINT)
+            for width in _LABELLED_WIDTHS
         ]
 
     def _positions(self, points: Floats) -> Floats:
@@ -112,7 +129,7 @@ class SvgMap:
         """A customer needs one if it goes unserved in any layer."""
         if group.style == "customer" and len(place.layers) in (0, len(self.scene.layers)):
             return 0
-        return 1.4 if group.style in ("site", "second-site", "supplier") else 1
+        return _RIMS.get(group.style, 1.4)
 
     def strokes(self, lane: Lane) -> str:
         return "".join("M{} {} {} {}".format(*self.position(a), *self.position(b)) for a, b in lane.segments)
@@ -125,12 +142,20 @@ class SvgMap:
 
     def describe(self, place: Place, group: Group) -> str:
         kind = place.role if group.style == "unserved" else group.name
-        return _lines(place.name, f"{label(kind)}, id {shown(place.facts['id'])}", facts=place.facts)
+        facts = self._layer_facts.constant(place)
+        return "\n".join([place.name, f"{label(kind)}, id {shown(place.facts['id'])}", *self._lines(facts)])
+
+    def describe_layers(self, place: Place) -> str | None:
+        """The figures that vary by layer: a line each, and a tab between layers."""
+        layers = self._layer_facts.varying(place)
+        return "\t".join("\n".join(self._lines(facts)) for facts in layers) if layers else None
 
     def describe_lane(self, lane: Lane) -> str:
-        return _lines(f"{lane.start.name} – {lane.end.name}", facts=lane.facts)
+        return "\n".join([f"{lane.start.name} – {lane.end.name}", *self._lines(lane.facts)])
 
-
-def _lines(*heads: str, facts: Row) -> str:
-    said = {name: value for name, value in facts.items() if name not in _UNSAID and value is not None}
-    return "\n".join([*heads, *(f"{label(name)}: {shown(value, 5)}" for name, value in said.items())])
+    def _lines(self, facts: Row) -> list[str]:
+        return [
+            f"{label(name)}: {self._units.figure(name, value)}"
+            for name, value in facts.items()
+            if name not in _UNSAID and value is not None
+        ]

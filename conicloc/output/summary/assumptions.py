@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from conicloc.common.text import shown
-from conicloc.output.summary.headline import listed
+from conicloc.output.summary.phrases import listed
 from conicloc.result import Result
 
 _RATES = ("transport_weight", "holding_cost", "order_cost")

@@ -1,13 +1,15 @@
 """What a reader sees first: the decision in a sentence, a few figures, and the proof in a line."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from decimal import ROUND_CEILING, Context
 from functools import partial
+from types import MappingProxyType
 from typing import NamedTuple
 
-from conicloc.common.text import is_number, label, percent, printable, shortened, shown
-from conicloc.output.summary.tables import has_design, names_of
-from conicloc.output.summary.units import Units
+from conicloc.common.text import is_number, label, percent, printable, shown
+from conicloc.output.summary.phrases import counted, listed, place_name, site_list
+from conicloc.output.summary.tables import has_design, names_of, unserved
+from conicloc.output.summary.units import Units, measure_key
 from conicloc.result import Result
 
 _STOPS = {
@@ -18,6 +20,8 @@ _STOPS = {
 }
 _KEY_MEASURES = ("baseline_cost", "saving", "customers_moved", "average_distance", "longest_distance")
 _MOST_NAMED = 4
+# Objectives of several parts that are not costs.
+_OBJECTIVES = {"trauma": "Patients who arrive in time", "expansion": "Expected present value"}
 
 
 class KeyFigure(NamedTuple):
@@ -27,11 +31,13 @@ class KeyFigure(NamedTuple):
 
 
 class Lead(NamedTuple):
-    """The top of an analysis's page."""
+    """The top of an analysis's page. `subject` names the study, and `maps` are designs by their captions."""
 
     findings: Sequence[str] = ()
     notes: Sequence[str] = ()
     units: Units = Units()
+    subject: str = ""
+    maps: Mapping[str, Result] = MappingProxyType({})
 
 
 NO_LEAD = Lead()
@@ -57,19 +63,33 @@ def decision(result: Result) -> str:
     if not action and (moved := result.measures.get("customers_moved")):
         action = f"keep today's sites and move {counted(int(moved), 'customer')}"
     action, saving, units = action or "keep today's network", result.measures.get("saving"), Units.of(result)
-    if saving and units.priced:
+    if saving and _is_cost(result):
         amount = units.cost(abs(saving))
         action += f", to save {amount}" if saving > 0 else f", at {amount} more than today"
     return action[0].upper() + action[1:]
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def named_places(result: Result) -> dict[str, str]:
+    """The sites to open, close and keep, as far as `decision` does not name them; and who is left out."""
+    groups = {"Sites": result.open_sites}
+    if "baseline_sites" in result.tables:
+        changes = {"Open": "opened", "Close": "closed", "Keep": "kept"}
+        groups = {verb: _changed(result, change) for verb, change in changes.items()}
+    names = names_of(result)
+    lines = {
+        verb: site_list(ids, names.get("site", {}))
+        for verb, ids in groups.items()
+        if len(ids) > (0 if verb == "Keep" else _MOST_NAMED)
+    }
+    if wholly := _unserved(result)[0]:
+        lines["Unserved"] = site_list(wholly, names.get("customer", {}))
+    return lines
 
 
-def listed(words: Sequence[str]) -> str:
-    """As in "Leeds, York and Derby"."""
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+def _unserved(result: Result) -> tuple[list[str], list[str]]:
+    """The customers that lack a site, and those that lack one for part of their demand."""
+    shares = {str(row.get("customer")): row.get("share_unserved", 1) for row in unserved(result)}
+    return [name for name in shares if shares[name] == 1], [name for name in shares if shares[name] != 1]
 
 
 def _sites(result: Result, ids: Sequence[str], noun: str = "site") -> str:
@@ -77,9 +97,24 @@ def _sites(result: Result, ids: Sequence[str], noun: str = "site") -> str:
     if not 0 < len(ids) <= _MOST_NAMED:
         return counted(len(ids), noun) if ids else "no site"
     known = names_of(result).get("site", {})
-    names = [shortened(printable(str(known.get(site, site))), 30) for site in ids]
+    names = [place_name(site, known) for site in ids]
     # "Open 3" would be read as a count.
     return listed([f"site {name}" if name.isdigit() else name for name in names])
+
+
+def _is_cost(result: Result) -> bool:
+    return Units.of(result).priced and result.sense == "minimize" and not result.parameters.get("regret")
+
+
+def objective_name(result: Result) -> str:
+    """What the objective means."""
+    if _is_cost(result):
+        return "Total cost" + (", with risk" if result.costs.get("risk_premium") else "")
+    if result.parameters.get("regret"):
+        return "Regret"
+    return _OBJECTIVES.get(
+        result.model, label(next(iter(result.costs))) if len(result.costs) == 1 else "Objective"
+    )
 
 
 def _changed(result: Result, change: str) -> list[str]:
@@ -101,18 +136,17 @@ def _objective(result: Result, units: Units) -> Iterator[KeyFigure]:
     total, today, saving = result.objective, *map(result.measures.get, ("baseline_cost", "saving"))
     if total is None:
         return
-    if units.priced:
+    detail = ""
+    if _is_cost(result):
         demand = sum(row["demand"] for row in result.policies if is_number(row.get("demand")))
         detail = f"for {units.flow(demand)}" if demand and units.goods else ""
-        name = "Total cost" + (", with risk" if result.costs.get("risk_premium") else "")
-        yield KeyFigure(name, units.cost(total), detail)
-    else:
-        part = next(iter(result.costs)) if len(result.costs) == 1 else "objective"
-        name = "Regret" if result.parameters.get("regret") else label(part)
-        yield KeyFigure(name, f"{shown(total)} {units.of_column(part)}".rstrip())
+    elif share := result.measures.get("share_in_time") or result.measures.get("covered_share"):
+        detail = f"{percent(share)} of all {units.goods or 'demand'}"
+    value = units.cost(total) if units.priced else f"{shown(total, 5)} {units.score}".rstrip()
+    yield KeyFigure(objective_name(result), value, detail)
     if today is not None and saving is not None:
         share = f"{percent(abs(saving) / today)} of " if today > 0 and saving else ""
-        words = ("Saving", "Extra cost") if units.priced else ("Better by", "Worse by")
+        words = ("Saving", "Extra cost") if _is_cost(result) else ("Better by", "Worse by")
         yield KeyFigure(words[saving < 0], units.cost(abs(saving)), f"{share}today's {units.money(today)}")
 
 
@@ -128,16 +162,27 @@ def _service(result: Result, units: Units) -> Iterator[KeyFigure]:
         yield KeyFigure("Customers moved", shown(moved))
     average, longest = map(result.measures.get, ("average_distance", "longest_distance"))
     if average is not None:
-        detail = "" if longest is None else f"the longest is {units.length(longest)}"
-        yield KeyFigure("Average distance", units.length(average), detail)
-    if unserved := {str(row.get("customer")) for row in result.tables.get("unserved", [])}:
-        yield KeyFigure("Not served", counted(len(unserved), "customer"))
+        before = {row.get("measure"): row.get("today") for row in result.tables.get("baseline_service", [])}
+        details = (
+            [f"{units.length(today)} today"] if is_number(today := before.get("average_distance")) else []
+        )
+        details += [] if longest is None else [f"the longest is {units.length(longest)}"]
+        yield KeyFigure("Average distance", units.length(average), "; ".join(details))
+    wholly, partly = _unserved(result)
+    if wholly or partly:
+        detail = f"and {len(partly):,} more only in part" if partly else ""
+        yield KeyFigure("Not served", counted(len(wholly), "customer"), detail)
 
 
-def other_measures(result: Result) -> dict[str, float | None]:
-    """The measures that the key figures leave out."""
+def other_measures(result: Result) -> dict[str, str]:
+    """The measures that the key figures leave out, each with its unit."""
     said = _KEY_MEASURES if result.measures.get("unserved_demand") else (*_KEY_MEASURES, "unserved_demand")
-    return {name: value for name, value in result.measures.items() if name not in said}
+    units = Units.of(result)
+    return {
+        name: units.figure(measure_key(name), value, 7)
+        for name, value in result.measures.items()
+        if name not in said
+    }
 
 
 def verdict(result: Result) -> str:

@@ -6,12 +6,15 @@ from typing import Any
 from conicloc.analysis.sweep.outcome import Sweep
 from conicloc.common.text import label, printable, shown
 from conicloc.output.summary.assumptions import doubts
-from conicloc.output.summary.headline import Lead, counted, listed, title
-from conicloc.output.summary.tables import filled, names_of, with_names
-from conicloc.output.summary.units import Units
+from conicloc.output.summary.headline import Lead, title
+from conicloc.output.summary.phrases import counted, site_list
+from conicloc.output.summary.tables import Section, filled, names_of, with_names
+from conicloc.output.summary.units import Units, as_costs
 from conicloc.result import Row
 
 _MOST_NAMED = 12
+_EXTRA = "The extra cost is how much worse a row is than the best one, and the step cost than the row before."
+_EXTRA_OF_CLOSING = "The extra cost is how much worse a row is than closing nothing."
 
 
 class SweepSummary:
@@ -36,7 +39,7 @@ class SweepSummary:
         findings = (self._closures if self.closing else self._stability)() if self.answered else []
         return Lead(findings, notes, self.units)
 
-    def tables(self) -> dict[str, list[Row]]:
+    def tables(self) -> dict[str, Section]:
         """`sweep` has a row a value, with the sites that it opens and closes since the one before."""
         main, costs = [], []
         before: dict[str, None] | None = None
@@ -53,19 +56,25 @@ class SweepSummary:
                 if self.closing and before is None:
                     changes |= {"opens": "", "closes": ""}
                 before = before if self.closing and before is not None else now
-                costs.append(value | row["costs"])
-            figures = {name: row[name] for name in ("status", "objective", "extra_cost", "average_distance")}
+                costs.append(value | as_costs(row["costs"]))
+            figures = {name: row[name] for name in ("status", "objective", "extra_cost")}
+            figures["step_cost"] = None if self.closing else row["step_cost"]
+            figures["average_distance"] = row["average_distance"]
             main.append(
                 value | figures | {"gap": row["gap"] if row["status"] == "feasible" else None} | changes
             )
         idle = {part for part in self.sample.costs if not any(row.get(part) for row in costs)}
         costs = [{name: value for name, value in row.items() if name not in idle} for row in costs]
         sites = [] if self.closing else with_names(self.sample, self.sweep.sites())
-        tables = {"sweep": filled(main), "sweep_costs": costs, "sweep_sites": sites}
-        return {name: rows for name, rows in tables.items() if rows}
+        tables = {
+            "sweep": Section("Sweep", filled(main), _EXTRA_OF_CLOSING if self.closing else _EXTRA),
+            "sweep_costs": Section("Costs by part", costs),
+            "sweep_sites": Section("Sites that are ever open", sites),
+        }
+        return {name: section for name, section in tables.items() if section.rows}
 
     def charts(self) -> dict[str, Callable[[Any], object]]:
-        from conicloc.output import sweep_plots as plots
+        from conicloc.output.charts import sweep_plots as plots
 
         rows, name = self.rows, self.sweep.vary
         if not self.answered:
@@ -88,9 +97,10 @@ class SweepSummary:
                 f"The best of these{'' if proved else ', unproved,'} is {counted(found[0]['value'], 'site')}"
             )
             findings = [f"{words}, at {cost(found[0]['objective'])}."]
+            findings += self._neighbours(found)
         else:
             ends = [
-                f"{cost(row['objective'])} with {vary} = {shown(row['value'])}"
+                f"{cost(row['objective'])} with {vary} = {shown(self._value(row['value']))}"
                 for row in (found[0], found[-1])
             ]
             findings = [f"From {ends[0]} to {ends[1]}." if len(found) > 1 else f"{ends[0]}."]
@@ -98,6 +108,22 @@ class SweepSummary:
             sites = [row["site"] for row in self.sweep.sites() if row["throughout"] == throughout]
             findings.append(f"{label(heading)}: {self._sites(sites) or 'none'}.")
         return findings
+
+    def _neighbours(self, found: list[Row]) -> list[str]:
+        """What one site more than the best number costs, and one fewer."""
+        best, by_count = found[0], {row["value"]: row for row in found}
+        sentences = []
+        for step, words in ((1, "One site more"), (-1, "One site fewer")):
+            if (row := by_count.get(best["value"] + step)) is None:
+                continue
+            extra = self.units.cost(row["extra_cost"])
+            sentence = f"{words} costs {extra} more" if self.units.priced else f"{words} is worse by {extra}"
+            before, after = best["average_distance"], row["average_distance"]
+            if before is not None and after is not None:
+                length = self.units.length
+                sentence += f", and takes the average distance from {length(before)} to {length(after)}"
+            sentences.append(f"{sentence}.")
+        return sentences
 
     def _closures(self) -> list[str]:
         costed = sorted(
@@ -113,9 +139,8 @@ class SweepSummary:
 
     def _value(self, value: Any) -> Any:
         if not self.closing:
-            return value
+            return "none" if value is None else value
         return "(none)" if value is None else printable(str(self.names.get(value, value)))
 
     def _sites(self, ids: list[str]) -> str:
-        names = [printable(str(self.names.get(site, site))) for site in ids[:_MOST_NAMED]]
-        return listed(names + ([counted(len(ids) - _MOST_NAMED, "other")] if len(ids) > _MOST_NAMED else []))
+        return site_list(ids, self.names, _MOST_NAMED)

@@ -1,10 +1,14 @@
 """A result's tables as people read them: in order, with names beside ids, and a word on what they mean."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from conicloc.common.text import is_number, label
-from conicloc.output.summary.columns import column_names
+from conicloc.output.summary.columns import Key, column_names
+from conicloc.output.summary.phrases import site_list
+from conicloc.output.summary.rules import BINDING, PRICES, price_unit, rules_in_words
+from conicloc.output.summary.units import Units, as_costs, measure_key
 from conicloc.result import Result, Row
 
 MIXED = ("rules", "baseline_service", "measures", "parameters", "statistics")
@@ -13,24 +17,29 @@ SHARING = (
     "A customer bears its own transport and handling. A site's fixed cost and its pooled stock belong to no "
     "one customer, and are shared by demand; so a cost to serve is not what dropping the customer would save."
 )
-_PRICES = (
-    "A rule binds when it has no slack. Its price is an estimate, from the bound's multiplier, of what one "
-    "unit more of room would save (a point of a share is 0.01); solve again to be sure."
+_STAGES = (
+    "A stage either holds safety stock for all of its wait, or passes the wait on to those that it supplies."
 )
+SOLVER_TABLES = ("plan",)
+"""These tell how the solver worked, and nothing of the design."""
 _HEADINGS = {
     "violations": ("Violations", ""),
     "baseline_violations": ("What today's network breaks", ""),
     "baseline_sites": ("Sites, today and proposed", ""),
     "baseline_service": ("Service, today and proposed", ""),
+    "stages": ("Where stock is held", _STAGES),
     "site_costs": ("Costs by site", ""),
-    "rules": ("Rules", _PRICES),
+    "rules": ("Rules", BINDING),
     "suppliers": ("Suppliers", ""),
+    "supplier_policies": ("Policies of the central warehouses", ""),
     "inbound": ("Inbound lanes", ""),
+    "customer_policies": ("Stock at customers", ""),
     "unserved": ("Customers not served", ""),
     "moves": ("Customers moved", ""),
 }
 # These are shown as the costs and as today's map.
 _SHOWN_ELSEWHERE = ("baseline_costs", "baseline_assignments", "baseline_inbound", "baseline_unserved")
+_BY_COST_PART = ("site_costs", "commodities")
 
 
 class Section(NamedTuple):
@@ -38,6 +47,16 @@ class Section(NamedTuple):
     rows: list[Row]
     remark: str = ""
     aligned: bool = True
+    totalled: bool = False
+    """Whether the last row is a total, which stays last when the others are sorted."""
+
+
+def as_sections(tables: Mapping[str, Sequence[Row] | Section]) -> dict[str, Section]:
+    """Plain rows get their name as a title."""
+    return {
+        name: table if isinstance(table, Section) else Section(label(name), list(table))
+        for name, table in tables.items()
+    }
 
 
 def has_design(result: Result) -> bool:
@@ -87,24 +106,73 @@ def cost_rows(result: Result) -> list[Row]:
 
 def sections(result: Result) -> dict[str, Section]:
     """The result's `tables` by name: those that any model may have, and then the model's own."""
-    found = {}
-    for name in dict.fromkeys([*_HEADINGS, *result.tables]):
-        if result.tables.get(name) and name not in _SHOWN_ELSEWHERE:
-            title, remark = _HEADINGS.get(name, (label(name), ""))
-            rows = readable(result, name, result.tables[name])
-            if rows[0].keys() > {"x", "y"}:
-                rows = [_without(row, "x", "y") for row in rows]
-            if name == "baseline_service":
-                rows = [row | {"measure": label(str(row.get("measure")))} for row in rows]
-            found[name] = Section(title, filled(rows), remark, name not in MIXED)
-    return found
+    tables = result.tables | {"unserved": unserved(result), "stages": stages(result)}
+    return {
+        name: _section(result, name, tables[name])
+        for name in dict.fromkeys([*_HEADINGS, *tables])
+        if tables.get(name) and name not in _SHOWN_ELSEWHERE + SOLVER_TABLES
+    }
+
+
+def solver_details(result: Result) -> list[Section]:
+    """How the solver worked: of use to a researcher, and of none to whoever decides."""
+    found = [Section(label(name), result.tables.get(name, [])) for name in SOLVER_TABLES]
+    return [section for section in found if section.rows]
+
+
+def _section(result: Result, name: str, given: list[Row]) -> Section:
+    title, remark = _HEADINGS.get(name, (label(name), ""))
+    units = Units.of(result)
+    if name == "rules":
+        rows = rules_in_words(given, units)
+        remark += f" {PRICES}" if any(row["estimated_price"] for row in rows) else ""
+    elif name == "baseline_service":
+        measures = [str(row.get("measure")) for row in given]
+        rows = [
+            row | {"measure": units.named(label(measure), measure_key(measure))}
+            for row, measure in zip(given, measures, strict=True)
+        ]
+    else:
+        rows = readable(result, name, given)
+    if rows[0].keys() > {"x", "y"}:
+        rows = [_without(row, "x", "y") for row in rows]
+    return Section(title, filled(rows), remark, name not in MIXED)
 
 
 def readable(result: Result, name: str, rows: Sequence[Row]) -> list[Row]:
-    """A table with the names of its places, and with a limit's price called what it is."""
+    """A table with the names of its places, its cost parts declared, and a price called what it is."""
+    if name == "rules":
+        units = Units.of(result)
+        rows = [row | {"price_unit": price_unit(row, units)} if row.get("price") else row for row in rows]
     if name in ("rules", "suppliers"):
-        return [{"estimated_price" if key == "price" else key: row[key] for key in row} for row in rows]
+        price = Key("estimated_price", "supply_price" if name == "suppliers" else "")
+        return [{price if key == "price" else key: row[key] for key in row} for row in rows]
+    if name in _BY_COST_PART:
+        parts = {str(key): key for key in as_costs(result.costs)}
+        rows = [{parts.get(key, key): value for key, value in row.items()} for row in rows]
     return with_names(result, rows)
+
+
+def unserved(result: Result) -> list[Row]:
+    """The customers without a site, and their demand.
+
+    A model that maximises what is served lists nobody: there a customer just lacks a row, or a part of one.
+    """
+    if "unserved" in result.tables or result.sense == "minimize":
+        return result.tables.get("unserved", [])
+    if result.layout is None or not has_design(result):
+        return []
+    served: dict[str, float] = defaultdict(float)
+    for row in result.assignments:
+        served[str(row.get("customer"))] += share if is_number(share := row.get("share")) else 1
+    missing = [(row, 1 - served[row["id"]]) for row in result.layout.customers if "role" not in row]
+    missing = [(row, share) for row, share in missing if share > 1e-6]
+    partly = any(share < 1 for _, share in missing)
+    return [
+        {"customer": row["id"], "demand": share * row["demand"] if is_number(row.get("demand")) else None}
+        | ({"share_unserved": share} if partly else {})
+        for row, share in missing
+    ]
 
 
 def filled(rows: list[Row]) -> list[Row]:
@@ -160,6 +228,36 @@ def further_places(result: Result) -> list[Row]:
         and is_number(row.get("y"))
         and (role := next(iter(row))) not in "xy"
     ]
+
+
+def stages(result: Result) -> list[Row]:
+    """A row an echelon: which of its members hold safety stock. No rows with one echelon."""
+    suppliers = [row for row in result.tables.get("suppliers", []) if row.get("used", True)]
+    if not any("holds_stock" in row for row in result.policies):
+        return []
+    names = names_of(result)
+    stocked = stocked_customers(result)
+    served = dict.fromkeys(str(row.get("customer")) for row in result.assignments)
+    echelons = {
+        "supplier": {str(row.get("supplier")): row.get("holds_stock") for row in suppliers},
+        "site": {str(row.get("site")): row.get("holds_stock") for row in result.policies},
+        "customer": {customer: customer in stocked for customer in served},
+    }
+    return [
+        {
+            "stage": label(f"{stage}s"),
+            "holding_stock": site_list([name for name in holds if holds[name]], names.get(stage, {}), 8)
+            or "none",
+            "holding_none": site_list([name for name in holds if not holds[name]], names.get(stage, {}), 8)
+            or "none",
+        }
+        for stage, holds in echelons.items()
+        if holds
+    ]
+
+
+def stocked_customers(result: Result) -> set[str]:
+    return {str(row.get("customer")) for row in result.tables.get("customer_policies", [])}
 
 
 def site_rows(result: Result) -> list[Row]:

@@ -4,11 +4,21 @@ import math
 from dataclasses import dataclass
 
 from conicloc.common.text import is_number, printable, shortened, shown
-from conicloc.result import Result
+from conicloc.output.summary.columns import Key, quantity_of
+from conicloc.result import Result, Row
 
 _PERIODS = {1: "year", 4: "quarter", 12: "month", 52: "week", 365: "day"}
-_STOCKS = ("order_quantity", "reorder_point", "safety_stock", "peak_stock")
-_FLOWS = ("demand", "supply", "max_supply", "min_throughput", "max_throughput")
+_STOCKS = ("order_quantity", "reorder_point", "safety_stock", "peak_stock", "on_hand", "total_stock")
+_FLOWS = (
+    *("demand", "supply", "max_supply", "min_throughput", "max_throughput"),
+    *("unserved_demand", "uncovered_demand", "covered_demand", "expected_covered_demand", "by_air"),
+)
+_OBJECTIVES = ("amount", "objective", "bound", "saving", "extra_cost", "step_cost")
+_COSTS = (
+    *("cost", "running_cost", "baseline_cost", "cost_if_unlimited", "cost_without_failures"),
+    *("heuristic_cost_with_finite_storage", "optimum", "regret"),
+)
+_RISK_MEASURES = ("mean", "var", "cvar", "worst_case")
 
 
 @dataclass(frozen=True)
@@ -19,9 +29,13 @@ class Units:
     goods: str = ""
     distance: str = ""
     period: str = ""
-    """Such as "a week"; only a model of yearly costs has one."""
+    """Such as "a week"."""
     priced: bool = False
-    """Whether the objective is a cost, rather than a count, a distance, a regret or the demand covered."""
+    """Whether the objective is money, rather than a count, a distance or the demand covered."""
+    yearly: str = ""
+    """The words "a year", in a model of yearly costs."""
+    score: str = ""
+    """The unit of an objective that is not money."""
 
     @classmethod
     def of(cls, result: Result) -> "Units":
@@ -30,22 +44,18 @@ class Units:
         currency, goods, distance = (shortened(printable(str(word)), 24) for word in words)
         if "distances" in given and "distance_unit" in result.defaults:
             distance = ""
+        if result.model == "trauma":
+            return cls("", "patients", distance, "an hour", score="patients an hour")
+        if result.model == "expansion":
+            return cls(currency, goods, distance, priced=True)
         period = ""
         if is_number(count := given.get("periods_per_year")):
             near = (name for usual, name in _PERIODS.items() if math.isclose(count, usual, rel_tol=0.02))
             period = f"a {next(near, 'period')}"
-        costly = bool(period) or "fixed" in result.costs
-        return cls(
-            currency,
-            goods,
-            distance,
-            period,
-            costly and result.sense == "minimize" and not given.get("regret"),
-        )
-
-    @property
-    def yearly(self) -> str:
-        return "a year" if self.priced and self.period else ""
+        if result.sense == "minimize" and (period or "fixed" in result.costs):
+            return cls(currency, goods, distance, period, True, "a year" if period else "")
+        scores = {"p-center": distance, "max-cover": goods, "mexclp": goods}
+        return cls(currency, goods, distance, period, score=scores.get(result.model, ""))
 
     def money(self, amount: float) -> str:
         """A sign stands before the number, as in £1,200, and a word after it, as in 1,200 EUR."""
@@ -54,7 +64,8 @@ class Units:
         return f"{sign}{number} {currency}" if currency[-1:].isalpha() else f"{sign}{currency}{number}"
 
     def cost(self, amount: float) -> str:
-        return _joined(self.money(amount), self.yearly)
+        """An amount of the objective, with its unit."""
+        return _joined(self.money(amount), self.yearly, self.score)
 
     def length(self, distance: float) -> str:
         return _joined(shown(distance, 3), self.distance)
@@ -62,25 +73,47 @@ class Units:
     def flow(self, demand: float) -> str:
         return _joined(shown(demand, 4), self.of_column("demand"))
 
+    def figure(self, name: str, value: object, digits: int = 5) -> str:
+        """Any value, and after a number the unit of its column."""
+        unit = self.of_column(name) if is_number(value) else ""
+        if is_number(value) and unit and unit == self.of_column("cost"):
+            return self.cost(value)
+        return _joined(shown(value, digits), unit)
+
     def of_column(self, name: str) -> str:
-        """The unit of a column or a measure, by its name."""
-        name = name.removesuffix("_today").removesuffix("_proposed")
-        if name.endswith("distance"):
+        """The unit of a column: that of the quantity which its `Key` declares, or else which it names."""
+        quantity = (
+            quantity_of(name).removeprefix("promised_").removesuffix("_today").removesuffix("_proposed")
+        )
+        if quantity.endswith("distance"):
             return self.distance
-        if name in _FLOWS or name == "unserved_demand":
+        if quantity in _FLOWS:
             return _joined(self.goods, self.period)
-        if name in _STOCKS:
+        if quantity == "lead_time":
+            return f"{self.period[2:]}s" if self.yearly else ""
+        if quantity in _STOCKS:
             return self.goods
         if not self.priced:
-            return ""
-        if name == "cost_per_unit":
+            return self.score if quantity in _OBJECTIVES else ""
+        if quantity == "cost_per_unit":
             return self.currency
-        costs = ("amount", "cost", "extra_cost", "running_cost", "objective", "saving")
-        return _joined(self.currency, self.yearly) if name in costs else ""
+        if quantity == "supply_price":
+            return _joined(self.currency, self.yearly, "per unit of limit")
+        return _joined(self.currency, self.yearly) if quantity in _OBJECTIVES + _COSTS else ""
 
     def named(self, words: str, column: str) -> str:
         """A heading with the column's unit, as in "Distance (km)"."""
         return f"{words} ({unit})" if (unit := self.of_column(column)) else words
+
+
+def as_costs(parts: Row) -> Row:
+    """The same parts of an objective, under keys that declare them so."""
+    return {Key(name, "amount"): value for name, value in parts.items()}
+
+
+def measure_key(name: str) -> str:
+    """A measure's name. Among the measures, unlike in a table, `mean` is a cost."""
+    return Key(name, "cost") if name.removesuffix("_regret") in _RISK_MEASURES else name
 
 
 def _cents(amount: float) -> str:

@@ -1,0 +1,44 @@
+"""A result's notes by urgency: warnings, notes that may change the decision, and records of routine."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+WARNING = "warning: "
+# Any other note is taken to matter.
+_ROUTINE = (
+    "demand is the mean, and variance the sample variance",
+    "the correlations are shrunk by",
+    "the correlations are those of the sample",
+    "the assignment is the best for these sites",
+    "the demands give way to the sum of the commodities",
+)
+_SUFFIX = r"\.(?:csv|tsv|txt|xls[xmb]?|ods|(?:geo)?json|toml|tntp|zip|gz|parquet)(?![\w/\\]|\.\w)"
+_NAME = r'[^\s/\\:"][^/\\:"]{0,255}?'
+# The folders before a table's file name. Only an absolute path is known to go on across spaces.
+_ABSOLUTE = rf"(?:~|\.\.|[A-Za-z]:)?[/\\]+(?:{_NAME}[/\\]){{0,30}}?(?={_NAME}{_SUFFIX})"
+_RELATIVE = rf"(?:[\w.-]+[/\\])+(?=[\w.-]+{_SUFFIX})"
+_FOLDERS = re.compile(rf'(?<![^\s"(])(?:{_ABSOLUTE}|{_RELATIVE})', re.IGNORECASE)
+
+
+class Notes(NamedTuple):
+    warnings: list[str]
+    important: list[str]
+    routine: list[str]
+
+    @classmethod
+    def of(cls, notes: Iterable[str]) -> "Notes":
+        ranked = cls([], [], [])
+        for note in notes:
+            if WARNING in note:
+                ranked.warnings.append(note.replace(WARNING, "", 1))
+            elif any(words in note for words in _ROUTINE):
+                ranked.routine.append(note)
+            else:
+                ranked.important.append(note)
+        return ranked
+
+
+def without_folders(note: str) -> str:
+    """The note with each file's name alone: a report is sent on, and should not show local paths."""
+    return _FOLDERS.sub("", note)
