@@ -100,8 +100,12 @@ class Result(BaseModel):
     """Every parameter that the model used."""
     defaults: list[str] = []
     """The parameters that the study left at their defaults."""
-    statistics: dict[str, int | float | None] = {}
-    """The method's own figures, such as `root_bound`, `nodes`, `cuts` or `iterations`."""
+    statistics: dict[str, int | float | str | None] = {}
+    """The method's own figures, such as `root_bound`, `nodes` or `iterations`; and `closed_by`, a word."""
+    multipliers: dict[str, float] = {}
+    """The prices of the root's best Lagrangian bound, by customer id and by rule; empty without an ascent."""
+    provenance: dict[str, Any] = {}
+    """`version`, the `libraries`' versions, the method's `options`, the `gap` asked for, and `study_hash`."""
     trace: list[Progress] = []
     notes: list[str] = []
     """Lines for the user: data left unused, or the cause of infeasibility."""

@@ -34,7 +34,11 @@ def solve(search: Search, options: Options) -> StopReason:
         return own(search)
     if not isinstance(search.model, Composite) or not search.model.separable:
         return conic.solve_with_cuts(search, options)
-    if nearest.pays(search.model) and (reason := nearest.solve(search, options, _decomposed)):
+    if (
+        options.settings.candidate_lists.enabled
+        and nearest.pays(search.model)
+        and (reason := nearest.solve(search, options, _decomposed))
+    ):
         return reason
     return _decomposed(search, options)
 
@@ -48,7 +52,8 @@ def _decomposed(search: Search, options: Options) -> StopReason:
     solver, reason = solve_root(search, options)
     if solver is None:
         return reason
-    if options.tuning.tree and _closed_by_regions(solver):
+    branching = options.tuning.tree and options.settings.tree.enabled
+    if branching and options.settings.regions.enabled and _closed_by_regions(solver):
         return "completed"
     bounding, problem = solver.bounding, solver.problem
     # Branches rule out designs that SCIP will see again, so only the root's exclusions count for it.
@@ -57,7 +62,7 @@ def _decomposed(search: Search, options: Options) -> StopReason:
     patience = _TRIAL[0] / 5 + _TRIAL[1] * lanes / problem.parts if lanes <= _SCIP_LANES else math.inf
     try:
         ended = (
-            options.tuning.tree
+            branching
             and not problem.divisible
             and _branch(tree_for(problem)(solver, patience), search, problem)
         )

@@ -3,6 +3,8 @@
 import os
 from dataclasses import dataclass
 
+from conicloc.methods.settings import Settings
+
 # Each is a function (run, options) -> stop reason.
 METHODS = {
     "auto": "auto:solve",
@@ -85,6 +87,9 @@ class Options:
     tuning: Tuning = PRESETS["fast"]
     threads: int | None = None
     solver: str | None = None
+    settings: Settings = Settings()  # noqa: RUF009
+    pure: bool = False
+    """Whether the method runs alone, with no start, warm ascent or fixing from another."""
 
     @property
     def cores(self) -> int:

@@ -3,8 +3,8 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, NamedTuple
 
 from conicloc.common.arrays import Floats
 from conicloc.common.deadline import watched
@@ -13,6 +13,7 @@ from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.model import Model
 from conicloc.formulations.base.valuation import NOISE as NOISE
 from conicloc.formulations.base.valuation import ROUNDING, Valuation
+from conicloc.methods.stages import Stages
 from conicloc.result import Progress, StopReason
 
 # A solver's tolerances can push its bound this far past the optimum; more is a contradiction.
@@ -26,6 +27,17 @@ class Stop(Exception):
 
     def __init__(self, reason: StopReason) -> None:
         self.reason = reason
+
+
+class DualPoint(NamedTuple):
+    """The multipliers of the root's best Lagrangian bound."""
+
+    bound: float
+    item: Floats
+    row: Floats
+    owners: tuple[str, ...]
+    """Of the coupling rows."""
+    tail: Floats | None
 
 
 class Search:
@@ -53,12 +65,14 @@ class Search:
         self.elsewhere = math.inf
         """While `model` is one branch of the run's, a lower bound on the designs outside it."""
         self.trace: list[Progress] = []
-        self.statistics: dict[str, int | float | None] = {}
+        self.statistics: dict[str, Any] = {}
         self.notes: list[str] = []
         self.start: set[str] | None = None
         """Ids of sites that the heuristic should try."""
         self.multipliers: Floats | None = None
         """The items' prices at the Lagrangian's root. Another ascent on the same items starts from them."""
+        self.dual: DualPoint | None = None
+        self.stages = Stages(lambda: self.seconds)
         self.prices: dict[str, float] = {}
         """What the bound's multipliers say that easing each rule by 1 would save."""
 
@@ -112,6 +126,10 @@ class Search:
         finally:
             self.started += time.perf_counter() - before
 
+    def stage(self, name: str) -> AbstractContextManager[None]:
+        """Count what happens inside towards this row of the plan."""
+        return self.stages.running(name)
+
     def offer(self, design: Design, ties: bool = False) -> bool:
         """Keep the design if it is feasible and better (with `ties`, no worse). Says if it is feasible."""
         # A design that comes late is still checked, and not lost.
@@ -122,6 +140,7 @@ class Search:
             valuation = self.model.valuation(design, costs)
         excess = self.sign * (valuation.objective - self.objective)
         if excess < (1e-12 * self.magnitude + math.ulp(0) if ties else 0):
+            self.stages.improved(objective=-excess)
             self.design, self.costs, self.valuation = design, costs, valuation
             self.objective = valuation.objective
             if valuation.nonnegative and self.objective <= valuation.noise:
@@ -143,6 +162,7 @@ class Search:
         """Record that no design beats `bound`."""
         bound = min(bound, self.elsewhere)
         if self.sign * bound > self.sign * self.bound:
+            self.stages.improved(bound=self.sign * (bound - self.bound))
             self.bound = bound
             self._record()
 

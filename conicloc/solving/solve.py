@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from importlib import import_module
 from pkgutil import resolve_name
@@ -20,9 +20,11 @@ from conicloc.formulations.parts.own import RootCost, with_own_rows
 from conicloc.methods.common.polish import assign_each_scenario, close_idle_sites
 from conicloc.methods.options import DEFAULT_GAP, METHODS, PRESETS, Options, Tuning
 from conicloc.methods.search import Search, Stop
+from conicloc.methods.settings import Settings
 from conicloc.result import Progress, Result, Status, StopReason
-from conicloc.solving import conflict
+from conicloc.solving import conflict, multipliers
 from conicloc.solving.prohibitive import search_in_branches
+from conicloc.solving.provenance import provenance
 
 # What a row of a result takes to make.
 _ROW_SECONDS = 3e-6
@@ -66,6 +68,8 @@ def solve(
     solver: str | None = None,
     progress: Callable[[Progress], None] | None = None,
     start: Result | Iterable[Any] | None = None,
+    settings: Settings | Mapping[str, Any] | None = None,
+    pure: bool = False,
 ) -> Result:
     """Find the best design for a study, or for a `Program` with constraints of your own.
 
@@ -84,11 +88,19 @@ def solve(
         solver: An installed cvxpy solver for `conic`, in place of SCIP.
         progress: Called whenever either bound improves.
         start: A result, or ids of sites, for the heuristic to begin with. It need not be feasible.
+        settings: A `Settings`, or the changes to it as a dict, such as `{"tree.enabled": False}`.
+        pure: Run the named method alone, with no heuristic start, warm ascent or fixing from another.
     """
     started = time.perf_counter()
     check_limits(time_limit, gap)
-    options = options_of(method, branch, preset, threads, solver)
+    options = options_of(method, branch, preset, threads, solver, settings, pure)
     program = study if isinstance(study, Program) else None
+    asked: dict[str, Any] = {
+        "method": method,
+        "time_limit": time_limit,
+        "preset": preset if isinstance(preset, str) else None,
+    }
+    asked |= _plain(options)
     limit = math.inf if time_limit is None else time_limit
     try:
         # A model may need the lanes, to check that everyone can be reached.
@@ -97,12 +109,15 @@ def solve(
             require_fit(model, method, program)
     except (OutOfTime, KeyboardInterrupt) as stop:
         kind = type(program.model) if program else model_class(study.model)
-        return _unbegun(kind, method, _reason(stop), time.perf_counter() - started)
-    whole = program
+        record = provenance(program.model.study if program else study, gap, asked)
+        return _unbegun(kind, method, _reason(stop), time.perf_counter() - started, record)
+    whole, record = program, provenance(model.study, gap, asked)
     if program and method == "auto" and (decomposed := with_own_rows(program)):
         model, whole = decomposed, None
     search = Search(model, time_limit, gap, progress, started)
     search.start = None if start is None else _sites_of(start)
+    if isinstance(start, Result) and isinstance(model, Composite) and not pure:
+        search.multipliers = multipliers.item_prices(model, start.multipliers)
     # What only the program knows may forbid the last touches.
     polish = isinstance(model, Composite) and not (whole and whole.extended)
     scenarios = polish and isinstance(model, Composite) and "scenario" in model.axes
@@ -110,7 +125,8 @@ def solve(
     limit = max(limit - _ROW_SECONDS * _rows(model), 0)
     search.time_limit = limit * (0.9 if scenarios else 1)
     with watched(lambda: search.remaining):
-        reason = guarded(lambda: _search(search, method, options, whole))
+        with search.stage(method):
+            reason = guarded(lambda: _search(search, method, options, whole))
         search.time_limit = limit
         if explain and search.infeasible and isinstance(model, LocationModel) and not program:
             settle = partial(_search, method="auto", options=Options(threads=threads), program=None)
@@ -123,9 +139,17 @@ def solve(
         if program and not whole and search.design:
             for variable, value in program.encode(search.design).items():
                 variable.save_value(value)
-        return conclude(search, method, reason)
+        return conclude(search, method, reason, record)
     except KeyboardInterrupt:
-        return conclude(search, method, "interrupted")
+        return conclude(search, method, "interrupted", record)
+
+
+def _plain(options: Options) -> dict[str, Any]:
+    """With only those settings that differ from the defaults."""
+    usual = Settings().flat()
+    changed = {name: value for name, value in options.settings.flat().items() if value != usual[name]}
+    names = ("branch", "pure", "solver", "threads")
+    return {name: getattr(options, name) for name in names} | {"settings": changed}
 
 
 def _rows(model: Model[Any]) -> int:
@@ -135,7 +159,9 @@ def _rows(model: Model[Any]) -> int:
     return len(model.study.sites) + len(model.study.customers) * (1 + len(model.layers))
 
 
-def _unbegun(kind: type[Model[Any]], method: str, reason: StopReason, seconds: float) -> Result:
+def _unbegun(
+    kind: type[Model[Any]], method: str, reason: StopReason, seconds: float, record: dict[str, Any]
+) -> Result:
     return Result(
         model=kind.name,
         method=method,
@@ -147,6 +173,8 @@ def _unbegun(kind: type[Model[Any]], method: str, reason: StopReason, seconds: f
         gap=None,
         notes=["the run ended while the lanes were being built"],
         seconds=seconds,
+        statistics={"closed_by": reason},
+        provenance=record,
     )
 
 
@@ -185,7 +213,13 @@ def check_limits(time_limit: float | None, gap: float) -> None:
 
 
 def options_of(
-    method: str, branch: bool, preset: str | Tuning, threads: int | None, solver: str | None
+    method: str,
+    branch: bool,
+    preset: str | Tuning,
+    threads: int | None,
+    solver: str | None,
+    settings: Settings | Mapping[str, Any] | None = None,
+    pure: bool = False,
 ) -> Options:
     if method not in METHODS:
         raise unknown("method", method, METHODS)
@@ -197,7 +231,14 @@ def options_of(
         raise InputError(f'solver "{solver}" runs the method conic only; add --method conic')
     if branch and method != "lagrangian":
         raise InputError("branch belongs to the method lagrangian; add --method lagrangian")
-    return Options(branch, PRESETS[preset] if isinstance(preset, str) else preset, threads, solver)
+    if not isinstance(settings, Settings | Mapping | None):
+        raise InputError(f"settings is {settings!r:.60}; give a Settings, or a dict of names and values")
+    if not isinstance(pure, bool):
+        raise InputError(f"pure is {pure!r:.60}; give true or false")
+    chosen = settings if isinstance(settings, Settings) else Settings().changed(settings or {})
+    return Options(
+        branch, PRESETS[preset] if isinstance(preset, str) else preset, threads, solver, chosen, pure
+    )
 
 
 def require_fit(model: Model[Any], method: str, program: Program | None = None) -> None:
@@ -262,8 +303,8 @@ def _search(search: Search, method: str, options: Options, program: Program | No
     return search_in_branches(search, partial(function, search, options))
 
 
-def conclude(search: Search, method: str, reason: StopReason) -> Result:
-    """The search as a result."""
+def conclude(search: Search, method: str, reason: StopReason, record: dict[str, Any] | None = None) -> Result:
+    """The search as a result. `record` is its provenance."""
     search.allow_for_error()
     model, design = search.model, search.design
     status: Status = (
@@ -288,7 +329,14 @@ def conclude(search: Search, method: str, reason: StopReason) -> Result:
             if price and row.get("rule") in ("service", "average_distance", "budget"):
                 # Whole customers and sites seldom meet such a limit exactly.
                 row["binding"] |= row["slack"] <= 0.02 * abs(row["limit"])
+    if stages := search.stages.rows():
+        fields["tables"] = fields.get("tables", {}) | {"plan": stages}
+        search.statistics["closed_by"] = (search.stages.last or method) if reason == "completed" else reason
+    if search.dual and isinstance(model, Composite):
+        fields["multipliers"] = multipliers.named(model, search.dual)
+        search.statistics["lagrangian_bound"] = search.dual.bound
     return Result(
+        provenance=record or {},
         model=model.name,
         method=method,
         sense=model.sense,

@@ -18,6 +18,7 @@ from conicloc.cli.options import (
 )
 from conicloc.cli.progress import live_progress
 from conicloc.cli.reporting import finish
+from conicloc.cli.solver import settings_of, show_plan
 from conicloc.errors import InputError
 from conicloc.methods.options import DEFAULT_GAP
 
@@ -41,13 +42,24 @@ def command(
             help="Today's network, to compare with: a table of customer and site, or a result.",
         ),
     ] = None,
+    changes: Annotated[
+        list[str] | None,
+        Option(
+            "--set", metavar="NAME=VALUE", help="Change a setting of the solver, as in tree.enabled=false."
+        ),
+    ] = None,
+    pure: Annotated[
+        bool, Option("--pure", help="Run the named method alone, with no start or fixing from another.")
+    ] = False,
+    plan: Annotated[bool, Option("--plan", help="Show what ran, for how long, and what it gained.")] = False,
     as_json: Json = False,
     out: Out = None,
 ) -> None:
     """Find the best design for a study, with a proof of how good it is."""
-    from conicloc.analysis.baseline import solve
+    from conicloc.api import solve
     from conicloc.solving.first_answer import without_waiting
 
+    settings = settings_of(changes)
     if baseline is not None and study.model == "cbf":
         raise InputError("a CBF program has no sites to compare; leave --baseline out")
     inputs = inputs_of(study, baseline)
@@ -67,5 +79,9 @@ def command(
             solver=solver,
             progress=progress,
             baseline=baseline,
+            settings=settings,
+            pure=pure,
         )
+    if plan:
+        show_plan(result, error=as_json)
     finish(result, as_json, out, inputs)

@@ -9,7 +9,7 @@ from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.lagrangian.tree import Tree
 from conicloc.methods.options import Options
-from conicloc.methods.search import Search
+from conicloc.methods.search import DualPoint, Search
 from conicloc.result import StopReason
 
 
@@ -36,7 +36,13 @@ def solve_root(search: Search, options: Options) -> tuple[LagrangianSolver | Non
     if problem.divisible and not search.design:
         # The ascent needs a cost to aim at, and whole customers may not fit.
         _share(search, problem, problem.status > 0)
-    reason = solver.root()
+    try:
+        with search.stage("ascent"):
+            reason = solver.root()
+    finally:
+        if solver.relaxation.iterations or search.closed:
+            best, owners = solver.relaxation.best(), problem.rows.owner if problem.rows else ()
+            search.dual = DualPoint(solver.relaxation.bound, best.item, best.row, owners, best.tail)
     search.statistics["root_bound"] = search.bound
     if problem.rows is not None:
         dual, scenario = solver.relaxation.dual, problem.rows.scenario
