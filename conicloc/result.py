@@ -139,7 +139,9 @@ class Result(BaseModel):
 
     def to_json(self) -> str:
         """The whole result as one strict JSON object."""
-        return strict_json(self.model_dump(), indent=1)
+        # A result that was stored without these is written as it was read.
+        absent = {"multipliers", "provenance"} - self.model_fields_set
+        return strict_json(self.model_dump(exclude=absent), indent=1)
 
     def save(self, path: str | Path) -> None:
         """Write the result as JSON. An older file is replaced in one step."""

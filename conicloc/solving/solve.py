@@ -325,13 +325,11 @@ def conclude(search: Search, method: str, reason: StopReason, record: dict[str, 
     fields = vars(model.describe(design)) if design else {}
     for table, column, prefix in (("rules", "name", ""), ("suppliers", "supplier", "supplier ")):
         for row in fields.get("tables", {}).get(table, ()):
-            row["price"] = price = search.prices.get(prefix + row[column]) or None
-            if price and row.get("rule") in ("service", "average_distance", "budget"):
-                # Whole customers and sites seldom meet such a limit exactly.
-                row["binding"] |= row["slack"] <= 0.02 * abs(row["limit"])
+            row["price"] = search.prices.get(prefix + row[column]) or None
     if stages := search.stages.rows():
         fields["tables"] = fields.get("tables", {}) | {"plan": stages}
         search.statistics["closed_by"] = (search.stages.last or method) if reason == "completed" else reason
+    fields["multipliers"] = {}
     if search.dual and isinstance(model, Composite):
         fields["multipliers"] = multipliers.named(model, search.dual)
         search.statistics["lagrangian_bound"] = search.dual.bound
