@@ -128,7 +128,9 @@ def test_one_result_for_any_number_of_threads(monkeypatch, settings):
     monkeypatch.setattr(relaxation, "LANES_A_THREAD", 50)
     study = random_places(40, seed=3, **settings)
     results = [conicloc.solve(study, threads=threads, time_limit=120) for threads in (1, 1, 2, 3)]
-    summaries = [result.model_dump(exclude={"seconds", "trace", "tables", "provenance"}) for result in results]
+    summaries = [
+        result.model_dump(exclude={"seconds", "trace", "tables", "provenance"}) for result in results
+    ]
     assert results[0].status == "optimal"
     assert all(summary == summaries[0] for summary in summaries)
 
