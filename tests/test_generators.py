@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from conicloc import InputError, read_study, solve
-from conicloc.generators import GENERATORS, li_table, random_places
+from conicloc.generators import li_table, random_places
+
+GENERATORS = {"random-places": random_places, "li-table": li_table}
 
 
 @pytest.mark.parametrize("generator", GENERATORS.values())

@@ -1,6 +1,5 @@
-"""Seeded random studies. Each generator takes a size, a seed, its own options and any study parameter."""
+"""Random studies of the plain model, from uniform distributions."""
 
-from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -9,8 +8,6 @@ from conicloc.common.checks import require_whole
 from conicloc.data.geography.lanes import require_room
 from conicloc.data.study import Study
 from conicloc.errors import InputError, unknown
-
-__all__ = ["li_table", "random_places"]
 
 _INVENTORY_WEIGHTS = {"light": 4.0, "heavy": 75.0}
 _MOST_PLACES = 1_000_000
@@ -108,6 +105,3 @@ def _random(size: int, seed: int) -> np.random.Generator:
 
 def _ids(prefix: str, count: int) -> list[str]:
     return [f"{prefix}{k}" for k in range(1, count + 1)]
-
-
-GENERATORS: dict[str, Callable[..., Study]] = {"random-places": random_places, "li-table": li_table}
