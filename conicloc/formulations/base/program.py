@@ -35,6 +35,8 @@ class Program:
     """The user's own constraints; they are part of `problem`."""
     added_costs: tuple["cp.Expression", ...] = ()
     """The user's own terms of the objective."""
+    tangents: Callable[[Design], list["cp.Constraint"]] = lambda design: []
+    """Where `problem` has only some tangents of a convex cost: those that it lacks at a design."""
 
     @property
     def extended(self) -> bool:
