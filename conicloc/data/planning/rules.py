@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -19,15 +19,25 @@ from conicloc.errors import InputError, intended, unknown
 KEYS = {
     "service": ("within", "share", "customers"),
     "average_distance": ("max",),
-    "serve": ("customers", "sites"),
+    "serve": ("customers", "sites", "commodity"),
     "together": ("customers",),
     "apart": ("customers",),
     "moves": ("max",),
     "count": ("sites", "min", "max"),
     "spacing": ("min",),
     "budget": ("max",),
+    "requires": ("sites", "then"),
 }
-_OPTIONAL = {"service": ("share", "customers"), "count": ("sites", "min", "max")}
+COLUMNS = ("rule", "name", "customers", "sites", "then", "commodity", "within", "share", "min", "max")
+"""Those of a table of rules."""
+# The keys that choose places, and the table that each chooses from.
+_SELECTIONS = {"customers": "customers", "sites": "sites", "then": "sites"}
+_SYNONYMS = {
+    "sites": ("if",),
+    "then": ("requires", "required", "needs"),
+    "commodity": ("commodities", "product"),
+}
+_OPTIONAL = {"service": ("share", "customers"), "count": ("sites", "min", "max"), "serve": ("commodity",)}
 _LISTED = 8
 
 
@@ -46,6 +56,15 @@ class Rule:
     max: float | None = None
     given: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """The rule as plain values."""
+    then: Bools | None = None
+    """The sites that must open if any of `sites` does."""
+    commodity: tuple[str, ...] = ()
+    """The commodities that it concerns; empty for all."""
+
+    def columns(self, tables: Collection[str]) -> list[str]:
+        """The columns by which it chooses from these tables: `customers`, `sites` or both."""
+        chosen = [self.given.get(key) for key, table in _SELECTIONS.items() if table in tables]
+        return [header for selection in chosen if isinstance(selection, dict) for header in selection]
 
 
 def rules_of(value: Any, customers: Table, sites: Table) -> tuple[Rule, ...]:
@@ -58,13 +77,14 @@ def rules_of(value: Any, customers: Table, sites: Table) -> tuple[Rule, ...]:
     if not len(table):
         return ()
     # A limit under a header that is not read would be a rule that is not kept.
-    table = replace(replace(table, strict=True, chosen={}).named(headers.RULES), strict=table.strict)
+    fields = {column: _SYNONYMS.get(column, ()) for column in COLUMNS}
+    table = replace(replace(table, strict=True, chosen={}).named(fields), strict=table.strict)
     kinds = [re.sub("[ -]", "_", kind.lower()) for kind in table.texts("rule")]
     numbers = {key: table.numbers(key, empty=np.nan) for key in ("within", "min", "max")}
     numbers["share"] = table.numbers("share", empty=np.nan, high=1)
     rules = []
     for row, (kind, name) in enumerate(zip(kinds, _names(table, kinds), strict=True)):
-        given = {key: table[key][row] for key in ("customers", "sites") if key in table}
+        given = {key: table[key][row] for key in (*_SELECTIONS, "commodity") if key in table}
         given = {key: cell for key, cell in given.items() if text_of(cell) != ""}
         given |= {key: float(cells[row]) for key, cells in numbers.items() if not np.isnan(cells[row])}
         try:
@@ -77,21 +97,24 @@ def rules_of(value: Any, customers: Table, sites: Table) -> tuple[Rule, ...]:
 def columns_named(value: Any) -> list[str]:
     """The columns by which a list of rules, as yet unchecked, chooses its places."""
     rows = [row.given if isinstance(row, Rule) else row for row in value] if is_list(value) else []
-    chosen = [row.get(key) for row in rows if isinstance(row, Mapping) for key in ("customers", "sites")]
+    keys = [name for key in _SELECTIONS for name in (key, *_SYNONYMS.get(key, ()))]
+    chosen = [row.get(key) for row in rows if isinstance(row, Mapping) for key in keys]
     return [str(column) for selection in chosen if isinstance(selection, Mapping) for column in selection]
 
 
 def _names(table: Table, kinds: list[str]) -> list[str]:
     """As given, or else the kind, numbered where there are several."""
     names = list(table.texts("name", required=False)) if "name" in table else [""] * len(kinds)
-    taken, counts = set(names), Counter(kinds)
+    taken, counts, numbers = set(names), Counter(kinds), Counter[str]()
+    first = {name: row for row, name in reversed(list(enumerate(names)))}
     for row, kind in enumerate(kinds):
-        if names[row] and names[row] in names[:row]:
+        if names[row] and first[names[row]] < row:
             raise table.fault(row, "name", "an earlier rule has that name, so change one of the two")
         if not names[row]:
-            name, number = kind, 0
-            while name in taken or (not number and counts[kind] > 1):
-                name = f"{kind} {(number := number + 1)}"
+            name = kind
+            while name in taken or (name == kind and counts[kind] > 1):
+                numbers[kind] += 1
+                name = f"{kind} {numbers[kind]}"
             names[row] = name
             taken.add(name)
     return names
@@ -103,16 +126,30 @@ def _rule(kind: str, name: str, given: dict[str, Any], customers: Table, sites: 
         raise InputError(
             f"moves needs to know today's sites; add a column current_site to {customers.source}"
         )
-    masks = {}
-    for key, table in (("customers", customers), ("sites", sites)):
-        mask = np.ones(len(table), dtype=bool)
-        if key in given:
-            mask, given[key] = _selection(given[key], table, key)
-        masks[key] = frozen(mask)
-    numbers = {"share": 1.0} if kind == "service" else {}
-    numbers |= {key: value for key, value in given.items() if key not in masks}
+    tables = {"customers": customers, "sites": sites}
+    # A mask of all places is a view, and takes no memory.
+    fields: dict[str, Any] = {key: np.broadcast_to(True, len(table)) for key, table in tables.items()}
+    fields |= {"share": 1.0} if kind == "service" else {}
+    for key, value in given.items():
+        if key in _SELECTIONS:
+            mask, given[key] = _selection(value, tables[_SELECTIONS[key]], _SELECTIONS[key])
+            fields[key] = frozen(mask)
+        elif key == "commodity":
+            given[key] = _commodities(value)
+            fields[key] = tuple(given[key])
+        else:
+            fields[key] = value
     plain = {"rule": kind} | ({} if name == kind else {"name": name}) | given
-    return Rule(kind, name, masks["customers"], masks["sites"], **numbers, given=plain)
+    return Rule(kind, name, **fields, given=plain)
+
+
+def _commodities(value: Any) -> list[str]:
+    """The model checks that it has them."""
+    cells = value.split(";") if isinstance(value, str) else value if is_list(value) else [value]
+    labels = [text_of(cell) or "" for cell in cells]
+    if not (labels and all(labels)):
+        raise InputError(f"commodity is {quoted(value)}; give the id of a commodity, or a list of them")
+    return labels
 
 
 def _require_keys(kind: str, given: Mapping[str, Any]) -> None:
@@ -121,8 +158,14 @@ def _require_keys(kind: str, given: Mapping[str, Any]) -> None:
     for key in given:
         if key not in KEYS[kind]:
             raise InputError(f"{kind} takes no {key}; its keys are {', '.join(KEYS[kind])}")
+    if kind == "requires" and len(given) < len(KEYS[kind]):
+        raise InputError(
+            'requires needs both sites and then, such as sites = "Reno" and then = "Tulsa": '
+            "if Reno opens, Tulsa must too"
+        )
     for key in KEYS[kind]:
-        if key not in given and key not in _OPTIONAL.get(kind, ()):
+        everyone = key == "customers" and "commodity" in given
+        if key not in given and key not in _OPTIONAL.get(kind, ()) and not everyone:
             raise InputError(f"{kind} has no {key}; give one")
     if kind in ("count", "moves"):
         if not given.keys() & {"min", "max"}:

@@ -279,7 +279,7 @@ class SharingModel(TwoStageModel):
                 "total_stock": float(design.stock.sum()),
                 "shared_demand": float(shared.sum()),
             },
-            tables=self.rule_rows(design.open)
+            tables=self.rules.tables(design.open)
             | {
                 "flows": [
                     {"from": ids[j], "to": ids[k], "demand": float(shared[j, k])}

@@ -4,20 +4,15 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
-from conicloc.common.arrays import Bools, Floats
+from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.common.lazy import sparse
 from conicloc.data.settings import quoted
 from conicloc.data.study import Study
 from conicloc.errors import InputError
 from conicloc.formulations.applications.model import Application
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.location import SITE_LIMITS, StudyModel
-from conicloc.formulations.parts.site_rules import (
-    SITE_RULES,
-    site_rule_checks,
-    site_rule_rows,
-    site_rule_violations,
-)
-from conicloc.result import Row
+from conicloc.formulations.parts.site_rules import SITE_RULES, SiteRules
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -48,10 +43,11 @@ class TwoStageModel(StudyModel, Application[Study]):
                     f"the rule {quoted(rule.name)} is about assignments, and {self.name} takes only rules on "
                     f"sites ({', '.join(SITE_RULES)}); remove it"
                 )
-        ones, (rows, limits) = np.ones(len(study.sites)), site_rule_rows(study)
-        matrix = np.vstack([ones, -ones, rows.toarray()])
-        size = np.where(matrix.any(axis=1), np.abs(matrix).max(axis=1), 1)
-        self.site_matrix: Floats = matrix / size[:, None]
+        self.rules, ones = SiteRules(study), sparse.csr_array(np.ones((1, len(study.sites))))
+        matrix, limits = sparse.vstack([ones, -ones, self.rules.matrix], format="csr"), self.rules.limits
+        size = abs(matrix).max(axis=1).toarray().ravel()
+        size[size == 0] = 1
+        self.site_matrix = sparse.coo_array(sparse.diags_array(1 / size) @ matrix)
         self.site_limits: Floats = np.append([self.max_sites, -self.min_sites], limits) / size
 
     def with_sites(self, open: Bools) -> Self:
@@ -59,24 +55,20 @@ class TwoStageModel(StudyModel, Application[Study]):
         fixed.site_limits, fixed._ruled = self.site_matrix @ open + 1, False
         return fixed
 
+    def site_terms(self, columns: Ints) -> tuple[Ints, Ints, Floats]:
+        """The rows, columns and coefficients of `site_matrix`, for an LP with the sites in `columns`."""
+        return self.site_matrix.row, columns[self.site_matrix.col], self.site_matrix.data
+
     def site_constraints(self, open: "cp.Variable") -> list["cp.Constraint"]:
         return [
             open >= (self.status > 0),
             open <= (self.status >= 0),
-            self.site_matrix @ open <= self.site_limits,
+            self.site_matrix.tocsr() @ open <= self.site_limits,
         ]
 
     def site_violations(self, design: Design) -> list[str]:
-        broken = site_rule_violations(self.study, design.open) if self._ruled else []
+        broken = self.rules.violations(design.open) if self._ruled else []
         return super().site_violations(design) + broken
-
-    def rule_rows(self, open: Bools) -> dict[str, list[Row]]:
-        """The table of rules, if there are any."""
-        return (
-            {"rules": [check.row() for check in site_rule_checks(self.study, open)]}
-            if self.study.rules
-            else {}
-        )
 
     def in_use(self) -> set[str]:
         sampling = () if self.study.parameters.scenario_count else _SAMPLING

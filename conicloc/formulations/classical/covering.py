@@ -14,6 +14,7 @@ import numpy as np
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.common.deadline import checkpoint
 from conicloc.common.lazy import sparse
+from conicloc.data.geography.tolerance import allowed
 from conicloc.data.study import Study
 from conicloc.errors import InputError
 from conicloc.formulations.base.design import Design
@@ -28,12 +29,7 @@ from conicloc.formulations.base.location import (
 from conicloc.formulations.base.model import Description
 from conicloc.formulations.classical.required import required
 from conicloc.formulations.classical.ufl import UFL
-from conicloc.formulations.parts.site_rules import (
-    SITE_RULES,
-    site_rule_checks,
-    site_rule_rows,
-    site_rule_violations,
-)
+from conicloc.formulations.parts.site_rules import SITE_RULES, SiteRules
 
 LIMITS = (*SITE_LIMITS, "min_throughput", "max_throughput", "rules")
 
@@ -48,12 +44,16 @@ class CoveringModel(LocationModel):
             required(study, "coverage_distance", "how far a site reaches") if radius is None else radius
         )
         lanes, sites = study.lanes, study.sites
-        near = slice(None) if self.radius == np.inf else lanes.distance <= self.radius
+        near = slice(None) if self.radius == np.inf else lanes.distance <= self.reach(self.radius)
         # The lanes that cover.
         self.customer, self.site, self.distance = lanes.customer[near], lanes.site[near], lanes.distance[near]
         throughput = sites.min_throughput.any() or np.isfinite(sites.max_throughput).any()
         self.limited = bool(throughput) or any(rule.rule not in SITE_RULES for rule in study.rules)
-        self.rule_rows = site_rule_rows(study)
+        self.rules = SiteRules(study)
+
+    def reach(self, radius: float) -> float:
+        """The longest lane that covers: a coverage distance allows for rounding."""
+        return allowed(radius)
 
     def _refuse_other_parts(self) -> None:
         study, way_out = self.study, "or use ufl or p-median with a max_distance"
@@ -114,14 +114,12 @@ class CoveringModel(LocationModel):
 
     def greedy(self, merit: Callable[[Bools], Floats], open: Bools | None = None) -> Design:
         """Open the site of most merit beside those open, until none has any or a limit strikes."""
-        status, (rows, limits) = self.study.sites.status, self.rule_rows
-        open, entries = status > 0 if open is None else open.copy(), rows.tocoo()
+        status = self.study.sites.status
+        open = status > 0 if open is None else open.copy()
         while open.sum() < self.max_sites:
             checkpoint(len(self.site))
-            slack, free = (limits - rows @ open)[entries.row], ~open & (status == 0)
-            free[entries.col[entries.data > np.maximum(slack, 0)]] = False
             # The sites that a rule still asks for go first.
-            wanted = free & np.isin(np.arange(len(free)), entries.col[(slack < 0) & (entries.data < 0)])
+            free, wanted = (sites & (status == 0) for sites in self.rules.openable(open))
             merits = np.where(wanted if wanted.any() else free, merit(open), -np.inf)
             if not free.any() or (merits.max() <= 0 and open.sum() >= self.min_sites and not wanted.any()):
                 break
@@ -132,14 +130,14 @@ class CoveringModel(LocationModel):
         return self.assignment.violations(design) if self.limited else super().violations(design)
 
     def site_violations(self, design: Design) -> list[str]:
-        return super().site_violations(design) + site_rule_violations(self.study, design.open)
+        return super().site_violations(design) + self.rules.violations(design.open)
 
     def lane_violations(self, design: Design) -> list[str]:
         customers, sites, distance = self.study.customers.ids, self.study.sites.ids, self.distances(design)
         return super().lane_violations(design) + [
             f'customer "{customers[design.customer[row]]}" is {distance[row]:,.6g} from site '
             f'"{sites[design.site[row]]}", beyond the coverage_distance of {self.radius:,.6g}'
-            for row in np.flatnonzero(np.isfinite(distance) & (distance > self.radius))
+            for row in np.flatnonzero(np.isfinite(distance) & (distance > self.reach(self.radius)))
         ]
 
     def service_violations(self, design: Design) -> list[str]:
@@ -158,8 +156,6 @@ class CoveringModel(LocationModel):
 
     def describe(self, design: Design) -> Description:
         policies = site_rows(self.study, design, {"demand": loads(self.study, design)})
-        if self.limited:
-            rules = self.assignment.describe(design).tables.get("rules")
-        else:
-            rules = [check.row() for check in site_rule_checks(self.study, design.open)]
-        return replace(super().describe(design), policies=policies, tables={"rules": rules} if rules else {})
+        tables = self.assignment.describe(design).tables if self.limited else self.rules.tables(design.open)
+        rules = {"rules": tables["rules"]} if "rules" in tables else {}
+        return replace(super().describe(design), policies=policies, tables=rules)

@@ -81,6 +81,10 @@ class Within(CoverAll):
         super().__init__(center.study, radius)
         self.center, self.needed = center, needed
 
+    def reach(self, radius: float) -> float:
+        """The radius is itself a lane's length, and the next longer lane must stay out."""
+        return radius
+
     @property
     def max_sites(self) -> int:
         return self.center.max_sites

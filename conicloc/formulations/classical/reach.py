@@ -28,11 +28,11 @@ class Reach:
         self.open = self._base.variables["open"]
 
     def _sites_alone(self) -> Program:
-        model, sites, (rows, limits) = self.model, self.model.study.sites, self.model.rule_rows
+        model, sites, rules = self.model, self.model.study.sites, self.model.rules
         open = cp.Variable(len(sites), boolean=True, name="open")
         constraints = site_constraints(open, sites.status, model.min_sites, model.max_sites)
-        if len(limits):
-            constraints.append(rows @ open <= limits)
+        if len(rules.limits):
+            constraints.append(rules.matrix @ open <= rules.limits)
         self.served = model.covers @ open
         return Program(
             model=model,

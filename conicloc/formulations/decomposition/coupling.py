@@ -17,7 +17,10 @@ ROW_TOLERANCE = 1e-10
 
 @dataclass(frozen=True)
 class Rows:
-    """X @ sites + Y @ lanes ≤ limit, where Y has every lane of the model."""
+    """X @ sites + Y @ lanes ≤ limit, where Y has every lane of the model.
+
+    Until they are `joined`, the matrices may be held by columns, so that a few rows take little memory.
+    """
 
     sites: sparse.csr_array
     lanes: sparse.csr_array
@@ -32,8 +35,8 @@ class Rows:
     @classmethod
     def joined(cls, parts: Sequence[Rows]) -> Rows:
         return cls(
-            sparse.hstack([part.sites for part in parts], format="csr"),
-            sparse.hstack([part.lanes for part in parts], format="csr"),
+            sparse.hstack([part.sites.tocsc() for part in parts], format="csc").tocsr(),
+            sparse.hstack([part.lanes.tocsc() for part in parts], format="csc").tocsr(),
             np.concatenate([part.limit for part in parts]),
             np.concatenate([part.scenario for part in parts]),
             tuple(owner for part in parts for owner in part.owner),

@@ -10,6 +10,7 @@ from conicloc.common.lazy import sparse
 from conicloc.formulations.base.instance import Instance
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.decomposition.coupling import Rows
+from conicloc.formulations.decomposition.splitting import ranges
 
 Entries = tuple[Ints | Bools, Ints | int, Floats | float]
 """Of a matrix: the lanes or facilities, their rows, and their coefficients."""
@@ -38,6 +39,17 @@ class LaneTable:
         site = np.where(self.served, self.site, 0)
         return np.where(self.served, self.instance.distances(self.scenario, self.customer, site), inf)
 
+    def of(self, customers: Ints) -> Ints:
+        """The lanes of these customers at the first level, in order."""
+        problem = self.problem
+        blocks = np.arange(problem.blocks)[:, None] * (problem.items // problem.blocks)
+        items = (blocks + customers * problem.levels).ravel()
+        return ranges(problem.start[items], problem.start[items + 1] - problem.start[items])
+
+    def pools(self, lanes: Ints) -> Ints:
+        """The pool of each of these lanes."""
+        return self.facility[lanes].astype(np.int64) * self.problem.blocks + self.block[lanes]
+
     def rows(
         self,
         owner: str,
@@ -46,19 +58,21 @@ class LaneTable:
         sites: Entries | None = None,
         worth: Floats | float = 1.0,
     ) -> Rows:
-        """Rows with these limits. With `lanes`, each scenario in turn has an equal number of them."""
+        """Rows with these limits. Each may read the lanes of one scenario only."""
         count, matrices = len(limit), []
         for entries, size in ((sites, len(self.problem.fixed)), (lanes, len(self.facility))):
             where, row, coefficient = entries or (np.zeros(0, int), 0, 0.0)
             where = np.flatnonzero(where) if where.dtype == bool else where
             where, row, values = np.broadcast_arrays(where, row, np.asarray(coefficient, float))
-            matrices.append(sparse.csr_array((values, (where, row)), shape=(size, count)))
+            index = np.int32 if max(size, count) < 2**31 else np.int64
+            matrices.append(
+                sparse.csc_array((values, (where.astype(index), row.astype(index))), (size, count))
+            )
             matrices[-1].eliminate_zeros()
-        scenario = (
-            np.full(count, -1)
-            if lanes is None
-            else np.arange(count) * self.problem.scenarios // max(count, 1)
-        )
+        # A row without entries may stand in any scenario, but one that has them must be in theirs.
+        scenario = np.full(count, -1 if lanes is None else 0)
+        if lanes is not None:
+            scenario[row] = self.scenario[where]
         return Rows(
             matrices[0],
             matrices[1],

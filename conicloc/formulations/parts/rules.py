@@ -12,9 +12,10 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.common.lazy import cp, sparse
+from conicloc.data.geography.tolerance import allowed
 from conicloc.data.planning.rules import Rule
 from conicloc.data.study import Study
-from conicloc.errors import InputError
+from conicloc.errors import InputError, unknown
 from conicloc.formulations.base.instance import Instance
 from conicloc.formulations.base.model import Description
 from conicloc.formulations.base.network import Network, totals
@@ -22,30 +23,48 @@ from conicloc.formulations.base.operation import Operation
 from conicloc.formulations.base.part import Part
 from conicloc.formulations.decomposition.coupling import Rows
 from conicloc.formulations.decomposition.lane_table import LaneTable
-from conicloc.formulations.parts.site_rules import SITE_RULES, Check
+from conicloc.formulations.parts.site_rules import NEAR_LIMIT, SITE_RULES, Check
+
+# Up to this many customers that may all go unserved, `together` has rows for every pair.
+_ALL_PAIRS = 4
+# A service rule binds only once this part, or less, is left of the demand that may lie out of reach.
+_NEARLY_SPENT = 0.2
 
 
 class _OnAssignments:
-    """One rule. `value` gives its figure in each scenario, from the flows that it concerns."""
+    """One rule. `rows` gets the lanes that it concerns, and `value` the flows, for a figure a scenario."""
 
     figure: str
     whole = False
     """Whether it has a meaning only where each customer has one site."""
+    margin = 0.0
+    """It binds with up to this much slack."""
 
     def __init__(self, rule: Rule, instance: Instance) -> None:
         self.rule, self.instance = rule, instance
-        self.total = instance.demand[..., rule.customers].sum(axis=(1, 2))
+        self.members = np.flatnonzero(rule.customers)
+        self.total = instance.demand[..., self.members].sum(axis=(1, 2))
         self.limits: tuple[float, float] = -inf, rule.max or 0.0
         if self.whole and instance.divisible:
             raise InputError(
                 f'rule "{rule.name}" needs each customer to have one site; set sourcing to "single"'
             )
 
-    def rows(self, lanes: LaneTable, own: Bools) -> Rows:
+    def rows(self, lanes: LaneTable, own: Ints) -> Rows:
         raise NotImplementedError
 
     def value(self, operation: Operation, own: Bools) -> Floats:
         raise NotImplementedError
+
+    def formulate(self, network: Network) -> None:
+        """Add what the rows cannot say."""
+
+    def check(self, operation: Operation) -> Check:
+        """In the scenario where the figure is worst."""
+        values = self.value(operation, (operation.level == 0) & self.rule.customers[operation.customer])
+        worst = int(values.argmin() if self.limits[1] == inf else values.argmax())
+        figure = self.figure + operation.when(worst)
+        return Check(self.rule, figure, float(values[worst]), *self.limits, self.margin)
 
     def by_scenario(self, operation: Operation, own: Bools, factor: Floats | Bools | float) -> Floats:
         """Σ demand × factor."""
@@ -61,10 +80,12 @@ class _Service(_OnAssignments):
 
     def __init__(self, rule: Rule, instance: Instance) -> None:
         super().__init__(rule, instance)
-        self.limits, self.within = (rule.share or 0.0, inf), rule.within or 0.0
+        share = rule.share or 0.0
+        self.limits, self.within = (share, inf), allowed(rule.within or 0.0)
+        self.margin = min(NEAR_LIMIT * share, _NEARLY_SPENT * (1 - share))
 
-    def rows(self, lanes: LaneTable, own: Bools) -> Rows:
-        far = own & (lanes.distance > self.within)
+    def rows(self, lanes: LaneTable, own: Ints) -> Rows:
+        far = own[lanes.distance[own] > self.within]
         entries = far, lanes.scenario[far], lanes.demand[far]
         return lanes.rows(self.rule.name, (1 - self.limits[0]) * self.total, entries, worth=self.total)
 
@@ -77,9 +98,13 @@ class _AverageDistance(_OnAssignments):
 
     figure = "the average distance"
 
-    def rows(self, lanes: LaneTable, own: Bools) -> Rows:
-        distance = np.where(lanes.served, lanes.distance, self.limits[1])
-        entries = own, lanes.scenario[own], (lanes.demand * distance)[own]
+    def __init__(self, rule: Rule, instance: Instance) -> None:
+        super().__init__(rule, instance)
+        self.margin = NEAR_LIMIT * self.limits[1]
+
+    def rows(self, lanes: LaneTable, own: Ints) -> Rows:
+        distance = np.where(lanes.served[own], lanes.distance[own], self.limits[1])
+        entries = own, lanes.scenario[own], lanes.demand[own] * distance
         return lanes.rows(self.rule.name, self.limits[1] * self.total, entries, worth=self.total)
 
     def value(self, operation: Operation, own: Bools) -> Floats:
@@ -92,16 +117,30 @@ class _Serve(_OnAssignments):
 
     figure = "the number of customers served from other sites"
 
-    def rows(self, lanes: LaneTable, own: Bools) -> Rows:
-        barred = own & ~np.append(self.rule.sites, True)[lanes.site]
+    def __init__(self, rule: Rule, instance: Instance) -> None:
+        super().__init__(rule, instance)
+        names = instance.axes.get("commodity", ())
+        for name in (name for name in rule.commodity if name not in names):
+            if names:
+                raise InputError(f'rule "{rule.name}": {unknown("commodity", name, names)}')
+            raise InputError(
+                f'rule "{rule.name}" is for the commodity "{name}", and {instance.study.model} has none; '
+                "leave that out, or use the model multi-commodity or integrated"
+            )
+        self.goods = np.isin(names, rule.commodity) if rule.commodity else np.ones(len(names) or 1, bool)
+
+    def rows(self, lanes: LaneTable, own: Ints) -> Rows:
+        barred = own[~np.append(self.rule.sites, True)[lanes.site[own]]]
+        if not self.instance.shared:
+            barred = barred[self.goods[lanes.block[barred] % len(self.goods)]]
         return lanes.rows(self.rule.name, 0 * self.total, (barred, lanes.scenario[barred], 1.0), worth=0.0)
 
     def value(self, operation: Operation, own: Bools) -> Floats:
-        return _customers(operation, own & ~self.rule.sites[operation.site])
+        return _customers(operation, own & ~self.rule.sites[operation.site] & self.goods[operation.commodity])
 
 
 class _Moves(_OnAssignments):
-    """Σ_{j ≠ today's} Y_ij ≤ max, for each commodity. `Rules.formulate` counts across commodities."""
+    """Σ_{j ≠ today's} Y_ij ≤ max, for each commodity. `formulate` counts across commodities."""
 
     figure, whole = "the number of customers moved", True
 
@@ -111,10 +150,23 @@ class _Moves(_OnAssignments):
         away: Bools = (today[customer] >= 0) & (site != today[customer])
         return away
 
-    def rows(self, lanes: LaneTable, own: Bools) -> Rows:
-        moved = own & lanes.served & self.away(lanes.customer, lanes.site)
+    def rows(self, lanes: LaneTable, own: Ints) -> Rows:
+        moved = own[lanes.served[own] & self.away(lanes.customer[own], lanes.site[own])]
         limit = np.full(lanes.problem.blocks, self.limits[1])
         return lanes.rows(self.rule.name, limit, (moved, lanes.block[moved], 1.0))
+
+    def formulate(self, network: Network) -> None:
+        problem, customers = network.problem, len(self.instance.study.customers)
+        if problem.goods > 1:
+            lanes = LaneTable(self.instance, problem)
+            away = 1.0 * ((lanes.level == 0) & lanes.served & self.away(lanes.customer, lanes.site))
+            moved = cp.Variable((problem.scenarios, customers), nonneg=True, name=f"moved_{self.rule.name}")
+            item = lanes.block.astype(np.int64) * customers + lanes.customer
+            block, customer = np.divmod(np.arange(problem.blocks * customers), customers)
+            network.constraints += [
+                totals(item, len(block), away) @ network.Y <= moved[block // problem.goods, customer],
+                cp.sum(moved, axis=1) <= self.limits[1],
+            ]
 
     def value(self, operation: Operation, own: Bools) -> Floats:
         return _customers(operation, own & self.away(operation.customer, operation.site))
@@ -129,11 +181,13 @@ class _Apart(_OnAssignments):
         super().__init__(rule, instance)
         self.limits = -inf, 1
 
-    def rows(self, lanes: LaneTable, own: Bools) -> Rows:
-        own, sites = own & lanes.served, len(lanes.problem.fixed)
-        row = np.arange(lanes.problem.blocks * sites)
-        entries = own, (lanes.block.astype(np.int64) * sites + lanes.facility)[own], 1.0
-        return lanes.rows(self.rule.name, np.zeros(len(row)), entries, (row % sites, row, -1.0), worth=0.0)
+    def rows(self, lanes: LaneTable, own: Ints) -> Rows:
+        own = own[lanes.served[own]]
+        _, pool, count = np.unique(lanes.pools(own), return_inverse=True, return_counts=True)
+        own = own[count[pool] > 1]
+        pools, row = np.unique(lanes.pools(own), return_inverse=True)
+        opening = pools // lanes.problem.blocks, np.arange(len(pools)), -1.0
+        return lanes.rows(self.rule.name, np.zeros(len(pools)), (own, row, 1.0), opening, worth=0.0)
 
     def value(self, operation: Operation, own: Bools) -> Floats:
         most: Floats = operation.at_sites(own.astype(float)).max(axis=(1, 2))
@@ -141,29 +195,56 @@ class _Apart(_OnAssignments):
 
 
 class _Together(_Apart):
-    """Y_aj ≤ Y_bj, unless b is not served, for pairs (a, b) that link all its customers."""
+    """Y_aj ≤ Y_bj, unless b is not served, for pairs (a, b) that link all its customers.
+
+    Among many customers that may all go unserved, only pairs with the dearest one, the `hub`, have rows.
+    That is a relaxation, exact while the hub is served, and `formulate` completes it.
+    """
 
     figure = "the number of sites that serve its customers"
 
-    def rows(self, lanes: LaneTable, own: Bools) -> Rows:
-        members, problem = np.flatnonzero(self.rule.customers).tolist(), lanes.problem
-        pairs = list(permutations(members, 2) if problem.unserved else pairwise([*members, members[0]]))
-        sites, found = len(problem.fixed) - problem.unserved, [(np.zeros(0, int),) * 3]
-        mine = {i: np.flatnonzero(own & (lanes.customer == i)) for i in members}
-        for k, pair in enumerate(pairs):
-            for lane, sign in zip(map(mine.__getitem__, pair), (1, -1), strict=True):
-                first, real = (
-                    (lanes.block[lane].astype(np.int64) * len(pairs) + k) * sites,
-                    lanes.served[lane],
-                )
-                found.append((lane[real], (first + lanes.facility[lane])[real], np.full(real.sum(), sign)))
-                if sign < 0:
-                    row = (first[~real, None] + np.arange(sites)).ravel()
-                    found.append((lane[~real].repeat(sites), row, np.full(len(row), sign)))
+    def __init__(self, rule: Rule, instance: Instance) -> None:
+        super().__init__(rule, instance)
+        members, customers = self.members.tolist(), instance.study.customers
+        may_lapse = np.isfinite(customers.unserved_cost)
+        always, optional = ([i for i in members if may_lapse[i] == side] for side in (False, True))
+        self.hub: int | None = None
+        if always:
+            self.pairs = [*pairwise([*always, always[0]]), *((i, always[0]) for i in optional)]
+        elif len(members) > _ALL_PAIRS:
+            self.hub = hub = max(members, key=lambda i: customers.demand[i] * customers.unserved_cost[i])
+            self.pairs = [pair for i in members for pair in ((i, hub), (hub, i))]
+        else:
+            self.pairs = list(permutations(members, 2))
+
+    def rows(self, lanes: LaneTable, own: Ints) -> Rows:
+        found, count = [(np.zeros(0, int),) * 3], 0
+        for a, b in (pair for pair in self.pairs if pair[0] != pair[1]):
+            # A row for each lane of a. It has b's lane to the same pool, and b's lane of no service.
+            first, second = lanes.of(np.array([a])), lanes.of(np.array([b]))
+            first, lapse = first[lanes.served[first]], second[~lanes.served[second]]
+            row = count + np.arange(len(first))
+            _, mine, theirs = np.intersect1d(lanes.pools(first), lanes.pools(second), return_indices=True)
+            found += [(first, row, np.ones(len(row))), (second[theirs], row[mine], -np.ones(len(mine)))]
+            if len(lapse):
+                found.append((lapse[lanes.block[first]], row, -np.ones(len(row))))
+            count += len(first)
         lane, row, signs = map(np.concatenate, zip(*found, strict=True))
-        return lanes.rows(
-            self.rule.name, np.zeros(problem.blocks * len(pairs) * sites), (lane, row, signs), worth=0.0
-        )
+        return lanes.rows(self.rule.name, np.zeros(count), (lane, row, signs), worth=0.0)
+
+    def formulate(self, network: Network) -> None:
+        """Y_ij ≤ Z_j and Σ_j Z_j ≤ 1, in each block."""
+        if self.hub is not None:
+            lanes, blocks = LaneTable(self.instance, network.problem), network.problem.blocks
+            own = lanes.of(self.members)
+            own = own[lanes.served[own]]
+            if len(own):
+                pools, pool = np.unique(lanes.pools(own), return_inverse=True)
+                shared = cp.Variable(len(pools), nonneg=True, name=f"shared_{self.rule.name}")
+                network.constraints += [
+                    network.Y[own] <= shared[pool],
+                    totals(pools % blocks, blocks) @ shared <= 1,
+                ]
 
     def value(self, operation: Operation, own: Bools) -> Floats:
         sites: Floats = (operation.at_sites(own.astype(float)) > 0).sum(axis=2, dtype=float).max(axis=1)
@@ -203,55 +284,40 @@ class Rules(Part):
             self.outlay = self.outlay + own
 
     def rows(self, lanes: LaneTable) -> list[Rows]:
-        found, home = [], self.instance.facilities.site
+        found = []
         for rule in self.study.rules:
-            if rule in self.on_lanes:
-                found.append(
-                    self.on_lanes[rule].rows(lanes, (lanes.level == 0) & rule.customers[lanes.customer])
-                )
+            if own := self.on_lanes.get(rule):
+                found.append(own.rows(lanes, lanes.of(own.members)))
             else:
-                matrix, limit = self.on_sites[rule].rows(home, self.outlay)
+                matrix, limit = self.on_sites[rule].rows(self.instance.facilities.site, self.outlay)
                 entries = sparse.coo_array(matrix)
-                worth = float(rule.rule != "spacing")
-                found.append(
-                    lanes.rows(rule.name, limit, sites=(entries.col, entries.row, entries.data), worth=worth)
-                )
+                sites = entries.col, entries.row, entries.data
+                found.append(lanes.rows(rule.name, limit, sites=sites, worth=self.on_sites[rule].worth))
         return found
 
     def formulate(self, network: Network) -> None:
         for rule in self.on_lanes.values():
-            if isinstance(rule, _Moves) and network.problem.goods > 1:
-                lanes, customers = LaneTable(self.instance, network.problem), len(self.study.customers)
-                away = 1.0 * ((lanes.level == 0) & lanes.served & rule.away(lanes.customer, lanes.site))
-                moved = cp.Variable(
-                    (network.problem.scenarios, customers), nonneg=True, name=f"moved_{rule.rule.name}"
-                )
-                item = lanes.block.astype(np.int64) * customers + lanes.customer
-                block, customer = np.divmod(np.arange(network.problem.blocks * customers), customers)
-                network.constraints += [
-                    totals(item, len(block), away) @ network.Y
-                    <= moved[block // network.problem.goods, customer],
-                    cp.sum(moved, axis=1) <= rule.limits[1],
-                ]
+            rule.formulate(network)
 
-    def checks(self, operation: Operation) -> list[Check]:
-        found = []
-        for rule in self.study.rules:
-            if own := self.on_lanes.get(rule):
-                values = own.value(operation, (operation.level == 0) & rule.customers[operation.customer])
-                worst = int(values.argmin() if own.limits[1] == inf else values.argmax())
-                found.append(
-                    Check(rule, own.figure + operation.when(worst), float(values[worst]), *own.limits)
-                )
-            else:
-                found.append(self.on_sites[rule].check(operation.open, self.outlay[operation.facility]))
-        return found
+    def hubs(self) -> list[int]:
+        """The customers without whose service the rows are only a relaxation."""
+        together = (rule for rule in self.on_lanes.values() if isinstance(rule, _Together))
+        return [rule.hub for rule in together if rule.hub is not None]
 
     def violations(self, operation: Operation) -> list[str]:
-        return [fault for check in self.checks(operation) for fault in check.faults(self.instance.tolerance)]
+        outlay, tolerance, found = self.outlay[operation.facility], self.instance.tolerance, []
+        for rule in self.study.rules:
+            if own := self.on_lanes.get(rule):
+                found += own.check(operation).faults(tolerance)
+            else:
+                found += self.on_sites[rule].faults(operation.open, outlay, tolerance)
+        return found
 
     def describe(self, operation: Operation, costs: dict[str, Floats], description: Description) -> None:
-        description.tables["rules"] = [check.row() for check in self.checks(operation)]
+        outlay = self.outlay[operation.facility]
+        checks = {rule: own.check(operation) for rule, own in self.on_lanes.items()}
+        checks |= {rule: own.check(operation.open, outlay) for rule, own in self.on_sites.items()}
+        description.tables["rules"] = [checks[rule].row(self.study) for rule in self.study.rules]
 
 
 def _quotient(top: Floats, bottom: Floats, otherwise: float) -> Floats:

@@ -71,8 +71,7 @@ class _Tree:
             np.zeros(later.shape), np.inf, (later, self.stores[1:], 1), (later, self.stores[0], -1)
         )
         for stores in self.stores:
-            rules = np.arange(len(model.site_limits))[:, None]
-            self.lp.add_rows(-np.inf, model.site_limits, (rules, stores, model.site_matrix))
+            self.lp.add_rows(-np.inf, model.site_limits, model.site_terms(stores))
 
     def expand(self, node: Node) -> list[tuple[float, Node | None]]:
         model, search = self.model, self.search

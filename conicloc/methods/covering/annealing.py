@@ -60,7 +60,7 @@ def anneal(
 
     `benefit` is the part of a demand that one more site gains, by the number that cover it already.
     """
-    status, (rows, limits) = model.study.sites.status, model.rule_rows
+    status, rows, limits = model.study.sites.status, model.rules.matrix, model.rules.limits
     movable, coverage = np.flatnonzero(open & (status == 0)), model.coverage(open)
     state = _State(
         customers=_Rows.of(model.covers.T),

@@ -65,7 +65,7 @@ def _narrow_gap(search: Search, model: MaxCover) -> None:
         return list(divide(relaxation, node))
 
     # The bound knows no rules, so under them no branching would bring it down to the best design.
-    if not len(model.rule_rows[1]):
+    if not len(model.rules.limits):
         with suppress(_Enough):
             best_first(search, root, expand)
     for _ in annealing:

@@ -134,11 +134,12 @@ class Expansion(TwoStageModel):
 
     def _grown(self, stores: Bools, worth: float, allowed: Bools, at_least: int = 0) -> Bools:
         """Add the best store for as long as that pays, or a lower limit calls for it."""
-        stores, matrix = stores.copy(), self.site_matrix
+        stores = stores.copy()
         while True:
-            room = self.site_limits - matrix @ stores
-            fits = allowed & ~stores & (matrix <= np.maximum(room, 0)[:, None]).all(axis=0)
-            needed = fits & ((matrix[room < 0] < 0).any(axis=0) | (stores.sum() < at_least))
+            room = allowed & (stores.sum() < self.max_sites)
+            fits, needed = (sites & room for sites in self.rules.openable(stores))
+            if stores.sum() < max(at_least, self.min_sites):
+                needed = fits
             covered = self.won[:, stores].max(axis=1, initial=0)
             gain = worth * np.maximum(self.won - covered[:, None], 0).sum(axis=0) - self.sites.fixed_cost
             if not len(wanted := np.flatnonzero(needed if needed.any() else fits & (gain > 0))):
@@ -192,7 +193,7 @@ class Expansion(TwoStageModel):
                 "openings": [
                     {"scenario": self.scenarios.ids[s], "site": ids[j]} for s, j in np.argwhere(added)
                 ],
-                **self.rule_rows(design.open),
+                **self.rules.tables(design.open),
             },
         )
 

@@ -9,6 +9,7 @@ from typing import NoReturn, Self
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.data.geography.tolerance import allowed
 from conicloc.errors import InputError
 from conicloc.formulations.applications.model import Application
 from conicloc.formulations.applications.trauma.queues import simulate
@@ -42,7 +43,8 @@ class Trauma(Application[TraumaStudy]):
             study.flights(customers, heliports)[:, None] + study.flights(customers, study.sites)[..., None]
         )
         self.length = np.dstack([customers.ambulance_distance[:, None] + study.roads, flight])
-        self.in_reach = self.length <= np.append(given.ground_range, np.full(len(heliports), given.air_range))
+        ranges = [allowed(given.ground_range)] + [allowed(given.air_range)] * len(heliports)
+        self.in_reach = self.length <= np.array(ranges)
         mission = given.handling_time + (flight + study.flights(study.sites, heliports)) / given.air_speed
         self.duration = np.dstack([np.zeros(study.roads.shape), mission])
 

@@ -41,8 +41,8 @@ class Master:
         self._priced: deque[tuple[Floats, Ints]] = deque(maxlen=_PRICES)
         self._binding: list[tuple[float, tuple[Bools, Floats]]] = []
         self._tied = np.zeros(len(stages.site), dtype=bool)
-        open, rule = x[stages.sites], np.arange(len(model.site_limits))[:, None]
-        lp.add_rows(-np.inf, model.site_limits, (rule, open, model.site_matrix))
+        open = x[stages.sites]
+        lp.add_rows(-np.inf, model.site_limits, model.site_terms(open))
         lp.add_rows(
             -np.inf, np.zeros(len(open)), (open, x[stages.stock], 1), (open, open, -model.most_stock / goods)
         )
