@@ -106,6 +106,17 @@ def test_awkward_ids_stay_apart(ids, suffix, tmp_path):
     assert optimum_of(tmp_path / f"odd{suffix}") == pytest.approx(optimum_of(tmp_path / f"plain{suffix}"))
 
 
+@pytest.mark.parametrize("suffix", [".lp", ".mps"])
+def test_no_number_is_taken_for_infinite(suffix, tmp_path):
+    y, path = cp.Variable(3, boolean=True, name="y"), tmp_path / f"a{suffix}"
+    cost, rules = np.array([4, 1e25, 3]) @ y, [cp.sum(y) >= 1, np.array([1, 1, 1e30]) @ y <= 2]
+    with pytest.warns(UserWarning, match=r"y\(1\)"):
+        write_problem(cp.Problem(cp.Minimize(cost), rules), path, {})
+    assert optimum_of(path) == 4
+    with pytest.raises(InputError, match=r"1e\+22.*export to \.cbf"):
+        write_problem(cp.Problem(cp.Minimize(cost + 1e22)), path, {})
+
+
 def test_a_users_constraint_is_exported(tmp_path):
     program = formulate(towns())
     export(program.constrain(program.select("open", site="Reno") == 0), tmp_path / "a.lp")

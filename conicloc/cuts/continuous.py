@@ -47,11 +47,11 @@ def interior_point(form: Form, deadline: float) -> Floats | None:
 
 
 def has_ray(form: Form, deadline: float) -> bool:
-    """Whether a scaled program has a direction of endless descent. SCIP can miss one, or imagine one."""
-    if has_floor(form):
+    """Whether a scaled program has a direction of unbounded descent. SCIP can miss one, or imagine one."""
+    if is_bounded_below(form):
         return False
     directions = presolve(_directions(form))[0]
-    if has_floor(directions):
+    if is_bounded_below(directions):
         return False
     boxed = replace(directions, lower=directions.lower.clip(-1), upper=directions.upper.clip(max=1))
     ray = np.array(interior_solver(boxed, max(deadline - time.perf_counter(), 0))[0].solve().x)
@@ -60,7 +60,7 @@ def has_ray(form: Form, deadline: float) -> bool:
     return bool(boxed.cost @ ray < -1e-5 * abs(boxed.cost) @ abs(ray)) and not any(map(np.any, broken))
 
 
-def has_floor(form: Form) -> bool:
+def is_bounded_below(form: Form) -> bool:
     """Whether bounds, or the heads of cones, stop each cost from falling."""
     column, coefficient = form.cones.heads.leading()
     below = np.isfinite(form.lower)

@@ -22,12 +22,12 @@ from conicloc.cuts.reduction.scaling import scale
 from conicloc.cuts.scip.running import Listener
 from conicloc.cuts.scip.settings import Settings
 from conicloc.cuts.search import Attempt, fixed_at, for_completion
-from conicloc.cuts.tolerances import ROUNDING, WIDE, culprit, spread, violated
+from conicloc.cuts.tolerances import ROUNDING, WIDE, branching_variable, spread, violated
 from conicloc.result import StopReason
 
 _ATTEMPTS = 200
 # An objective that falls this far may fall for ever, though along no straight line.
-_ENDLESS = 1e60
+_DIVERGED = 1e60
 # Relative: a difference that is rounding, and how far a continuous variable may miss.
 _NOISE, _FEASIBLE = 1e-8, 1e-6
 # Seconds past a limit, for settling the continuous variables of the last solution.
@@ -48,7 +48,7 @@ def prove(form: Form, settings: Settings, start: Floats, ranking: Floats, on_pro
 
 
 @dataclass(order=True)
-class _Part:
+class _Subproblem:
     """The solutions within some limits on the integers, and a bound on them."""
 
     bound: float
@@ -60,11 +60,11 @@ class _Proof:
         self.form, self.settings, self.ranking, self.on_progress = form, settings, ranking, on_progress
         self.x: Floats | None = None
         self.value = math.inf
-        self.parts = [_Part(-math.inf, form)]
+        self.parts = [_Subproblem(-math.inf, form)]
         self.settled = math.inf
         """The bound on the parts that are done with."""
         self.root = -math.inf
-        self.proved, self.endless = True, False
+        self.proved, self.unbounded = True, False
         self.outcomes: list[Outcome] = []
 
     @property
@@ -102,8 +102,8 @@ class _Proof:
         self.outcomes.append(outcome)
         if outcome.x is not None:
             self._consider(outcome, attempt)
-        if attempt.endless and self.x is not None:
-            self.endless, self.parts = True, []
+        if attempt.unbounded and self.x is not None:
+            self.unbounded, self.parts = True, []
             return outcome.stop_reason
         size = abs(self.value) if self.x is None else attempt.size(self.x)
         bound = attempt.proved(outcome.bound, _NOISE * size)
@@ -111,11 +111,11 @@ class _Proof:
             self.root = attempt.proved(outcome.root_bound, _NOISE * size)
         if bound <= self.value + _FEASIBLE * size or not self._holds_best(part):
             part.bound = max(part.bound, bound)
+        if outcome.stop_reason != "interrupted" and self._closes(part.bound, size):
+            return self._settle()
         if outcome.stop_reason not in ("completed", "stalled"):
             return outcome.stop_reason
-        if self._closes(part.bound, size):
-            return self._settle()
-        if not (first or -_ENDLESS < self.value < before - _FEASIBLE * size):
+        if not (first or -_DIVERGED < self.value < before - _FEASIBLE * size):
             self._divide(outcome.x, attempt.unit)
         self.on_progress(_finite(self.value), _finite(self.bound))
         return "completed"
@@ -127,7 +127,7 @@ class _Proof:
         relative = self.settings.gap * abs(self.value) if self.value else 0.0
         return bound > -math.inf and self.value - bound <= max(relative, self.settings.absolute_gap, rounding)
 
-    def _holds_best(self, part: _Part) -> bool:
+    def _holds_best(self, part: _Subproblem) -> bool:
         return self.x is not None and bool(((part.form.lower <= self.x) & (self.x <= part.form.upper)).all())
 
     def _settle(self) -> StopReason:
@@ -139,7 +139,7 @@ class _Proof:
         """Below, at and above one integer's value. With none left to split on, the gap stays."""
         part = self.parts[0]
         form, at = part.form, np.zeros(part.form.width) if x is None else x
-        j = culprit(form, None if x is None else violated(form, x, _FEASIBLE, unit))
+        j = branching_variable(form, None if x is None else violated(form, x, _FEASIBLE, unit))
         if j is None or self.settings.relax:
             self.proved = False
             self._settle()
@@ -149,7 +149,7 @@ class _Proof:
             if low <= high:
                 lower, upper = form.lower.copy(), form.upper.copy()
                 lower[j], upper[j] = low, high
-                pieces.append(_Part(part.bound, replace(form, lower=lower, upper=upper)))
+                pieces.append(_Subproblem(part.bound, replace(form, lower=lower, upper=upper)))
         self.parts = sorted(pieces + self.parts[1:])
 
     def _consider(self, outcome: Outcome, attempt: Attempt) -> None:
@@ -159,7 +159,10 @@ class _Proof:
         if self.settings.relax:
             self._offer(x)
             return
-        tight = outcome.bound is not None and form.value(x) - outcome.bound <= _NOISE * abs(form.value(x))
+        value, terms = form.value(x), float(abs(form.cost * x) @ ~form.integer)
+        tight = outcome.bound is not None and value - outcome.bound <= _NOISE * abs(value)
+        # Where terms cancel, a miss within the tolerance can be worth more than the objective.
+        tight &= terms <= 10 * abs(value)
         if not (tight and self._fits(x, _NOISE / 10, np.zeros(form.width))):
             deadline = max(self.settings.deadline, time.perf_counter() + _GRACE)
             if outcome.stop_reason == "interrupted":
@@ -213,7 +216,7 @@ class _Proof:
         done, note = self.proved and not self.parts, None
         nodes = sum(each.nodes for each in self.outcomes)
         cuts = sum((each.cuts for each in self.outcomes), Counter[str]())
-        if self.endless:
+        if self.unbounded:
             return Outcome("unbounded", reason, nodes=nodes, cuts=cuts, note="the program is unbounded")
         if reason == "completed" and not done:
             reason = "stalled"

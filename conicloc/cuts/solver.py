@@ -13,13 +13,13 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from numpy.typing import ArrayLike
 
-from conicloc.common.arrays import Floats
 from conicloc.cuts.form import read_form
 from conicloc.cuts.inequalities.relaxation import INEQUALITIES
-from conicloc.cuts.outcome import Outcome, Status, times
+from conicloc.cuts.outcome import Outcome, Status
 from conicloc.cuts.proof import prove
 from conicloc.cuts.scip.running import Listener
 from conicloc.cuts.scip.settings import Settings
+from conicloc.cuts.source import Source, by_variable
 from conicloc.errors import InputError, unknown
 from conicloc.result import StopReason
 
@@ -49,13 +49,6 @@ class Report:
     cones: str = ""
     """What was recognised, such as "12 cones: 10 binary, 2 continuous"."""
     cuts_by_family: dict[str, int] = field(default_factory=dict)
-
-
-class _Source(NamedTuple):
-    """What cvxpy's conic data leave out of the user's problem."""
-
-    sign: float = 1.0
-    variables: tuple[cp.Variable, ...] = ()
 
 
 class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
@@ -105,14 +98,12 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
         super().__init__()
         self._time_limit = math.inf if time_limit is None else _amount("time_limit", time_limit)
         self._gaps = _amount("gap", gap), _amount("absolute_gap", absolute_gap)
-        self._start, self._ranking = _by_variable("start", start), _by_variable("ranking", ranking)
+        self._start, self._ranking = by_variable("start", start), by_variable("ranking", ranking)
         self._switches, self._on_progress = (cuts, fixing, relax), on_progress
         self._scip_params = dict(scip_params or {})
         self._families = frozenset([inequalities] if isinstance(inequalities, str) else inequalities)
         for name in self._families.difference(INEQUALITIES):
             raise unknown("family of inequalities", name, INEQUALITIES)
-        self._compiling: tuple[float, _Source] | None = None
-        self._sources: dict[int, _Source] = {}
 
     def name(self) -> str:
         return "POLYMATROID_SCIP"
@@ -125,20 +116,9 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
             "Atamtürk and Narayanan (2008), Polymatroids and mean-risk minimization in discrete optimization"
         )
 
-    def can_solve(self, problem_form: Any) -> bool:
-        """cvxpy asks this before it compiles: the only time that a solver sees the user's own problem."""
-        problem = problem_form._problem
-        sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
-        self._compiling = time.perf_counter(), _Source(sign, tuple(problem.variables()))
-        return bool(super().can_solve(problem_form))
-
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-        # A problem that cvxpy has compiled before comes straight here.
-        started, source = self._compiling or (time.perf_counter(), _Source())
-        self._compiling = None
         data, inverse = super().apply(problem)
-        data |= {"offset": inverse["offset"], **self._sources.setdefault(problem.x.id, source)._asdict()}
-        return data | {"started": started}, inverse
+        return data | {"offset": inverse["offset"], "source": Source.of_caller(problem)}, inverse
 
     def solve_via_data(
         self,
@@ -150,13 +130,11 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
     ) -> Outcome:
         for name in solver_opts.keys() - {"use_quad_obj"}:
             raise InputError(f'solve() got the option "{name}"; give options to PolymatroidSCIP(...) instead')
-        started, trace = data["started"], list[Point]()
-
-        def signed(value: float | None) -> float | None:
-            return times(value, data["sign"])
+        source: Source = data["source"]
+        started, trace = time.perf_counter() - source.problem.compilation_time, list[Point]()
 
         def record(objective: float | None, bound: float | None) -> None:
-            values = signed(objective), signed(bound)
+            values = source.objective(objective), source.objective(bound)
             if values != (trace[-1][1:] if trace else (None, None)):
                 trace.append(Point(time.perf_counter() - started, *values))
                 if self._on_progress:
@@ -166,11 +144,8 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
         settings = Settings(
             *self._gaps, *self._switches, deadline, verbose, self._scip_params, self._families
         )
-        known = self._start
-        if warm_start and not known:
-            held = (v for v in data["variables"] if isinstance(v.value, np.ndarray | Real) and v.is_real())
-            known = _by_variable("value", {variable: variable.value for variable in held})
-        start, ranking = (_by_column(given, data["param_prob"]) for given in (known, self._ranking))
+        start = source.by_column(source.held() if warm_start and not self._start else self._start)
+        ranking = source.by_column(self._ranking)
         try:
             outcome = prove(read_form(data), settings, start, ranking, record)
         except KeyboardInterrupt:
@@ -180,9 +155,9 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
         self.report = Report(
             status=outcome.status,
             stop_reason=outcome.stop_reason,
-            objective=signed(outcome.objective),
-            bound=signed(outcome.bound),
-            root_bound=signed(outcome.root_bound),
+            objective=source.objective(outcome.objective),
+            bound=source.objective(outcome.bound),
+            root_bound=source.objective(outcome.root_bound),
             nodes=outcome.nodes,
             cuts=outcome.cuts.total(),
             seconds=time.perf_counter() - started,
@@ -212,30 +187,3 @@ def _amount(name: str, value: object) -> float:
     if not isinstance(value, Real) or not float(value) >= 0:
         raise InputError(f"{name} is {value!r}; give a number, 0 or more")
     return float(value)
-
-
-def _by_variable(name: str, given: Mapping[cp.Variable, ArrayLike] | None) -> dict[int, Floats]:
-    """Each variable's values by its id, in cvxpy's order of entries."""
-    if given is not None and not (
-        isinstance(given, Mapping) and all(isinstance(v, cp.Variable) for v in given)
-    ):
-        raise InputError(f"{name} is {given!r:.60}; give a dict from cvxpy Variables to their values")
-    found = {}
-    for variable, values in (given or {}).items():
-        try:
-            found[variable.id] = np.broadcast_to(np.asarray(values, dtype=float), variable.shape).ravel("F")
-        except (TypeError, ValueError):
-            raise InputError(
-                f"{name} of {variable.name()} is {values!r:.60}; give numbers of shape {variable.shape}"
-            ) from None
-    return found
-
-
-def _by_column(given: Mapping[int, Floats], program: Any) -> Floats:
-    """NaN where nothing is given. A variable that cvxpy has dropped or reshaped is passed over."""
-    columns = np.full(program.x.size, np.nan)
-    for variable in program.variables:
-        if variable.id in given and len(given[variable.id]) == variable.size:
-            first = program.var_id_to_col[variable.id]
-            columns[first : first + variable.size] = given[variable.id]
-    return np.where(np.isfinite(columns), columns, np.nan)

@@ -7,11 +7,15 @@ import numpy as np
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.cuts.form import Affine, Cones, Form
 
-# Ratios within one row, cone or objective. Above the first, SCIP's answers begin to blur; above the
+# Ratios within one row, cone or objective. Above the first, SCIP's answers lose digits; above the
 # second, it no longer sees the smaller number.
-WIDE, _BLIND = 1e5, 1e8
+WIDE, _NEGLIGIBLE_RATIO = 1e5, 1e8
 # In scaled units: the least cost that SCIP's LP heeds, and the largest number that SCIP can work with.
-_FAINT, _HUGE = 1e-6, 1e12
+_LEAST_COST, _HUGE = 1e-6, 1e12
+# A tangent may shrink a smaller coefficient of a cone to one that SCIP drops.
+_DROPPED = 3e-8
+# SCIP takes numbers for equal that differ by half of this, relatively.
+EPSILON = 2e-9
 ROUNDING = 4 * float(np.finfo(float).eps)
 
 
@@ -59,7 +63,7 @@ def spread(form: Form) -> float:
     return float((np.maximum(most, abs(groups.constant)) / least).max(initial=1))
 
 
-def culprit(form: Form, suspects: tuple[Bools, Bools] | None) -> int | None:
+def branching_variable(form: Form, suspects: tuple[Bools, Bools] | None) -> int | None:
     """The free integer that dwarfs its neighbours most, if possible in one of the rows or cones suspected."""
     groups = _groups(form)
     column, free = groups.matrix.indices, form.lower < form.upper
@@ -71,47 +75,54 @@ def culprit(form: Form, suspects: tuple[Bools, Bools] | None) -> int | None:
     return int(column[candidates[score[candidates].argmax()]]) if len(candidates) else None
 
 
-def visible(form: Form) -> tuple[Form, bool]:
+def drop_small_terms(form: Form) -> tuple[Form, bool]:
     """A scaled program without the terms too small for SCIP, and whether SCIP can see all that is left.
 
     Each such term is taken at its most favourable, so that this is a relaxation and its bound holds.
     """
-    split = form.equal & (np.bincount(form.rows.row, _dwarfed(form.rows), len(form.rows)) > 0)
+    split = form.equal & (np.bincount(form.rows.row, _negligible(form.rows), len(form.rows)) > 0)
     if split.any():
         form = replace(form, equal=form.equal & ~split).with_rows(form.rows[split] * -1.0)
-    rows, hidden = _at_best(form, form.rows, _dwarfed(form.rows))
+    rows, hidden = _at_best(form, form.rows, _negligible(form.rows))
     gain = form.objective * -1.0
-    gain, faint = _at_best(form, gain, abs(gain.matrix.data) < _FAINT)
-    cones, lost = _visible_cones(form)
+    gain, faint = _at_best(form, gain, abs(gain.matrix.data) < _LEAST_COST)
+    cones, lost = _cones_without_small_terms(form)
     form = replace(form, rows=rows, cones=cones, cost=-gain.matrix.toarray()[0], offset=-gain.constant[0])
     numbers = [rows.constant, form.lower.clip(0), form.upper.clip(max=0)]
     for part in (cones.heads, cones.partners, cones.entries):
         numbers += [part.constant, part.matrix.data]
+    # A coefficient that SCIP drops still matters on a variable with a wide range.
+    parts = Affine.stack(cones.heads, cones.partners, cones.entries).matrix
+    size = abs(parts.data)
+    lost |= bool(((size < _DROPPED) & (size * (form.upper - form.lower)[parts.indices] > _LEAST_COST)).any())
     return form, not (hidden or faint or lost or (abs(np.concatenate(numbers)) > _HUGE).any())
 
 
-def blur(form: Form) -> float:
+def bound_error(form: Form) -> float:
     """How far SCIP's bound on a scaled program may lie too high.
 
-    The terms are its dual tolerance, cancellation among the costs, and the least step of a variable.
+    The terms are its dual tolerance, rounding in the largest cost, costs of opposite signs that it takes for
+    equal, and the least step of a continuous variable.
     """
     cost = abs(form.cost)
-    return float(1e-7 * cost.any() + 1e-12 * cost.max(initial=0) + 2e-9 * cost[~form.integer].max(initial=0))
+    opposed = min(form.cost.max(initial=0), -form.cost.min(initial=0))
+    relative = 2 * opposed + cost[~form.integer].max(initial=0)
+    return float(1e-7 * cost.any() + 1e-12 * cost.max(initial=0) + EPSILON * relative)
 
 
-def astray(form: Form, x: Floats) -> bool:
+def out_of_range(form: Form, x: Floats) -> bool:
     """Whether a scaled solution lies where the tolerances mean nothing."""
     tilt = abs(form.cones.heads(x) - form.cones.partners(x))
-    return bool((abs(x) > _HUGE).any() or (tilt > _BLIND).any())
+    return bool((abs(x) > _HUGE).any() or (tilt > _NEGLIGIBLE_RATIO).any())
 
 
-def _visible_cones(form: Form) -> tuple[Cones, bool]:
+def _cones_without_small_terms(form: Form) -> tuple[Cones, bool]:
     """By the triangle inequality, the heads make up for what the entries lose."""
     cones = form.cones
     (heads, first), (partners, second) = (
-        _at_best(form, part, _dwarfed(part)) for part in (cones.heads, cones.partners)
+        _at_best(form, part, _negligible(part)) for part in (cones.heads, cones.partners)
     )
-    entries, small = cones.entries, _dwarfed(cones.entries)
+    entries, small = cones.entries, _negligible(cones.entries)
     reach = abs(entries.matrix.data) * np.maximum(-form.lower, form.upper)[entries.matrix.indices]
     gone = small & np.isfinite(reach)
     room = cones.norms(np.bincount(entries.row[gone], reach[gone], len(entries)).astype(float))
@@ -121,8 +132,8 @@ def _visible_cones(form: Form) -> tuple[Cones, bool]:
     return cones, first or second or bool((small & ~gone).any())
 
 
-def _dwarfed(rows: Affine) -> Bools:
-    return np.asarray(abs(rows.matrix.data) * _BLIND < rows.extremes()[1][rows.row])
+def _negligible(rows: Affine) -> Bools:
+    return np.asarray(abs(rows.matrix.data) * _NEGLIGIBLE_RATIO < rows.extremes()[1][rows.row])
 
 
 def _at_best(form: Form, rows: Affine, small: Bools) -> tuple[Affine, bool]:

@@ -124,3 +124,47 @@ class Mixed:
         if report.status not in ("optimal", "infeasible") and not report.note:
             found.append("no proof, and no note")
         return [f"{fault}; the optimum is {best}" for fault in found]
+
+
+class Cancelling:
+    """Small whole costs among large ones that cancel at every solution, with an optimum near or at 0."""
+
+    def __init__(self, seed):
+        rng, y = np.random.default_rng(seed), cp.Variable(SIZE, boolean=True)
+        large, count = float(round(10 ** rng.uniform(2, 13))), rng.integers(2, 5)
+        small, weight = rng.integers(-9, 10, SIZE), rng.integers(1, 30, SIZE) * (seed % 2)
+        values = POINTS @ small + np.sqrt(POINTS @ weight)
+        cost, rules = small @ y + cp.norm(cp.multiply(np.sqrt(weight), y)), [cp.sum(y) == count]
+        met = POINTS.sum(axis=1) == count
+        x, other = cp.Variable(2, bounds=[0, SIZE]), rng.integers(1, 4, SIZE)
+        self.kind = ["constant", "equation", "continuous", "balance"][seed // 2 % 4]
+        if self.kind == "constant":
+            cost += large * (cp.sum(y) - count)
+        elif self.kind == "equation":
+            total = other[:count].sum()
+            cost += large * (other @ y - total)
+            rules, met = [other @ y == total], POINTS @ other == total
+        elif self.kind == "continuous":
+            cost += large * (x[0] - x[1])
+            rules += [x[0] >= cp.sum(y), x[1] <= cp.sum(y)]
+        else:
+            sign = np.where(np.arange(SIZE) % 2, 1, -1)
+            cost += large * sign @ y
+            rules, met = [sign @ y == 0], POINTS @ sign == 0
+        shift = np.floor(values[met].min()) * rng.integers(2)
+        self.y, self.values = y, np.where(met, values - shift, math.inf)
+        self.problem, self.large = cp.Problem(cp.Minimize(cost - shift), rules), large
+
+    def faults(self, report):
+        """Every claim of a report that enumeration refutes by more than the large terms' last digits."""
+        best, slack = self.values.min(), 1e-4 + 3e-14 * self.large
+        found = [
+            f"bound {b}" for b in (report.bound, report.root_bound) if b is not None and b > best + slack
+        ]
+        found += [f"traced {p.bound}" for p in report.trace if p.bound is not None and p.bound > best + slack]
+        value = self.values[int(self.y.value @ 2 ** np.arange(SIZE)[::-1])]
+        if report.objective < value - slack or (
+            report.status == "optimal" and report.objective > best + slack
+        ):
+            found.append(f"{report.status} {report.objective} for a solution that costs {value}")
+        return [f"{fault}; the optimum is {best}" for fault in found]

@@ -104,6 +104,27 @@ def test_variables_may_lie_in_cones(saved):
     assert problem.solve(solver=cp.CLARABEL) == pytest.approx(3 + 16 / 4, rel=1e-6)
 
 
+def test_of_a_sequence_the_first_program_is_read(tmp_path):
+    lines = [
+        "VER",
+        "1",
+        "OBJSENSE",
+        "MAX",
+        "VAR",
+        "1 1",
+        "L- 1",
+        "OBJBCOORD",
+        "3",
+        "CHANGE",
+        "OBJBCOORD",
+        "4",
+    ]
+    (tmp_path / "two.cbf").write_text("\n".join(lines))
+    with pytest.warns(UserWarning, match="line 10: CHANGE"):
+        problem = conicloc.read_cbf(tmp_path / "two.cbf")
+    assert solve(problem).objective == 3
+
+
 def test_what_is_exported_is_read_back(tmp_path):
     knapsack = Knapsack(1)
     write_problem(knapsack.problem, tmp_path / "k.cbf", {})
@@ -116,7 +137,6 @@ def test_what_is_exported_is_read_back(tmp_path):
         ("QR 3", "EXP 3", 21, 'the cone is "EXP"'),
         ("QR 3", "@0:POW 3", 21, "only linear and second-order"),
         ("\nINT", "\nPSDVAR\n1\n2\nINT", 13, "semidefinite"),
-        ("8 -2\n", "8 -2\nCHANGE", 52, "further program"),
         ("VER\n3", "VER\n9", 3, "version"),
         ("VER\n3", "", 4, "begins with VER"),
         ("MAX", "UP", 6, "MIN or MAX"),

@@ -9,7 +9,7 @@ from pyscipopt import SCIP_RESULT
 
 from conicloc.cuts import proof
 from conicloc.cuts.scip.handler import ConeHandler
-from tests.cuts.magnitudes import Mixed
+from tests.cuts.magnitudes import Cancelling, Mixed
 from tests.cuts.programs import Knapsack, binary_points, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -28,6 +28,34 @@ def test_mixed_magnitudes_against_enumeration(seed):
     report = solve(case.problem, cuts=seed % 3 > 0)
     assert case.faults(report) == []
     assert report.status == ("optimal" if math.isfinite(case.values.min()) else "infeasible")
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 6, 7, 12, 14, 42, 46])
+def test_costs_that_cancel_against_enumeration(seed):
+    case = Cancelling(seed)
+    report = solve(case.problem, cuts=seed % 3 > 0)
+    assert (report.status, case.faults(report)) == ("optimal", [])
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e7])
+def test_doing_nothing_is_proved_best(unit):
+    y, x = cp.Variable(4, boolean=True), cp.Variable(4, nonneg=True)
+    profit = np.array([3, 2, 4, 1]) @ x - np.array([7, 5, 6, 9]) @ y - cp.norm(cp.multiply([1, 2, 3, 4], y))
+    report = solve(cp.Problem(cp.Maximize(unit * profit), [x <= 2 * y]))
+    assert (report.status, report.objective) == ("optimal", 0)
+
+
+@both
+@pytest.mark.parametrize("kind", ["profit", "distance", "total"])
+def test_squares_of_large_integers(kind, cuts):
+    curve, k = np.array([1, 3, 2]) / 4000, cp.Variable(3, integer=True)
+    vertex = np.array([60_000.25, 20_000.25, 30_000.25])
+    cost, rules, best = {
+        "profit": (curve @ cp.square(k) - 30 * cp.sum(k), [], -1_650_000),
+        "distance": (curve @ cp.square(k - vertex), [], curve.sum() / 16),
+        "total": (curve @ cp.square(k), [cp.sum(k) == 110_000], 1_650_000),
+    }[kind]
+    assert_proved(cp.Problem(cp.Minimize(cost), rules), best, cuts=cuts)
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9, 1e15])

@@ -1,12 +1,15 @@
 import json
 import math
+import time
+from types import SimpleNamespace
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
 from conicloc import InputError, PolymatroidSCIP
-from tests.cuts.programs import Knapsack, Pooling, general_optimum, general_problem, solve
+from conicloc.cuts.scip.parameters import disable_symmetry
+from tests.cuts.programs import Knapsack, Pooling, general_optimum, general_problem, market_split, solve
 
 both = pytest.mark.parametrize("cuts", [True, False])
 
@@ -177,3 +180,45 @@ def test_the_log_goes_through_python(capsys):
 def test_a_solve_prints_nothing(capfd):
     solve(Knapsack(0).problem)
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.filterwarnings("ignore:You are solving a parameterized problem")
+def test_a_problem_that_is_compiled_anew_keeps_its_sense():
+    y, rate, solver = cp.Variable(2, boolean=True), cp.Parameter(nonneg=True, value=2), PolymatroidSCIP()
+    gain = rate * rate * cp.sum(y) - cp.norm(y)
+    most, least = cp.Problem(cp.Maximize(gain)), cp.Problem(cp.Minimize(-gain))
+    for problem in (most, least, most, least):
+        assert problem.solve(solver=solver) == pytest.approx(solver.report.objective)
+
+
+def test_a_refused_problem_does_not_start_the_clock(monkeypatch):
+    knapsack, solver, clock = Knapsack(1), PolymatroidSCIP(time_limit=100), time.perf_counter
+    knapsack.problem.solve(solver=solver)
+    with pytest.raises(cp.SolverError):
+        cp.Problem(cp.Minimize(cp.sum(cp.exp(knapsack.y)))).solve(solver=solver)
+    monkeypatch.setattr(time, "perf_counter", lambda: clock() + 1000)
+    knapsack.problem.solve(solver=solver, warm_start=False)
+    assert solver.report.status == "optimal"
+    assert solver.report.seconds < 100
+
+
+def test_a_geometric_program_is_reported_in_its_own_units():
+    x, solver = cp.Variable(pos=True), PolymatroidSCIP()
+    cp.Problem(cp.Maximize(x), [x <= 4]).solve(solver=solver, gp=True)
+    assert (solver.report.objective, solver.report.bound) == pytest.approx((4, 4))
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("limit", [{"limits/gap": 1e6}, {"limits/absgap": 1e6}, {"limits/memory": 0.1}])
+def test_scips_own_limits_are_reported_as_limits(limit):
+    problem, y = market_split()
+    report = solve(cp.Problem(cp.Minimize(problem.objective.expr + 1)), scip_params=limit, start={y: 0})
+    assert (report.status, report.stop_reason, report.note) == ("feasible", "iteration_limit", None)
+
+
+@pytest.mark.parametrize("name", ["misc/usesymmetry", "symmetries/enabled"])
+def test_symmetry_is_switched_off_under_either_name(name):
+    params = {name: 1}
+    disable_symmetry(SimpleNamespace(getParam=params.__getitem__, setParam=params.__setitem__))
+    assert params == {name: 0}
+    assert solve(Knapsack(1).problem, scip_params={name: 0}).status == "optimal"

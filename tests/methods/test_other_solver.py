@@ -1,8 +1,11 @@
+import threading
 from dataclasses import replace
 
 import pytest
+from cvxpy.reductions.solvers.conic_solvers.highs_conif import HIGHS
 
 from conicloc import InputError, formulate, solve
+from conicloc.common import deadline
 from conicloc.generators import random_places
 from conicloc.methods.conic import other_solver
 from tests import enumeration, random_studies
@@ -81,6 +84,21 @@ def test_costs_of_any_size_are_proved(solver, money, dearest):
         site.update(fixed_cost=site["fixed_cost"] * money, order_cost=0)
     document["sites"][0]["fixed_cost"] *= dearest
     enumeration.assert_solved(document, solved(document, "conic", solver=solver))
+
+
+def test_a_solver_that_ignores_the_limit_is_left_behind(monkeypatch):
+    released = threading.Event()
+    monkeypatch.setattr(HIGHS, "solve_via_data", lambda *_: released.wait(60))
+    monkeypatch.setattr(deadline, "LARGE", 1000)
+    monkeypatch.setattr(deadline, "WORTH_A_THREAD", 1000)
+    # The limit strikes as soon as the solver has begun.
+    monkeypatch.setattr(other_solver, "_OVERRUN_SECONDS", -60)
+    try:
+        result = solve(random_places(8, model="ufl"), "conic", solver="HIGHS", time_limit=60)
+    finally:
+        released.set()
+    assert (result.status, result.stop_reason) == ("feasible", "time_limit")
+    assert any("overran the time limit" in note for note in result.notes)
 
 
 def test_a_row_beyond_the_tolerances_proves_nothing():

@@ -1,5 +1,6 @@
 """`conicloc export`."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,5 +18,8 @@ def command(
     from conicloc.output.terminal import say
     from conicloc.solving.export import export
 
-    export(study, file)
+    with warnings.catch_warnings(record=True) as caught:
+        export(study, file)
+    for warning in caught:
+        say(f"note: {warning.message}", error=True)
     say(str(file))

@@ -5,9 +5,10 @@ No count in a file is believed: memory is taken only for lines that have been re
 
 import gzip
 import math
+import warnings
 import zlib
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from io import TextIOWrapper
 from pathlib import Path
 from typing import NamedTuple
@@ -110,25 +111,34 @@ def _quoted(words: list[str]) -> str:
     return f'"{printable(shortened(" ".join(words), 40))}"'
 
 
-def parse_cbf(path: str | Path) -> tuple[Form, float]:
-    """A file's program as one to minimise, and the sign that gives its own objective."""
+def parse_cbf(path: str | Path, notify: Callable[[str], object] = warnings.warn) -> tuple[Form, float]:
+    """A file's program as one to minimise, and the sign that gives its own objective.
+
+    `notify` is told of any part of the file that is left unread.
+    """
     try:
         with open(path, "rb") as file:
             unpacked = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file
             with TextIOWrapper(unpacked, "utf-8-sig", "replace") as text:
-                return _parse(_Lines(Path(path), text))
+                return _parse(_Lines(Path(path), text), notify)
     except InputError:
         raise
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
 
 
-def _parse(lines: _Lines) -> tuple[Form, float]:
+def _parse(lines: _Lines, notify: Callable[[str], object]) -> tuple[Form, float]:
     seen: dict[str, int] = {}
     domains: dict[str, _Domains] = {}
     lists: dict[str, _Coordinates] = {}
     sign, offset = 1.0, 0.0
     for words in lines.words:
+        if seen and words == ["CHANGE"]:
+            # The format lets a reader that takes no sequence of programs end here.
+            notify(
+                f"{lines.path}, line {lines.number}: CHANGE begins a further program; only the first is read"
+            )
+            break
         keyword = _keyword(lines, words, seen)
         seen[keyword] = lines.number
         if keyword == "VER":
@@ -163,8 +173,6 @@ def _keyword(lines: _Lines, words: list[str], seen: dict[str, int]) -> str:
         raise lines.error(f"the file begins with {_quoted(words)}; a CBF file begins with VER")
     if word in _UNSUPPORTED:
         raise lines.error(f"{word} is for {_UNSUPPORTED[word]}; {_ONLY}")
-    if word == "CHANGE":
-        raise lines.error("CHANGE begins a further program; give one program a file")
     if word in seen:
         raise lines.error(f"{word} repeats line {seen[word]}; keep one")
     if word not in _KEYWORDS:

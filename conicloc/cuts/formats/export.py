@@ -1,6 +1,7 @@
 """A cvxpy problem as an LP, MPS or CBF file, cones included."""
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -10,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from conicloc.common.files import replacing
-from conicloc.cuts.form import read_form
+from conicloc.cuts.form import Affine, Form, read_form
 from conicloc.cuts.formats.writers import Named, cbf_lines, lp_lines, mps_lines
 from conicloc.cuts.solver import PolymatroidSCIP
 from conicloc.errors import InputError
@@ -18,6 +19,9 @@ from conicloc.errors import InputError
 _WRITERS = {".lp": lp_lines, ".mps": mps_lines, ".cbf": cbf_lines}
 # Readers allow 255 characters, and differ on all but these.
 _LONGEST, _FOREIGN = 120, re.compile(r"[^A-Za-z0-9_.,]+")
+# SCIP, HiGHS and CPLEX take the first for infinite. In its place goes the second, which HiGHS allows in a
+# row, or if that is more, the third times the largest ordinary coefficient.
+_INFINITY, _PROHIBITIVE, _MARGIN = 1e20, 1e14, 1e6
 
 
 def require_format(path: Path) -> None:
@@ -44,9 +48,40 @@ def write_problem(
         names += _names(variable, labels.get(variable.name(), ()))
     taken = Counter(names)
     names = [name if taken[name] == 1 else f"{name}#{j}" for j, name in enumerate(names)]
-    lines = _WRITERS[path.suffix.lower()](Named(form, names, data["sign"]))
+    if path.suffix.lower() != ".cbf":
+        form = _below_infinity(form, names)
+    lines = _WRITERS[path.suffix.lower()](Named(form, names, data["source"].sign))
     with replacing(path, inputs) as draft, draft.open("w", encoding="ascii", newline="\n") as file:
         file.writelines(f"{line}\n" for line in lines)
+
+
+def _below_infinity(form: Form, names: Sequence[str]) -> Form:
+    """The program in numbers that readers of LP and MPS take for finite. Prohibitive ones are lowered."""
+    cones = form.cones
+    parts = Affine.stack(cones.heads, cones.entries)
+    sides = np.where(form.equal, form.rows.constant, form.rows.constant.clip(max=0))
+    others = np.concatenate([[form.offset], sides, parts.constant, parts.matrix.data**2])
+    if (largest := abs(others).max()) >= _INFINITY:
+        raise InputError(
+            f"the program holds the number {largest:g}, which readers of LP and MPS files take for infinite; "
+            "use larger units, leave out what is prohibitive rather than pricing it, or export to .cbf"
+        )
+    matrix, cost = form.rows.matrix.copy(), form.cost.copy()
+    lowered = np.union1d(
+        np.flatnonzero(abs(cost) >= _INFINITY), matrix.indices[abs(matrix.data) >= _INFINITY]
+    )
+    for numbers in (cost, matrix.data):
+        huge = abs(numbers) >= _INFINITY
+        ordinary = abs(numbers[~huge]).max(initial=0)
+        prohibitive = max(np.clip(_MARGIN * ordinary, _PROHIBITIVE, _INFINITY / 10), ordinary)
+        numbers[huge] = np.copysign(prohibitive, numbers[huge])
+    if len(lowered):
+        warnings.warn(
+            f"coefficients of 1e20 or more, as of {names[lowered[0]]}, are written smaller but still "
+            "prohibitive, since readers take them for infinite; export to .cbf to keep them exact",
+            stacklevel=4,
+        )
+    return replace(form, cost=cost, rows=Affine(matrix, form.rows.constant))
 
 
 def _names(variable: cp.Variable, labels: Sequence[str]) -> list[str]:

@@ -13,7 +13,8 @@ def read_cbf(path: str | os.PathLike[str]) -> cp.Problem:
     """A file in the Conic Benchmark Format, plain or gzipped, as a cvxpy problem.
 
     Its one variable, `problem.var_dict["x"]`, holds the file's variables in their order. Linear, second-order
-    and rotated cones are read; any other, and any damage, is refused with its line.
+    and rotated cones are read; any other, and any damage, is refused with its line. Of a sequence of programs
+    (`CHANGE`), the first is read, with a warning.
     """
     return problem_of(*parse_cbf(os.fspath(path)))
 

@@ -68,7 +68,7 @@ class Outer:
         """Those that end a direction in which the LP is unbounded."""
         return self._cuts(*self._tangents(self._terms.factor * ray[self._terms.column], tolerance))
 
-    def aim(self, form: Form, deadline: float) -> None:
+    def centre(self, form: Form, deadline: float) -> None:
         """Solve the continuous relaxation of the linear program and these cones, to place the first tangents.
 
         Found one LP at a time, they would take dozens of rounds.

@@ -15,14 +15,14 @@ from conicloc.cuts.inequalities.diagonal import draw_diagonals
 from conicloc.cuts.inequalities.lifted import Lifted
 from conicloc.cuts.inequalities.outer import Outer, split_cones
 from conicloc.cuts.inequalities.polymatroid import Polymatroid
-from conicloc.cuts.reduction.implication import ceilings, switches, with_implied_bounds
+from conicloc.cuts.reduction.implication import indicators, upper_limits, with_implied_bounds
 from conicloc.cuts.reduction.lifting import lift_cones, lift_parts
 from conicloc.cuts.reduction.presolve import Infeasible
 from conicloc.cuts.reduction.roots import Roots, split_roots
 
 INEQUALITIES = ("polymatroid", "correlated", "lifted", "cover", "perspective")
 # With more coefficients, an interior-point solve could overrun a deadline by seconds.
-_AIMED = 300_000
+_MOST_FOR_CENTRE = 300_000
 # A perspective cut with a larger limit than this, in scaled units, would be of no use.
 _LOOSE = 1e4
 
@@ -41,10 +41,10 @@ class Relaxation:
         bounded = _bounded(given) if families and len(given.cones) else given
         given = replace(given, cones=_steadier_partners(bounded))
         perspective = outer and "perspective" in families and len(given.cones) > 0
-        switch = switches(bounded) if perspective else Affine.identity(given.width) * 0.0
+        switch = indicators(bounded) if perspective else Affine.identity(given.width) * 0.0
         limited = np.zeros(len(given.cones), dtype=bool)
         if switch.terms.any():
-            limited = ceilings(bounded, given.cones.partners) < _LOOSE
+            limited = upper_limits(bounded, given.cones.partners) < _LOOSE
         form = given
         wanted = form.binary & ("correlated" in families)
         form = draw_diagonals(form, wanted, ~limited, deadline)
@@ -63,8 +63,8 @@ class Relaxation:
             form, self.outer = split_cones(form, switched)
             self.exact["tangent"] = self.outer
             # An interior-point method knows nothing of the roots.
-            if not self.roots and form.rows.matrix.nnz < _AIMED:
-                self.outer.aim(form, deadline)
+            if not self.roots and form.rows.matrix.nnz < _MOST_FOR_CENTRE:
+                self.outer.centre(form, deadline)
         else:
             form, self._definitions = lift_cones(form)
         self.form = form
@@ -120,7 +120,7 @@ def _steadier_partners(form: Form) -> Cones:
 def _switched(form: Form, switch: Affine) -> tuple[Affine, Bools]:
     """For each entry U·z, where z switches it off and U limits its cone's partner; and where there is one."""
     cones = form.cones
-    column, limit = cones.entries.leading()[0], ceilings(form, cones.partners)[cones.owner]
+    column, limit = cones.entries.leading()[0], upper_limits(form, cones.partners)[cones.owner]
     found = cones.entries.plain & (column < len(switch)) & (limit < _LOOSE)
     own = switch[np.where(found, column, 0)]
     found &= own.terms > 0

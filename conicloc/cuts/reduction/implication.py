@@ -20,7 +20,7 @@ def with_implied_bounds(form: Form) -> Form:
     return form
 
 
-def ceilings(form: Form, functions: Affine) -> Floats:
+def upper_limits(form: Form, functions: Affine) -> Floats:
     """Upper limits, from the bounds and from the one row, such as a budget, that opposes each the most."""
     rows, plain = form.inequalities, functions.span(form.lower, form.upper)[1]
     if not len(rows) or not len(functions):
@@ -43,7 +43,7 @@ def choice_rows(form: Form) -> Affine:
     return rows[np.bincount(rows.row, misfits, len(rows)) == 0]
 
 
-def switches(form: Form) -> Affine:
+def indicators(form: Form) -> Affine:
     """For each continuous variable, z or 1 − z for a binary z, if it is zero whenever that is; or else 1."""
     rows = form.inequalities
     pairs = rows[rows.terms == 2]

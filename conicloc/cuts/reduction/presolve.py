@@ -9,7 +9,7 @@ from conicloc.common.arrays import Floats
 from conicloc.cuts.form import Affine, Form
 from conicloc.cuts.tolerances import ROUNDING, allowance
 
-_PASSES, _LARGE = 10, 1e4
+_PASSES = 10
 # The second is what cvxpy may leave of constants that cancel.
 _RELATIVE, _ABSOLUTE = 1e-9, 1e-15
 
@@ -102,27 +102,3 @@ def _without_fixed(form: Form) -> tuple[Form, Affine]:
         equal=form.equal,
         cones=form.cones.mapped(substituted),
     ), step
-
-
-def recentre(form: Form, near: Floats) -> tuple[Form, Affine]:
-    """Large integers counted from `near`, since SCIP's tolerances are relative, and would exceed one."""
-    near = np.nan_to_num(near).clip(form.lower, form.upper).round()
-    origin = np.where(form.integer & (abs(near) > _LARGE), near, 0)
-    step = Affine.identity(form.width).shifted(origin)
-    if not origin.any():
-        return form, step
-    # Where the products round, so may the row.
-    inexact = abs(form.rows.without(form.rows.matrix.data == form.rows.matrix.data.round())).matrix
-    room, rows = ROUNDING * (inexact @ abs(origin)), form.rows.after(step)
-    split = form.equal & (room > 0)
-    moved = Form(
-        cost=form.cost,
-        offset=form.value(origin),
-        lower=form.lower - origin,
-        upper=form.upper - origin,
-        integer=form.integer,
-        rows=rows.shifted(room),
-        equal=form.equal & ~split,
-        cones=form.cones.mapped(lambda part: part.after(step)),
-    )
-    return moved.with_rows((rows * -1.0).shifted(room)[split]), step

@@ -52,10 +52,10 @@ def bounded_by(form: Form, rows: Affine) -> Form:
     """Each term must make up for what the row's others lack at their greatest."""
     row, column, coefficient = rows.row, rows.matrix.indices, rows.matrix.data
     term = rows.greatest_terms(form.lower, form.upper)
-    endless, term = np.isinf(term), np.nan_to_num(term, posinf=0)
+    infinite, term = np.isinf(term), np.nan_to_num(term, posinf=0)
     total = np.bincount(row, term + _ROOM * abs(term), len(rows)) + rows.constant + _ROOM * abs(rows.constant)
-    count = np.bincount(row, endless, len(rows))
-    limit, known = (term - total[row]) / coefficient, count[row] == endless
+    count = np.bincount(row, infinite, len(rows))
+    limit, known = (term - total[row]) / coefficient, count[row] == infinite
     lower, upper = form.lower.copy(), form.upper.copy()
     below, above = known & (coefficient > 0), known & (coefficient < 0)
     np.maximum.at(lower, column[below], limit[below])

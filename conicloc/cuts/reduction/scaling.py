@@ -12,7 +12,7 @@ from conicloc.cuts.form import Affine, Cones, Form
 
 _ROUNDS = 8
 # Sizes in this range are left as the modeller chose them.
-_FINE = (-1, 5)
+_ACCEPTABLE = (-1, 5)
 # How far below its largest term the size of a row, or of a cone, may lie.
 _ROW_RANGE, _CONE_RANGE = 13, 6
 # The costs are centred on 2⁷, well above the dual tolerance, and at most 2⁴⁰ of their range counts.
@@ -164,7 +164,7 @@ def _log(values: Floats) -> Floats:
 
 
 def _unit(size: Floats) -> Floats:
-    return _power(np.where((size < _FINE[0]) | (size > _FINE[1]), size, 0.0))
+    return _power(np.where((size < _ACCEPTABLE[0]) | (size > _ACCEPTABLE[1]), size, 0.0))
 
 
 def _power(size: Floats) -> Floats:

@@ -21,7 +21,7 @@ from conicloc.cuts.scip.running import Watch, guarded
 _MARGIN = 2.0
 # At a fractional point, a shallower cut is not worth another LP.
 _SHALLOW = 1e-5
-# Each cut against a direction of endless descent doubles a slope, so this many are enough.
+# Each cut against a direction of unbounded descent doubles a slope, so this many are enough.
 _RAYS = 200
 # After integrality and the linear constraints, which are cheaper to check.
 _LAST = -3_000_000

@@ -26,7 +26,6 @@ _REASONS: dict[str, StopReason] = {
     **dict.fromkeys(("optimal", "gaplimit", "infeasible", "unbounded", "inforunbd"), "completed"),
     "timelimit": "time_limit",
     "userinterrupt": "interrupted",
-    "memlimit": "stalled",
     "unknown": "stalled",
 }
 # Python sees a signal only while it runs, so SCIP calls back at every step of its work.

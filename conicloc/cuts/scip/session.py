@@ -17,6 +17,8 @@ from conicloc.cuts.scip.running import Listener, Watch, failure_of, scip_model
 from conicloc.cuts.scip.settings import Settings, configure
 from conicloc.result import StopReason
 
+_GAP_LIMITS = {"limits/gap", "limits/absgap"}
+
 
 def run_scip(
     form: Form, settings: Settings, start: Floats | None, ranking: Floats, on_progress: Listener | None = None
@@ -60,7 +62,10 @@ def _run(
             handler = ConeHandler(watch, variables, relaxation.exact, relaxation.optional, point, completion)
         if point is not None:
             model.addSol(solution_at(model, variables, point))
-        outcome = _read(watch, watch.run(), variables[: form.width])
+        reason = watch.run()
+        if model.getStatus() == "gaplimit" and settings.scip_params.keys() & _GAP_LIMITS:
+            reason = "iteration_limit" if reason == "completed" else reason
+        outcome = _read(watch, reason, variables[: form.width])
     if outcome.x is not None:
         outcome = replace(outcome, x=np.where(lifted.integer[: form.width], outcome.x.round(), outcome.x))
     return replace(outcome, cuts=handler.cuts if handler else outcome.cuts, note=watch.failure)

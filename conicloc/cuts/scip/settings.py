@@ -8,8 +8,8 @@ import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model
 
 from conicloc.cuts.inequalities.relaxation import INEQUALITIES, Relaxation
+from conicloc.cuts.scip.parameters import disable_symmetry, set_user_parameters
 from conicloc.cuts.scip.strategy import choose_strategy
-from conicloc.errors import InputError, unknown
 
 _TIGHTEST, _LOOSEST = 1e-9, 1e-7
 
@@ -53,22 +53,10 @@ def configure(model: Model, settings: Settings, relaxation: Relaxation, started:
     if settings.cuts and (relaxation.exact or cones):
         choose_strategy(model, relaxation, started, careful=settings.wide or settings.strict)
     if settings.strict:
-        # Without presolving, SCIP 10's symmetry detection can crash the process.
-        model.setParams({"numerics/feastol": _TIGHTEST, "misc/usesymmetry": 0})
+        model.setParam("numerics/feastol", _TIGHTEST)
         model.setPresolve(SCIP_PARAMSETTING.OFF)
+        # Without presolving, SCIP 10's symmetry detection can crash the process.
+        disable_symmetry(model)
     if settings.wide:
         model.setParams(_CAUTION)
-    _apply(model, settings.scip_params)
-
-
-def _apply(model: Model, params: Mapping[str, Any]) -> None:
-    known = model.getParams() if params else {}
-    for name, value in params.items():
-        if name not in known:
-            raise unknown("SCIP parameter", name, known)
-        try:
-            model.setParam(name, value)
-        except (TypeError, ValueError, OverflowError, AttributeError):
-            raise InputError(
-                f'SCIP parameter "{name}" is {value!r}; give a value in its range, such as {known[name]!r}'
-            ) from None
+    set_user_parameters(model, settings.scip_params)

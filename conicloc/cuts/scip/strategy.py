@@ -5,6 +5,7 @@ from pyscipopt import SCIP_PARAMSETTING, Model
 
 from conicloc.cuts.inequalities.relaxation import Relaxation
 from conicloc.cuts.reduction.implication import choice_rows
+from conicloc.cuts.scip.parameters import disable_symmetry
 
 _OFF, _FAST = SCIP_PARAMSETTING.OFF, SCIP_PARAMSETTING.FAST
 # With more entries under tangents, strong branching costs more than it saves.
@@ -64,8 +65,7 @@ def choose_strategy(model: Model, relaxation: Relaxation, started: bool, careful
                 # The covers do their work in the first rounds, and each round costs as much as many nodes.
                 model.setParams({"separating/maxroundsroot": 12, "presolving/maxrestarts": 0})
                 model.setParam("branching/relpscost/maxreliable", 1)
-    # Symmetry detection cannot see into the handler.
-    model.setParam("misc/usesymmetry", 0)
+    disable_symmetry(model)
     if len(form.cones):
         # The tangents have failed on these cones, so SCIP gets them just as they are.
         model.setPresolve(_OFF)

@@ -4,6 +4,7 @@ import math
 import signal
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -12,6 +13,7 @@ from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
 from scipy import sparse
 
 from conicloc.common.arrays import Floats
+from conicloc.common.deadline import LP_PASSES, OutOfTime, abandonable, watched
 from conicloc.errors import InputError
 from conicloc.formulations.base.program import Program
 from conicloc.methods.search import GAP_SHARE, OVERSHOOT, Search
@@ -25,6 +27,8 @@ _DESIGN_COST = 1e4
 _PROHIBITIVE = 1e4
 # Beside a number this many times as large, another is lost in the tolerances.
 _WIDEST = 1e9
+# A solver that stops at its limit needs this long to hand back what it has.
+_OVERRUN_SECONDS = 1.5
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ class _Dialect:
     """Whether the solver took a Ctrl-C for itself."""
     require_started: Callable[[Any], object] = lambda raw: None
     """Raises what kept the solver from starting, such as its licence. cvxpy hides that error."""
+    overruns: bool = False
+    """Whether it has long steps that ignore the clock. It then runs in a thread that can be left behind."""
 
     def options(self, seconds: float, gap: float) -> dict[str, Any]:
         limits = {self.seconds: min(max(seconds, 0), _FOREVER), self.gap: gap}
@@ -62,8 +68,10 @@ _DIALECTS = {
         "scip_params",
         interrupted=lambda raw: raw["scip_status"] == "userinterrupt",
     ),
-    "HIGHS": _Dialect("time_limit", "mip_rel_gap", lambda raw: raw["info"].mip_dual_bound),
-    "SCIPY": _Dialect("time_limit", "mip_rel_gap", lambda raw: raw.get("mip_dual_bound"), "scipy_options"),
+    "HIGHS": _Dialect("time_limit", "mip_rel_gap", lambda raw: raw["info"].mip_dual_bound, overruns=True),
+    "SCIPY": _Dialect(
+        "time_limit", "mip_rel_gap", lambda raw: raw.get("mip_dual_bound"), "scipy_options", overruns=True
+    ),
     "GUROBI": _Dialect(
         "TimeLimit",
         "MIPGap",
@@ -113,10 +121,19 @@ def solve_with(search: Search, program: Program, name: str) -> StopReason:
     cost, unit = _moderate_costs(data, search)
     data = data | {"c": cost}
     try:
-        raw = chain.solve_via_data(problem, data, solver_opts=options)
+        solve = partial(chain.solve_via_data, problem, data, solver_opts=options)
+        with watched(lambda: search.remaining + _OVERRUN_SECONDS):
+            raw = (
+                abandonable(LP_PASSES * data["param_prob"].A.nnz, solve)
+                if dialect and dialect.overruns
+                else solve()
+            )
         if dialect:
             dialect.require_started(raw)
         solution = chain.invert(raw, inverse)
+    except OutOfTime:
+        search.notes.append(f"{name} overran the time limit, so its design and its bound are left out")
+        return "time_limit"
     except Exception as error:
         # Each solver has exceptions of its own, above all for a missing licence.
         cause = " ".join(str(error).split()).rstrip(".")
