@@ -1,5 +1,6 @@
 """The plots of the reports. Each draws on `ax`, or on a new figure without one, and returns the Axes."""
 
+from conicloc.output.charts.case_plots import plot_cases
 from conicloc.output.charts.design_plots import plot_capacity, plot_costs, plot_scenarios, plot_service
 from conicloc.output.charts.estimate_plot import plot_estimate
 from conicloc.output.charts.map_plot import plot_map
@@ -9,6 +10,7 @@ from conicloc.output.charts.sweep_plots import plot_sweep
 __all__ = [
     "plot_bounds",
     "plot_capacity",
+    "plot_cases",
     "plot_costs",
     "plot_estimate",
     "plot_frontier",

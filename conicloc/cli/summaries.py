@@ -40,15 +40,14 @@ def finish_summary(
     """
     from conicloc.output.files.folder import write_summary
     from conicloc.output.summary.headline import NO_LEAD
+    from conicloc.output.summary.notes import all_of
     from conicloc.output.summary.tables import as_sections
     from conicloc.output.terminal import say, show_section
     from conicloc.result import FORMAT
 
     document = {"format": FORMAT, "analysis": name} | dict(fields or asdict(summary))
     lead = lead or NO_LEAD
-    notes = [*lead.notes, *summary.notes]
-    if summary.stop_reason != "completed":
-        notes.append(f"not every solve was finished: {summary.stop_reason.replace('_', ' ')}")
+    notes = all_of(summary, lead.notes)
     if as_json:
         print_json(document)
     else:

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from conicloc.analysis.budget import Budget
+from conicloc.analysis.series import better_of, merged_notes, unsolved
 from conicloc.analysis.sweep.outcome import Sweep
 from conicloc.analysis.sweep.variants import checked, variant
 from conicloc.common.interrupts import second_press_raises
 from conicloc.common.text import shown
 from conicloc.errors import InputError
-from conicloc.formulations.catalog import model_class
 from conicloc.methods.options import DEFAULT_GAP
 from conicloc.result import Result
 from conicloc.solving.solve import solve
@@ -73,19 +73,7 @@ class _Run:
     def result(self, value: Any) -> Result:
         if value in self.results:
             return self.results[value]
-        refusal = self.refusals.get(value)
-        return Result(
-            model=self.study.model,
-            method="auto",
-            sense=model_class(self.study.model).sense,
-            status="infeasible" if refusal else "unknown",
-            stop_reason="completed" if refusal else self.budget.stop_reason,
-            objective=None,
-            bound=None,
-            gap=None,
-            seconds=0,
-            notes=[f"infeasible: {refusal}"] if refusal else [],
-        )
+        return unsolved(self.study.model, self.refusals.get(value), self.budget.stop_reason)
 
     def _variant(self, value: Any) -> Any:
         if self.progress:
@@ -100,18 +88,10 @@ class _Run:
         earlier = self.results.get(value)
         start = earlier if earlier and earlier.open_sites else self.last
         new = solve(study, start=start, explain=False, **limits)
-        if earlier is None or not _is_better(earlier, new):
-            self.results[value] = new
+        self.results[value] = better_of(earlier, new)
         if new.objective is not None and (self.vary != "closed" or value is None):
             self.last = new
         return new
-
-
-def _is_better(one: Result, other: Result) -> bool:
-    if one.objective is None or other.objective is None:
-        return one.objective is not None
-    better = one.objective < other.objective if one.sense == "minimize" else one.objective > other.objective
-    return better and other.status != "optimal"
 
 
 def _listed(vary: str, values: Iterable[Any] | None) -> list[Any]:
@@ -123,17 +103,9 @@ def _listed(vary: str, values: Iterable[Any] | None) -> list[Any]:
 
 
 def _notes(vary: str, values: list[Any], results: tuple[Result, ...]) -> tuple[str, ...]:
-    """What every solve says is said once, and the rest with its value."""
-    designs = [result for result in results if result.objective is not None]
-    common = (
-        [note for note in designs[0].notes if all(note in each.notes for each in designs)] if designs else []
-    )
-    own = [
-        f"{vary} = {'none' if value is None else shown(value)}: {note}"
-        for value, result in zip(values, results, strict=True)
-        for note in result.notes
-        if note not in common
-    ]
-    if len(designs) == len(results) > 1 and len({result.objective for result in results}) == 1:
-        common.append(f"the objective is the same at every value of {vary}")
-    return (*common, *own)
+    labels = (f"{vary} = {'none' if value is None else shown(value, 15)}" for value in values)
+    notes = merged_notes(dict(zip(labels, results, strict=True)))
+    objectives = {result.objective for result in results}
+    if len(results) > 1 and len(objectives) == 1 and None not in objectives:
+        notes.append(f"the objective is the same at every value of {vary}")
+    return tuple(notes)

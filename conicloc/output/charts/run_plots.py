@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -26,23 +27,36 @@ def history(result: Result, field: str) -> list[tuple[float, float]]:
     return [*known, (max(known[-1][0], result.seconds), known[-1][1])] if known else []
 
 
-def plot_progress(results: Result | Sequence[Result], ax: Axes | None = None) -> Axes:
-    """The best design (solid) and the proved bound (dashed) against time, for one run or several."""
-    runs = [results] if isinstance(results, Result) else list(results)
+def plot_progress(results: Any, ax: Axes | None = None) -> Axes:
+    """The best design (solid) and the proved bound (dashed) against time.
+
+    `results` is one result, a list or a dict of several, or what `compare` returns. The bound of a method of
+    your own is dotted, as it is only that method's word.
+    """
+    given = getattr(results, "results", results)
+    runs = (
+        [given]
+        if isinstance(given, Result)
+        else list(given.values() if isinstance(given, Mapping) else given)
+    )
+    names = list(given) if isinstance(given, Mapping) else [run.method for run in runs]
     ax = axes_or_new(ax)
-    curves, entries = [], []
-    for run, colour in zip(runs, cycle(SERIES), strict=False):
-        for field, dashes in (("objective", "-"), ("bound", "--")):
+    inks = SERIES[:2] if len(runs) == 1 else (MUTED, MUTED)
+    curves, entries, keys = [], [], {"Best design": Line2D([], [], color=inks[0])}
+    for run, name, colour in zip(runs, names, cycle(SERIES), strict=False):
+        words, bound_dashes = (
+            ("Bound, on its own word", ":") if "claimed_bound" in run.statistics else ("Bound", "--")
+        )
+        keys[words] = Line2D([], [], color=inks[1], ls=bound_dashes)
+        for field, dashes in (("objective", "-"), ("bound", bound_dashes)):
             if points := history(run, field):
                 seconds, values = np.array(points).T
                 ink = SERIES[1] if len(runs) == 1 and field == "bound" else colour
                 ax.step(seconds, values, dashes, where="post", color=ink, marker="o", ms=4, markevery=[-1])
                 curves.append(values)
-        entries.append((Line2D([], [], color=colour), run.method))
-    inks = SERIES[:2] if len(runs) == 1 else (MUTED, MUTED)
-    keys = [(Line2D([], [], color=inks[0]), "Best design"), (Line2D([], [], color=inks[1], ls="--"), "Bound")]
-    handles, names = zip(*(keys if len(runs) == 1 else entries + keys), strict=True)
-    legend(ax, handles, names)
+        entries.append((name, Line2D([], [], color=colour)))
+    entries = [*(entries if len(runs) > 1 else []), *keys.items()]
+    legend(ax, [handle for _, handle in entries], [name for name, _ in entries])
     if curves:
         last, everything = np.array([values[-1] for values in curves]), np.concatenate(curves)
         reach = _VIEW * np.abs(last).max() or np.inf

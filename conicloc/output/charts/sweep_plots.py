@@ -1,12 +1,14 @@
 """Plots of a sweep: the costs at each value, the sites that are open, and what closing each would cost."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from conicloc.common.arrays import Floats
 from conicloc.common.text import is_number, label, shown
 from conicloc.output.charts.axes import (
     axes_or_new,
@@ -28,12 +30,7 @@ _MOST_TICKS = 10
 def plot_sweep(rows: Sequence[Row], ax: Axes | None = None, *, name: str = "value") -> Axes:
     """The parts of the objective, stacked at each value, from the rows of a sweep of the parameter `name`."""
     ax = axes_or_new(ax)
-    parts = list({part: None for row in rows for part, cost in row["costs"].items() if cost})
-    above, below, bars = np.zeros(len(rows)), np.zeros(len(rows)), []
-    for part, colour in zip(parts, cycle(SERIES), strict=False):
-        costs = np.array([row["costs"].get(part, 0.0) for row in rows])
-        bars.append(ax.bar(range(len(rows)), costs, 0.62, np.where(costs < 0, below, above), color=colour))
-        above, below = above + costs.clip(min=0), below + costs.clip(max=0)
+    below, above = stack_costs(rows, ax, ax.bar)
     for place, row in enumerate(rows):
         if not is_number(row["objective"]):
             words = "infeasible" if row["status"] == "infeasible" else "no design found"
@@ -52,8 +49,19 @@ def plot_sweep(rows: Sequence[Row], ax: Axes | None = None, *, name: str = "valu
         ax.set_ylim(1.05 * below.min(), 1.14 * above.max())
     _name_values(ax, rows)
     plain_numbers(ax.yaxis)
-    legend(ax, bars, list(map(label, parts)))
     return dress(ax, literal(label(name)))
+
+
+def stack_costs(rows: Sequence[Row], ax: Axes, draw: Callable[..., Any]) -> tuple[Floats, Floats]:
+    """Stack each row's `costs` by `ax.bar` or `ax.barh`, with a legend. Returns both ends of each stack."""
+    parts = list({part: None for row in rows for part, cost in row["costs"].items() if cost})
+    above, below, bars = np.zeros(len(rows)), np.zeros(len(rows)), []
+    for part, colour in zip(parts, cycle(SERIES), strict=False):
+        costs = np.array([row["costs"].get(part, 0.0) for row in rows])
+        bars.append(draw(range(len(rows)), costs, 0.62, np.where(costs < 0, below, above), color=colour))
+        above, below = above + costs.clip(min=0), below + costs.clip(max=0)
+    legend(ax, bars, list(map(label, parts)))
+    return below, above
 
 
 def plot_open_sites(rows: Sequence[Row], ax: Axes, name: str, names: Mapping[str, str]) -> Axes:

@@ -21,6 +21,8 @@ from conicloc.result import Result, Row
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from conicloc.analysis.cases.outcome import Cases
+
 _RESERVED = (
     *("result.json", "result.xlsx", "result.sha256", "report.html"),
     *("sites.geojson", "customers.geojson", "lanes.geojson"),
@@ -38,13 +40,18 @@ def prepare(folder: str | Path, inputs: Iterable[str | Path] = (), summary: str 
     require_writable(Path(folder), _RESERVED if summary is None else _summary_files(summary), tuple(inputs))
 
 
-def write_report(result: Result, folder: str | Path, inputs: Iterable[str | Path] = ()) -> Path:
+def write_report(result: "Result | Cases", folder: str | Path, inputs: Iterable[str | Path] = ()) -> Path:
     """Write the result as JSON, CSV, xlsx, GeoJSON and HTML, and return the path of report.html.
 
     What an earlier report left in the folder is removed. No file of `inputs` is ever overwritten.
+    Given what `cases` returns, it writes the files of `conicloc cases --out`, and returns cases.html.
     """
     from conicloc.output.html.pages import report_page
 
+    if not isinstance(result, Result):
+        from conicloc.output.files.cases_folder import write_cases
+
+        return write_cases(result, folder, inputs)
     folder, inputs = Path(folder), tuple(inputs)
     saved = _saved_in_place(result, folder / "result.json", inputs)
     require_writable(folder, [name for name in _RESERVED if not (saved and name == "result.json")], inputs)

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import count
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any
 
 from conicloc.common.files import replacing
 from conicloc.common.text import is_number, plain, printable, strict_json
-from conicloc.output.summary.columns import column_names, fits, quantity_of, shared_places
+from conicloc.output.summary.columns import Starred, column_names, fits, quantity_of, shared_places
 from conicloc.output.summary.tables import MIXED
 from conicloc.result import Row
 
@@ -42,8 +42,11 @@ def csv_bytes(rows: Sequence[Row]) -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
-def xlsx_bytes(tables: Mapping[str, Sequence[Row]]) -> bytes:
-    """A workbook with a sheet a table. A table too long for one sheet continues on the next."""
+def xlsx_bytes(tables: Mapping[str, Sequence[Row]], mixed: Collection[str] = MIXED) -> bytes:
+    """A workbook with a sheet a table. A table too long for one sheet continues on the next.
+
+    In the `mixed` tables the rows differ in their units, so each number has its own decimal places.
+    """
     from xlsxwriter import Workbook
 
     stream = io.BytesIO()
@@ -52,7 +55,7 @@ def xlsx_bytes(tables: Mapping[str, Sequence[Row]]) -> bytes:
         for name, rows in tables.items():
             for start in range(0, len(rows), SHEET_ROWS):
                 sheet = book.add_worksheet(_title(name, book.sheetnames))
-                _fill(sheet, rows[start : start + SHEET_ROWS], name not in MIXED, style)
+                _fill(sheet, rows[start : start + SHEET_ROWS], name not in mixed, style)
     return stream.getvalue()
 
 
@@ -84,17 +87,18 @@ def _fill(sheet: Any, rows: Sequence[Row], aligned: bool, style: Callable[..., A
                 sheet.write_boolean(line, column, value)
             elif value is not None:
                 own = places if aligned else shared_places(name, [value])
-                sheet.write_number(line, column, value, style(num_format=_number_format(name, value, own)))
+                look = _number_format(name, value, own, isinstance(rows[line - 1][name], Starred))
+                sheet.write_number(line, column, value, style(num_format=look))
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(rows), max(len(names) - 1, 0))
 
 
-def _number_format(name: str, value: float, places: int | None) -> str:
+def _number_format(name: str, value: float, places: int | None, starred: bool) -> str:
     if quantity_of(name) == "gap":
         return "0.0000%"
     if places is None or not fits(value, places):
         return "General"
-    return "#,##0" + ("." + "0" * places if places else "")
+    return "#,##0" + ("." + "0" * places if places else "") + ('"*"' if starred else "")
 
 
 def _width(value: object, places: int | None) -> int:

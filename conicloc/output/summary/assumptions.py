@@ -1,6 +1,6 @@
 """The parameters that shaped a result, and the signs that it may answer the wrong question."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from conicloc.common.text import shown
@@ -32,6 +32,12 @@ def used_parameters(result: Result) -> dict[str, Any]:
 def all_notes(result: Result) -> list[str]:
     """The doubts about the question, and then the result's own notes."""
     return [*doubts(result), *result.notes]
+
+
+def shared_doubts(results: Iterable[Result]) -> list[str]:
+    """Of variants of a study. A doubt that holds in some only is no news: the user chose that value."""
+    each = [list(doubts(result)) for result in results if result.objective is not None]
+    return [note for note in each[0] if all(note in own for own in each)] if each else []
 
 
 def doubts(result: Result) -> Iterator[str]:

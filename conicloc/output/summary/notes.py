@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 WARNING = "warning: "
 # Any other note is taken to matter.
@@ -37,6 +37,14 @@ class Notes(NamedTuple):
             else:
                 ranked.important.append(note)
         return ranked
+
+
+def all_of(analysis: Any, first: Iterable[str] = ()) -> list[str]:
+    """The notes of an analysis of several solves, and a word if it was cut short."""
+    notes = [*first, *analysis.notes]
+    if analysis.stop_reason != "completed":
+        notes.append(f"not every solve was finished: {analysis.stop_reason.replace('_', ' ')}")
+    return notes
 
 
 def without_folders(note: str) -> str:

@@ -8,8 +8,8 @@ from conicloc.output.summary.units import Units
 from conicloc.result import Row
 
 BINDING = (
-    "A rule binds if the design is at its limit, or if one step that the rule forbids (moving one customer, "
-    "or opening or closing one site) would lower the cost."
+    "A rule binds if the design is at its limit: exactly, or within 2% for a share, an average distance or a "
+    "budget, which whole customers and sites seldom meet exactly."
 )
 PRICES = (
     "A price estimates what easing the rule would save. It is the multiplier of the solver's bound, which "

@@ -5,7 +5,7 @@ from typing import Any
 
 from conicloc.analysis.sweep.outcome import Sweep
 from conicloc.common.text import label, printable, shown
-from conicloc.output.summary.assumptions import doubts
+from conicloc.output.summary.assumptions import shared_doubts
 from conicloc.output.summary.headline import Lead, title
 from conicloc.output.summary.phrases import counted, site_list
 from conicloc.output.summary.tables import Section, filled, names_of, with_names
@@ -33,11 +33,8 @@ class SweepSummary:
 
     @property
     def lead(self) -> Lead:
-        """The doubts that hold at one value only are no news: the user chose that value."""
-        each = [list(doubts(result)) for result in self.sweep.results if result.objective is not None]
-        notes = [note for note in each[0] if all(note in own for own in each)] if each else []
         findings = (self._closures if self.closing else self._stability)() if self.answered else []
-        return Lead(findings, notes, self.units)
+        return Lead(findings, shared_doubts(self.sweep.results), self.units)
 
     def tables(self) -> dict[str, Section]:
         """`sweep` has a row a value, with the sites that it opens and closes since the one before."""
