@@ -2,6 +2,8 @@
 
 import json
 import math
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, localcontext
 from pathlib import Path
@@ -12,21 +14,31 @@ import numpy as np
 from conicloc.analysis.certificates import checker
 from conicloc.analysis.certificates.transcript import refusal, require_checkable, transcribe
 from conicloc.analysis.certificates.tree import Node, ProofTree
-from conicloc.analysis.oracle.prices import read_prices
 from conicloc.common.files import protect, replacing
 from conicloc.common.text import percent, shown
 from conicloc.errors import InputError, ProofError
 from conicloc.formulations.base.program import Program
 from conicloc.formulations.base.variables import facility_labels
 from conicloc.formulations.catalog import model_of
+from conicloc.methods.options import DEFAULT_GAP
 from conicloc.methods.search import NOISE, Search, Stop
 from conicloc.result import Result, Row
+from conicloc.solving.multipliers import item_prices
 
 # Prices are written to this many digits, which costs the bound far less than any gap allows.
 _DIGITS = 13
 # The tree aims at this part of the gap, and leaves the rest for that rounding.
 _GAP_SHARE = 0.98
 _AGREEMENT = 1e-9
+
+
+def solve_certified(solve: Callable[..., Result], study: Any, path: str | Path, **options: Any) -> Result:
+    """Solve, and write a certificate. Its search gets what the solve has left of the time limit."""
+    certificate = Certificate(study, path)
+    started, limit = time.perf_counter(), options.get("time_limit")
+    result = solve(**options)
+    left = None if limit is None else limit - (time.perf_counter() - started)
+    return certificate.write(result, options.get("gap", DEFAULT_GAP), left)
 
 
 class Certificate:
@@ -100,8 +112,7 @@ class Certificate:
         if self._prover.whole:
             # The checker rounds the bound up.
             goal = min(goal, math.ceil(goal) - 0.99)
-        multipliers = getattr(result, "multipliers", None)
-        prices = read_prices(self.model, multipliers, None)[0] if multipliers else None
+        prices = item_prices(self.model, result.multipliers)
         tree = ProofTree(problem, prices, result.objective, goal)
         room = checker.MAX_BYTES - 22 * len(self._study.customers) * len(self._study.sites)
         most_leaves = int(0.8 * room) // ((_DIGITS + 8) * problem.items + 100)

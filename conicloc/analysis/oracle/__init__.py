@@ -156,13 +156,13 @@ def oracle(study: Any, *, threads: int | None = None) -> Oracle:
         raise InputError(f"{model.name} does not split by site, so it has no oracle; use formulate")
     if cause := model.refusal("lagrangian"):
         raise InputError(f"the study has no oracle: {cause}")
-    model = _with_optima(model)
+    model = with_optima(model)
     if not np.diff(model.decomposition().start).all():
         raise InputError("the study has no oracle: a customer is left without a site; solve says why")
     return Oracle(model, threads)
 
 
-def _with_optima(model: Composite) -> Composite:
+def with_optima(model: Composite) -> Composite:
     """Regret is measured from each scenario's optimum, so those are solved first."""
     search = Search(model, None, 0)
     try:
