@@ -25,6 +25,7 @@ from conicloc.result import Progress, Result, Status, StopReason
 from conicloc.solving import conflict, multipliers
 from conicloc.solving.prohibitive import search_in_branches
 from conicloc.solving.provenance import provenance
+from conicloc.solving.restricted_start import offer_restricted_start
 
 # What a row of a result takes to make.
 _ROW_SECONDS = 3e-6
@@ -300,6 +301,7 @@ def _search(search: Search, method: str, options: Options, program: Program | No
         return solve_given(search, program, cuts=method != "conic", solver=options.solver)
     with search.paused():
         function = resolve_name(f"conicloc.methods.{METHODS[method]}")
+    offer_restricted_start(search)
     return search_in_branches(search, partial(function, search, options))
 
 
