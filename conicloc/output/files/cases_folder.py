@@ -2,30 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
-from pathlib import Path
 
-from conicloc.analysis.cases.outcome import Cases
-from conicloc.output.files.folder import write_summary
 from conicloc.output.files.sheets import xlsx_bytes
 from conicloc.output.summary.cases_summary import CasesSummary
 from conicloc.output.summary.columns import column_names
 from conicloc.output.summary.notes import all_of, without_folders
-from conicloc.result import FORMAT
-
-
-def write_cases(cases: Cases, folder: str | Path, inputs: Iterable[str | Path] = ()) -> Path:
-    """What `conicloc cases --out` writes. Returns the path of cases.html."""
-    summary = CasesSummary(cases)
-    lead = summary.lead
-    lead = lead._replace(notes=all_of(cases, lead.notes))
-    document = {"format": FORMAT, "analysis": "cases"} | summary.document()
-    tables = summary.tables() | summary.details()
-    inputs = (*inputs, *cases.study.sources)
-    files = attachments(summary)
-    return write_summary(
-        folder, "cases", summary.title, tables, summary.charts(), document, inputs, lead, files
-    )
 
 
 def attachments(summary: CasesSummary) -> dict[str, bytes]:

@@ -13,10 +13,10 @@ from conicloc.output.files.publishing import is_input, publish, require_writable
 from conicloc.output.files.sheets import csv_bytes, xlsx_bytes
 from conicloc.output.summary.assumptions import all_notes
 from conicloc.output.summary.headline import NO_LEAD, Lead
-from conicloc.output.summary.notes import without_folders
+from conicloc.output.summary.notes import all_of, without_folders
 from conicloc.output.summary.service import service_curves, service_rows
 from conicloc.output.summary.tables import Section, as_sections, readable, unserved
-from conicloc.result import Result, Row
+from conicloc.result import FORMAT, Result, Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,9 +49,7 @@ def write_report(result: "Result | Cases", folder: str | Path, inputs: Iterable[
     from conicloc.output.html.pages import report_page
 
     if not isinstance(result, Result):
-        from conicloc.output.files.cases_folder import write_cases
-
-        return write_cases(result, folder, inputs)
+        return _write_cases(result, folder, inputs)
     folder, inputs = Path(folder), tuple(inputs)
     saved = _saved_in_place(result, folder / "result.json", inputs)
     require_writable(folder, [name for name in _RESERVED if not (saved and name == "result.json")], inputs)
@@ -95,6 +93,25 @@ def write_summary(
     prepare(folder, inputs, name)
     publish(folder, name, files | dict(attachments or {}), _summary_files(name), inputs)
     return folder / f"{name}.html"
+
+
+def _write_cases(cases: "Cases", folder: str | Path, inputs: Iterable[str | Path]) -> Path:
+    from conicloc.output.files.cases_folder import attachments
+    from conicloc.output.summary.cases_summary import CasesSummary
+
+    summary = CasesSummary(cases)
+    lead = summary.lead
+    return write_summary(
+        folder,
+        "cases",
+        summary.title,
+        summary.tables() | summary.details(),
+        summary.charts(),
+        {"format": FORMAT, "analysis": "cases"} | summary.document(),
+        (*inputs, *cases.study.sources),
+        lead._replace(notes=all_of(cases, lead.notes)),
+        attachments(summary),
+    )
 
 
 def _summary_files(name: str) -> list[str]:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from conicloc.common.text import is_number, label
+from conicloc.common.text import is_number, label, shown
 from conicloc.output.summary.columns import Key, column_names
 from conicloc.output.summary.phrases import site_list
 from conicloc.output.summary.rules import BINDING, PRICES, price_unit, rules_in_words
@@ -116,7 +116,22 @@ def sections(result: Result) -> dict[str, Section]:
 
 def solver_details(result: Result) -> list[Section]:
     """How the solver worked: of use to a researcher, and of none to whoever decides."""
-    found = [Section(label(name), result.tables.get(name, [])) for name in SOLVER_TABLES]
+    facts: Row = {}
+    for name, value in result.provenance.items():
+        facts |= (
+            {f"{name}: {key}": own for key, own in value.items()}
+            if isinstance(value, dict)
+            else {name: value}
+        )
+    found = [
+        *(Section(label(name), result.tables.get(name, [])) for name in SOLVER_TABLES),
+        Section("Provenance", [{"name": name, "value": shown(value)} for name, value in facts.items()]),
+        Section(
+            "Multipliers",
+            [{"customer_or_rule": name, "multiplier": price} for name, price in result.multipliers.items()],
+            "The prices at which the root's Lagrangian bound is reached.",
+        ),
+    ]
     return [section for section in found if section.rows]
 
 
