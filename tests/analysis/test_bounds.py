@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
-from conicloc import InputError, bounds, write_study
+from conicloc import InputError, bounds, formulate, write_study
 from conicloc.analysis.bounds import interior
 from conicloc.analysis.bounds.relaxations import RELAXATIONS, Relaxed
 from conicloc.errors import ProofError
@@ -180,3 +180,24 @@ def test_the_command_prints_json_and_writes_a_report(cli, tmp_path):
     assert all(0 < row["value"] < document["optimum"] and row["seconds"] > 0 for row in document["bounds"])
     assert {"bounds.csv", "bounds.html", "bounds.json"} <= set(os.listdir(tmp_path / "out"))
     assert all(name in cli("bounds", tmp_path / "study.json").out for name in [*NAMES, "optimum"])
+
+
+def test_the_bounds_do_not_echo_the_gap():
+    study = random_places(15, inventory="heavy")
+    loose, tight = (bounds(study, gap=gap, time_limit=300) for gap in (0.1, 1e-6))
+    assert [bound.value for bound in loose.bounds] == approx(
+        [bound.value for bound in tight.bounds], rel=1e-5
+    )
+
+
+def test_a_program_is_bounded_with_what_was_added():
+    program = formulate(as_study(triangle()))
+    plain = values(triangle())
+    found = bounds(program.constrain(program.total("open") >= 2), time_limit=300)
+    assert found["lagrangian"].value == approx(found["polymatroid"].value, rel=1e-3)
+    assert plain["polymatroid"] + 5 < found["polymatroid"].value <= found.optimum
+    found = bounds(program.add_cost(cp.square(cp.Variable()) - 40), time_limit=300)
+    assert {bound.name: bound.value + 40 for bound in found.bounds} == approx(
+        {name: plain[name] for name in ("socp", "polymatroid")}, rel=1e-4
+    )
+    assert found.optimum == approx(enumeration.optimum(triangle()) - 40, rel=1e-5)

@@ -1,22 +1,22 @@
 """The bounds that the methods rest on, side by side with the optimum."""
 
 import math
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from conicloc.analysis.bounds.relaxations import RELAXATIONS
+from conicloc.analysis.bounds.relaxations import RELAXATIONS, Relaxed
+from conicloc.analysis.programs import split_form
 from conicloc.common.interrupts import second_press_raises
 from conicloc.errors import InputError
 from conicloc.formulations.base.model import Model
-from conicloc.formulations.catalog import model_of
-from conicloc.methods import auto, conic
+from conicloc.formulations.base.program import Program
+from conicloc.methods import conic
 from conicloc.methods.common.start import offer_trivial_bound
 from conicloc.methods.options import DEFAULT_GAP, Options
 from conicloc.methods.search import NOISE, Search
 from conicloc.result import Row, StopReason
 from conicloc.solving.preloading import warm_up_for
-from conicloc.solving.solve import check_limits, guarded, options_of, prepared
+from conicloc.solving.solve import _search, check_limits, guarded, options_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,9 +83,9 @@ def bounds(
     Imports and compilation are not timed. Ctrl-C ends the computation at hand and skips the rest.
 
     Args:
-        study: Any study.
+        study: Any study, or a program from `formulate`.
         time_limit: Seconds for all the computations together.
-        gap: The relative gap within which a design counts as optimal.
+        gap: The relative gap within which a design counts as optimal. The bounds do not depend on it.
         threads: Threads for the search; by default one a core.
 
     Raises:
@@ -93,15 +93,16 @@ def bounds(
     """
     check_limits(time_limit, gap)
     options = options_of("auto", False, "fast", threads, None)
-    best = Search(model_of(study), time_limit, gap)
+    model, program = split_form(study)
+    best = Search(model, time_limit, gap)
     with best.paused():
         reasons = [guarded(lambda: _warm_up(best.model))]
-    limit, refusals = best.time_limit, _refusals(best.model)
+    limit, refusals = best.time_limit, _refusals(best.model, program)
     names = [name for name in _ORDER if name not in refusals]
     # The optimum gets two shares of the time, and each bound one.
     best.time_limit *= 2 / (len(names) + 2)
     if "interrupted" not in reasons:
-        reasons.append(guarded(lambda: _optimize(best, options)))
+        reasons.append(guarded(lambda: _search(best, "auto", options, program)))
     found: dict[str, tuple[float, float, bool]] = {}
     if best.infeasible:
         names = []
@@ -109,8 +110,9 @@ def bounds(
         for done, name in enumerate(names):
             if "interrupted" not in reasons:
                 search = Search(best.model, (limit - best.seconds) / (len(names) - done), 0)
-                reasons.append(_relax(RELAXATIONS[name].solve, search, best, options))
+                reasons.append(_relax(RELAXATIONS[name], search, best, options, program))
                 found[name] = search.bound, search.seconds, reasons[-1] == "completed"
+    best.allow_for_error()
     rows = [
         _bound(best, name, *found.get(name, (math.nan, 0.0, False))) for name in RELAXATIONS if name in names
     ]
@@ -137,9 +139,12 @@ def _warm_up(model: Model[Any]) -> StopReason:
     return "completed"
 
 
-def _refusals(model: Model[Any]) -> dict[str, str]:
+def _refusals(model: Model[Any], program: Program | None) -> dict[str, str]:
     """Why each of the relaxations that do not apply does not."""
     causes = {name: model.refusal(relaxed.method) for name, relaxed in RELAXATIONS.items()}
+    if program:
+        cause = "what was added to the program does not split by site"
+        causes |= {name: causes[name] or cause for name in ("lagrangian", "column_generation")}
     try:
         conic.require_size(conic.lanes_of(model))
     except InputError:
@@ -147,22 +152,19 @@ def _refusals(model: Model[Any]) -> dict[str, str]:
     return {name: cause for name, cause in causes.items() if cause}
 
 
-def _optimize(search: Search, options: Options) -> StopReason:
-    if cause := search.model.obstacle():
-        search.prove_infeasible(cause)
-        return "completed"
-    prepared(search)
-    return auto.solve(search, options)
-
-
 def _relax(
-    solve: Callable[[Search, Options], StopReason], search: Search, best: Search, options: Options
+    relaxation: Relaxed, search: Search, best: Search, options: Options, program: Program | None
 ) -> StopReason:
     """Each run gets the other's design, so that no bound can pass any design unnoticed."""
     if best.design:
         search.offer(best.design)
-    offer_trivial_bound(search)
-    reason = guarded(lambda: solve(search, options))
+    if program:
+        # An added cost may be negative, so the model's trivial bound does not hold.
+        reason = guarded(lambda: relaxation.solve(search, options, program))
+    else:
+        offer_trivial_bound(search)
+        reason = guarded(lambda: relaxation.solve(search, options))
+    search.allow_for_error()
     if search.design:
         best.offer(search.design)
     best.prove(search.bound)

@@ -30,12 +30,12 @@ def _program(search: Search, effort: int = 1) -> Program:
     return program
 
 
-def _cones(search: Search, options: Options) -> StopReason:
-    return interior.relax(search, _program(search, _SET_UP))
+def _cones(search: Search, options: Options, program: Program | None = None) -> StopReason:
+    return interior.relax(search, program or _program(search, _SET_UP))
 
 
-def _closure(search: Search, options: Options) -> StopReason:
-    program = _program(search)
+def _closure(search: Search, options: Options, program: Program | None = None) -> StopReason:
+    program = program or _program(search)
     solver = PolymatroidSCIP(
         relax=True,
         gap=_SOLVER_GAP,
@@ -69,7 +69,8 @@ def _ascend(bounding: Bounding, options: Options) -> StopReason:
 class Relaxed(NamedTuple):
     method: str
     """The relaxation applies wherever this method does."""
-    solve: Callable[[Search, Options], StopReason]
+    solve: Callable[..., StopReason]
+    """Takes a search and options; that of `conic` or `cuts` also a `program`, in place of the model's."""
 
 
 # From the weakest to the strongest.

@@ -16,6 +16,7 @@ from conicloc.solving.solve import check_limits, options_of, require_fit, solve
 
 _LIMITS = ("time_limit", "gap", "threads")
 _OPTIONS = ("method", "label", *_LIMITS, "branch", "preset", "solver", "pure", "settings")
+_DEFAULTS = {"branch": False, "preset": "fast", "solver": None}
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class Entry:
             options = {name: shared[name] for name in _LIMITS} | own
         elif isinstance(method, str):
             options = {name: value for name, value in shared.items() if _applies(name, method)} | own
-            branch, preset = options.get("branch", False), options.get("preset", "fast")
-            options_of(method, branch, preset, options["threads"], options.get("solver"))
+            chosen = {name: value for name, value in options.items() if name not in ("time_limit", "gap")}
+            options_of(method, **_DEFAULTS | chosen)
         else:
             raise InputError(f"a method is {method!r:.60}; give a name, a dict or a function f(study, run)")
         check_limits(options["time_limit"], options["gap"])

@@ -1,6 +1,5 @@
 """Checking and costing the designs that a user's method offers."""
 
-import math
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from typing import Any, NamedTuple
@@ -8,12 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from conicloc.analysis.evaluation import evaluate
+from conicloc.analysis.programs import split_form
 from conicloc.errors import InputError
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.location import LocationModel
-from conicloc.formulations.base.model import Model
-from conicloc.formulations.base.program import Program
 from conicloc.result import Result
 
 
@@ -31,7 +29,8 @@ class Offer(NamedTuple):
 class Offers:
     """Costs designs of one study or program by its model's plain formula."""
 
-    def __init__(self, study: Any, model: Model[Any]) -> None:
+    def __init__(self, study: Any) -> None:
+        model, program = split_form(study)
         self.study, self.model = study, model
         self._customers: dict[str, int] = {}
         self._sites: dict[str, int] = {}
@@ -41,10 +40,9 @@ class Offers:
             self._customers = {name: i for i, name in enumerate(model.study.customers.ids)}
             self._sites = {name: j for j, name in enumerate(sites.ids)}
             self._forced = [sites.ids[j] for j in np.flatnonzero(sites.status > 0)]
-        extended = isinstance(study, Program) and study.extended
         # A heuristic offers a design at every step, and reading one as a table takes longer than the step.
         self._direct = (
-            isinstance(model, Composite) and model.instance.simple and not (extended or model.prerequisites())
+            isinstance(model, Composite) and model.instance.simple and not (program or model.prerequisites())
         )
 
     def read(self, design: Any, open_sites: Iterable[Any] | None) -> Offer:
@@ -73,7 +71,7 @@ class Offers:
             return result.objective
         if violations := self.model.violations(design):
             raise Rejected(violations[0])
-        return math.fsum(self.model.costs(design).values())
+        return self.model.valuation(design, self.model.costs(design)).objective
 
     def result(self, offer: Offer, time_limit: float | None) -> Result:
         """The design in full. Raises `Rejected` if it is not feasible."""

@@ -15,8 +15,6 @@ from conicloc.analysis.comparison.offers import Offer, Offers, Rejected
 from conicloc.common.deadline import GRACE_SECONDS
 from conicloc.common.text import printable
 from conicloc.errors import InputError
-from conicloc.formulations.base.program import Program
-from conicloc.formulations.catalog import model_of
 from conicloc.methods.search import Search
 from conicloc.result import Progress, Result, StopReason
 from conicloc.solving.solve import conclude
@@ -133,9 +131,8 @@ def run_own(study: Any, method: OwnMethod, label: str, time_limit: float | None,
 
     Its status is never `optimal`, and its `bound` is also `statistics["claimed_bound"]`.
     """
-    model = study.model if isinstance(study, Program) else model_of(study)
-    offers = Offers(study, model)
-    search = Search(model, time_limit, gap)
+    offers = Offers(study)
+    search = Search(offers.model, time_limit, gap)
     run = Run(search, offers)
     return run._result(label, _supervise(lambda: method(study, run), run, search))
 

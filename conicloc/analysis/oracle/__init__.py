@@ -9,14 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conicloc.analysis.oracle.prices import read_prices
+from conicloc.analysis.programs import split_form
 from conicloc.common.arrays import Bools, Floats
 from conicloc.data.geography.lanes import require_room
 from conicloc.errors import InputError
 from conicloc.formulations.base.composite import Composite
-from conicloc.formulations.base.program import Program
 from conicloc.formulations.base.variables import facility_labels
-from conicloc.formulations.catalog import model_of
-from conicloc.formulations.parts.own import with_own_rows
 from conicloc.methods.search import Search, Stop
 from conicloc.result import Row
 from conicloc.solving.solve import prepared
@@ -144,13 +142,8 @@ def oracle(study: Any, *, threads: int | None = None) -> Oracle:
         study: A study whose model splits by site, or a `Program` of one with linear constraints added.
         threads: Threads for pricing; by default one a core.
     """
-    if not isinstance(study, Program):
-        model = model_of(study)
-    elif not study.extended:
-        model = study.model
-    elif decomposed := with_own_rows(study):
-        model = decomposed
-    else:
+    model, program = split_form(study)
+    if program:
         raise InputError("the program does not split by site; add only linear constraints on open and assign")
     if not isinstance(model, Composite):
         raise InputError(f"{model.name} does not split by site, so it has no oracle; use formulate")
