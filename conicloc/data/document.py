@@ -55,9 +55,8 @@ def document_of(model: str, parameters: Parameters, tables: Mapping[str, Any]) -
 
 def _needed(model: str, tables: Mapping[str, Any], name: str) -> list[str]:
     """The further columns of a table of places that the study rests on. The others stay private."""
-    keys = ("customers", "sites") if tables["sites"] is None else (name,)
-    chosen = [rule.given.get(key) for rule in tables["rules"] or () for key in keys]
-    needed = [header for selection in chosen if isinstance(selection, dict) for header in selection]
+    roles = ("customers", "sites") if tables["sites"] is None else (name,)
+    needed = [header for rule in tables["rules"] or () for header in rule.columns(roles)]
     return needed + ["population"] * (model == "expansion" and name == "customers")
 
 

@@ -14,6 +14,7 @@ from conicloc.data.geography import geometry, lane_tables, lanes
 from conicloc.data.geography.lane_values import LaneValues
 from conicloc.data.geography.lanes import Lanes, Selection
 from conicloc.data.geography.network import Network
+from conicloc.data.geography.tolerance import allowed
 from conicloc.data.parameters import Parameters
 from conicloc.data.places import AXES
 from conicloc.data.settings import quoted
@@ -164,7 +165,7 @@ class Distances:
             return self._build(self._selection).lookup(customer, site)
         ends, starts, radius = _points(*self._ends)
         distance = self._selection.adjusted(geometry.paired(starts[site], ends[customer], radius))
-        return np.where(distance <= self._selection.limit, distance, np.inf)
+        return np.where(distance <= allowed(self._selection.limit), distance, np.inf)
 
 
 def _identity(customers: Table, sites: Table, parameters: Parameters) -> tuple[Any, ...]:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.common.deadline import checkpoint
+from conicloc.data.geography.tolerance import allowed
 from conicloc.data.tables.columns import frozen
 from conicloc.errors import InputError
 
@@ -122,7 +123,7 @@ class Selection:
         counts, total = [np.zeros(1, np.int64)], 0
         for count, customer, measured in blocks:
             distance = self.adjusted(measured)
-            if self.limit < np.inf and not (keep := distance <= self.limit).all():
+            if self.limit < np.inf and not (keep := distance <= allowed(self.limit)).all():
                 count = np.bincount(np.arange(len(count)).repeat(count)[keep], minlength=len(count))
                 customer, distance = customer[keep], distance[keep]
             span = slice(total, total := total + len(distance))
