@@ -2,8 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Callable
-from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +13,7 @@ from conicloc.formulations.base.model import Model
 from conicloc.formulations.base.program import Program
 from conicloc.methods.common.start import offer_start
 from conicloc.methods.options import Options
-from conicloc.methods.search import GAP_SHARE, NOISE, OVERSHOOT, Search, Stop
+from conicloc.methods.search import GAP_SHARE, OVERSHOOT, Search, Stop
 from conicloc.result import StopReason
 
 if TYPE_CHECKING:
@@ -27,42 +25,47 @@ _COMPILE_SECONDS = 8e-6
 _RETRIES = 20
 
 
-def solve_plain(search: Search, options: Options) -> StopReason:
+def solve_plain(search: Search, options: Options, cuts: bool = False) -> StopReason:
     """The textbook program, with the solver's default settings."""
     if options.solver:
-        return _other_solver(options.solver)(search, full_program(search))
-    return solve_program(search, full_program(search), cuts=False)
+        import_module("conicloc.methods.conic.other_solver").require_installed(options.solver)
+    prepare(search, options)
+    return _dispatch(search, search.model.program(), cuts, options.solver, options.pure, search.design)
 
 
 def solve_with_cuts(search: Search, options: Options) -> StopReason:
     """The same program with extended polymatroid inequalities."""
-    return solve_program(search, full_program(search), cuts=True)
+    return solve_plain(search, options, cuts=True)
 
 
-def solve_given(search: Search, program: Program, cuts: bool, solver: str | None) -> StopReason:
+def solve_given(
+    search: Search, program: Program, cuts: bool, solver: str | None, pure: bool = False
+) -> StopReason:
     """A program that the user has taken, and perhaps constrained."""
     # The heuristic knows nothing of what was added, so then only the solver may accept its design.
     trial = Search(search.model, search.remaining, search.gap) if program.extended else search
-    offer_start(trial)
+    if not pure:
+        offer_start(trial)
+    return _dispatch(search, program, cuts, solver, pure, trial.design)
+
+
+def _dispatch(
+    search: Search, program: Program, cuts: bool, solver: str | None, pure: bool, start: Design | None
+) -> StopReason:
     if solver:
-        return _other_solver(solver)(search, program)
-    return solve_program(search, program, cuts=cuts, start=trial.design)
+        from conicloc.methods.conic.other_solver import solve_with
+
+        return solve_with(search, program, solver)
+    return solve_program(search, program, cuts=cuts, start=start, fixing=not pure)
 
 
-def _other_solver(name: str) -> Callable[[Search, Program], StopReason]:
-    from conicloc.methods.conic.other_solver import require_installed, solve_with
-
-    require_installed(name)
-    return partial(solve_with, name=name)
-
-
-def full_program(search: Search) -> Program:
-    """The whole program, once a heuristic design is in the search."""
+def prepare(search: Search, options: Options, variables_per_lane: int = 1) -> None:
+    """Check that the model's program fits the limits, and offer a heuristic design unless `options.pure`."""
     lanes = lanes_of(search.model)
     require_size(lanes)
-    offer_start(search)
-    require_time(search, lanes)
-    return search.model.program()
+    if not options.pure:
+        offer_start(search)
+    require_time(search, variables_per_lane * lanes)
 
 
 def lanes_of(model: Model[Any]) -> int:
@@ -93,26 +96,12 @@ def solve_program(
     cuts: bool,
     start: Design | None = None,
     pruned: float | None = None,
+    fixing: bool = True,
 ) -> StopReason:
-    """Solve a program into the search.
-
-    Where the program covers only some designs, `pruned` is a proved bound on the others.
-    """
-    before = search.bound
-    try:
-        return _solve(search, program, cuts, start, pruned)
-    except ProofError as error:
-        search.retract(before)
-        search.notes.append(f"SCIP's bound is left out, since a checked design refutes it: {error}")
-        return "stalled"
-
-
-def _solve(
-    search: Search, program: Program, cuts: bool, start: Design | None, pruned: float | None
-) -> StopReason:
+    """Solve a program into the search. If it covers only some designs, `pruned` bounds the others."""
     from conicloc.cuts.solver import PolymatroidSCIP
 
-    limit = math.inf if pruned is None else search.sign * pruned
+    before, limit = search.bound, math.inf if pruned is None else search.sign * pruned
 
     def report(objective: float | None, bound: float | None) -> None:
         if bound is not None:
@@ -122,39 +111,46 @@ def _solve(
 
     # A wide gap needs no more room for tolerances than a narrow one.
     gap = max(GAP_SHARE * search.gap, search.gap - 10 * OVERSHOOT)
-    for _ in range(_RETRIES):
-        search.check()
-        start, magnitude = search.design or start, search.magnitude
-        solver = PolymatroidSCIP(
-            cuts=cuts,
-            time_limit=max(search.remaining, 0) if math.isfinite(search.remaining) else None,
-            gap=gap,
-            absolute_gap=0.5 * NOISE * magnitude,
-            start=program.encode(start) if start else None,
-            ranking=program.ranking,
-            on_progress=report,
-        )
-        outcome = run_program(program, solver)
-        _count(search, outcome, whole=pruned is None)
-        if outcome.status == "infeasible":
-            if math.isfinite(limit):
-                search.prove(search.sign * limit)
-            else:
+    try:
+        for _ in range(_RETRIES):
+            search.check()
+            start, magnitude = search.design or start, search.magnitude
+            solver = PolymatroidSCIP(
+                cuts=cuts,
+                fixing=fixing,
+                time_limit=max(search.remaining, 0),
+                gap=gap,
+                absolute_gap=0.5 * search.valuation.noise,
+                start=program.encode(start) if start else None,
+                ranking=program.ranking,
+                on_progress=report,
+            )
+            with search.stage("branch and cut"):
+                outcome = run_program(program, solver)
+                design = program.decode() if outcome.objective is not None else None
+                feasible = design is None or search.offer(design)
+            if pruned is None:
+                search.statistics.setdefault("root_bound", outcome.root_bound)
+            search.count("nodes", outcome.nodes)
+            search.count("cuts", outcome.cuts)
+            if outcome.status == "infeasible" and pruned is None:
                 search.prove_infeasible()
-            return "completed"
-        design = program.decode() if outcome.objective is not None else None
-        feasible = design is None or search.offer(design)
-        report(None, outcome.bound)
-        if outcome.note and not search.closed:
-            search.notes.append(outcome.note)
-        if outcome.stop_reason != "completed":
-            return outcome.stop_reason
-        if not feasible:
-            program = _without(program)
-        elif design and _understated(search, outcome) and (gap > 0 or search.magnitude < magnitude):
-            gap = 0.0
-        else:
-            return "completed"
+            report(None, pruned if outcome.status == "infeasible" else outcome.bound)
+            if outcome.note and not search.closed:
+                search.notes.append(outcome.note)
+            if outcome.stop_reason != "completed" or design is None:
+                return outcome.stop_reason
+            if not search.closed and (tangents := program.tangents(design)):
+                program = program.constrain(*tangents)
+            elif not feasible:
+                program = _with_no_good_cut(program)
+            elif _understated(search, outcome) and (gap > 0 or search.magnitude < magnitude):
+                gap = 0.0
+            else:
+                return "completed"
+    except ProofError as error:
+        search.retract(before)
+        search.notes.append(f"SCIP's bound is left out, since a checked design refutes it: {error}")
     return "stalled"
 
 
@@ -172,14 +168,7 @@ def run_program(program: Program, solver: "PolymatroidSCIP") -> "Report":
     return solver.report
 
 
-def _count(search: Search, outcome: "Report", whole: bool) -> None:
-    if whole:
-        search.statistics.setdefault("root_bound", outcome.root_bound)
-    search.count("nodes", outcome.nodes)
-    search.count("cuts", outcome.cuts)
-
-
-def _without(program: Program) -> Program:
+def _with_no_good_cut(program: Program) -> Program:
     """Rule out the solver's design: it fits within the solver's tolerances, but not exactly."""
     import cvxpy as cp
 

@@ -105,6 +105,7 @@ def require_installed(name: str) -> None:
 
 def solve_with(search: Search, program: Program, name: str) -> StopReason:
     """Solve the program into the search. The only bound that counts is one that the solver states."""
+    require_installed(name)
     problem, name = program.problem, name.upper()
     dialect = _DIALECTS.get(name)
     try:
