@@ -15,8 +15,8 @@ import numpy as np
 
 from benchmarks.harness import Table, ratio, timed, warm_up
 from benchmarks.instances import data_folder
-from conicloc.formulations.applications.battery_swap.study import BatterySwapStudy
-from conicloc.formulations.applications.wind_storage.study import WindStorageStudy
+from conicloc.data.applications.battery_swap import BatterySwapStudy
+from conicloc.data.applications.wind_storage import WindStorageStudy
 from conicloc.reading.sources import Sources
 
 # 600 trips an hour in all, and a station costs as much as 50 batteries.

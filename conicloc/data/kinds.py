@@ -15,16 +15,16 @@ class Kind(NamedTuple):
 
 KINDS = {
     "battery-swap": Kind(
-        "conicloc.formulations.applications.battery_swap.reader:read",
-        "conicloc.formulations.applications.parameters:BatterySwapParameters",
+        "conicloc.reading.applications:_battery_swap",
+        "conicloc.data.applications.parameters:BatterySwapParameters",
     ),
     "wind-storage": Kind(
-        "conicloc.formulations.applications.wind_storage.reader:read",
-        "conicloc.formulations.applications.parameters:WindStorageParameters",
+        "conicloc.reading.applications:_wind_storage",
+        "conicloc.data.applications.parameters:WindStorageParameters",
     ),
     "trauma": Kind(
-        "conicloc.formulations.applications.trauma.reader:read",
-        "conicloc.formulations.applications.parameters:TraumaParameters",
+        "conicloc.reading.applications:_trauma",
+        "conicloc.data.applications.parameters:TraumaParameters",
         customers=True,
     ),
 }

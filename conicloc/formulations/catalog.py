@@ -1,6 +1,6 @@
-"""The models by name. Light, so that the command line can list them at once."""
+"""The models by name. They are imported a family at a time, so that a command starts at once."""
 
-from pkgutil import resolve_name
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from conicloc.errors import InputError, unknown
@@ -8,36 +8,61 @@ from conicloc.errors import InputError, unknown
 if TYPE_CHECKING:
     from conicloc.formulations.base.model import Model
 
-MODELS = {
-    "scd": "scd:SCD",
-    "cscd": "cscd:CSCD",
-    "rjil": "rjil:RJIL",
-    "stochastic": "stochastic:Stochastic",
-    "multi-commodity": "multi_commodity:MultiCommodity",
-    "integrated": "integrated:Integrated",
-    "ufl": "classical.ufl:UFL",
-    "cfl": "classical.cfl:CFL",
-    "p-median": "classical.p_median:PMedian",
-    "p-center": "classical.p_center:PCenter",
-    "set-cover": "classical.set_cover:SetCover",
-    "max-cover": "classical.max_cover:MaxCover",
-    "mexclp": "classical.mexclp:MEXCLP",
-    "battery-swap": "applications.battery_swap.model:BatterySwap",
-    "wind-storage": "applications.wind_storage.model:WindStorage",
-    "fulfillment": "applications.fulfillment.model:Fulfillment",
-    "transshipment": "applications.transshipment.model:Transshipment",
-    "expansion": "applications.expansion.model:Expansion",
-    "trauma": "applications.trauma.model:Trauma",
-}
+MODELS = (
+    *("scd", "cscd", "rjil", "stochastic", "multi-commodity", "integrated"),
+    *("ufl", "cfl", "p-median", "p-center", "set-cover", "max-cover", "mexclp"),
+    *("battery-swap", "wind-storage", "fulfillment", "transshipment", "expansion", "trauma"),
+)
+"""The names that a study can choose, for help and for errors."""
+
+
+def model_classes() -> "Iterator[type[Model[Any]]]":
+    """Every model, the most used first."""
+    from conicloc.formulations.scd import SCD
+
+    yield SCD
+
+    from conicloc.formulations.classical.cfl import CFL
+    from conicloc.formulations.classical.p_median import PMedian
+    from conicloc.formulations.classical.ufl import UFL
+    from conicloc.formulations.cscd import CSCD
+    from conicloc.formulations.integrated import Integrated
+    from conicloc.formulations.multi_commodity import MultiCommodity
+    from conicloc.formulations.rjil import RJIL
+    from conicloc.formulations.stochastic import Stochastic
+
+    yield from (CSCD, RJIL, Stochastic, MultiCommodity, Integrated, UFL, CFL, PMedian)
+
+    from conicloc.formulations.classical.max_cover import MaxCover
+    from conicloc.formulations.classical.mexclp import MEXCLP
+    from conicloc.formulations.classical.p_center import PCenter
+    from conicloc.formulations.classical.set_cover import SetCover
+
+    yield from (PCenter, SetCover, MaxCover, MEXCLP)
+
+    from conicloc.formulations.applications.expansion.model import Expansion
+    from conicloc.formulations.applications.fulfillment.model import Fulfillment
+    from conicloc.formulations.applications.transshipment.model import Transshipment
+    from conicloc.formulations.applications.trauma.model import Trauma
+    from conicloc.formulations.applications.wind_storage.model import WindStorage
+
+    yield from (WindStorage, Fulfillment, Transshipment, Expansion, Trauma)
+
+    # This one loads networkx.
+    from conicloc.formulations.applications.battery_swap.model import BatterySwap
+
+    yield BatterySwap
 
 
 def model_class(name: str) -> "type[Model[Any]]":
-    # A CBF file is its own model, which no study can choose.
-    known = MODELS | {"cbf": "cone_program:ConeProgram"}
-    if name not in known:
+    if name == "cbf":
+        # A CBF file is its own model, which no study can choose.
+        from conicloc.formulations.cone_program import ConeProgram
+
+        return ConeProgram
+    if name not in MODELS:
         raise unknown("model", name, MODELS)
-    found: type[Model[Any]] = resolve_name(f"conicloc.formulations.{known[name]}")
-    return found
+    return next(model for model in model_classes() if model.name == name)
 
 
 def model_of(study: Any) -> "Model[Any]":

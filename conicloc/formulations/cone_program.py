@@ -1,45 +1,22 @@
 """Any mixed-integer second-order cone program from a CBF file, as a model that the methods can run on."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from conicloc.common.arrays import Floats
-from conicloc.cuts.form import Form
-from conicloc.cuts.formats.cbf import parse_cbf
 from conicloc.cuts.reduction.presolve import Infeasible
 from conicloc.cuts.reduction.recognition import census, recognize
 from conicloc.cuts.tolerances import violated
-from conicloc.errors import InputError
+from conicloc.data.applications.cone_study import ConeStudy
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.model import Description, Model
 from conicloc.formulations.base.program import Program
 
 # Relative to a row's terms. The solver's own check is ten times tighter.
 _TOLERANCE = 1e-5
-
-
-@dataclass(frozen=True)
-class ConeStudy:
-    """What a CBF file holds."""
-
-    form: Form
-    sign: float
-    """−1 where the file maximises the opposite of the form's cost."""
-    sources: tuple[Path, ...]
-    model: ClassVar[str] = "cbf"
-    parameters: ClassVar[None] = None
-
-    @classmethod
-    def read(cls, path: Path, settings: Mapping[str, Any]) -> "ConeStudy":
-        """`settings` are what else was asked for, none of which can apply."""
-        for name in (name for name, value in settings.items() if value is not None):
-            raise InputError(f"{path} is a whole program, which {name} cannot change; leave {name} out")
-        return cls(*parse_cbf(path), (path,))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,30 +1,49 @@
 """The models for which `auto` has a method of their own."""
 
 from collections.abc import Callable
-from pkgutil import resolve_name
 
-from conicloc.formulations.catalog import model_class
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.location import LocationModel
 from conicloc.methods.search import Search
 from conicloc.result import StopReason
 
-# Named, not imported: each loads a solver that the other models can do without.
-AUTO = {
-    "max-cover": "covering.max_cover:solve",
-    "mexclp": "covering.max_cover:solve",
-    "p-center": "covering.p_center:solve",
-    "expansion": "applications.expansion:solve",
-    "fulfillment": "applications.benders:solve",
-    "transshipment": "applications.benders:solve",
-    "trauma": "applications.trauma:solve",
-}
+Method = Callable[[Search], StopReason]
 
 
-def method_of(search: Search) -> Callable[[Search], StopReason] | None:
-    """The model's own method, if it has one. Loading it does not count as solving."""
-    name = search.model.name
-    # A model's subproblem may carry its name.
-    if name not in AUTO or type(search.model) is not model_class(name):
+def method_of(search: Search) -> Method | None:
+    """The model's own method, if it has one. Importing it does not count as solving."""
+    if isinstance(search.model, Composite):
         return None
     with search.paused():
-        method: Callable[[Search], StopReason] = resolve_name(f"conicloc.methods.{AUTO[name]}")
-    return method
+        return _covering(search) if isinstance(search.model, LocationModel) else _application(search)
+
+
+def _covering(search: Search) -> Method | None:
+    from conicloc.formulations.classical.max_cover import MaxCover
+    from conicloc.formulations.classical.p_center import PCenter
+
+    match search.model:
+        case MaxCover():
+            from conicloc.methods.covering.max_cover import solve
+        case PCenter():
+            from conicloc.methods.covering.p_center import solve
+        case _:
+            return None
+    return solve
+
+
+def _application(search: Search) -> Method | None:
+    from conicloc.formulations.applications.expansion.model import Expansion
+    from conicloc.formulations.applications.sharing import SharingModel
+    from conicloc.formulations.applications.trauma.model import Trauma
+
+    match search.model:
+        case Expansion():
+            from conicloc.methods.applications.expansion import solve
+        case SharingModel():
+            from conicloc.methods.applications.benders import solve
+        case Trauma():
+            from conicloc.methods.applications.trauma import solve
+        case _:
+            return None
+    return solve

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog, minimize
 
-from conicloc.formulations.applications.battery_swap.factors import Factors
+from conicloc.data.applications.factors import Factors
 
 
 def random_factors(random, count):

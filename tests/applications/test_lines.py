@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import dblquad, quad
 from scipy.optimize import minimize_scalar
 
-from conicloc.formulations.applications.parameters import WindStorageParameters
+from conicloc.data.applications.parameters import WindStorageParameters
 from conicloc.formulations.applications.wind_storage.lines import (
     best_trim,
     finite_storage,

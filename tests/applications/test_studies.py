@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from conicloc import BatterySwapStudy, InputError, WindStorageStudy, read_study, solve
+from conicloc.formulations.catalog import MODELS, model_classes
 
 SWAP = {
     "roads": [{"from": "a", "to": "b", "length": 4}, {"from": "b", "to": "c", "length": 5}],
@@ -184,3 +185,7 @@ def test_the_examples_are_proved_and_mapped(name, role, cli, tmp_path):
     assert bool(result["layout"]["roads"]) == (name == "battery-swap")
     assert result["measures"].get("stranded_trips", 0) == 0
     assert result["open_sites"][0] in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_catalog_lists_the_name_of_every_model():
+    assert sorted(MODELS) == sorted(model.name for model in model_classes())

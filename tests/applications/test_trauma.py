@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 import conicloc
 from conicloc import InputError, TraumaStudy
-from conicloc.formulations.applications.trauma.queues import bed_capacity, simulate
+from conicloc.data.applications.queues import bed_capacity, simulate
 
 BOOK = {
     "customers": {"x": [0, 60, 150], "y": [0, 0, 0], "demand": [0.5, 0.3, 0.4]},

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats
+from conicloc.data.applications.study import ApplicationStudy, Candidates
 from conicloc.data.places import Sites
 from conicloc.data.study import Study
-from conicloc.formulations.applications.study import ApplicationStudy, Candidates
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.location import finite, in_effect, site_violations
 from conicloc.formulations.base.model import Model

@@ -3,7 +3,7 @@
 import numpy as np
 
 from conicloc.common.arrays import Bools, Ints
-from conicloc.formulations.applications.battery_swap.study import BatterySwapStudy
+from conicloc.data.applications.battery_swap import BatterySwapStudy
 from conicloc.formulations.base.design import Design
 
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.data.applications.battery_swap import BatterySwapStudy
+from conicloc.data.applications.routes import LENGTH_TOLERANCE
 from conicloc.formulations.applications.battery_swap.coverage import Coverage
 from conicloc.formulations.applications.battery_swap.report import itineraries, road_map
-from conicloc.formulations.applications.battery_swap.routes import LENGTH_TOLERANCE
-from conicloc.formulations.applications.battery_swap.study import BatterySwapStudy
 from conicloc.formulations.applications.greedy_sites import greedy_sites
 from conicloc.formulations.applications.model import Application
 from conicloc.formulations.base.design import Design

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conicloc.formulations.applications.battery_swap.study import BatterySwapStudy
+from conicloc.data.applications.battery_swap import BatterySwapStudy
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.location import place_rows
 from conicloc.result import Layout, Row

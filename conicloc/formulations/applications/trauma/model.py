@@ -9,12 +9,12 @@ from typing import NoReturn, Self
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.data.applications.queues import simulate
+from conicloc.data.applications.trauma import TraumaStudy
 from conicloc.data.geography.tolerance import allowed
 from conicloc.errors import InputError
 from conicloc.formulations.applications.model import Application
-from conicloc.formulations.applications.trauma.queues import simulate
 from conicloc.formulations.applications.trauma.start import greedy_flows
-from conicloc.formulations.applications.trauma.study import TraumaStudy
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.location import finite, place_rows
 from conicloc.formulations.base.model import Description

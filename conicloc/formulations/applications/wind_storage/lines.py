@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conicloc.common.arrays import Floats
-from conicloc.formulations.applications.parameters import WindStorageParameters
+from conicloc.data.applications.parameters import WindStorageParameters
 
 HOURS_PER_YEAR = 8760
 

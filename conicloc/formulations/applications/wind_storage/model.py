@@ -7,6 +7,7 @@ substation costs q_j μ_j + slope × ρ_j, where storage lowers the slope from q
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats
+from conicloc.data.applications.wind_storage import SUBSTATION, WindStorageStudy
 from conicloc.formulations.applications.model import Application
 from conicloc.formulations.applications.wind_storage.lines import (
     HOURS_PER_YEAR,
@@ -16,7 +17,6 @@ from conicloc.formulations.applications.wind_storage.lines import (
     surplus,
 )
 from conicloc.formulations.applications.wind_storage.start import WindSearch
-from conicloc.formulations.applications.wind_storage.study import SUBSTATION, WindStorageStudy
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.location import place_rows
 from conicloc.formulations.base.model import Description

@@ -123,3 +123,11 @@ class TraumaParameters(SiteLimits):
         if self.capacity is not None and self.beds is not None:
             raise ValueError(f"capacity is {self.capacity:g} and beds is {self.beds}; give only one")
         return self
+
+
+APPLICATIONS: dict[str, type[SiteLimits]] = {
+    "battery-swap": BatterySwapParameters,
+    "wind-storage": WindStorageParameters,
+    "trauma": TraumaParameters,
+}
+"""The models whose data is not a `Study`."""

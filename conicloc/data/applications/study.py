@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conicloc.common.arrays import Floats, Ints
+from conicloc.data.applications.parameters import SiteLimits
 from conicloc.data.geography.distances import Distances, Origin
 from conicloc.data.parameters import Parameters
 from conicloc.data.places import Places
@@ -16,7 +17,6 @@ from conicloc.data.settings import LARGEST, quoted
 from conicloc.data.tables.columns import frozen
 from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
-from conicloc.formulations.applications.parameters import SiteLimits
 
 ParametersT = TypeVar("ParametersT", bound=SiteLimits)
 
