@@ -29,7 +29,7 @@ _ATTEMPTS = 200
 # An objective that falls this far may fall for ever, though along no straight line.
 _DIVERGED = 1e60
 # Relative: a difference that is rounding, and how far a continuous variable may miss.
-_NOISE, _FEASIBLE = 1e-8, 1e-6
+_NOISE, FEASIBLE = 1e-8, 1e-6
 # Seconds past a limit, for settling the continuous variables of the last solution.
 _GRACE = 1.0
 
@@ -43,7 +43,9 @@ def prove(form: Form, settings: Settings, start: Floats, ranking: Floats, on_pro
     cones = census(reduced, settings.cuts)
     if settings.verbose:
         print(cones)
-    proof = _Proof(reduced, settings, np.where(np.isnan(ranking), form.cost, ranking)[kept], on_progress)
+    proof = _Proof(
+        reduced, settings.after(restore), np.where(np.isnan(ranking), form.cost, ranking)[kept], on_progress
+    )
     return replace(proof.run((start - restore.constant)[kept]).restored(restore), cones=cones)
 
 
@@ -109,13 +111,13 @@ class _Proof:
         bound = attempt.proved(outcome.bound, _NOISE * size)
         if first:
             self.root = attempt.proved(outcome.root_bound, _NOISE * size)
-        if bound <= self.value + _FEASIBLE * size or not self._holds_best(part):
+        if bound <= self.value + FEASIBLE * size or not self._holds_best(part):
             part.bound = max(part.bound, bound)
         if outcome.stop_reason != "interrupted" and self._closes(part.bound, size):
             return self._settle()
         if outcome.stop_reason not in ("completed", "stalled"):
             return outcome.stop_reason
-        if not (first or -_DIVERGED < self.value < before - _FEASIBLE * size):
+        if not (first or -_DIVERGED < self.value < before - FEASIBLE * size):
             self._divide(outcome.x, attempt.unit)
         self.on_progress(_finite(self.value), _finite(self.bound))
         return "completed"
@@ -139,7 +141,7 @@ class _Proof:
         """Below, at and above one integer's value. With none left to split on, the gap stays."""
         part = self.parts[0]
         form, at = part.form, np.zeros(part.form.width) if x is None else x
-        j = branching_variable(form, None if x is None else violated(form, x, _FEASIBLE, unit))
+        j = branching_variable(form, None if x is None else violated(form, x, FEASIBLE, unit))
         if j is None or self.settings.relax:
             self.proved = False
             self._settle()
@@ -168,7 +170,7 @@ class _Proof:
             if outcome.stop_reason == "interrupted":
                 deadline = time.perf_counter() + _GRACE
             settings = replace(self.settings, deadline=deadline)
-            if self._complete(x, settings) or not self._fits(x, _FEASIBLE, attempt.unit):
+            if self._complete(x, settings) or not self._fits(x, FEASIBLE, attempt.unit):
                 return
         self._offer(x)
 
@@ -176,10 +178,11 @@ class _Proof:
         """Offer the best solution with the integers of x, or else its active bounds. Says if x is settled."""
         form, mixed = self.form, bool(self.form.integer.any())
         held = form.integer & ~np.isnan(x) if mixed else (x == form.lower) | (x == form.upper)
-        if not held.any() or (not mixed and self._fits(x, _FEASIBLE, np.zeros(form.width))):
+        if not held.any() or (not mixed and self._fits(x, FEASIBLE, np.zeros(form.width))):
             return False
         rest, nothing = fixed_at(form, held, x), np.full(form.width, np.nan)
-        if mixed and settings.gap >= 10 * _NOISE and self._polish(rest, form.value(x), settings.deadline):
+        quick = mixed and settings.gap >= 10 * _NOISE and not settings.lazy
+        if quick and self._polish(rest, form.value(x), settings.deadline):
             return True
         found = prove(rest, for_completion(settings), nothing, self.ranking, lambda *_: None)
         if found.x is not None:
@@ -201,7 +204,7 @@ class _Proof:
             return False
         x = restore(found * unit)
         agrees = form.value(x) <= value + self.settings.gap / 10 * abs(value)
-        if good := agrees and self._fits(x, _FEASIBLE / 10, abs(restore).matrix @ unit):
+        if good := agrees and self._fits(x, FEASIBLE / 10, abs(restore).matrix @ unit):
             self._offer(x)
         return good
 

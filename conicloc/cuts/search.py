@@ -62,12 +62,16 @@ class Attempt:
         if self.unbounded:
             scaled = replace(scaled, cost=np.zeros(form.width))
         self._form, self._reliable = drop_small_terms(scaled)
-        self._error = bound_error(self._form) * self._cost_unit if len(form.rows) or len(form.cones) else 0.0
+        self._error = (
+            bound_error(self._form) * self._cost_unit
+            if len(form.rows) or len(form.cones) or settings.lazy
+            else 0.0
+        )
         params = dict(settings.scip_params)
         if isinstance(params.get("limits/absgap"), Real):
             params["limits/absgap"] /= self._cost_unit
         self._settings = replace(
-            settings,
+            settings.after(self._restore),
             gap=max(_GAP_SHARE * settings.gap, settings.gap - _MOST_ROOM),
             wide=self._wide,
             absolute_gap=_GAP_SHARE * settings.absolute_gap / self._cost_unit,
@@ -143,7 +147,7 @@ def for_completion(settings: Settings) -> Settings:
 
 
 def _search(form: Form, settings: Settings, start: Floats, ranking: Floats, on_progress: Listener) -> Outcome:
-    if not len(form.rows) and not len(form.cones):
+    if not (len(form.rows) or len(form.cones) or (settings.lazy and form.width)):
         x = np.where(form.cost == 0, np.clip(0, form.lower, form.upper), form.upper)
         x = np.where(form.cost > 0, form.lower, x)
         if np.isfinite(x).all():
@@ -166,7 +170,9 @@ def _complete(form: Form, settings: Settings, start: Floats, ranking: Floats) ->
         rest, restore = presolve(fixed_at(form, given, start))
     except Infeasible:
         return nothing
-    found = run_scip(rest, for_completion(settings), None, ranking[restore.terms > 0]).restored(restore)
+    found = run_scip(
+        rest, for_completion(settings.after(restore)), None, ranking[restore.terms > 0]
+    ).restored(restore)
     return Outcome("unknown" if found.x is None else "feasible", found.stop_reason, found.x, found.objective)
 
 
@@ -192,7 +198,11 @@ def _solve_fixed(
 
     kept = restore.terms > 0
     outcome = run_scip(
-        rest, settings, start[kept], ranking[kept], lambda found, bound: on_progress(found, proved(bound))
+        rest,
+        settings.after(restore),
+        start[kept],
+        ranking[kept],
+        lambda found, bound: on_progress(found, proved(bound)),
     )
     value = math.inf if outcome.objective is None else outcome.objective
     worse = value > target and not math.isclose(value, target, rel_tol=1e-8, abs_tol=1e-8)

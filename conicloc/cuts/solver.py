@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple
@@ -15,10 +15,12 @@ from numpy.typing import ArrayLike
 
 from conicloc.cuts.form import read_form
 from conicloc.cuts.inequalities.relaxation import INEQUALITIES
+from conicloc.cuts.lazy_proof import prove_with_pool
 from conicloc.cuts.outcome import Outcome, Status
 from conicloc.cuts.proof import prove
 from conicloc.cuts.scip.running import Listener
 from conicloc.cuts.scip.settings import Settings
+from conicloc.cuts.separators import CutPool, Separator, named
 from conicloc.cuts.source import Source, by_variable
 from conicloc.errors import InputError, unknown
 from conicloc.result import StopReason
@@ -70,6 +72,8 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
         relax: Drop integrality. With cuts, that gives the polymatroid closure.
         scip_params: SCIP parameters by name. They override the solver's own choices.
         on_progress: Called with the objective and the bound as they improve.
+        separators: Functions that get a dict from each variable to its values, at the LP's points and at
+            solutions, and return linear cvxpy constraints. Those that are violated join the program.
     """
 
     MIP_CAPABLE = True
@@ -94,12 +98,14 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
         relax: bool = False,
         scip_params: Mapping[str, Any] | None = None,
         on_progress: Listener | None = None,
+        separators: Sequence[Separator] = (),
     ) -> None:
         super().__init__()
         self._time_limit = math.inf if time_limit is None else _amount("time_limit", time_limit)
         self._gaps = _amount("gap", gap), _amount("absolute_gap", absolute_gap)
         self._start, self._ranking = by_variable("start", start), by_variable("ranking", ranking)
         self._switches, self._on_progress = (cuts, fixing, relax), on_progress
+        self._separators = named(separators)
         self._scip_params = dict(scip_params or {})
         self._families = frozenset([inequalities] if isinstance(inequalities, str) else inequalities)
         for name in self._families.difference(INEQUALITIES):
@@ -147,7 +153,12 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
         start = source.by_column(source.held() if warm_start and not self._start else self._start)
         ranking = source.by_column(self._ranking)
         try:
-            outcome = prove(read_form(data), settings, start, ranking, record)
+            form = read_form(data)
+            if self._separators:
+                pool = CutPool(self._separators, source)
+                outcome = prove_with_pool(form, pool, settings, start, ranking, record)
+            else:
+                outcome = prove(form, settings, start, ranking, record)
         except KeyboardInterrupt:
             outcome = Outcome("unknown", "interrupted")
         if outcome.stop_reason != "interrupted":

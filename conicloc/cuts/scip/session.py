@@ -8,6 +8,7 @@ from pyscipopt import Variable
 from conicloc.common.arrays import Floats
 from conicloc.common.deadline import OutOfTime
 from conicloc.cuts.form import Form
+from conicloc.cuts.inequalities.lazy import LAZY, Lazy
 from conicloc.cuts.inequalities.relaxation import Relaxation
 from conicloc.cuts.outcome import Outcome, Status
 from conicloc.cuts.scip.building import build
@@ -44,6 +45,8 @@ def _run(
         relaxation = Relaxation(form, ranking, families, outer, settings.deadline)
     except KeyboardInterrupt:
         return _unsolved(form, start, "interrupted")
+    if settings.lazy and form.width:
+        relaxation.exact[LAZY] = Lazy(settings.lazy, form)
     if settings.relax:
         relaxation.form = replace(relaxation.form, integer=np.zeros(relaxation.form.width, dtype=bool))
     lifted, point = relaxation.form, None if start is None else relaxation.extend(start)

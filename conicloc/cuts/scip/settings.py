@@ -1,12 +1,14 @@
 """What the caller asks of a solve, and the SCIP parameters that follow from it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model
 
+from conicloc.cuts.form import Affine
+from conicloc.cuts.inequalities.lazy import LazyRows
 from conicloc.cuts.inequalities.relaxation import INEQUALITIES, Relaxation
 from conicloc.cuts.scip.parameters import disable_symmetry, set_user_parameters
 from conicloc.cuts.scip.strategy import choose_strategy
@@ -34,6 +36,12 @@ class Settings:
     """Whether the scaled program still has numbers of very different sizes."""
     strict: bool = False
     """For a second attempt: the tightest tolerance, and none of SCIP's reductions."""
+    lazy: LazyRows | None = None
+    """The rows of the user's separators, for the program at hand."""
+
+    def after(self, step: Affine) -> "Settings":
+        """For a reduced program, of whose variables the present ones are these functions."""
+        return replace(self, lazy=self.lazy.after(step)) if self.lazy else self
 
 
 def configure(model: Model, settings: Settings, relaxation: Relaxation, started: bool) -> None:
@@ -56,6 +64,8 @@ def configure(model: Model, settings: Settings, relaxation: Relaxation, started:
         model.setParam("numerics/feastol", _TIGHTEST)
         model.setPresolve(SCIP_PARAMSETTING.OFF)
         # Without presolving, SCIP 10's symmetry detection can crash the process.
+        disable_symmetry(model)
+    if settings.lazy:
         disable_symmetry(model)
     if settings.wide:
         model.setParams(_CAUTION)
