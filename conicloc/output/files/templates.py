@@ -10,6 +10,7 @@ from conicloc.common.files import replacing
 from conicloc.common.text import printable
 from conicloc.data.document import FORMAT, rows_of
 from conicloc.data.parameters import PERIODS, Parameters
+from conicloc.data.planning import rules
 from conicloc.data.study import Study
 from conicloc.data.tables import headers
 from conicloc.data.tables.table import Table
@@ -42,7 +43,7 @@ _SAMPLES = {
 }
 _BLANK_SHEETS = {
     "options": ("id", "site", "added_cost", "max_throughput"),
-    "rules": ("rule", "name", "customers", "sites", "within", "share", "min", "max"),
+    "rules": rules.COLUMNS,
 }
 
 
