@@ -2,7 +2,7 @@
 
 import inspect
 import time
-from functools import wraps
+from functools import partial, wraps
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,15 @@ def _current_design(study: Any) -> dict[str, list[str]] | None:
 
 @second_press_raises()
 @wraps(best_design)
-def solve(study: Any, *arguments: Any, baseline: Any = None, **options: Any) -> Result:
+def solve(
+    study: Any, *arguments: Any, baseline: Any = None, certificate: Any = None, **options: Any
+) -> Result:
+    if certificate is not None:
+        from conicloc.analysis.certificates.writer import solve_certified
+
+        return solve_certified(
+            partial(solve, study, *arguments, baseline=baseline), study, certificate, **options
+        )
     data = study.model.study if isinstance(study, Program) else study
     if baseline is None and (baseline := _current_design(data)) is None:
         return best_design(study, *arguments, **options)
@@ -51,9 +59,13 @@ def solve(study: Any, *arguments: Any, baseline: Any = None, **options: Any) -> 
 
 
 _signature = inspect.signature(best_design)
-_baseline = inspect.Parameter("baseline", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Any)
-_parameters = sorted([*_signature.parameters.values(), _baseline], key=lambda parameter: parameter.kind)
+_added = [
+    inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Any)
+    for name in ("baseline", "certificate")
+]
+_parameters = sorted([*_signature.parameters.values(), *_added], key=lambda parameter: parameter.kind)
 vars(solve)["__signature__"] = _signature.replace(parameters=_parameters)
 solve.__doc__ = f"""{inspect.getdoc(best_design)}
     baseline: Today's network, in any form that `evaluate` takes; by default the customers' `current_site`.
+    certificate: A file for a proof that `verify` can check. A study that can have none is refused at once.
 """
