@@ -28,6 +28,7 @@ def command(
     from conicloc.analysis.alternatives import alternatives
     from conicloc.data.tables.numerals import single
     from conicloc.output.files.folder import prepare
+    from conicloc.output.summary.alternatives_summary import AlternativesSummary
 
     share = None if within is None else single(within, "share")
     if within is not None and share is None:
@@ -38,23 +39,19 @@ def command(
         found = alternatives(
             study, count, within=share, time_limit=time_limit, gap=gap, threads=threads, progress=progress
         )
-    rows = found.rows()
-    fields = {
-        name: getattr(found, name)
-        for name in ("model", "in_all", "complete", "stop_reason", "seconds", "notes")
-    }
-    shown = [
-        {name: ", ".join(cell) if isinstance(cell, list) else cell for name, cell in row.items()}
-        for row in rows
-    ]
+    summary = AlternativesSummary(study, found)
+    names = ("model", "in_all", "complete", "stop_reason", "seconds", "notes")
     finish_summary(
         found,
         "alternatives",
-        f"The best designs of {study.model}",
-        {"alternatives": shown},
-        answered=bool(rows),
+        summary.title,
+        summary.tables(),
+        answered=summary.answered,
         as_json=as_json,
         out=out,
         inputs=study.sources,
-        fields={"rows": rows} | fields,
+        details=summary.details() if out else None,
+        charts=summary.charts() if out else None,
+        fields={"rows": found.rows()} | {name: getattr(found, name) for name in names},
+        lead=summary.lead,
     )

@@ -22,6 +22,7 @@ def command(
     """Set the cone, polymatroid, Lagrangian and column-generation bounds beside the optimum."""
     from conicloc.analysis.bounds import bounds
     from conicloc.output.files.folder import prepare
+    from conicloc.output.summary.run_summary import bounds_lead
     from conicloc.output.terminal import say
 
     if out is not None:
@@ -48,5 +49,6 @@ def command(
         as_json=as_json,
         out=out,
         inputs=study.sources,
+        lead=bounds_lead(study, found),
         charts={"bounds": chart} if found.bounds else None,
     )

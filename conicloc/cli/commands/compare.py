@@ -41,6 +41,7 @@ def command(
     """Solve one study by several methods, each under the same limits, and check that they agree."""
     from conicloc.analysis.comparison import compare
     from conicloc.output.files.folder import prepare, write_summary
+    from conicloc.output.summary.run_summary import comparison_lead
     from conicloc.output.terminal import say, show_table
     from conicloc.result import FORMAT
 
@@ -75,19 +76,21 @@ def command(
         "notes": comparison.notes,
         "results": [result.model_dump() for result in results],
     }
+    lead = comparison_lead(study, comparison)
     if as_json:
         print_json(document)
     else:
         show_table(title, comparison.rows())
+        say("\n" + "\n".join(lead.findings))
     for note in comparison.notes:
         say(note, error=True)
     if out is not None and results:
         from conicloc.plots import plot_progress
 
         traces = [{"method": result.method, **row} for result in results for row in result.rows()["trace"]]
-        charts = {"progress": lambda ax: plot_progress(results, ax)}
+        charts = {"progress": lambda ax: plot_progress(comparison, ax)}
         tables = {"methods": comparison.rows(), "traces": traces}
-        write_summary(out, "compare", title, tables, charts, document, study.sources)
+        write_summary(out, "compare", title, tables, charts, document, study.sources, lead)
         say(f"The report is in {out}", error=True)
     if comparison.interrupted:
         raise typer.Exit(INTERRUPTED)
