@@ -3,8 +3,9 @@
 A study is a dict of `Study` arguments, with lists of rows, and a distance matrix or plane coordinates.
 Infinity (minus infinity, where the model maximises) means infeasible.
 
-A *build* is the way a site is run: its option and its suppliers. A *plan* gives the site of each commodity,
-customer and level in one scenario, or -1 for none. Every combination of builds meets every plan.
+A *build* is the way a site is run: its option, its suppliers, and which of them all hold stock.
+A *plan* gives the site of each commodity, customer and level in one scenario, or -1 for none. Every
+combination of builds meets every plan.
 """
 
 import math
@@ -15,11 +16,13 @@ from statistics import NormalDist
 import numpy as np
 import pytest
 
+from tests import stock_formulas
+
 DEFAULTS = {
     **dict.fromkeys(["order_cost", "shipment_cost", "inbound_cost", "shortage_penalty", "min_sites"], 0),
     **dict.fromkeys(["fixed_cost", "added_cost", "handling_cost", "closing_cost", "min_throughput"], 0),
     **dict.fromkeys(["lead_time_sd", "congestion_cost", "congestion_threshold", "busy_probability"], 0),
-    **dict.fromkeys(["supply_rate", "transit_time"], 0),
+    **dict.fromkeys(["supply_rate", "transit_time", "delivery_time", "min_charge"], 0),
     **dict.fromkeys(["variance_to_mean", "holding_cost", "lead_time", "periods_per_year"], 1),
     **dict.fromkeys(["transport_weight", "inventory_weight", "risk_weight", "detour_factor"], 1),
     **dict.fromkeys(["capacity", "max_sites", "max_distance", "max_throughput", "unserved_cost"], math.inf),
@@ -125,6 +128,20 @@ def _matrix(rows):
     return np.array([[math.inf if entry is None else entry for entry in row] for row in rows], dtype=float)
 
 
+def _entries(rows, default):
+    """A matrix, with the default's entries where it has none."""
+    return default if rows is None else np.where(np.isinf(_matrix(rows)), default, _matrix(rows))
+
+
+def _target(row):
+    """A row's own service target, as (z, fill rate), or None."""
+    if row.get("fill_rate"):
+        return 0, row["fill_rate"]
+    if row.get("safety_factor") is not None:
+        return row["safety_factor"], 0
+    return (NormalDist().inv_cdf(row["service_level"]), 0) if row.get("service_level") else None
+
+
 def _chosen(rows, wanted):
     """The positions that a rule's `customers` or `sites` name."""
     if isinstance(wanted, dict):
@@ -140,7 +157,9 @@ class _Problem:
         self.sign = -1 if self.model in MAXIMISED else 1
         self.given = given = DEFAULTS | _given(study.get("parameters", {})) | _given(study)
         self.customers = [given | _given(row) for row in study["customers"]]
-        self.sites = [given | _given(row) for row in study["sites"]]
+        self.sites = [
+            given | _given(row) | {"target": _target(row) or _target(given)} for row in study["sites"]
+        ]
         if self.model == "set-cover" and "fixed_cost" not in repr(study):
             self.sites = [site | {"fixed_cost": 1} for site in self.sites]
         self.ids = [site["id"] for site in self.sites]
@@ -153,6 +172,15 @@ class _Problem:
             self.chances, self.lost = [(1 - p) * p**r for r in range(given["levels"])], p ** given["levels"]
         self.scenarios = given.get("scenarios") if "scenarios" in self.parts else None
         self.commodities = given.get("commodities") if "commodities" in self.parts else None
+        products = {row["id"]: _given(row) for row in given.get("products", [])}
+        for row in products.values():
+            if "value" in row:
+                row.setdefault("holding_cost", row["value"] * given["holding_rate"])
+        if self.commodities:
+            self.commodities = [row | products.get(row["id"], {}) for row in self.commodities]
+        self.stocked = np.array(
+            [self.model in PARTS and "customer_holding_cost" in c for c in self.customers]
+        )
         self.correlation, variance = self._correlation()
         self.layers = self._layers(variance)
         self.builds = [self._builds(j) for j in range(len(self.sites))]
@@ -216,17 +244,53 @@ class _Problem:
             rows = self.given.get("supply_distances")
             far = (self._between(self.sites, self.suppliers) if rows is None else _matrix(rows))[j]
             usable = [
-                {"e": e} | _given(row) for row, e in zip(self.suppliers, far, strict=True) if e < math.inf
+                _given(row) | self._supply_lane(j, s, e)
+                for s, (row, e) in enumerate(zip(self.suppliers, far, strict=True))
+                if e < math.inf
             ]
-            sources = [dict.fromkeys(goods, row) for row in usable]
+            choices = [[row] * len(goods) for row in usable]
             if any(row.get("commodity") for row in self.suppliers):
-                each = [[row for row in usable if row.get("commodity", good) == good] for good in goods]
-                sources = [dict(zip(goods, choice, strict=True)) for choice in product(*each)]
+                choices = product(*([row for row in usable if row.get("commodity", k) == k] for k in goods))
+            sources = [
+                dict(zip(goods, ways, strict=True))
+                for choice in choices
+                for ways in product(*map(self._supplier_ways, choice))
+            ]
+        ways = {True: [False], False: [True], None: [False, True]}[site.get("holds_stock")]
         return [
-            site | option | {"option": option.get("id"), "source": source}
+            site
+            | option
+            | {"option": option.get("id"), "source": source, "target": _target(option) or site["target"]}
+            | {"passes": dict(zip(goods, passes, strict=True))}
             for option in options or [{}]
             for source in sources
+            for passes in product(ways if self.stocked.any() else [False], repeat=len(goods))
         ]
+
+    def _supply_lane(self, j, s, length):
+        def entry(name, rate):
+            own = self.given[name][j][s] if name in self.given else None
+            return self.given[rate] * length if own is None else own
+
+        return {
+            "freight": entry("supply_costs", "supply_rate"),
+            "time": entry("supply_times", "transit_time"),
+        }
+
+    def _supplier_ways(self, row):
+        if "holding_cost" not in row or self.model not in PARTS:
+            return [row]
+        ways = {True: [False], False: [True], None: [False, True]}[row.get("holds_stock")]
+        return [row | {"passes": passes} for passes in ways]
+
+    def sources(self, builds):
+        """For each supplier and commodity in use, the sites and how each counts on it to run."""
+        found = {}
+        for j, b in builds.items():
+            for good, source in self.builds[j][b]["source"].items():
+                if source:
+                    found.setdefault((source["id"], good), {})[j] = source
+        return found
 
     def designs(self, among=None):
         """Every permitted choice of sites and of their builds; with `among`, that of just those sites."""
@@ -245,6 +309,8 @@ class _Problem:
         if any(
             site.get("status") == ("closed" if j in builds else "open") for j, site in enumerate(self.sites)
         ):
+            return False
+        if any(len({row.get("passes") for row in own.values()}) > 1 for own in self.sources(builds).values()):
             return False
         if self.model in ("p-center", *MAXIMISED) and count > given["p"]:
             return False
@@ -318,8 +384,10 @@ class _Problem:
         if self.model in ("p-center", *MAXIMISED):
             return 0
         closing = sum(site["closing_cost"] for j, site in enumerate(self.sites) if j not in builds)
+        used = {name for name, _ in self.sources(builds)}
         return (
             closing
+            + sum(row.get("fixed_cost") or 0 for row in self.suppliers if row["id"] in used)
             + self._sum(builds, "added_cost")
             + self._sum(builds, "fixed_cost") * (self.model != "p-median")
         )
@@ -348,7 +416,10 @@ class _Plans:
 
     def __init__(self, problem, layer, plans, weights=None):
         self.problem, self.goods, self.distance = problem, layer["goods"], layer["distance"]
-        self.demand = np.array([good["demand"] for good in self.goods])
+        self.units = np.array([good["demand"] for good in self.goods])
+        self.size = np.array([good.get("size", 1) for good in self.goods])
+        self.demand = self.units * self.size[:, None]
+        self.deviation = np.sqrt([good["variance"] for good in self.goods])
         for rule in problem.rules:
             plans = plans[self._obeys(rule, plans[..., 0])]
         self.first = plans[..., 0]
@@ -406,8 +477,8 @@ class _Plans:
         if problem.model == "p-center":
             return patterns, np.where(first < 0, math.inf, self._lengths(first)).max(axis=(1, 2), initial=0)
         price = np.array([row["unserved_cost"] for row in problem.customers])
-        unserved = np.where(price < math.inf, self.demand * np.nan_to_num(price, posinf=0), math.inf)
-        lost = problem.lost * (self.demand @ [row["shortage_penalty"] for row in problem.customers]).sum()
+        unserved = np.where(price < math.inf, self.units * np.nan_to_num(price, posinf=0), math.inf)
+        lost = problem.lost * (self.units @ [row["shortage_penalty"] for row in problem.customers]).sum()
         return patterns, given["periods_per_year"] * (
             lost + np.where(first < 0, unserved, 0).sum(axis=(1, 2))
         )
@@ -424,9 +495,51 @@ class _Plans:
                 if "max_supply" in source:
                     key = source["id"], source["max_supply"]
                     drawn[key] = drawn.get(key, 0) + load[patterns[j]]
+        for (_, good), own in self.problem.sources(builds).items():
+            if "passes" in (source := next(iter(own.values()))):
+                k = [row["id"] for row in self.goods].index(good)
+                cost = cost + self._at_supplier(source, k, sum(self.weights[j][patterns[j], k] for j in own))
         for (_, limit), load in drawn.items():
             cost = np.where(_at_most(load, limit), cost, math.inf)
         return float(cost.min(initial=math.inf))
+
+    def _at_supplier(self, source, k, served):
+        """A central warehouse's cost in each plan, from the customers that it serves there."""
+        problem, given = self.problem, self.problem.given
+        holding, u = given["inventory_weight"] * source["holding_cost"], served * self.deviation[k]
+        orders = source.get("order_cost", 0) * given["periods_per_year"] * (served @ self.units[k])
+        variance = np.maximum(((u @ problem.correlation) * u).sum(axis=1), 0)
+        covered = 0 if source["passes"] else source.get("replenishment_time", 0)
+        return np.sqrt(2 * holding * orders) + holding * problem.z * np.sqrt(covered * variance)
+
+    def _freight(self, j, weight):
+        """What each pattern pays a period on the site's lanes."""
+        problem, given = self.problem, self.problem.given
+        distance = np.nan_to_num(self.distance, posinf=0)
+        rate = _entries(given.get("lane_costs"), given["transport_weight"] * distance)[:, j]
+        together = given["shared_assignment"] and problem.commodities
+        demand = self.demand.sum(axis=0, keepdims=True) if together else self.demand
+        charged = [
+            [
+                stock_formulas.freight(*lane)
+                for lane in zip(problem.customers, own, rate, distance[:, j], strict=True)
+            ]
+            for own in demand
+        ]
+        return np.tensordot(weight[:, : len(demand)], charged)
+
+    def _at_customers(self, j, passes, lead_time, weight):
+        """The cost of the customers' own stock; infinite where one has none, and nor has the site."""
+        problem, given = self.problem, self.problem.given
+        time = _entries(
+            given.get("lane_times"), given["delivery_time"] * np.nan_to_num(self.distance, posinf=0)
+        )
+        holding = given["inventory_weight"] * np.array(
+            [c.get("customer_holding_cost", 0) for c in problem.customers]
+        )
+        cost = holding * problem.z * self.deviation * np.sqrt((passes * lead_time)[:, None] + time[:, j])
+        exposed = passes[:, None] & ~problem.stocked & (self.units + self.deviation > 0)
+        return np.where(np.tensordot(weight, exposed) > 0, math.inf, np.tensordot(weight, cost))
 
     def _at_site(self, j, b):
         """The cost of each pattern at a site, and its load of each commodity."""
@@ -437,30 +550,48 @@ class _Plans:
         fits = _at_most(site["min_throughput"], load.sum(axis=1)) & _at_most(load.sum(axis=1), most)
         if problem.model in ("p-center", *COVERING):
             return np.where(fits, 0, math.inf), load
-        sources = [site["source"][good["id"]] or {"e": 0} for good in self.goods]
-        supply = np.array([row.get("unit_cost", 0) + site["supply_rate"] * row["e"] for row in sources])
-        haul = np.nan_to_num(self.distance[:, j], posinf=0) + site["inbound_cost"]
-        flows = site["transport_weight"] * np.tensordot(weight, self.demand * haul)
-        cost = site["periods_per_year"] * (flows + load @ (site["handling_cost"] + supply))
+        sources = [site["source"][good["id"]] or {"freight": 0, "time": 0} for good in self.goods]
+        supply = (
+            np.array([row["freight"] for row in sources])
+            + [row.get("unit_cost", 0) for row in sources] / self.size
+        )
+        per_unit = site["handling_cost"] + site["transport_weight"] * site["inbound_cost"] + supply
+        cost = site["periods_per_year"] * (self._freight(j, weight) + load @ per_unit)
         cost += site["congestion_cost"] * (np.maximum(load - site["congestion_threshold"], 0) ** 2).sum(
             axis=1
         )
         if problem.model in PARTS:
-            delay = np.array([row.get("lead_time", 0) + site["transit_time"] * row["e"] for row in sources])
-            cost += self._inventory(site, site["lead_time"] + delay, weight, load)
+            lead_time = site["lead_time"] + np.array(
+                [
+                    good.get("lead_time", 0)
+                    + row.get("lead_time", 0)
+                    + row["time"]
+                    + row.get("passes", 0) * row.get("replenishment_time", 0)
+                    for good, row in zip(self.goods, sources, strict=True)
+                ]
+            )
+            passes = np.array([site["passes"][good["id"]] for good in self.goods])
+            cost += self._inventory(site, lead_time, passes, weight, load)
+            cost += self._at_customers(j, passes, lead_time, weight)
         return np.where(fits, cost, math.inf), load
 
-    def _inventory(self, site, lead_time, weight, load):
+    def _inventory(self, site, lead_time, passes, weight, load):
         problem = self.problem
         holding, order = (
             np.array([good.get(key, site[key]) for good in self.goods])
             for key in ("holding_cost", "order_cost")
         )
-        holding = site["inventory_weight"] * holding
+        holding = site["inventory_weight"] * holding / self.size
         orders = (order + site["transport_weight"] * site["shipment_cost"]) * site["periods_per_year"] * load
-        u = np.sqrt(weight * np.array([good["variance"] for good in self.goods]))
+        u = np.sqrt(weight) * self.deviation * self.size[:, None]
         variance = np.maximum(((u @ problem.correlation) * u).sum(axis=2), 0)
-        safety = problem.z * np.sqrt(lead_time * variance + (site["lead_time_sd"] * load) ** 2)
+        sigma = np.sqrt(lead_time * variance + (site["lead_time_sd"] * load) ** 2)
+        z, fill_rate = np.array([_target(good) or site["target"] for good in self.goods]).T * ~passes
+        safety = z * sigma
+        if fill_rate.any():
+            capacity = site["capacity"] if "capacity" in problem.parts else math.inf
+            room = capacity - (lead_time * load + safety).sum(axis=1)
+            return safety @ holding + stock_formulas.with_fill_rates(orders, holding, sigma, fill_rate, room)
         working = np.sqrt(2 * orders * holding).sum(axis=1)
         if "capacity" in problem.parts and site["capacity"] < math.inf:
             room = site["capacity"] - (lead_time * load + safety).sum(axis=1)

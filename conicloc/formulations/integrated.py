@@ -9,7 +9,8 @@ from conicloc.formulations.cscd import Storage
 from conicloc.formulations.multi_commodity import Commodities
 from conicloc.formulations.parts.congestion import Congestion
 from conicloc.formulations.parts.correlation import Correlation, VaryingLeadTime
-from conicloc.formulations.parts.planning import PLANNING
+from conicloc.formulations.parts.fill_rate import FillRate
+from conicloc.formulations.parts.planning import STOCKED_PLANNING
 from conicloc.formulations.rjil import Failures
 from conicloc.formulations.scd import Assignment, Pooling
 from conicloc.formulations.stochastic import Scenarios
@@ -21,9 +22,9 @@ class Integrated(Composite):
         *(Assignment, Pooling),
         # These three multiply the customers.
         *(Commodities, Scenarios, Failures),
-        # These change what a site's stock costs. Storage holds the safety stock that the first two define.
-        *(Correlation, VaryingLeadTime, Storage, Congestion),
-        *PLANNING,
+        # These change what a site's stock costs. Storage holds the safety stock that the first three define.
+        *(Correlation, VaryingLeadTime, FillRate, Storage, Congestion),
+        *STOCKED_PLANNING,
     )
 
     def __init__(self, study: Study, *more: Any, **options: Any) -> None:

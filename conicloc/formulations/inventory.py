@@ -63,7 +63,7 @@ class Stock:
     def eoq(self) -> Floats:
         """Infinite where orders cost something and holding is free."""
         orders = self.rates.ordering * self.demand
-        return np.sqrt(_ratio(2 * orders, self.rates.holding))
+        return np.sqrt(ratio(2 * orders, self.rates.holding))
 
     @cached_property
     def order_quantity(self) -> Floats:
@@ -77,11 +77,9 @@ class Stock:
             # Newton's steps on 1 / (Σ Q)², from a ν at which one commodity alone fills the room.
             rent = np.maximum(orders / room**2 - holding, 0).max(axis=1, keepdims=True)
             for _ in range(12):
-                quantity = np.sqrt(_ratio(orders, holding + rent))
+                quantity = np.sqrt(ratio(orders, holding + rent))
                 total = self.in_all(quantity)
-                rent = rent + ((total / room) ** 2 - 1) * total / self.in_all(
-                    _ratio(quantity, holding + rent)
-                )
+                rent = rent + ((total / room) ** 2 - 1) * total / self.in_all(ratio(quantity, holding + rent))
             return np.where(squeezed, np.where(room > 0, quantity * room / total, 0), self.eoq)
 
     @staticmethod
@@ -100,13 +98,13 @@ class Stock:
     def costs(self) -> dict[str, Floats]:
         rates, quantity = self.rates, self.order_quantity
         return {
-            "ordering": _ratio(rates.ordering * self.demand, quantity),
+            "ordering": ratio(rates.ordering * self.demand, quantity),
             "cycle_stock": rates.holding * np.where(rates.holding > 0, quantity, 0) / 2,
             "safety_stock": rates.holding * self.safety_stock,
         }
 
 
-def _ratio(top: Floats, bottom: Floats) -> Floats:
+def ratio(top: Floats, bottom: Floats) -> Floats:
     """top / bottom, with 0 / 0 = 0."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(top > 0, top / bottom, 0.0)

@@ -19,14 +19,15 @@ from conicloc.formulations.base.operation import Operation
 from conicloc.formulations.base.part import Part
 from conicloc.formulations.parts.congestion import Congestion
 from conicloc.formulations.parts.correlation import VaryingLeadTime
-from conicloc.formulations.parts.planning import PLANNING
+from conicloc.formulations.parts.fill_rate import FillRate
+from conicloc.formulations.parts.planning import STOCKED_PLANNING
 from conicloc.formulations.scd import Assignment, Pooling
 
 
 class Commodities(Part):
-    """Each commodity has its own demand and stock, and perhaps its own holding and order costs."""
+    """Each commodity has its own demand and stock, and perhaps its own costs, size, lead time and target."""
 
-    uses = ("commodities", "shared_assignment")
+    uses = ("commodities", "shared_assignment", "holding_rate")
 
     @classmethod
     def wanted(cls, study: Study) -> bool:
@@ -36,10 +37,13 @@ class Commodities(Part):
         super().__init__(instance)
         goods = self.study.commodities
         assert goods is not None
-        instance.demand, instance.variance = goods.demand[None], goods.variance[None]
+        instance.size, instance.added_lead_time = goods.size[:, None], goods.lead_time[:, None]
+        instance.demand = (goods.demand * instance.size)[None]
+        instance.variance = (goods.variance * instance.size**2)[None]
         instance.shared, instance.axes["commodity"] = self.study.parameters.shared_assignment, goods.ids
+        columns = ("holding_cost", "order_cost", "safety_factor", "fill_rate")
         instance.facilities = instance.facilities.setting(
-            holding_cost=goods.holding_cost.T, order_cost=goods.order_cost.T
+            **{name: getattr(goods, name).T for name in columns}
         )
 
     def describe(self, operation: Operation, costs: dict[str, Floats], description: Description) -> None:
@@ -54,7 +58,7 @@ class Commodities(Part):
 
 class MultiCommodity(Composite):
     name = "multi-commodity"
-    kinds = (Assignment, Pooling, Commodities, VaryingLeadTime, Congestion, *PLANNING)
+    kinds = (Assignment, Pooling, Commodities, VaryingLeadTime, FillRate, Congestion, *STOCKED_PLANNING)
 
     def __init__(self, study: Study, *more: Any, **options: Any) -> None:
         super().__init__(study, *more, **options)

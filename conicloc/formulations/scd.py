@@ -20,10 +20,12 @@ from conicloc.formulations.base.network import Network
 from conicloc.formulations.base.operation import Operation
 from conicloc.formulations.base.part import Part
 from conicloc.formulations.counting import unlike_customers
-from conicloc.formulations.decomposition.splitting import Terms
+from conicloc.formulations.decomposition.terms import Terms
 from conicloc.formulations.parts.congestion import Congestion
 from conicloc.formulations.parts.correlation import Correlation, VaryingLeadTime
-from conicloc.formulations.parts.planning import PLANNING
+from conicloc.formulations.parts.fill_rate import FillRate
+from conicloc.formulations.parts.planning import STOCKED_PLANNING
+from conicloc.formulations.service import implied_service
 
 
 def program(network: Network) -> None:
@@ -39,7 +41,8 @@ def program(network: Network) -> None:
 
     network.fixed = f @ X
     network.running = {"transport": c @ Y, "cycle": K @ cycle, "safety": q @ safety}
-    network.constraints = [network.served_once(Y), network.served_from_open(X, Y)]
+    network.constraints = [network.served_once(Y)]
+    network.linking = X[network.problem.site] >= Y
 
 
 class Assignment(Part):
@@ -76,7 +79,7 @@ class Assignment(Part):
 
 
 class Pooling(Part):
-    """A site holds one stock for all its customers: K and q."""
+    """A site holds one stock for all its customers: K and q, which the decomposition takes from `Rates`."""
 
     monotone = True
     uses = (
@@ -87,23 +90,30 @@ class Pooling(Part):
     def costs(self, operation: Operation) -> dict[str, Floats]:
         return operation.stock.costs()
 
-    def decompose(self, terms: Terms) -> None:
-        terms.cycle, terms.safety = self.instance.rates.cycle_cost, self.instance.rates.safety_cost
-
     def policies(self, operation: Operation) -> dict[str, Floats]:
-        names = ("order_quantity", "reorder_point", "safety_stock")
-        return {name: getattr(operation.stock, name) for name in names}
+        stock = operation.stock
+        cycle_service, fill_rate = implied_service(stock, operation.deviation)
+        # A site that passes its wait on promises nothing from stock.
+        holds = operation.column("passes") == 0
+        return {
+            "order_quantity": stock.order_quantity,
+            "reorder_point": stock.reorder_point,
+            "safety_stock": stock.safety_stock,
+            "lead_time": np.broadcast_to(stock.rates.lead_time, operation.shape),
+            "cycle_service": np.where(holds, cycle_service, np.nan),
+            "fill_rate": np.where(holds, fill_rate, np.nan),
+        }
 
 
 class SCD(Composite):
     """Every customer is served by one site, which pools its customers' inventory."""
 
     name = "scd"
-    kinds = (Assignment, Pooling, Correlation, VaryingLeadTime, Congestion, *PLANNING)
+    kinds = (Assignment, Pooling, Correlation, VaryingLeadTime, FillRate, Congestion, *STOCKED_PLANNING)
     methods = (*Composite.methods, "linearized")
 
     def refusal(self, method: str) -> str | None:
-        if method != "linearized":
+        if method != "linearized" or self.indecomposable:
             return super().refusal(method)
         if any(isinstance(part, Correlation) for part in self.parts):
             return "it relies on independent demands, and the study's are correlated"

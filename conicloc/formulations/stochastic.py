@@ -1,8 +1,10 @@
 """Sites first, then an assignment in each scenario (Mak and Shen 2016, section 4.2).
 
-    min  Σ_j f_j X_j + (1 − λ) E[L] + λ ρ(L)
+    min  Σ_j f_j X_j + (1 − λ) Σ_s p_s R_s + λ ρ(R),  with R_s = L_s − z*_s
+    s.t. Σ_j Y_ijs = 1,  Y_ijs ≤ X_j,  X and Y binary
 
-where L_s is SCD's cost in scenario s less the fixed costs. `risk.py` has the measures ρ.
+where L_s = Σ_ij c_ijs Y_ijs + Σ_j K_j √(Σ_i μ_is Y_ijs) + Σ_j q_j √(Σ_i σ²_is Y_ijs) is SCD's running cost in
+scenario s. Under regret z*_s is that scenario's own optimum, and otherwise 0. `risk.py` has the measures ρ.
 """
 
 from __future__ import annotations
@@ -22,11 +24,25 @@ from conicloc.formulations.base.network import Network
 from conicloc.formulations.base.operation import Operation
 from conicloc.formulations.base.part import Part
 from conicloc.formulations.base.valuation import Valuation
-from conicloc.formulations.decomposition.splitting import Terms
+from conicloc.formulations.decomposition.terms import Terms
 from conicloc.formulations.parts.correlation import VaryingLeadTime
-from conicloc.formulations.parts.planning import PLANNING
+from conicloc.formulations.parts.fill_rate import FillRate
+from conicloc.formulations.parts.planning import STOCKED_PLANNING
 from conicloc.formulations.risk import CVaR, Expectation, MeanRisk, Regret, Risk, VaR, WorstCase
 from conicloc.formulations.scd import Assignment, Pooling
+
+
+def program(network: Network, L: cp.Expression, rho: Risk, lam: float) -> cp.Expression:
+    """What the scenarios' running costs L add to the objective."""
+    p, optima = network.instance.probability, network.instance.optima
+    z = np.zeros(len(p)) if optima is None else optima
+    R = L - z
+    if not lam:
+        return p @ R
+    least, most = network.cost_span()  # For VaR's big M.
+    risk, constraints = rho.epigraph(R, p, (least - z, most - z), network.cap(R))
+    network.constraints += constraints
+    return (1 - lam) * (p @ R) + lam * risk
 
 
 class Scenarios(Part):
@@ -61,29 +77,16 @@ class Scenarios(Part):
             "cvar": CVaR(given.confidence),
             "worst-case": WorstCase(),
         }
-        self.risk: Risk = Expectation()
+        self.rho, self.lam = self.measures[given.risk], given.risk_weight if instance.only is None else 0.0
+        self.risk: Risk = MeanRisk(self.rho, self.lam) if self.lam else Expectation()
         if instance.only is None:
             instance.probability, instance.axes["scenario"] = scenarios.probability, scenarios.ids
-            self.risk = (
-                MeanRisk(self.measures[given.risk], given.risk_weight) if given.risk_weight else self.risk
-            )
         if instance.optima is not None:
             self.risk = Regret(self.risk, instance.optima)
         self.probability = instance.probability
 
     def formulate(self, network: Network) -> None:
-        def risk(L: cp.Expression) -> cp.Expression:
-            constant = network.running["shortage"].value if "shortage" in network.running else 0
-            least, most = network.problem.cost_range()
-            capped = network.capped
-            cap = capped and (lambda covered: L - network.running["cycle"] + capped(covered))
-            rho, constraints = self.risk.epigraph(
-                L, self.probability, (least + constant, most + constant), cap
-            )
-            network.constraints += constraints
-            return rho
-
-        network.objective = risk
+        network.objective = lambda L: program(network, L, self.rho, self.lam)
 
     def premiums(self, running: Floats) -> dict[str, float]:
         optima, parts = self.instance.optima, {}
@@ -129,7 +132,7 @@ class Scenarios(Part):
 
 class Stochastic(Composite):
     name = "stochastic"
-    kinds = (Assignment, Pooling, Scenarios, VaryingLeadTime, *PLANNING)
+    kinds = (Assignment, Pooling, Scenarios, VaryingLeadTime, FillRate, *STOCKED_PLANNING)
 
     def __init__(self, study: Study, *more: Any, **options: Any) -> None:
         super().__init__(study, *more, **options)

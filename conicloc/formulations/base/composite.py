@@ -28,7 +28,9 @@ from conicloc.formulations.base.variables import program_of
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.decomposition.coupling import Rows
 from conicloc.formulations.decomposition.lane_table import LaneTable
-from conicloc.formulations.decomposition.splitting import Terms, split
+from conicloc.formulations.decomposition.splitting import pool_fields, split
+from conicloc.formulations.decomposition.terms import Terms
+from conicloc.formulations.inventory import Rates
 
 PartT = TypeVar("PartT", bound=Part)
 
@@ -126,10 +128,28 @@ class Composite(LocationModel):
         return np.isfinite(self.study.customers.unserved_cost)
 
     def obstacle(self) -> str | None:
-        return next(filter(None, (part.obstacle() for part in self.parts)), None)
+        return next(filter(None, (part.obstacle() for part in self.parts)), None) or self._stranded()
+
+    def _stranded(self) -> str | None:
+        """Names a customer all of whose lanes the parts have barred."""
+        if not self._overriding("lane_costs"):
+            return None
+        problem, customers = self.decomposition(), self.study.customers.ids
+        for item in np.flatnonzero(np.diff(problem.start) == 0) // problem.levels:
+            return (
+                f'customer "{customers[item % len(customers)]}" has no usable lane: each one lacks a '
+                "commodity that it needs, or comes from a site without stock"
+            )
+        return None
+
+    def _overriding(self, method: str) -> list[Part]:
+        return [part for part in self.parts if getattr(type(part), method) is not getattr(Part, method)]
 
     def describe(self, design: Design) -> Description:
         return described(self.operation(design))
+
+    def notices(self) -> list[str]:
+        return super().notices() + [notice for part in self.parts for notice in part.notices()]
 
     def in_use(self) -> set[str]:
         idle = {name for kind in self.kinds if not kind.wanted(self.study) for name in kind.uses}
@@ -154,6 +174,7 @@ class Composite(LocationModel):
         terms = Terms(self.instance)
         for part in self.parts:
             part.decompose(terms)
+        terms.lane_costs = [part.lane_costs for part in self._overriding("lane_costs")]
         return terms
 
     def _with_rows(self, problem: Decomposition, parts: Sequence[Part]) -> Decomposition:
@@ -178,6 +199,24 @@ class Composite(LocationModel):
         model._decomposition = self._with_rows(self.decomposition(), [part])
         return model
 
+    def relaxed(
+        self, problem: Decomposition, rates: Rates, more: Sequence[Callable[[Instance], Part]]
+    ) -> Composite:
+        """A model that decomposes: other `rates`, and `more` parts in place of those that do not.
+
+        `problem` has its lanes and their costs. Its pools are made anew.
+        """
+        model, instance = copy.copy(self), copy.copy(self.instance)
+        instance.rates = rates
+        kept = {part: copy.copy(part) for part in self.parts if not part.indecomposable()}
+        for part in kept.values():
+            part.instance = instance
+        instance.parts = [kept.pop(part) for part in self.instance.parts if part in kept]
+        instance.parts += [make(instance) for make in more]
+        model.instance, model.parts, model._last = instance, [*instance.parts, *kept.values()], None
+        model._decomposition = replace(problem, **pool_fields(model.terms()))
+        return model
+
     def on(self, study: Study) -> Composite:
         model = type(self)(study, self.own, self.instance.optima, self.instance.only)
         for part in self.parts[len(self.instance.parts) :]:
@@ -185,8 +224,21 @@ class Composite(LocationModel):
         return model
 
     @property
+    def indecomposable(self) -> str | None:
+        """Why the decomposition is only a relaxation of the model, if it is."""
+        return next(filter(None, (part.indecomposable() for part in self.parts)), None)
+
+    @property
+    def minorized(self) -> bool:
+        """Whether the model does not decompose, but is the maximum of models that do."""
+        inexact = [part.minorized for part in self.parts if part.indecomposable()]
+        return bool(inexact) and all(inexact) and not self.divisible
+
+    @property
     def separable(self) -> bool:
         """Whether the decomposition methods apply. With shares, they know of upper limits only."""
+        if self.indecomposable:
+            return False
         if not self.divisible:
             return True
         problem = self.decomposition()
@@ -200,6 +252,8 @@ class Composite(LocationModel):
         return self.decomposition().floor()
 
     def refusal(self, method: str) -> str | None:
+        if method in ("lagrangian", "branch-and-price", "linearized") and self.indecomposable:
+            return f"it solves each site apart, and {self.indecomposable}"
         if method in ("lagrangian", "branch-and-price"):
             given = self.study.parameters
             if "scenario" in self.axes and given.risk == "var" and given.risk_weight:

@@ -6,6 +6,7 @@ import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.common.lazy import cp, sparse
+from conicloc.data.demand.splitting import split
 
 
 def norms_at_most(
@@ -51,21 +52,10 @@ def deviations_at_most(
 
 
 def split_diagonal(covariance: Floats) -> tuple[Floats, Floats]:
-    """d and F with Σ = diag(d) + F Fᵀ. Only the diagonal part is submodular, so it is made large.
-
-    Each group of correlated members gives up its correlation matrix's least eigenvalue.
-    """
+    """d and F with Σ = diag(d) + F Fᵀ, from the split of its correlation matrix."""
     deviation = np.sqrt(np.diag(covariance))
-    diagonal, factors = np.zeros(len(deviation)), [np.zeros((len(deviation), 0))]
-    count, group = sparse.csgraph.connected_components(covariance != 0, directed=False)
-    for members in (np.flatnonzero((group == g) & (deviation > 0)) for g in range(count)):
-        if len(members):
-            spread = deviation[members]
-            values, vectors = np.linalg.eigh(covariance[np.ix_(members, members)] / np.outer(spread, spread))
-            least = max(values[0], 0.0)
-            kept = values - least > 1e-12 * values[-1]
-            factor = np.zeros((len(deviation), kept.sum()))
-            factor[members] = spread[:, None] * vectors[:, kept] * np.sqrt(values[kept] - least)
-            diagonal[members] = least * spread**2
-            factors.append(factor)
-    return diagonal, np.hstack(factors)
+    unit = np.where(deviation > 0, deviation, 1.0)
+    correlation = covariance / np.outer(unit, unit)
+    np.fill_diagonal(correlation, 1.0)
+    own, factor = split(correlation)
+    return own * deviation**2, factor * deviation[:, None]

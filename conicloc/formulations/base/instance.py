@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from conicloc.common.arrays import Floats, Ints
+from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.data.geography.lanes import Lanes
 from conicloc.data.study import Study
 from conicloc.formulations.base.location import SHARE_TOLERANCE
@@ -22,15 +22,19 @@ NEUTRAL = dict.fromkeys(("capacity", "max_throughput"), inf) | dict.fromkeys(
     (
         *("fixed_cost", "added_cost", "closing_cost", "inbound_cost", "handling_cost", "supply_cost"),
         *("order_cost", "shipment_cost", "holding_cost", "lead_time", "lead_time_sd", "min_throughput"),
-        *("congestion_cost", "congestion_threshold"),
+        *("congestion_cost", "congestion_threshold", "safety_factor", "fill_rate"),
+        # 1 where the site, or its supplier, holds no safety stock and passes its wait on.
+        *("passes", "supplier_passes"),
     ),
     0.0,
 )
+MAX_WAYS = 1000
+"""The most facilities that choices by commodity may make of one site."""
 
 
 @dataclass(frozen=True)
 class Facilities:
-    """The ways to run the sites, site by site: one for each option and choice of suppliers."""
+    """The ways to run the sites, site by site: one for each option, choice of suppliers and of stocks."""
 
     site: Ints
     """The position in the study. One past the last stands for no service."""
@@ -65,6 +69,21 @@ class Facilities:
     def setting(self, **columns: Floats) -> "Facilities":
         return replace(self, columns={**self.columns, **columns})
 
+    def branched(self, name: str, free: Bools, given: Bools) -> "Facilities | None":
+        """A facility for each value of a yes-or-no column, where it is `free` and not `given`.
+
+        Both are facilities × commodities. None if a site would get more than `MAX_WAYS`.
+        """
+        ways = 2.0 ** np.minimum(free.sum(axis=1), 60)
+        if free.any() and np.bincount(self.site, ways).max() > MAX_WAYS:
+            return None
+        count = ways.astype(np.int64)
+        entry = np.arange(len(self)).repeat(count)
+        number = np.arange(len(entry)) - (count.cumsum() - count)[entry]
+        digit = (number[:, None] >> (free.cumsum(axis=1) - free)[entry]) & 1
+        column = np.where(free[entry], digit, given[entry]).astype(float)
+        return self.take(entry).setting(**{name: column}).undecided()
+
 
 class Instance:
     """One scenario, commodity and level, and a facility for each site, until parts make more of them."""
@@ -74,7 +93,11 @@ class Instance:
         self.optima, self.only = optima, only
         """Under regret: each scenario's optimum once it is known, or the one scenario to solve."""
         self.demand, self.variance = study.customers.demand[None, None], study.customers.variance[None, None]
-        """Scenarios × commodities × customers."""
+        """Scenarios × commodities × customers, counted in sizes: the study's unit."""
+        self.size = np.ones((1, 1))
+        """Commodities × 1: the size of one of a product's own units."""
+        self.added_lead_time = np.zeros((1, 1))
+        """Commodities × 1."""
         self.probability = np.ones(1)
         self.chance = np.ones(1)
         """That each level serves."""
@@ -116,19 +139,33 @@ class Instance:
         once = self.demand[..., 0].size == 1 and self.chance.tolist() == [1]
         return once and len(self.facilities) == len(self.study.sites)
 
+    @property
+    def own_demand(self) -> Floats:
+        """The demand in each product's own units."""
+        return self.demand / self.size
+
+    def column(self, name: str) -> Floats:
+        """A site column as commodities × facilities."""
+        return np.broadcast_to(self.facilities.columns[name].T, (len(self.size), len(self.facilities)))
+
+    @property
+    def lead_time(self) -> Floats:
+        """Commodities × facilities: the whole wait for an order."""
+        return self.column("lead_time") + self.added_lead_time
+
     @cached_property
     def rates(self) -> Rates:
-        """Commodities × facilities."""
-        shape, given = (self.demand.shape[1], len(self.facilities)), self.study.parameters
-        column = {name: np.broadcast_to(values.T, shape) for name, values in self.facilities.columns.items()}
-        order_cost = column["order_cost"] + given.transport_weight * column["shipment_cost"]
+        """Commodities × facilities, once the parts have made all of those. Under a fill rate, z is 0."""
+        given, column = self.study.parameters, self.column
+        order_cost = column("order_cost") + given.transport_weight * column("shipment_cost")
+        z = np.where((column("fill_rate") > 0) | (column("passes") > 0), 0, column("safety_factor"))
         return Rates(
             ordering=order_cost * given.periods_per_year,
-            holding=given.inventory_weight * column["holding_cost"],
-            lead_time=column["lead_time"],
-            safety=given.z * np.sqrt(column["lead_time"]),
-            capacity=column["capacity"],
-            spread=given.z * column["lead_time_sd"],
+            holding=given.inventory_weight * column("holding_cost") / self.size,
+            lead_time=self.lead_time,
+            safety=z * np.sqrt(self.lead_time),
+            capacity=column("capacity"),
+            spread=z * column("lead_time_sd"),
         )
 
     def by_item(self, values: Floats, power: float = 1.0) -> Floats:
@@ -143,10 +180,10 @@ class Instance:
         return items.reshape(blocks * customers * len(self.chance), stocks, *more)
 
     def by_pool(self, values: Floats) -> Floats:
-        """Commodities × facilities as pools × a pool's commodities."""
+        """(Scenarios ×) commodities × facilities as pools × a pool's commodities."""
         scenarios, commodities, _ = self.demand.shape
-        shape = (len(self.facilities), scenarios, commodities)
-        return np.broadcast_to(values.T[:, None], shape).reshape(-1, commodities // self.goods)
+        stocks = np.broadcast_to(values, (scenarios, commodities, len(self.facilities)))
+        return stocks.transpose(2, 0, 1).reshape(-1, commodities // self.goods)
 
     def distances(self, scenario: Ints, customer: Ints, site: Ints) -> Floats:
         """The length of these lanes; infinite where there is none."""

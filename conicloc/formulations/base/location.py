@@ -20,7 +20,7 @@ SITE_LIMITS = ("min_sites", "max_sites", "max_distance")
 SHARE_TOLERANCE = 1e-9
 # Parameters that say how to read the data, whatever the model.
 _LABELS = ("title", "currency", "unit", "period", "detour_factor", "rounding")
-_NEUTRAL = {*_LABELS, "distance_unit", "service_level", "safety_factor", "variance_to_mean"}
+_NEUTRAL = {*_LABELS, "distance_unit", "service_level", "safety_factor", "variance_to_mean", "demand_scale"}
 _COMBINED = {"capacity", "covariance", "failure_probability", "scenarios", "commodities", "congestion_cost"}
 
 
@@ -41,6 +41,8 @@ class StudyModel(Model[Study]):
         if "safety_factor" in values:
             values["safety_factor"] = given.z
             values["service_level"] = given.service_level or NormalDist().cdf(given.z)
+            if (self.study.sites.safety_factor != given.z).any():
+                values["safety_factor"] = values["service_level"] = "by site"
             if chosen & {"service_level", "safety_factor"}:
                 chosen |= {"service_level", "safety_factor"}
         if "variance_to_mean" in values and not _variance_is_assumed(self.study):
@@ -62,7 +64,7 @@ class StudyModel(Model[Study]):
             if getattr(study, name)
         }
         tables |= set() if study.correlation is None else {"covariance"}
-        tables |= study.given & {"link_cost", "transshipment_cost"}
+        tables |= study.given & {"link_cost", "transshipment_cost", "lane_costs", "lane_times"}
         settings = study.parameters.model_dump(exclude_defaults=True)
         columns = (study.sites.columns | study.customers.columns) & {
             *type(study.parameters).model_fields,

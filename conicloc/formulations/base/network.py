@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from conicloc.common.arrays import Floats, Ints
+from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.common.lazy import cp, sparse
 from conicloc.formulations.base.cones import roots_at_most
 from conicloc.formulations.base.instance import Instance
 from conicloc.formulations.decomposition import Decomposition
+from conicloc.formulations.risk import Cap
+
+if TYPE_CHECKING:
+    from conicloc.formulations.base.operation import Operation
 
 
 def totals(group: Ints, count: int, weight: Floats | None = None) -> sparse.csr_array:
@@ -51,6 +55,8 @@ class Network:
 
     X: cp.Variable
     Y: cp.Variable
+    linking: cp.Constraint
+    """Only an open site serves."""
 
     def __init__(self, instance: Instance, problem: Decomposition) -> None:
         self.instance, self.problem = instance, problem
@@ -69,11 +75,23 @@ class Network:
         self.fixed: cp.Expression | float = 0.0
         self.running: dict[str, cp.Expression] = {}
         """Named costs, with an entry a scenario."""
+        self.constant = np.zeros(scenarios)
+        """What each scenario costs whatever the design."""
+        self.beyond = np.zeros(scenarios)
+        """The most by which each scenario's cost can exceed the range that the decomposition gives."""
         self.constraints: list[cp.Constraint] = []
+        self.tangents: list[Callable[[Operation], list[cp.Constraint]]] = []
+        """For convex costs that the program has only tangents of: those that are exact at a design."""
+        self.derived: dict[cp.Variable, Callable[[Floats, Floats], Floats]] = {}
+        """Further binaries, with their values as a function of those of X and Y."""
         self.objective: Callable[[cp.Expression], cp.Expression] = cp.sum
         """Of the scenarios' costs."""
         self.safety_stock: cp.Expression | None = None
         """Where it is not z√(LV)."""
+        self.covariance: tuple[Floats, Floats] | None = None
+        """Under correlation: the items' uncorrelated variances, and their loadings on the factors."""
+        self.reserve: tuple[Bools, Callable[[cp.Expression], cp.Expression]] | None = None
+        """The stocks in limited storage whose safety stock depends on Q, and that as a function of Q."""
         self.capped: Callable[[cp.Variable], cp.Expression] | None = None
         """Where the cost "cycle" has no upper end: that cost as `risk.Cap` describes it."""
         self._roots: list[tuple[Floats, cp.Variable]] = []
@@ -85,7 +103,7 @@ class Network:
         )
 
     def each(self, rate: Floats) -> Floats:
-        """Commodities × facilities, as a number for each stock."""
+        """(Scenarios ×) commodities × facilities, as a number for each stock."""
         return self.instance.by_pool(rate).ravel()
 
     def stock_costs(self, rate: Floats) -> Coefficients:
@@ -98,14 +116,21 @@ class Network:
         """Σ_j Y_ij = 1."""
         return totals(self.problem.item, self.problem.items) @ Y == 1
 
-    def served_from_open(self, X: cp.Variable, Y: cp.Variable) -> cp.Constraint:
-        """Y_ij ≤ X_j. Summed over levels, the same row also keeps a customer's sites distinct."""
-        problem = self.problem
-        if problem.levels == 1:
-            return X[problem.site] >= Y
-        customer = problem.item.astype(np.int64) // problem.levels
-        pairs, pair = np.unique(customer * self.sites + problem.site, return_inverse=True)
-        return totals(pair, len(pairs)) @ Y <= X[pairs % self.sites]
+    def over_levels(self, Y: cp.Variable) -> tuple[cp.Expression, Ints]:
+        """Σ_r Y_ijr for each customer and site, and the j of each."""
+        customer = self.problem.item.astype(np.int64) // self.problem.levels
+        pairs, pair = np.unique(customer * self.sites + self.problem.site, return_inverse=True)
+        return totals(pair, len(pairs)) @ Y, pairs % self.sites
+
+    def cost_span(self) -> tuple[Floats, Floats]:
+        """Each scenario costs at least the first and, storage limits aside, at most the second."""
+        least, most = self.problem.cost_range()
+        return least + self.constant, most + self.constant + self.beyond
+
+    def cap(self, L: cp.Expression) -> Cap:
+        """The scenarios' costs as `risk.Cap` describes them, if they have no upper end."""
+        capped = self.capped
+        return capped and (lambda covered: L - self.running["cycle"] + capped(covered))
 
     def sums(self, weight: Floats) -> sparse.csr_array:
         """The matrix that takes Y to Σ_i weight_i Y_ij, for each stock."""
@@ -150,10 +175,13 @@ class Network:
     def finish(self) -> cp.Problem:
         """The problem, with the site constraints, the coupling rows and the cones."""
         problem, X = self.problem, self.X
-        cost = self.fixed + problem.constant + self.objective(cp.sum(list(self.running.values())))
-        constraints = self.constraints + site_constraints(
-            X, problem.status, problem.min_sites, problem.max_sites
+        cost = (
+            self.fixed
+            + problem.constant
+            + self.objective(cp.sum(list(self.running.values())) + self.constant)
         )
+        constraints = [self.linking, *self.constraints]
+        constraints += site_constraints(X, problem.status, problem.min_sites, problem.max_sites)
         if (rows := problem.rows) is not None:
             unit = sparse.diags_array(1 / rows.size)
             activity = (rows.sites @ unit).T @ X + (rows.lanes[problem.lane] @ unit).T @ self.Y

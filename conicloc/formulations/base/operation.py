@@ -34,6 +34,8 @@ class Operation:
         """How each site is run; in its first way, unless the design says otherwise."""
         if design.facility is not None:
             self.facility = design.facility
+        self.direct: dict[str, Floats] = {}
+        """The costs, beside transport, that each flow causes alone."""
         for part in instance.parts:
             part.operate(self)
 
@@ -68,6 +70,12 @@ class Operation:
     @cached_property
     def stock(self) -> Stock:
         return Stock(self.instance.rates.at(self.facility), self.demand, self.variance)
+
+    @cached_property
+    def deviation(self) -> Floats:
+        """That of the demand in a lead time: σ = √(LV + σ_L² D²)."""
+        lead_time = self.instance.rates.lead_time[:, self.facility]
+        return np.hypot(np.sqrt(lead_time * self.variance), self.column("lead_time_sd") * self.demand)
 
     def expected(self, values: Floats) -> Floats:
         """The mean over the scenarios. One that cannot happen counts for nothing, even if infinite."""

@@ -1,8 +1,11 @@
 """A part is one idea of a model, stated three ways: as cvxpy, as a plain formula, and split by site."""
 
+from collections.abc import Callable
 from typing import ClassVar
 
-from conicloc.common.arrays import Floats
+import numpy as np
+
+from conicloc.common.arrays import Bools, Floats
 from conicloc.data.study import Study
 from conicloc.formulations.base.instance import Instance
 from conicloc.formulations.base.model import Description
@@ -11,7 +14,8 @@ from conicloc.formulations.base.operation import Operation
 from conicloc.formulations.base.valuation import Valuation
 from conicloc.formulations.decomposition.coupling import Rows
 from conicloc.formulations.decomposition.lane_table import LaneTable
-from conicloc.formulations.decomposition.splitting import Terms
+from conicloc.formulations.decomposition.terms import BlockLanes, Terms
+from conicloc.result import Row
 
 
 class Part:
@@ -20,7 +24,10 @@ class Part:
     uses: ClassVar[tuple[str, ...]] = ()
     """The parameters, columns and tables that it reads."""
     monotone: ClassVar[bool] = False
-    """Whether taking a customer from a site can never raise the part's cost, or break its limits."""
+    """Whether taking a customer from a site can never raise the part's cost, or break its limits, and
+    no lane costs less than β × its distance. Only then may a large study be solved on its nearest lanes."""
+    minorized: ClassVar[bool] = False
+    """Whether `methods/minorants` can bound what `decompose` leaves out. If not, `auto` turns to `cuts`."""
 
     @classmethod
     def wanted(cls, study: Study) -> bool:
@@ -64,6 +71,14 @@ class Part:
     def decompose(self, terms: Terms) -> None:
         """Add to the sites' subproblems."""
 
+    def indecomposable(self) -> str | None:
+        """Why `decompose` gives only a lower bound on the part's cost, if it does."""
+        return None
+
+    def lane_costs(self, lanes: BlockLanes) -> Floats:
+        """What it adds to each lane's yearly cost, which need not follow demand. Infinity bars the lane."""
+        return np.zeros(len(lanes.site))
+
     def rows(self, lanes: LaneTable) -> list[Rows]:
         """The linear rows by which it couples the sites."""
         return []
@@ -76,6 +91,14 @@ class Part:
 
     def describe(self, operation: Operation, costs: dict[str, Floats], description: Description) -> None:
         """Add measures and tables."""
+
+    def notices(self) -> list[str]:
+        """Remarks for the user."""
+        return []
+
+    def recognize(self, rows: Callable[[str], list[Row]]) -> Bools | None:
+        """The facilities that agree with what a result says of this part. `rows` gives a table by name."""
+        return None
 
 
 def has(study: Study, name: str, neutral: float = 0.0) -> bool:

@@ -13,6 +13,7 @@ from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.instance import Instance
 from conicloc.formulations.base.location import LocationModel
 from conicloc.formulations.base.network import Network, totals
+from conicloc.formulations.base.operation import Operation
 from conicloc.formulations.base.program import Program
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.decomposition.lane_table import LaneTable
@@ -47,9 +48,22 @@ def program_of(model: LocationModel, network: Network) -> Program:
 
     def encode(design: Design) -> dict[cp.Variable, Floats]:
         values = {variables["open"]: design.open, X: problem.opened(design), Y: problem.shares_of(design)}
+        values |= {variable: derive(values[X], values[Y]) for variable, derive in network.derived.items()}
         return {variable: value.astype(float) for variable, value in values.items()}
 
-    return Program(model, network.finish(), variables, decode, encode, labels, ranking={Y: problem.cost})
+    def tangents(design: Design) -> list[cp.Constraint]:
+        return [row for write in network.tangents for row in write(Operation(network.instance, design))]
+
+    return Program(
+        model,
+        network.finish(),
+        variables,
+        decode,
+        encode,
+        labels,
+        ranking={Y: problem.cost},
+        tangents=tangents,
+    )
 
 
 def facility_labels(instance: Instance) -> dict[str, Any]:
@@ -61,6 +75,10 @@ def facility_labels(instance: Instance) -> dict[str, Any]:
     if study.suppliers:
         names = np.array([*study.suppliers.ids, ""])[facilities.supplier]
         labels["supplier"] = np.array([", ".join(dict.fromkeys(row)) for row in names.tolist()])
+    for name in ("passes", "supplier_passes"):
+        if facilities.columns[name].any():
+            goods = np.array(instance.axes.get("commodity", ["yes"]))
+            labels[name] = np.array([", ".join(goods[row > 0]) for row in instance.column(name).T])
     return labels
 
 

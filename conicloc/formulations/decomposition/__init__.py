@@ -3,6 +3,7 @@
 A *block* is a scenario, or one of its commodities if they are assigned apart. An *item* is a customer in one
 block at one level, and must be assigned once. A *pool* is a site in one block. It pays its items' lanes, and
 Σ_t scale_t √(Σ_i weight_it). Here a site is a `Facilities` entry: one that has options counts once for each.
+What does not split by site is left out, or is in `joint.py`. The decomposition is then a relaxation.
 """
 
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.common.deadline import abandonable
+from conicloc.data.geography.lanes import alike
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.decomposition.coupling import Rows
 from conicloc.formulations.inventory import ROOM_TOLERANCE
@@ -157,6 +159,11 @@ class Decomposition:
         lane = None if self.lane is None else self.lane[lanes]
         return replace(self, site=self.site[lanes], cost=self.cost[lanes], lane=lane, **changes)
 
+    def repriced(self, added: Floats) -> "Decomposition":
+        """The same problem, with this much more on each lane's cost."""
+        cost = self.cost + added
+        return replace(self, cost=cost)._on(cheapest_first(np.diff(self.start), cost))
+
     def deciding(self, status: Ints) -> "Decomposition":
         """The same lanes, with more sites made to open."""
         return self if np.array_equal(status, self.status) else replace(self, status=status)
@@ -290,6 +297,16 @@ class Decomposition:
         return np.where(keys[row] == lanes, np.append(design.share, left)[row], 0.0)
 
 
+def cheapest_first(count: Ints, cost: Floats) -> Ints:
+    """The order that sorts each item's lanes by cost. The items have `count` lanes each, in turn."""
+    first, order = count.cumsum() - count, np.empty(len(cost), np.int64)
+    for size, items in alike(count):
+        lanes = first[items, None] + np.arange(size)
+        # The lanes are mostly in order already, which a merge sort exploits.
+        order[lanes] = first[items, None] + np.argsort(cost[lanes], axis=1, kind="stable")
+    return order
+
+
 def merge_roots(weights: Floats) -> tuple[Floats, Floats]:
     """Unlike columns of mean 1, and the `mix` with weights = columns @ mix.
 
@@ -300,8 +317,8 @@ def merge_roots(weights: Floats) -> tuple[Floats, Floats]:
     for t, column in enumerate(weights.T):
         if column.any():
             shape = column / column.mean()
-            alike = (u for u, other in enumerate(columns) if np.allclose(shape, other, rtol=1e-12, atol=0))
-            u = next(alike, len(columns))
+            same = (u for u, other in enumerate(columns) if np.allclose(shape, other, rtol=1e-12, atol=0))
+            u = next(same, len(columns))
             if u == len(columns):
                 columns.append(shape)
             mix[u, t] = column.mean()

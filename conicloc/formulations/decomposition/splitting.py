@@ -1,6 +1,8 @@
 """From what the parts add to each site's subproblem, to a `Decomposition`."""
 
+from dataclasses import replace
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -8,50 +10,51 @@ from conicloc.common.arrays import Floats, Ints
 from conicloc.common.deadline import abandonable, checkpoint
 from conicloc.common.lazy import sparse
 from conicloc.data.geography.lanes import Lanes, alike, require_room, site_blocks
-from conicloc.formulations.base.instance import Instance
-from conicloc.formulations.decomposition import LIMITS, STOCK, Decomposition, merge_roots
-from conicloc.formulations.risk import Weighting
-
-
-class Terms:
-    """A site's subproblem, as the parts build it up."""
-
-    def __init__(self, instance: Instance) -> None:
-        (scenarios, commodities, _), count = instance.demand.shape, len(instance.facilities)
-        self.instance, self.constant, self.weighting = instance, 0.0, Weighting.total(1)
-        self.fixed = np.zeros(count)
-        self.per_unit = np.zeros((count, commodities))
-        """Money a unit, on top of transport."""
-        self.unserved: Floats | None = None
-        """What each customer pays a unit at the last facility."""
-        self.per_scenario = np.zeros(scenarios)
-        self.variance = instance.by_item(instance.variance)
-        """Items × a pool's commodities: the part of the variance that adds up."""
-        self.factors: Floats | None = None
-        """The same × factors: the loadings, whose sum's square is the rest of the variance."""
-        self.hedged = False
-        """Whether a customer may lower a site's variance."""
-        self.cycle = self.safety = np.zeros((commodities, count))
-        """The costs of √D and of √V."""
-        self.congestion = self.threshold = np.zeros((commodities, count))
-        self.roots: list[tuple[Floats, Floats]] = []
-        """Further roots: each item's weight, and each pool's scale."""
-        self.limits = np.zeros(count, LIMITS)
-        self.limits["capacity"] = self.limits["most"] = inf
-        self.min_sites = 0
+from conicloc.formulations.decomposition import STOCK, Decomposition, cheapest_first, merge_roots
+from conicloc.formulations.decomposition.terms import BlockLanes
+from conicloc.formulations.decomposition.terms import Terms as Terms
 
 
 def split(terms: Terms, min_sites: int, max_sites: int) -> Decomposition:
     """The decomposition over all lanes, as yet without rows."""
-    instance, limits = terms.instance, terms.limits
-    facilities, rates, unserved = instance.facilities, instance.rates, terms.unserved is not None
+    instance = terms.instance
+    facilities, unserved = instance.facilities, terms.unserved is not None
+    start, site, cost = _lanes(terms)
+    pools = pool_fields(terms)
+    homes = unserved or len(facilities) > len(instance.study.sites)
+    problem = Decomposition(
+        fixed=terms.fixed,
+        status=facilities.status,
+        min_sites=max(min_sites, terms.min_sites) + unserved,
+        max_sites=max_sites + unserved,
+        start=start,
+        site=site,
+        cost=cost,
+        **pools,
+        weighting=terms.weighting.shifted(terms.per_scenario),
+        levels=len(instance.chance),
+        goods=instance.goods,
+        signed=np.ones(len(start) - 1, bool) if terms.hedged or terms.limits["least"].any() else None,
+        home=facilities.site if homes else None,
+        required=np.append(instance.study.sites.status, 1)[facilities.site] > 0 if homes else None,
+        unserved=unserved,
+        divisible=instance.divisible,
+        constant=terms.constant,
+    )
+    return problem.restrict() if (problem.status < 0).any() else problem
+
+
+def pool_fields(terms: Terms) -> dict[str, Any]:
+    """The fields of a `Decomposition` that say what a pool costs beside its lanes."""
+    instance, limits, rates = terms.instance, terms.limits, terms.rates
+    facilities = instance.facilities
     blocks, demand = len(instance.demand) * instance.goods, instance.by_item(instance.demand)
     limited = min(limits["capacity"].min(), limits["most"].min()) < inf or limits["least"].any()
     convex = terms.factors is not None or rates.spread.any()
     stocked = bool(limited or convex or terms.congestion.any())
 
     weights = np.column_stack([demand, terms.variance, *(weight for weight, _ in terms.roots)])
-    costs = [instance.by_pool(terms.cycle), instance.by_pool(terms.safety)]
+    costs = [instance.by_pool(rates.cycle_cost), instance.by_pool(rates.safety_cost)]
     scales = np.column_stack([*costs, *(scale for _, scale in terms.roots)])
     used, count = np.count_nonzero(scales, axis=0) > 0, demand.shape[1]
     used[:count] |= stocked
@@ -71,35 +74,14 @@ def split(terms: Terms, min_sites: int, max_sites: int) -> Decomposition:
             stocks[f"{name}_unit"] = np.tile(own.max(axis=1), (len(facilities), 1))
     if terms.factors is not None:
         weight = np.column_stack([weight, terms.factors.reshape(len(weight), -1)])
-
-    start, site, cost = _lanes(terms)
-    homes = unserved or len(facilities) > len(instance.study.sites)
-    problem = Decomposition(
-        fixed=terms.fixed,
-        status=facilities.status,
-        min_sites=max(min_sites, terms.min_sites) + unserved,
-        max_sites=max_sites + unserved,
-        start=start,
-        site=site,
-        cost=cost,
-        weight=weight,
-        scale=scale.reshape(len(facilities) * blocks, mix.shape[1]),
-        weighting=terms.weighting.shifted(terms.per_scenario),
-        levels=len(instance.chance),
-        goods=instance.goods,
-        stocks=stocks,
-        limits=limits if stocked else None,
-        knapsack=stocked
-        and not (convex or terms.roots)
-        and instance.demand.shape[1] * len(instance.chance) == 1,
-        signed=np.ones(len(weight), bool) if terms.hedged or limits["least"].any() else None,
-        home=facilities.site if homes else None,
-        required=np.append(instance.study.sites.status, 1)[facilities.site] > 0 if homes else None,
-        unserved=unserved,
-        divisible=instance.divisible,
-        constant=terms.constant,
-    )
-    return problem.restrict() if (problem.status < 0).any() else problem
+    one_stock = instance.demand.shape[1] * len(instance.chance) == 1
+    return {
+        "weight": weight,
+        "scale": scale.reshape(len(facilities) * blocks, mix.shape[1]),
+        "stocks": stocks,
+        "limits": limits if stocked else None,
+        "knapsack": stocked and one_stock and not (convex or terms.roots),
+    }
 
 
 def _merged(weights: Floats, blocks: int, at_least: int) -> tuple[Floats, Floats]:
@@ -125,21 +107,37 @@ def _lanes(terms: Terms) -> tuple[Ints, Ints, Floats]:
     require_room(int(ways * max(map(len, instance.lanes))), scenarios * instance.goods * len(instance.chance))
     # Blocks with the same costs per unit are sorted once.
     known: dict[tuple[Lanes, bytes], tuple[Ints, Ints, Floats]] = {}
+    listed: dict[tuple[Lanes, bytes], BlockLanes] = {}
+    commodities = np.arange(instance.demand.shape[1]).reshape(instance.goods, -1)
     counts, sites, costs = [], [], []
     for s, good in np.ndindex(scenarios, instance.goods):
         total, own, mix = demand[s, good].sum(axis=0), per_unit[good], np.ones((customers, 1))
         if (own != own[0]).any():
             mix = np.where(total > 0, demand[s, good] / np.where(total > 0, total, 1), 1 / len(own)).T
-        key = instance.lanes[s], own.tobytes() + mix.tobytes()
+        unserved = terms.unserved
+        if unserved is not None and (instance.size != 1).any():
+            # The cost is that of a product's own unit, and the lanes count sizes.
+            units = instance.own_demand.reshape(demand.shape)[s, good].sum(axis=0)
+            unserved = unserved * np.divide(units, total, np.ones(customers), where=total > 0)
+        key = (
+            instance.lanes[s],
+            own.tobytes() + mix.tobytes() + (b"" if unserved is None else unserved.tobytes()),
+        )
         if key not in known:
-            known[key] = _cheapest_first(terms, instance.lanes[s], mix, own[: mix.shape[1]])
+            known[key] = _by_unit_cost(terms, instance.lanes[s], mix, own[: mix.shape[1]], unserved)
         count, site, unit = known[key]
         checkpoint(len(site) * scenarios * instance.goods)
-        rate = given.periods_per_year * np.outer(total, instance.chance).ravel()
+        yearly = given.periods_per_year * total
+        if terms.lane_costs:
+            if key not in listed:
+                listed[key] = BlockLanes.of(instance, s, count, site)
+            block = replace(listed[key], scenario=s, commodities=commodities[good])
+            count, site, unit = _with_lane_costs(terms, block, count, site, unit * yearly.repeat(count))
+            yearly = np.ones(customers)
+        rate = np.outer(yearly, instance.chance).ravel()
         if (levels := len(instance.chance)) > 1:
-            count = count.repeat(levels)
-            lanes = ranges((known[key][0].cumsum() - known[key][0]).repeat(levels), count)
-            site, unit = site[lanes], unit[lanes]
+            lanes = ranges((count.cumsum() - count).repeat(levels), count.repeat(levels))
+            count, site, unit = count.repeat(levels), site[lanes], unit[lanes]
         counts.append(count)
         sites.append(site)
         costs.append(_scaled(unit if scenarios * instance.goods == 1 else unit.copy(), rate, count))
@@ -147,6 +145,20 @@ def _lanes(terms: Terms) -> tuple[Ints, Ints, Floats]:
     if len(sites) == 1:
         return start, sites[0], costs[0]
     return abandonable(start[-1], lambda: (start, np.concatenate(sites), np.concatenate(costs)))
+
+
+def _with_lane_costs(
+    terms: Terms, block: BlockLanes, count: Ints, facility: Ints, cost: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """One block's lanes once the parts have added to their costs, in order again, and without barred ones."""
+    served = slice(None) if terms.unserved is None else facility < len(terms.fixed) - 1
+    for added in terms.lane_costs:
+        cost[served] += added(block)
+    if (barred := np.isinf(cost)).any():
+        count = np.bincount(np.arange(len(count)).repeat(count)[~barred], minlength=len(count))
+        facility, cost = facility[~barred], cost[~barred]
+    order = cheapest_first(count, cost)
+    return count, facility[order], cost[order]
 
 
 def _scaled(unit: Floats, rate: Floats, count: Ints) -> Floats:
@@ -164,11 +176,13 @@ def ranges(first: Ints, count: Ints) -> Ints:
     return joined
 
 
-def _cheapest_first(terms: Terms, lanes: Lanes, mix: Floats, per_unit: Floats) -> tuple[Ints, Ints, Floats]:
+def _by_unit_cost(
+    terms: Terms, lanes: Lanes, mix: Floats, per_unit: Floats, unserved: Floats | None
+) -> tuple[Ints, Ints, Floats]:
     """Each customer's number of lanes, and their facilities and costs per unit: βd + mix @ per_unit."""
     study, home = terms.instance.study, terms.instance.facilities.site
-    customers, sites, weight = len(study.customers), len(study.sites), study.parameters.transport_weight
-    if len(lanes) == customers * sites and terms.unserved is None:
+    customers, sites, weight = len(study.customers), len(study.sites), terms.per_distance
+    if len(lanes) == customers * sites and unserved is None:
         distance = lanes.distance.reshape(sites, customers)
         site, cost = np.empty((customers, len(home)), dtype=np.int32), np.empty((customers, len(home)))
         # Larger blocks than usual, as each gathers from every site's row.
@@ -181,8 +195,8 @@ def _cheapest_first(terms: Terms, lanes: Lanes, mix: Floats, per_unit: Floats) -
         return np.full(customers, len(home)), site.ravel(), cost.ravel()
     matrix = sparse.csr_array((lanes.distance, lanes.customer, lanes.start), shape=(sites, customers))
     matrix = matrix if len(home) == sites else matrix[home[home < sites]]
-    if terms.unserved is not None:
-        may = np.flatnonzero(np.isfinite(terms.unserved))
+    if unserved is not None:
+        may = np.flatnonzero(np.isfinite(unserved))
         last = sparse.csr_array((np.zeros(len(may)), may, [0, len(may)]), shape=(1, customers))
         matrix = sparse.vstack([matrix, last], format="csr")
     by_customer = abandonable(len(lanes), matrix.tocsc)
@@ -191,8 +205,8 @@ def _cheapest_first(terms: Terms, lanes: Lanes, mix: Floats, per_unit: Floats) -
         rows = start[own, None] + np.arange(size)
         listed = site[rows]
         unit = weight * cost[rows] + np.einsum("ik,kij->ij", mix[own], per_unit[:, listed])
-        if terms.unserved is not None:
-            unit = np.where(listed == len(home) - 1, terms.unserved[own, None], unit)
+        if unserved is not None:
+            unit = np.where(listed == len(home) - 1, unserved[own, None], unit)
         order = np.argsort(unit, axis=1)
         site[rows], cost[rows] = np.take_along_axis(listed, order, 1), np.take_along_axis(unit, order, 1)
     return np.diff(start).astype(np.int64), site, cost

@@ -16,7 +16,7 @@ from conicloc.formulations.base.instance import Instance
 from conicloc.formulations.base.network import Network
 from conicloc.formulations.base.operation import Operation
 from conicloc.formulations.base.part import Part, has
-from conicloc.formulations.decomposition.splitting import Terms
+from conicloc.formulations.decomposition.terms import Terms
 
 
 class Correlation(Part):
@@ -34,7 +34,8 @@ class Correlation(Part):
         self.loadings = instance.by_item(np.sqrt(instance.variance)[..., None] * self.factor, power=0.5)
 
     def formulate(self, network: Network) -> None:
-        _safety_cones(network, self.variance, self.loadings)
+        network.covariance = self.variance, self.loadings
+        _replace_safety_cost(network)
 
     def operate(self, operation: Operation) -> None:
         u = (
@@ -65,7 +66,7 @@ class VaryingLeadTime(Part):
 
     def formulate(self, network: Network) -> None:
         if network.safety_stock is None:
-            _safety_cones(network, network.variance, np.zeros((*network.variance.shape, 0)))
+            _replace_safety_cost(network)
 
 
 def hedged(study: Study) -> bool:
@@ -78,10 +79,19 @@ def hedged(study: Study) -> bool:
     return any((rows @ factor.T).min() < -1e-12 for rows in np.array_split(factor, len(factor) // 500 + 1))
 
 
-def _safety_cones(network: Network, variance: Floats, loadings: Floats) -> None:
-    """Each safety stock is the norm of three kinds of entries, and replaces SCD's q_j √V_j."""
-    rates, stocks, entries = network.instance.rates, np.arange(network.stocks), np.arange(len(network.stock))
-    safety, spread = network.each(rates.safety), network.each(rates.spread)
+def _replace_safety_cost(network: Network) -> None:
+    """SCD's q_j √V_j gives way to θh_j z √(L_j V_j + σ²_Lj D_j²)."""
+    rates = network.instance.rates
+    network.safety_stock = deviations(network, network.each(rates.safety), network.each(rates.spread))
+    network.running["safety"] = network.stock_costs(rates.holding) @ network.safety_stock
+
+
+def deviations(network: Network, safety: Floats, spread: Floats) -> cp.Expression:
+    """√(safety² V + spread² D²) for each stock: the norm of three kinds of entries."""
+    if network.covariance is None and not spread.any():
+        return cp.multiply(safety, network.site_norms(np.sqrt(network.variance), network.Y))
+    variance, loadings = network.covariance or (network.variance, np.zeros((*network.variance.shape, 0)))
+    stocks, entries = np.arange(network.stocks), np.arange(len(network.stock))
     own = np.sqrt(variance[network.problem.item]).ravel(), (entries, network.lane)
     kinds = [
         (network.stock, safety, sparse.csr_array(own, shape=(len(entries), network.lanes))),
@@ -91,7 +101,7 @@ def _safety_cones(network: Network, variance: Floats, loadings: Floats) -> None:
     # Counted in a mean customer's safety stock, the heads are of order one.
     unit = np.hypot(safety * np.sqrt(network.variance.mean()), spread * network.demand.mean())
     if not unit.any():
-        return
+        return cp.Constant(unit)
     owner = np.concatenate([owner for owner, _, _ in kinds])
     rate = np.concatenate([rate[owner] for owner, rate, _ in kinds]) / np.where(unit > 0, unit, 1)[owner]
     matrix = (sparse.diags_array(rate) @ sparse.vstack([rows for _, _, rows in kinds])).tocsr()
@@ -100,5 +110,4 @@ def _safety_cones(network: Network, variance: Floats, loadings: Floats) -> None:
     heads = network.heads(
         network.stocks, partial(norms_at_most, owner=owner[used], matrix=matrix[used], y=network.Y)
     )
-    network.safety_stock = cp.multiply(unit, heads)
-    network.running["safety"] = network.stock_costs(rates.holding) @ network.safety_stock
+    return cp.multiply(unit, heads)

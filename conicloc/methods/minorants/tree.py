@@ -1,0 +1,142 @@
+"""The work at one node: solve its relaxation, and then settle it, move its minorants, or branch."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.design import Design
+from conicloc.formulations.decomposition import Decomposition
+from conicloc.formulations.decomposition.joint import Switch
+from conicloc.formulations.parts.fill_rate import FillRate
+from conicloc.methods.common.best_first import cutoff
+from conicloc.methods.common.start import offer_trivial_bound
+from conicloc.methods.minorants import branching
+from conicloc.methods.minorants.charges import Charges
+from conicloc.methods.minorants.node import Node
+from conicloc.methods.minorants.relaxation import Inner, relaxation
+from conicloc.methods.minorants.tangents import Tangents
+from conicloc.methods.options import Options
+from conicloc.methods.search import Search, Stop
+from conicloc.result import StopReason
+
+Method = Callable[[Search, Options], StopReason]
+
+# A relaxation's gap is this part of its node's, but at most the coarsest. At the least it is a part of the
+# gap asked for, and the minorants have the rest.
+_NODE_SHARE, _COARSEST, _FINAL_SHARE = 0.1, 0.01, 0.4
+# A node is solved again, and not divided, while each round closes this part of its gap.
+_PROGRESS = 0.25
+# SCIP takes over after this many relaxations, where there are no more lanes than it solves quickly.
+_PATIENCE, _FEW_LANES = 40, 1000
+
+
+class Impatient(Exception):
+    """The problem is small, and the tree is not."""
+
+
+class Tree:
+    def __init__(self, search: Search, model: Composite, options: Options, method: Method) -> None:
+        self.search, self.model, self.options, self.method = search, model, options, method
+        self.whole, terms = model.decomposition(), model.terms()
+        self.switches, self.charges = terms.switches, Charges(terms, self.whole)
+        fill_rates = (part for part in model.parts if isinstance(part, FillRate) and part.indecomposable())
+        self.tangents = next((Tangents(model, part, terms) for part in fill_rates), None)
+        self.solved = 0
+
+    def root(self) -> Node:
+        offer_trivial_bound(self.search)
+        return Node(self.whole.status, reference=self.search.design, multipliers=self.search.multipliers)
+
+    def expand(self, node: Node) -> list[tuple[float, Node | None]]:
+        search, before, known = self.search, node.bound, node.cost
+        search.check()
+        if node.bound >= cutoff(search):
+            return [(node.bound, None)]
+        if self.solved >= _PATIENCE and len(self.whole.site) <= _FEW_LANES:
+            raise Impatient
+        problem = node.restricted(self.whole)
+        if not np.diff(problem.start).all():
+            return []
+        gap = self._gap(node)
+        inner = self._solve(node, problem, gap)
+        if node.bound >= cutoff(search):
+            return [(node.bound, None)]
+        if (design := inner.design) is None:
+            return [(node.bound, node)]
+
+        load = branching.loads(self.charges, design)
+        if switch := branching.unsettled_switch(node, self.switches, load):
+            return [
+                (node.bound, child) for on in (False, True) if (child := self._switched(node, switch, on))
+            ]
+        error = self._offer(node, design) - inner.objective
+        tolerance = max(search.tolerance, inner.tolerance)
+        if error <= _NODE_SHARE * tolerance:
+            final = inner.closed and gap <= _FINAL_SHARE * search.gap
+            return [(node.bound, None if final else node)]
+        improved = node.cost < known - _NODE_SHARE * tolerance
+        if improved or node.bound - before > _PROGRESS * (search.objective - before) or before == -math.inf:
+            return [(node.bound, node)]
+        if not (children := branching.children(node, problem, self.charges, design)):
+            return [(inner.objective + error, None)]
+        return [(node.bound, child) for child in children]
+
+    def _gap(self, node: Node) -> float:
+        search, final = self.search, _FINAL_SHARE * self.search.gap
+        left = (search.objective - node.bound) / (search.magnitude or 1.0)
+        gap = min(_NODE_SHARE * left, _COARSEST)
+        # Under regret the objective is far below the costs, so a coarse gap may never get fine enough.
+        return gap if gap > max(2 * final, 1e-5) else final
+
+    def _switched(self, node: Node, switch: Switch, on: bool) -> Node | None:
+        if (child := node.switching(switch, on)) and child.reference:
+            child.reference = self._consistent(child, child.reference)
+        return child
+
+    def _solve(self, node: Node, problem: Decomposition, gap: float) -> Search:
+        """Solve the node's relaxation, and learn from its optimum."""
+        search = self.search
+        charges, estimate = self.charges.of(node, problem)
+        rates = self.tangents.rates(node) if self.tangents else self.model.instance.rates
+        paid = sum(switch.cost for switch, on in node.switched.items() if on)
+        model = relaxation(self.model, problem, rates, charges, self.charges.group, paid)
+        inner = Inner(search, model, gap, partial(self._offer, node), whole=not node.depth)
+        inner.start = set(self.model.open_ids(node.reference)) if node.reference else search.start
+        inner.multipliers = node.multipliers
+        self.solved += 1
+        search.count("relaxations", 1)
+        try:
+            with search.stage("minorants"):
+                reason = self.method(inner, self.options)
+        except Stop as stop:
+            reason = stop.reason
+        search.count("iterations", int(inner.statistics.get("iterations") or 0))
+        if reason == "interrupted" or (reason == "stalled" and not inner.closed):
+            raise Stop(reason)
+        node.bound, node.multipliers = max(node.bound, inner.bound), inner.multipliers
+        if not node.depth:
+            search.prices = inner.prices
+        if inner.design and node.bound < cutoff(search):
+            self.charges.learn(node, inner.design, charges, estimate)
+            if self.tangents:
+                self.tangents.learn(node, inner.design)
+        return inner
+
+    def _consistent(self, node: Node, design: Design) -> Design:
+        load = branching.loads(self.charges, design)
+        return branching.consistent(design, node.status, self.switches, load, self.model.instance.facilities)
+
+    def _offer(self, node: Node, design: Design) -> float:
+        """The true cost of a relaxation's design, once its sites agree on the switches."""
+        model, design = self.model, self._consistent(node, design)
+        cost = (
+            math.inf if model.violations(design) else model.valuation(design, model.costs(design)).objective
+        )
+        if cost < self.search.objective:
+            self.search.offer(design)
+        if cost < node.cost or node.cost == math.inf:
+            node.reference, node.cost = design, cost
+        return cost
