@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import cache
 from inspect import Parameter
-from pkgutil import resolve_name
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -12,7 +11,7 @@ from rich.markup import escape
 from typer import Option
 
 from conicloc.common.text import shown
-from conicloc.data.kinds import KINDS
+from conicloc.data.applications.parameters import APPLICATIONS
 from conicloc.data.parameters import Parameters
 
 _PANELS = {
@@ -41,8 +40,8 @@ def parameter_flags() -> list[Parameter]:
         name: _flag(name, field, panels.get(name, "Costs and inventory"))
         for name, field in Parameters.model_fields.items()
     }
-    for model, kind in KINDS.items():
-        for name, field in resolve_name(kind.parameters).model_fields.items():
+    for model, kind in APPLICATIONS.items():
+        for name, field in kind.model_fields.items():
             flags.setdefault(name, _flag(name, field, f"The model {model}"))
     return list(flags.values())
 

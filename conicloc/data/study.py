@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from conicloc.common.arrays import Floats
 from conicloc.data import requirements, substudies
+from conicloc.data.applications.parameters import APPLICATIONS
 from conicloc.data.assembly import assemble
 from conicloc.data.demand.correlation import Correlation
 from conicloc.data.demand.covariance import scaled
@@ -24,7 +25,6 @@ from conicloc.data.geography.lane_tables import DELIVERY, SUPPLY
 from conicloc.data.geography.lanes import Lanes, require_room
 from conicloc.data.geography.network import Network
 from conicloc.data.inputs import COSTS, TABLES
-from conicloc.data.kinds import KINDS
 from conicloc.data.parameters import Parameters
 from conicloc.data.places import Customers, Sites
 from conicloc.data.planning.cases import Case
@@ -150,7 +150,7 @@ class Study:
         parameters: Parameters | Mapping[str, Any] | None = None,
         **overrides: Any,
     ) -> None:
-        if not isinstance(model, str) or not model.isprintable() or model in KINDS:
+        if not isinstance(model, str) or not model.isprintable() or model in APPLICATIONS:
             raise InputError(f"model is {quoted(model)}; give the name of a model of customers and sites")
         given = {name: value for name, value in locals().items() if name in TABLES}
         if isinstance(parameters, Mapping):
