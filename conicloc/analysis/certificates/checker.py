@@ -142,7 +142,8 @@ class Study:
         choices = range(len(sites)), range(len(suppliers)) or [None], [True, False] if echelon else [True]
         size = math.prod(map(len, choices)) * len(customers) * self.levels
         require(0 < size <= MAX_LANES, f"the study has {size:,} lanes, and the limit is {MAX_LANES:,}")
-        ways = [Way(*choice) for choice in product(*choices)]
+        holds = [{None: None, "yes": True, "no": False}[row.pop("holds_stock", None)] for row in sites]
+        ways = [Way(j, s, held) for j, s, held in product(*choices) if holds[j] in (None, held)]
         self.ways = [
             way for way in ways if not suppliers or self.supply_costs[way.site][way.supplier] is not None
         ]

@@ -19,7 +19,6 @@ from conicloc.result import Row
 
 _MODELS = ("scd", "rjil", "integrated", "ufl", "p-median")
 _PARTS = (Assignment, Pooling, Failures, Suppliers)
-_STATUS = {1: "open", -1: "closed"}
 # A listed distance takes about 20 bytes, and the tree needs room too.
 _MOST_PAIRS = checker.MAX_BYTES // 30
 
@@ -38,6 +37,8 @@ def require_checkable(model: Model[Any]) -> Composite:
     ]
     if study.suppliers and np.isfinite(study.suppliers.max_supply).any():
         unknown.append("max_supply")
+    if len(set(np.isnan(study.customers.customer_holding_cost))) > 1:
+        unknown.append("stock at only some customers")
     if unknown:
         raise refusal(f"the checker does not know {', '.join(dict.fromkeys(unknown))}")
     pairs = len(study.customers) * len(study.sites)
@@ -64,6 +65,11 @@ def transcribe(model: Composite) -> dict[str, Any]:
             for row, value in zip(rows, _plain(values), strict=True):
                 row[name] = value
 
+    def exceptions(rows: list[Row], name: str, values: Any, usual: Any) -> None:
+        for row, value in zip(rows, values.tolist(), strict=True):
+            if value != usual:
+                row[name] = value
+
     if study.straight:
         parameters |= _geometry(study, customers, sites)
     column(customers, "demand", study.customers.demand, shared=False)
@@ -79,21 +85,30 @@ def transcribe(model: Composite) -> dict[str, Any]:
         column(customers, "variance", study.customers.variance, shared=False)
         for name in ("order_cost", "shipment_cost", "holding_cost", "lead_time"):
             column(sites, name, getattr(study.sites, name))
+        exceptions(sites, "safety_factor", study.sites.safety_factor, given.z)
     if study.failures:
         parameters |= {"failure_probability": given.failure_probability, "levels": given.levels}
         column(customers, "shortage_penalty", study.customers.shortage_penalty)
-    for row, status in zip(sites, study.sites.status.tolist(), strict=True):
-        row |= {"status": _STATUS[status]} if status else {}
+    exceptions(sites, "status", np.array([None, "open", "closed"])[study.sites.status], None)
 
-    distances = study.lanes.lookup(np.arange(len(customers))[:, None], np.arange(len(sites)))
-    document = {"model": model.name, "parameters": parameters, "customers": customers, "sites": sites}
-    document["distances"] = _plain(distances)
+    lanes = np.arange(len(customers))[:, None], np.arange(len(sites))
+    distances = study.lanes.lookup(*lanes)
+    matrices = {"distances": distances}
+    if study.freight.has_costs:
+        matrices["lane_costs"] = study.freight.cost(*lanes, distances)
+    if stocked and not np.isnan(study.customers.customer_holding_cost).all():
+        column(customers, "customer_holding_cost", study.customers.customer_holding_cost)
+        matrices["lane_times"] = study.freight.time(*lanes, distances)
+        exceptions(sites, "holds_stock", np.array([None, "yes", "no"])[study.sites.holds_stock], None)
+    matrices = {name: np.where(np.isfinite(distances), values, np.inf) for name, values in matrices.items()}
+    tables = {"customers": customers, "sites": sites}
     if suppliers := study.suppliers:
-        document["suppliers"] = _labels(suppliers)
-        document["supply_costs"] = _plain(suppliers.unit_cost + given.supply_rate * suppliers.distance)
+        tables["suppliers"] = _labels(suppliers)
+        matrices["supply_costs"] = suppliers.cost[:, :, 0]
         if stocked:
-            document["supply_times"] = _plain(suppliers.lead_time + given.transit_time * suppliers.distance)
-    return document
+            matrices["supply_times"] = suppliers.wait[:, :, 0]
+    listed = {name: _plain(values) for name, values in matrices.items()}
+    return {"model": model.name, "parameters": parameters, **tables, **listed}
 
 
 def _labels(places: Places) -> list[Row]:
