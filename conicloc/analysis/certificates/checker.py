@@ -94,10 +94,11 @@ class Study:
         def parameter(name: str, used: bool = True) -> Any:
             return number(given.pop(name), name) if used else ZERO
 
-        def column(rows: list[Any], name: str, used: bool = True) -> list[Any]:
+        def column(rows: list[Any], name: str, used: bool = True, optional: bool = False) -> list[Any]:
             """A row's own value wins over the parameter of the same name."""
             default = given.pop(name, None) if used else None
-            return [number(row.pop(name, default), name) if used else ZERO for row in rows]
+            values = [row.pop(name, default) if used else ZERO for row in rows]
+            return [None if optional and value is None else number(value, name) for value in values]
 
         def matrix(name: str, rows: list[Any], columns: list[Any]) -> Any:
             """Null is no lane."""
@@ -137,7 +138,7 @@ class Study:
         self.supply_times = matrix("supply_times", sites, suppliers) if suppliers and stocked else None
         echelon = stocked and not failures and "lane_times" in document
         self.lane_times = matrix("lane_times", customers, sites) if echelon else None
-        self.customer_holding = column(customers, "customer_holding_cost", echelon)
+        self.customer_holding = column(customers, "customer_holding_cost", echelon, optional=True)
 
         choices = range(len(sites)), range(len(suppliers)) or [None], [True, False] if echelon else [True]
         size = math.prod(map(len, choices)) * len(customers) * self.levels
@@ -180,6 +181,8 @@ class Study:
         unit = self.lane_costs[i][j] if self.lane_costs else self.beta * self.distance[i][j]
         unit += self.beta * self.inbound[j] + (self.supply_costs[j][way.supplier] if self.supply_costs else 0)
         cost = self.chi * self.demand[i] * unit
+        if self.customer_holding[i] is None:
+            return cost if way.holds_stock or self.demand[i] == self.variance[i] == 0 else INFINITY
         if self.lane_times:
             wait = self.lane_times[i][j] + (0 if way.holds_stock else self.wait(way))
             cost += self.theta * self.customer_holding[i] * self.z * root(self.variance[i] * wait)

@@ -12,13 +12,15 @@ from conicloc.data.study import Study
 from conicloc.errors import InputError
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.model import Model
+from conicloc.formulations.parts.customer_stock import CustomerStock
+from conicloc.formulations.parts.freight import LaneCosts
 from conicloc.formulations.parts.suppliers import Suppliers
 from conicloc.formulations.rjil import Failures
 from conicloc.formulations.scd import Assignment, Pooling
 from conicloc.result import Row
 
 _MODELS = ("scd", "rjil", "integrated", "ufl", "p-median")
-_PARTS = (Assignment, Pooling, Failures, Suppliers)
+_PARTS = (Assignment, Pooling, Failures, Suppliers, LaneCosts, CustomerStock)
 # A listed distance takes about 20 bytes, and the tree needs room too.
 _MOST_PAIRS = checker.MAX_BYTES // 30
 
@@ -31,14 +33,14 @@ def require_checkable(model: Model[Any]) -> Composite:
     """Refuse a model with anything that the checker does not know."""
     if not isinstance(model, Composite) or model.name not in _MODELS:
         raise refusal(f"the checker knows the models {', '.join(_MODELS)}, and not {model.name}")
+    if model.indecomposable:
+        raise refusal(f"the checker bounds each site apart, and {model.indecomposable}")
     study = model.study
     unknown = [
         part.uses[0] if part.uses else type(part).__name__ for part in model.parts if type(part) not in _PARTS
     ]
     if study.suppliers and np.isfinite(study.suppliers.max_supply).any():
         unknown.append("max_supply")
-    if len(set(np.isnan(study.customers.customer_holding_cost))) > 1:
-        unknown.append("stock at only some customers")
     if unknown:
         raise refusal(f"the checker does not know {', '.join(dict.fromkeys(unknown))}")
     pairs = len(study.customers) * len(study.sites)
@@ -63,7 +65,7 @@ def transcribe(model: Composite) -> dict[str, Any]:
             parameters[name] = _plain(values[:1])[0]
         else:
             for row, value in zip(rows, _plain(values), strict=True):
-                row[name] = value
+                row |= {} if value is None else {name: value}
 
     def exceptions(rows: list[Row], name: str, values: Any, usual: Any) -> None:
         for row, value in zip(rows, values.tolist(), strict=True):
@@ -96,7 +98,7 @@ def transcribe(model: Composite) -> dict[str, Any]:
     matrices = {"distances": distances}
     if study.freight.has_costs:
         matrices["lane_costs"] = study.freight.cost(*lanes, distances)
-    if stocked and not np.isnan(study.customers.customer_holding_cost).all():
+    if any(isinstance(part, CustomerStock) for part in model.parts):
         column(customers, "customer_holding_cost", study.customers.customer_holding_cost)
         matrices["lane_times"] = study.freight.time(*lanes, distances)
         exceptions(sites, "holds_stock", np.array([None, "yes", "no"])[study.sites.holds_stock], None)
@@ -109,6 +111,18 @@ def transcribe(model: Composite) -> dict[str, Any]:
             matrices["supply_times"] = suppliers.wait[:, :, 0]
     listed = {name: _plain(values) for name, values in matrices.items()}
     return {"model": model.name, "parameters": parameters, **tables, **listed}
+
+
+def ways_of(model: Composite) -> list[Row]:
+    """Each facility, as a certificate names it."""
+    study, facilities = model.study, model.instance.facilities
+    ways: list[Row] = [{"site": study.sites.ids[j]} for j in facilities.site]
+    for k, way in enumerate(ways):
+        if study.suppliers:
+            way["supplier"] = study.suppliers.ids[facilities.supplier[k, 0]]
+        if any(isinstance(part, CustomerStock) for part in model.parts):
+            way["holds_stock"] = not facilities["passes"][k]
+    return ways
 
 
 def _labels(places: Places) -> list[Row]:

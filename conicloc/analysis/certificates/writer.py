@@ -12,13 +12,12 @@ from typing import Any
 import numpy as np
 
 from conicloc.analysis.certificates import checker
-from conicloc.analysis.certificates.transcript import refusal, require_checkable, transcribe
+from conicloc.analysis.certificates.transcript import refusal, require_checkable, transcribe, ways_of
 from conicloc.analysis.certificates.tree import Node, ProofTree
 from conicloc.common.files import protect, replacing
 from conicloc.common.text import percent, shown
 from conicloc.errors import InputError, ProofError
 from conicloc.formulations.base.program import Program
-from conicloc.formulations.base.variables import facility_labels
 from conicloc.formulations.catalog import model_of
 from conicloc.methods.options import DEFAULT_GAP
 from conicloc.methods.search import NOISE, Search, Stop
@@ -59,11 +58,7 @@ class Certificate:
             raise refusal(str(fault)) from None
         with localcontext(checker.DOWN):
             self._prover = checker.Prover(self._study)
-        labels = facility_labels(self.model.instance)
-        self._ways = [
-            dict(zip(labels, way, strict=True))
-            for way in zip(*(v.tolist() for v in labels.values()), strict=True)
-        ]
+        self._ways = ways_of(self.model)
         self._require_same_costs()
 
     def write(self, result: Result, gap: float, time_limit: float | None) -> Result:
@@ -160,7 +155,11 @@ class Certificate:
         if question.site is None:
             return {"at_most": question.at_most}
         if question.facility is not None:
-            return self._ways[question.facility]
+            way = self._ways[question.facility]
+            if way.get("holds_stock") and way | {"holds_stock": False} not in self._ways:
+                # The model leaves out a pass that never beats holding. The checker has it, so both are named.
+                return {name: label for name, label in way.items() if name != "holds_stock"}
+            return way
         entry: Row = {"site": study.sites.ids[question.site]}
         if question.item is not None:
             customer, level = divmod(question.item, study.levels)
