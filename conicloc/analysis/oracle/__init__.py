@@ -78,8 +78,8 @@ class Oracle:
         self._pricing = Pricing(problem, threads)
         self.exact = self._pricing.exact
         self.fixed = _read_only(problem.fixed)
-        self.cycle = _read_only(terms.cycle.T)
-        self.safety = _read_only(terms.safety.T)
+        self.cycle = _read_only(terms.rates.cycle_cost.T)
+        self.safety = _read_only(terms.rates.safety_cost.T)
         self.demand = _read_only(instance.by_item(instance.demand))
         self.variance = _read_only(instance.by_item(instance.variance))
         by_block = np.array(model.study.customers.ids, object).repeat(problem.levels)
