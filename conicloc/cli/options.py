@@ -60,7 +60,8 @@ def _read(
     suppliers: Annotated[Path | None, _reading("FILE", "The suppliers that replenish the sites.")] = None,
     rules: Annotated[Path | None, _reading("FILE", "Rules on service, sites and assignments.")] = None,
     orders: Annotated[
-        Path | None, _reading("FILE", "Order lines, which with --period give the demand.")
+        list[Path] | None,
+        _reading("FILE", "Order lines, which with --period give the demand. Repeat it for further files."),
     ] = None,
     supply_distances: Annotated[Path | None, _reading("FILE", "Distances of sites × suppliers.")] = None,
     site_distances: Annotated[Path | None, _reading("FILE", "Distances of sites × sites.")] = None,
@@ -105,6 +106,24 @@ def _read(
     matrix_rows: Annotated[
         str | None, _reading("NAME", "What a matrix of distances has in its rows: sites or customers.")
     ] = None,
+    where: Annotated[
+        list[str] | None,
+        _reading(
+            "COLUMN=VALUE", "Keep these rows, or with != the others, in each table that has the column."
+        ),
+    ] = None,
+    fill_down: Annotated[
+        bool, _reading("", "An empty date, customer or other label is that of the row above.", "--fill-down")
+    ] = False,
+    mirror_lanes: Annotated[
+        bool, _reading("", "A lane that is given in one direction holds in both.", "--mirror-lanes")
+    ] = False,
+    join: Annotated[
+        list[Path] | None, _reading("FILE", "Further columns of the places or of the orders. Repeatable.")
+    ] = None,
+    join_on: Annotated[
+        list[str] | None, _reading("HEADING", "The key of a join: OrderID, or Location=Name. Repeatable.")
+    ] = None,
     **parameters: Any,
 ) -> Any:
     from conicloc.reading.studies import read_study
@@ -123,7 +142,7 @@ def _read(
         options=options,
         suppliers=suppliers,
         rules=rules,
-        orders=orders,
+        orders=orders or None,
         supply_distances=supply_distances,
         site_distances=site_distances,
         link_cost=link_cost and _number_or_path(link_cost),
@@ -141,6 +160,11 @@ def _read(
         encoding=encoding,
         decimal=decimal,
         matrix_rows=matrix_rows,
+        where=where or (),
+        fill_down=fill_down,
+        mirror_lanes=mirror_lanes,
+        join=join or (),
+        join_on=join_on or (),
         **parameters,
     )
 
@@ -153,13 +177,22 @@ def _number_or_path(text: str) -> float | str:
 
 
 def _headings(pairs: list[str]) -> dict[str, list[str]]:
-    """Ids have other headings in each table, so they may be given several."""
+    """Ids have other headings in each table, and so may the files of orders, so they may be given several."""
     headings: dict[str, list[str]] = {}
     for pair in dict.fromkeys(pairs):
         name, equals, heading = pair.partition("=")
         if not (name and equals):
             raise InputError(f'--column is "{pair}"; write NAME=HEADING, such as demand=Population')
-        if name in headings and name not in ("id", "name", "node", "customer", "site"):
+        if name in headings and name not in (
+            "id",
+            "name",
+            "node",
+            "customer",
+            "site",
+            "date",
+            "quantity",
+            "product",
+        ):
             raise InputError(
                 f'--column gives {name} as both "{headings[name][0]}" and "{heading}"; '
                 f"keep one, or name each one's table, as in customers.{name}"
@@ -193,12 +226,17 @@ def takes_study(command: Callable[..., None], programs: bool = False) -> Callabl
     @wraps(command)
     def with_study(**values: Any) -> None:
         given = {name: value for name, value in values.items() if name not in own and value is not None}
-        if given.setdefault("input", given.get("orders")) is None:
+        if given.setdefault("input", next(iter(given.get("orders", ())), None)) is None:
             raise InputError("Missing argument 'INPUT'.")
         study = _read(**given)
         if study.model == "cbf" and not programs:
             raise InputError(f"{given['input']} is a program with no sites; use solve, bounds or compare")
-        command(study, **{name: values[name] for name in own})
+        try:
+            command(study, **{name: values[name] for name in own})
+        except InputError as error:
+            from conicloc.reading.needs import of_study
+
+            raise of_study(error, study) from None
 
     vars(with_study)["__signature__"] = inspect.Signature(flags)
     with_study.__annotations__ = {flag.name: flag.annotation for flag in flags}

@@ -23,6 +23,11 @@ def shortened(text: str, length: int) -> str:
     return text if len(text) <= length else f"{text[: length - 1]}…"
 
 
+def counted(count: int, noun: str) -> str:
+    """As in "1 line" and "2,000 lines"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def is_number(value: object) -> TypeGuard[float]:
     """Whether this is a finite number, and not a truth value."""
     if isinstance(value, float):

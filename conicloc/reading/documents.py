@@ -18,6 +18,9 @@ _JSON = re.compile(rb"(?:\xef\xbb\xbf)?\s*+(?:\[\s*+)?\{")
 _DEEP_KEY = re.compile(
     rf"""^[\[ \t]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+') *+\. *+){{{MAX_DEPTH}}}""", re.MULTILINE
 )
+_LP = re.compile(r"(?:\s*+\\.*+)*+\s*+(?:m(?:in|ax)(?:imi[sz]e|imum)?)(?::|\s*\n|\s+\w+:)", re.IGNORECASE)
+_MPS = re.compile(r"(?:\s*+\*.*+)*+\s*+NAME\b.*\n(?:.*\n){0,4}?ROWS\s*\n")
+_START = 1 << 14
 
 
 def read_document(path: Path, encoding: str | None = None) -> dict[str, Any]:
@@ -54,6 +57,16 @@ def parse(data: bytes, path: Path, encoding: str | None = None) -> tuple[Any, li
     if _depth(value) > MAX_DEPTH:
         raise too_deep
     return value, notices
+
+
+def require_no_program(text: str, path: Path) -> None:
+    """Refuse a mathematical program, which would pass for a table with odd headers."""
+    kind = "LP" if _LP.match(text[:_START]) else "MPS" if _MPS.match(text[:_START]) else None
+    if kind or suffix(path) in (".lp", ".mps"):
+        raise InputError(
+            f"{path} is a program in the {kind or suffix(path)[1:].upper()} format. LP and MPS files are "
+            "written by conicloc export, and are not read; give the study's tables, or a cone program as CBF"
+        )
 
 
 def require_keys(document: Mapping[str, Any], known: Collection[str], place: str) -> None:

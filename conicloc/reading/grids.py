@@ -7,6 +7,7 @@ from typing import Any
 from conicloc.data.settings import quoted
 from conicloc.data.tables import headers, words
 from conicloc.data.tables.columns import text_of
+from conicloc.data.tables.guesses import Guess, Rival, record
 from conicloc.data.tables.numerals import is_number
 from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
@@ -15,6 +16,7 @@ HEADER_ROWS = 50
 """The header is among this many first rows that are not empty."""
 _MAX_CELLS = 150_000_000
 _WIDEST_HEADER = 200
+_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,10 @@ class Grid:
     source: str
     rows: Sequence[Sequence[Any]]
     separator: str | None = None
+    merged: Sequence[tuple[tuple[int, int], tuple[int, int]]] = ()
+    """The first and the last cell of each merged range, by row and column from 0."""
+    hidden_rows: Collection[int] = ()
+    """From 0."""
 
     def table(self, skip_rows: Collection[int] = ()) -> Table:
         """Rows count from 1, as a spreadsheet shows them."""
@@ -35,9 +41,13 @@ class Grid:
             raise InputError(f"{self.source} is empty")
         first = self._header_position(numbers[:HEADER_ROWS])
         header = [text_of(cell) or "" for cell in self.rows[numbers[first] - 1]]
+        if first:
+            reading, evidence = f"row {numbers[first]}", "the rows above it look like a title"
+            record(Guess(self.source, "header", reading, evidence))
         numbers = numbers[first + 1 :]
         body = [self.rows[number - 1] for number in numbers]
         notices = self._check_widths(header, body, numbers) if self.separator else ()
+        notices += self._unmerge(header, body, numbers) + self._on_hidden(numbers)
         if len(header) * len(body) > _MAX_CELLS:
             raise InputError(f"{self.source} has more than {_MAX_CELLS:,} cells; remove the unused columns")
         every = ((name, [row[k] if k < len(row) else "" for row in body]) for k, name in enumerate(header))
@@ -45,8 +55,45 @@ class Grid:
         names, cells = zip(*columns, strict=True) if columns else ((), ())
         return Table(self.source, names, cells, numbers, european=self.separator == ";", notices=notices)
 
-    def looks_like_table(self) -> bool:
-        return any(recognised(row) > 1 for row in self.rows[:HEADER_ROWS])
+    def looks_like_table(self, known: int = 2) -> bool:
+        """Whether a row has so many headers that we know."""
+        return any(recognised(row) >= known for row in self.rows[:HEADER_ROWS])
+
+    def _unmerge(self, header: list[str], body: list[Sequence[Any]], numbers: list[int]) -> tuple[str, ...]:
+        """A merged cell gives its value to each of its rows; but not a demand, which that would multiply."""
+        position = {number - 1: k for k, number in enumerate(numbers)} if self.merged else {}
+        spread = []
+        for (top, left), (bottom, right) in self.merged:
+            if top not in position or left >= len(header) or not _filled(value := self.rows[top][left]):
+                continue
+            if {"demand", "quantity", "qty"} & {*words.of(header[left])}:
+                continue
+            # Text across several columns is a heading.
+            width = min(right + 1, len(header)) - left if is_number(value) else 1
+            rows = [position[row] for row in range(top, min(bottom + 1, len(self.rows))) if row in position]
+            for k in rows:
+                body[k] = [*body[k][:left], *[value] * width, *body[k][left + width :]]
+            if len(rows) * width > 1:
+                spread.append(f"row {top + 1}: {quoted(value)} under {quoted(header[left])}")
+        if not spread:
+            return ()
+        more = f" (and so for {len(spread) - 1:,} more)" * (len(spread) > 1)
+        notice = (
+            f"{self.source}, {spread[0]} is a merged cell, and counts in full for each of its cells{more}"
+        )
+        return record(
+            Guess(self.source, "merged cells", "each has the value", "a spreadsheet shows it so", (), notice)
+        )
+
+    def _on_hidden(self, numbers: list[int]) -> tuple[str, ...]:
+        if not (hidden := sorted({row + 1 for row in self.hidden_rows}.intersection(numbers))):
+            return ()
+        listed = ",".join(map(str, hidden[:_LISTED])) + ",…" * (len(hidden) > _LISTED)
+        rival = Rival("left out", "--where or --skip-rows")
+        notice = f"{self.source}: hidden rows are read too: {listed}; leave them out with {rival.flags}"
+        return record(
+            Guess(self.source, "hidden rows", "read", "a filter may be left on by chance", (rival,), notice)
+        )
 
     def _header_position(self, numbers: Sequence[int]) -> int:
         rows = [self.rows[number - 1] for number in numbers]

@@ -7,22 +7,25 @@ import io
 import re
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from conicloc.data.orders.lines import BLOCK
+from conicloc.data.orders import columns, dates
+from conicloc.data.orders.files import BLOCK, OrderFile
 from conicloc.data.settings import quoted
-from conicloc.data.tables import headers
+from conicloc.data.tables import headers, roles
 from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
 from conicloc.reading import delimited, documents
 from conicloc.reading.grids import Grid
-from conicloc.reading.sources import Layout, Sources
+from conicloc.reading.layout import Layout
+from conicloc.reading.sources import Sources
 from conicloc.reading.text import decode
 from conicloc.reading.workbooks import is_workbook
 
@@ -32,37 +35,54 @@ MAX_LINES = 50_000_000
 _HEAD = 1 << 16
 
 
-def read(value: Any, sources: Sources) -> Any:
-    """The orders themselves, the table in the file that they name, or an iterator over its blocks."""
-    found = sources.locate(value, "orders")
-    if not found or not _is_long_text(found[0]) or found[1].sheet:
-        return sources.data(value, "orders")
-    path, layout = found
+def read(value: Any, sources: Sources, first: bool = True, number: int | None = None) -> OrderFile:
+    """One table of orders, from the file that a value names or from data, which goes by its `number`."""
+    found = sources.locate(value, "orders", first)
+    if not found or not is_long_text(found.path) or found.layout.sheet:
+        own = OrderFile.of(
+            sources.read(found) if found else value, "orders" if number is None else f"orders {number}"
+        )
+        return replace(
+            own, selection=sources.selection(own.sample, found.layout if found else sources.layout, "orders")
+        )
+    path, layout, *_ = found
     sources.streamed.append(path)
     # Text in another encoding is rare enough to be recoded whole.
     recoded = None if not layout.encoding and _is_utf8(path) else sources.text(path, layout.encoding).encode()
     grid = _head(path, recoded)
-    first = grid.table([row for row in layout.row_numbers if row <= len(grid.rows)])
-    return _blocks(path, recoded, grid, sources.described(first, layout, "orders"), layout)
+    sample = sources.described(
+        grid.table([row for row in layout.row_numbers if row <= len(grid.rows)]), found
+    )
+    blocks = partial(_blocks, path, recoded, grid, sample, layout)
+    return OrderFile(sample, blocks, sources.selection(sample, layout, "orders"))
+
+
+def first_rows(path: Path, sheet: str | None, sources: Sources) -> Table | None:
+    """Enough of a file's table to judge it by. A document has none, nor a workbook of several sheets."""
+    if is_long_text(path):
+        return _head(path, None).table()
+    if workbook := sources.workbook(path):
+        if sheet is None and len(workbook.sheets) > 1:
+            return None
+        return workbook.table(workbook.required(sheet or workbook.sheets[0]))
+    if documents.is_document(sources.content(path), path):
+        return None
+    return delimited.split(sources.text(path), str(path)).table()
 
 
 def are_in(path: Path, sheet: str | None, sources: Sources) -> bool:
     """Whether a file that stands for a whole study is a table of orders, as it is if it has dates."""
-    if _is_long_text(path):
-        table = _head(path, None).table()
-    elif workbook := sources.workbook(path):
-        if sheet is None and len(workbook.sheets) > 1:
-            return False
-        table = workbook.choose(sheet, "orders").table()
-    elif documents.is_document(sources.content(path), path):
+    if (table := first_rows(path, sheet, sources)) is None:
         return False
-    else:
-        table = delimited.split(sources.text(path), str(path)).table()
     chosen = sources.layout.chosen("orders", table.headers)
     found = headers.match(table.headers, headers.ORDERS, chosen, table.source)
-    # A table of places may have a date too, and then has its demand and an id.
-    listed = "customer" not in found and headers.find(table.headers, "demand")
-    return "date" in found and not listed
+    has_demand = bool(headers.find(table.headers, "demand"))
+    if "date" in found:
+        # A table of places may have a date too, and then has its demand and an id.
+        return "customer" in found or not has_demand
+    if "demand" in roles.titles_in(table.columns, headers.CUSTOMERS, chosen):
+        return False
+    return "date" in columns.evident(table) or sum(map(dates.is_date, table.headers)) > 1
 
 
 @contextmanager
@@ -76,7 +96,7 @@ def _opened(path: Path, recoded: bytes | None = None) -> Iterator[IO[bytes] | gz
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
 
 
-def _is_long_text(path: Path) -> bool:
+def is_long_text(path: Path) -> bool:
     if not path.is_file():
         return False
     with _opened(path) as file:
@@ -108,7 +128,9 @@ def _head(path: Path, recoded: bytes | None) -> Grid:
     )
 
 
-def _blocks(path: Path, recoded: bytes | None, grid: Grid, first: Table, layout: Layout) -> Iterator[Table]:
+def _blocks(
+    path: Path, recoded: bytes | None, grid: Grid, first: Table, layout: Layout, wanted: Collection[str]
+) -> Iterator[Table]:
     import pandas as pd
 
     yield first
@@ -119,11 +141,8 @@ def _blocks(path: Path, recoded: bytes | None, grid: Grid, first: Table, layout:
         if {*first.headers} - {""} <= {*map(str.strip, row)}
     )
     width = max(k for k, name in enumerate(header, 1) if name)
-    # The first block settles which column is which, also where its cells had a say.
-    named = first.named(headers.ORDERS)
-    titles = named.titles or {name: name for name in named.headers}
-    used = sorted(map(header.index, titles.values()))
-    first = replace(first, chosen=titles, notices=())
+    used = sorted(header.index(name) for name in first.headers if name in wanted and name)
+    first = replace(first, notices=())
     # One column more than the header has shows a separator too many, and a byte of an unused one is enough.
     kinds = {k: object if k in used or k >= width else "S1" for k in range(max(map(len, grid.rows)) + 1)}
     options: dict[str, Any] = {
@@ -152,9 +171,9 @@ def _blocks(path: Path, recoded: bytes | None, grid: Grid, first: Table, layout:
                 for cells in (frame[k].to_numpy() for k in kinds if k >= width):
                     for row in np.flatnonzero(cells != ""):
                         raise _too_wide(path, rows[row], quoted(cells[row]), width, grid)
-                columns = [frame[k].to_numpy() for k in used]
-                keep = _filled(columns) & ~np.isin(rows, list(layout.row_numbers))
-                names, cells = tuple(header[k] for k in used), tuple(own[keep] for own in columns)
+                every = [frame[k].to_numpy() for k in used]
+                keep = _filled(every) & ~np.isin(rows, list(layout.row_numbers))
+                names, cells = tuple(header[k] for k in used), tuple(own[keep] for own in every)
                 yield replace(first, headers=names, cells=cells, rows=rows[keep])
         except pd.errors.ParserError as error:
             if place := re.search(r"fields in line (\d+)", str(error)):
@@ -174,10 +193,10 @@ def _quietly(frames: Iterator[Any], warning: type[Warning]) -> Iterator[Any]:
         yield frame
 
 
-def _filled(columns: list[Any]) -> Any:
-    keep = columns[0] != ""
+def _filled(every: list[Any]) -> Any:
+    keep = every[0] != ""
     for row in np.flatnonzero(~keep):
-        keep[row] = any(cells[row].strip() for cells in columns)
+        keep[row] = any(cells[row].strip() for cells in every)
     return keep
 
 

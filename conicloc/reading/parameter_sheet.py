@@ -28,19 +28,33 @@ def read(workbook: Workbook, keys: Collection[str]) -> dict[str, Any]:
     workbook.choose(SHEET, SHEET)
     document: dict[str, Any] = {}
     for number, name, value in named:
-        path = name.split(".", 2) if name.partition(".")[0] in keys else ["parameters", name]
+        path = name.split(".") if name.partition(".")[0] in keys else ["parameters", name]
+        if "columns" in path:
+            # The key sites.id is one name.
+            cut = path.index("columns") + 1
+            path = [*path[:cut], *[".".join(path[cut:])] * (len(path) > cut)]
         place = document
         for key in path[:-1]:
             place = place.setdefault(key, {}) if isinstance(place, dict) else place
         if not isinstance(place, dict) or path[-1] in place:
             raise InputError(f"{grid.source}, row {number}: an earlier row gives that too; keep one")
         place[path[-1]] = _value(path, value)
-    return document
+    return {key: _with_lists(value) for key, value in document.items()}
+
+
+def _with_lists(value: Any) -> Any:
+    """`orders.1.path` and `orders.2.path` are those of a list."""
+    if not isinstance(value, dict):
+        return value
+    own = {key: _with_lists(item) for key, item in value.items()}
+    return [*own.values()] if all(map(str.isdecimal, own)) else own
 
 
 def _value(path: list[str], cell: Any) -> Any:
     text = text_of(cell) or ""
     if path[-1] == "skip_rows":
         return [int(part) if part.strip().isdecimal() else part.strip() for part in text.split(",")]
+    if path[-1] in ("fill_down", "mirror_lanes") and text.casefold() in ("true", "false"):
+        return text.casefold() == "true"
     is_text = isinstance(cell, str) or path[-1] in (*_TEXTS, "sheet", "model") or "columns" in path
     return text if is_text else cell

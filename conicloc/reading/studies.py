@@ -4,26 +4,29 @@ import json
 import os
 import re
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
 from conicloc.common.files import replacing
-from conicloc.data.assembly import COSTS, TABLES
 from conicloc.data.document import FORMAT
+from conicloc.data.inputs import COSTS, TABLES
 from conicloc.data.kinds import KINDS
-from conicloc.data.orders.history import keyword
 from conicloc.data.parameters import Parameters
 from conicloc.data.settings import quoted
 from conicloc.data.study import RIVALS, Study, from_files
 from conicloc.data.tables import headers
+from conicloc.data.tables.guesses import Guess, Missing, Rival, flag, record, recording
 from conicloc.errors import InputError, unknown
-from conicloc.reading import documents, literature, parameter_sheet, records
+from conicloc.reading import documents, literature, needs, parameter_sheet, records, sheets
 from conicloc.reading import orders as order_files
-from conicloc.reading.sources import Layout, Sources, find_file
+from conicloc.reading.gathering import Gathering, several
+from conicloc.reading.layout import SHARED, Layout, is_path
+from conicloc.reading.sources import Sources, anchored, find_file
 
 _TABLES = (*TABLES, "network")
-_KEYS = ("format", "model", "parameters", *_TABLES)
+_KEYS = ("format", "model", "parameters", *_TABLES, *SHARED)
 _RIVALS = RIVALS | {"distances": "network", "network": "distances"}
 
 
@@ -60,6 +63,11 @@ def read_study(
     encoding: str | None = None,
     decimal: str | None = None,
     matrix_rows: str | None = None,
+    where: str | Sequence[str] | Mapping[str, Any] = (),
+    fill_down: bool | Sequence[str] = False,
+    mirror_lanes: bool = False,
+    join: Any = (),
+    join_on: str | Sequence[str] = (),
     **parameters: Any,
 ) -> Any:
     """Read a table of places, a workbook, or a study in JSON or TOML. The arguments win over the file.
@@ -69,7 +77,8 @@ def read_study(
         model: The model to solve; by default the file's own, or `scd`.
         format: `orlib-cap`, `orlib-pmed`, `holmberg`, `tsplib` or `cbf`, for those benchmark files.
         sites: The sites, as a path or as data. So too `network`, and every other table of a `Study`.
-            `book.xlsx#Depots` names a sheet.
+            `book.xlsx#Depots` names a sheet. `orders` may be a list: of successive periods, or of orders and
+            their lines.
         columns: The header of each field that has no usual one, such as `{"demand": "Population"}`.
             The key `sites.id` is for one table; a list holds the headers in different tables.
         skip_rows: Rows of the customers' table to leave out, numbered as a spreadsheet shows them;
@@ -78,25 +87,68 @@ def read_study(
         encoding: That of text files, where it is not UTF-8 and is guessed wrong.
         decimal: The decimal mark, "." or ",", where the numbers leave it open.
         matrix_rows: "sites" or "customers": the rows of a matrix of distances whose ids fit both ways.
+        where: The rows to keep, in each table that has the column: `"status!=Cancelled"`, or a list of such.
+        fill_down: Whether an empty date, customer or other label is that of the row above; or the headers.
+        mirror_lanes: Whether a lane that is given in one direction holds in both.
+        join: Tables that hold further columns of the places or of the orders.
+        join_on: Their keys, where those are in doubt: `"OrderID"`, or `"Location=Name"`.
         **parameters: Parameters of the model.
 
     Returns:
         A `Study`, or the study class of an application that the file names.
     """
     flags = {name: value for name, value in locals().items() if name in _TABLES and value is not None}
-    layout = Layout(sheet, {} if columns is None else columns, skip_rows, encoding, decimal, matrix_rows)
+    shared: dict[str, Any] = {
+        "where": where,
+        "fill_down": fill_down,
+        "mirror_lanes": mirror_lanes,
+        "join_on": join_on,
+    }
+    shared["join"] = several(join) if not isinstance(join, list | tuple) or join else ()
+    layout = Layout(
+        sheet, {} if columns is None else columns, skip_rows, encoding, decimal, matrix_rows, **shared
+    )
     file, part = find_file(Path(), os.fspath(path))
     if format == "cbf" or (format is None and file.name.lower().endswith((".cbf", ".cbf.gz"))):
         others = {"model": model, "sheet": sheet or part, "columns": columns, "skip_rows": skip_rows or None}
-        others |= {"encoding": encoding, "decimal": decimal, **flags, **parameters}
+        others |= {
+            "encoding": encoding,
+            "decimal": decimal,
+            "matrix_rows": matrix_rows,
+            **flags,
+            **parameters,
+        }
+        others |= {name: value or None for name, value in shared.items()}
         return resolve_name("conicloc.formulations.cone_program:ConeStudy").read(file, others)
     sources = Sources(file.parent, layout)
+    with recording() as made:
+        study = _read(file, part, format, model, flags, parameters, sources)
+        _record_spare_sheets(file, sources)
+    if isinstance(study, Study):
+        return from_files(study, sources.paths, (*sources.notices, *made.notices()), made.all())
+    return study
+
+
+def _read(
+    file: Path,
+    part: str | None,
+    format: str | None,
+    model: str | None,
+    flags: dict[str, Any],
+    parameters: dict[str, Any],
+    sources: Sources,
+) -> Any:
     document: dict[str, Any]
-    if format is None and _is_orders(file, sheet or part, sources, orders, parameters.get("period")):
-        sources.main, document = "orders", {"orders": {"path": file.name, "sheet": part}}
-        flags.pop("orders", None)
+    orders = several(flags["orders"]) if "orders" in flags else []
+    others = [own for own in orders if not _is_file(own, file, part)]
+    is_listed = len(others) < len(orders)
+    may_be_orders = is_listed or (not orders and parameters.get("period") is not None)
+    if format is None and may_be_orders and _are_orders(file, part, sources, bool(others)):
+        own = {"path": file, "sheet": part}
+        sources.main, document = "orders", {}
+        flags["orders"] = [own, *others, *[own] * (len(orders) - len(others) > 1)]
     elif format is None:
-        document = _document(file, part, sources)
+        document = _document(file, part, sources, {*flags}, model)
     elif format in literature.FORMATS:
         document, notices = literature.FORMATS[format](sources.text(file), str(file), model, parameters)
         sources.notices += notices
@@ -106,23 +158,43 @@ def read_study(
     if model in KINDS:
         if "customers" in document and not KINDS[model].customers:
             raise InputError(f"{file} holds customers, and the model {model} needs a study of its own kind")
-        if flags:
-            raise InputError(f"the model {model} takes no --{min(flags)}; give its tables in the study")
+        if given := [*flags, *["join"] * bool(sources.layout.join)]:
+            raise InputError(f"the model {model} takes no --{min(given)}; give its tables in the study")
         return resolve_name(KINDS[model].reader)(document, file, parameters, sources)
-    for name in layout.columns:
+    for name in sources.layout.columns:
         if name.rpartition(".")[2] not in headers.FIELDS:
             raise unknown("column", name.rpartition(".")[2], headers.FIELDS)
     # A fault in a flag is none of the file's.
     Parameters(**parameters)
     try:
-        study = _study(model, document, flags, parameters, sources)
+        return _study(model, document, flags, parameters, sources)
+    except Missing:
+        raise
     except InputError as error:
         if any(source.name in str(error) for source in sources.paths):
             raise
         raise InputError(f"{file}: {error}") from None
-    if (workbook := sources.workbook(file)) and (spare := workbook.spare()):
-        sources.notices.append(f"{file}: sheets not read: {', '.join(spare)}")
-    return from_files(study, sources.paths, sources.notices)
+
+
+def _record_spare_sheets(file: Path, sources: Sources) -> None:
+    for path, workbook in sources.workbooks.items():
+        # Whoever names a sheet of a further workbook knows that it has others.
+        named = path != file and all(own.layout.sheet for own, _ in sources.opened if own.path == path)
+        if spare := workbook.spare():
+            rival = Rival(
+                "one of the study's tables", f"{flag('sites', f'{path}#{spare[0]}')}, --join or the like"
+            )
+            notice = f"{path}: sheets not read: {', '.join(spare)}" * (not named)
+            record(
+                Guess(
+                    str(path),
+                    "further sheets",
+                    f"not read: {', '.join(spare)}",
+                    "no table is named so",
+                    (rival,),
+                    notice,
+                )
+            )
 
 
 def write_study(study: Study, path: str | os.PathLike[str]) -> None:
@@ -135,14 +207,19 @@ def write_study(study: Study, path: str | os.PathLike[str]) -> None:
         draft.write_text(json.dumps(study.to_dict(), ensure_ascii=False, allow_nan=False) + "\n", "utf-8")
 
 
-def _document(file: Path, sheet: str | None, sources: Sources) -> dict[str, Any]:
-    """The study that a file stands for."""
+def _document(
+    file: Path, sheet: str | None, sources: Sources, given: set[str], model: str | None
+) -> dict[str, Any]:
+    """The study that a file stands for. `given` are the tables that flags give."""
     if workbook := sources.workbook(file):
-        stated = parameter_sheet.read(workbook, ("model", *_TABLES))
-        sheets = workbook.roles(_TABLES, sources.layout.sheet or sheet, "orders" in stated)
-        for role in stated.keys() & sheets.keys():
+        stated = parameter_sheet.read(workbook, ("model", *_TABLES, *SHARED))
+        model = model or stated.get("model", "")
+        found = sheets.roles_of(workbook, _TABLES, sources.layout.sheet or sheet, {*given, *stated}, model)
+        for role in stated.keys() & found.keys():
             raise InputError(f"{file} has both a sheet and a parameter {role}; keep one")
-        return stated | {role: {"path": file.name, "sheet": name} for role, name in sheets.items()}
+        # The orders may take further sheets, so they come last, and name none.
+        orders = {"orders": {"path": file.name}} if found.pop("orders", None) else {}
+        return stated | {role: {"path": file.name, "sheet": name} for role, name in found.items()} | orders
     if not documents.is_document(sources.content(file), file):
         return {"customers": {"path": file.name, "sheet": sheet}}
     document = sources.document(file)
@@ -163,13 +240,19 @@ def _document(file: Path, sheet: str | None, sources: Sources) -> dict[str, Any]
     return document | {"model": model.strip().lower()}
 
 
-def _is_orders(file: Path, sheet: str | None, sources: Sources, orders: Any, period: str | None) -> bool:
-    """Whether the input is the order history itself."""
-    if isinstance(orders, str | os.PathLike):
-        return find_file(Path(), os.fspath(orders))[0].resolve() == file.resolve() and (
-            order_files.are_in(file, sheet, sources)
-        )
-    return orders is None and period is not None and order_files.are_in(file, sheet, sources)
+def _is_file(value: Any, file: Path, sheet: str | None) -> bool:
+    if not is_path(value) or isinstance(value, Mapping):
+        return False
+    path, part = find_file(Path(), os.fspath(value))
+    return path.resolve() == file.resolve() and (part == sheet or sheet is None)
+
+
+def _are_orders(file: Path, sheet: str | None, sources: Sources, among_others: bool) -> bool:
+    """Whether the input is the order history itself, or a part of it."""
+    with recording(trial=True):
+        if among_others and (sheet or order_files.first_rows(file, None, sources) is not None):
+            return True
+        return order_files.are_in(file, sources.layout.sheet or sheet, sources)
 
 
 def _require_format(name: object, file: Path) -> None:
@@ -211,42 +294,33 @@ def _study(
     }
     if {"distances", "network"} <= {*own, *flags}:
         raise InputError("there are both distances and a network; keep one")
-    tables = _loaded(own, sources)
-    # A flag's path starts from the working folder, not from the study's.
-    sources.folder = Path()
-    tables |= _loaded(flags, sources)
-    sources.require_layout_used()
-    merged = Parameters.merged(settings, parameters)
-    study = Study(**tables, model=model, parameters=merged)
-    plain = {name: value for name, value in tables.items() if isinstance(value, str | float | int)}
-    read_from = {name: plain.get(name, sources.reference(name)) for name in own | flags}
-    vars(study)["read_from"] = read_from | {
+    gathering, merged = Gathering(sources), Parameters.merged(settings, parameters)
+    sources.layout = _with_shared(sources.layout, document, sources.folder)
+    with recording() as made:
+        gathering.load(own)
+        # A flag's path starts from the working folder, not from the study's.
+        sources.folder = Path()
+        gathering.load(flags)
+        gathering.complete(model, merged)
+        sources.require_layout_used()
+        try:
+            study = Study(**gathering.tables, model=model, parameters=merged)
+        except Missing as missing:
+            raise needs.listed(missing, gathering.tables, model, merged) from None
+    vars(study)["read_from"] = gathering.references(made.all()) | {
         "parameters": merged.model_dump(exclude_unset=True, exclude_none=True)
     }
     return study
 
 
-def _loaded(values: Mapping[str, Any], sources: Sources) -> dict[str, Any]:
-    tables: dict[str, Any] = {}
-    for name, value in values.items():
-        if name == "network" or (name == "distances" and sources.holds_network(value, name)):
-            tables["distances"] = sources.network(value, name)
-        elif name == "orders":
-            tables[name] = order_files.read(value, sources)
-        elif word := keyword(name, str(value) if isinstance(value, Path) else value):
-            tables[name] = word
-        else:
-            tables[name] = sources.data(value, name)
-            # A TOML file cannot be a bare list, so it holds one under the table's name.
-            if isinstance(tables[name], dict) and tables[name].keys() == {name}:
-                tables[name] = tables[name][name]
-    if isinstance(correlation := tables.get("correlation"), dict) and "factors" in correlation:
-        tables["correlation"] = correlation | {"factors": sources.data(correlation["factors"], "factors")}
-    if isinstance(scenarios := tables.get("scenarios"), list):
-        tables["scenarios"] = [
-            entry | {"distances": sources.data(entry["distances"], "distances")}
-            if isinstance(entry, dict) and "distances" in entry
-            else entry
-            for entry in scenarios
-        ]
-    return tables
+def _with_shared(flags: Layout, document: Mapping[str, Any], folder: Path) -> Layout:
+    """With the options that a study gives for all its tables."""
+    own = Layout(**{name: document[name] for name in SHARED if document.get(name) is not None})
+    return replace(
+        flags,
+        where=(*own.where, *flags.where),
+        fill_down=own.fill_down or flags.fill_down,
+        mirror_lanes=own.mirror_lanes or flags.mirror_lanes,
+        join=(*(anchored(value, folder) for value in own.join), *flags.join),
+        join_on=(*own.join_on, *flags.join_on),
+    )

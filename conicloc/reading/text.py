@@ -8,6 +8,7 @@ import zlib
 from pathlib import Path
 
 from conicloc.data.settings import quoted
+from conicloc.data.tables.guesses import Guess, Rival, record
 from conicloc.errors import InputError
 
 MAX_BYTES = 256 * 2**20
@@ -67,7 +68,8 @@ def suffix(path: Path) -> str:
 def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, list[str]]:
     """The text, with plain line ends, and a notice if its encoding had to be guessed."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    declared, notices = marked or encoding or _wide(data), []
+    declared = marked or encoding or _wide(data)
+    notices: list[str] = []
     try:
         text = data.decode(declared or "utf-8")
     except LookupError:
@@ -80,10 +82,12 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, 
             ) from None
         guess, text = _guessed(data, source)
         word = next((word for word in re.split(r"[\s,;]", text) if not word.isascii()), "")
-        notices.append(
+        notice = (
             f"{source} is not UTF-8 and was read as {guess}, which gives {quoted(word)}; "
             "if that is wrong, use --encoding"
         )
+        rivals = (Rival("another", "--encoding"),)
+        notices += record(Guess(source, "encoding", guess, f"that gives {quoted(word)}", rivals, notice))
     # Old systems pad a file's end with NUL or Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\0\x1a \t\r\n")
     if "\0" in text:

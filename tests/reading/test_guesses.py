@@ -35,8 +35,8 @@ def test_a_keyed_row_has_no_second_id():
     ("role", "text", "advice"),
     [
         ("distances", "3,4\n5,1\n", "give ids in its first row and first column"),
-        ("scenarios", "customer,low,high\na,1,2\nb,2,3\n", "a row for each scenario and customer"),
-        ("commodities", "customer,milk\na,1\nb,2\n", "a row for each commodity and customer"),
+        ("scenarios", "customer,demand\na,1\nb,2\n", "a row for each scenario and customer"),
+        ("commodities", "customer,demand\na,1\nb,2\n", "a row for each commodity and customer"),
     ],
 )
 def test_a_file_of_the_wrong_shape_is_told_the_right_one(tmp_path, role, text, advice):

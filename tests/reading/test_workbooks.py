@@ -33,14 +33,12 @@ def test_sheets_are_found_by_name_or_chosen(tmp_path):
     named = save_workbook(tmp_path / "a.xlsx", Distances=MATRIX, SITES=DEPOTS, Shops=ROWS)
     other = save_workbook(tmp_path / "b.xlsx", Miles=MATRIX, Depots=DEPOTS, Shops=ROWS)
     chosen = read_study(other, sheet="shops", sites=f"{other}#Depots", distances=f"{other}#Miles")
-    for study in (read_study(named), chosen):
+    for study in (read_study(named), chosen, read_study(other, distances=f"{other}#Miles")):
         assert study.sites.ids == ("12", "t")
         assert study.to_dict()["distances"] == [[6, None], [4, 3], [2, 1]]
-        assert not study.notices
-    with pytest.raises(
-        InputError, match=r"any of the sheets Depots, Shops could hold the customers.*--sheet"
-    ):
-        read_study(other)
+    assert not read_study(named).notices + chosen.notices
+    with pytest.raises(InputError, match=r"any of the sheets East, West could hold the customers.*--sheet"):
+        read_study(save_workbook(tmp_path / "c.xlsx", East=ROWS, West=ROWS))
     with pytest.raises(InputError, match='unknown sheet "Shps"'):
         read_study(other, sheet="Shps")
 

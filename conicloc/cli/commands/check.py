@@ -15,7 +15,7 @@ def command(study: Any, as_json: Json = False) -> None:
     from conicloc.common.text import label, shown
     from conicloc.data.study import Study
     from conicloc.formulations.catalog import model_of
-    from conicloc.output.summary.overview import lane_totals, overview
+    from conicloc.output.summary.overview import guess_lines, lane_totals, overview
     from conicloc.output.terminal import say, show_table
 
     tables, notes, fault = overview(study), list(study.notices), None
@@ -36,6 +36,10 @@ def command(study: Any, as_json: Json = False) -> None:
         print_json({"model": study.model, "files": list(map(str, study.sources)), **tables, "notes": notes})
     elif not as_json:
         for name, rows in tables.items():
+            if name == "guesses":
+                # As sentences, since a table would break the flags that are to be copied.
+                say("\n".join(["", label(name), *guess_lines(study)]))
+                continue
             if name in ("totals", "parameters"):
                 # A column of these mixes counts with amounts, so each cell has its own digits.
                 rows = [

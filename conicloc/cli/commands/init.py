@@ -25,6 +25,6 @@ def command(
     if out.exists() and not force:
         raise InputError(f"{out} exists; choose another name with --out, or add --force to replace it")
     write_template(study, out)
-    for note in study.notices:
-        say(note, error=True)
+    for line in dict.fromkeys((*(guess.notice or str(guess) for guess in study.guesses), *study.notices)):
+        say(line, error=True)
     say(f"The study is in {out}. Fill in its costs; conicloc check shows what is read from it.", error=True)

@@ -41,13 +41,16 @@ _TIME = re.compile(
 _STAMP = re.compile(r"[0-9./-]{10}[ T][0-9]{2}:")
 _WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)(?:-?([1-7]))?")
 _QUARTER = re.compile(r"(?P<year>\d{4})[-/ ]?q(?P<own>[1-4])|q(?P<own2>[1-4])[-/ ]*(?P<year2>\d{4})")
+# How pandas writes a week.
+_SPAN = re.compile(r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)")
+_ROUND_A_MONTH = re.compile(r"([0-9]{2})\W*([^\W\d_]{3,})\W*([0-9]{2})")
 _SERIAL = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?")
 _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
 _SERIAL_ZERO, _EPOCH = date(1899, 12, 30), date(1970, 1, 1)
 _YEARS = range(1901, 2200)
 _LONGEST = 60
 # Read in the wrong order, the days of a month pass for decades.
-_DECADES = 20 * 365
+DECADES = 20 * 365
 
 
 class Dates(NamedTuple):
@@ -57,6 +60,8 @@ class Dates(NamedTuple):
     """The coarsest period that a cell names: day, week, month or quarter."""
     mixed: bool
     """Whether only some cells leave the order of day and month open."""
+    order: str | None
+    """The order of day, month and year, if the dates themselves had to decide it."""
 
 
 def without_times(cells: Sequence[Any]) -> list[str]:
@@ -89,14 +94,27 @@ def read(texts: Sequence[str], order: str | None, fault: Callable[[int, str], In
         if len(left) < len(orders):
             orders, settled = left, k
     days = {name: np.array([(own[name] - _EPOCH).days for own in readings]) for name in orders}
-    if "year-first" in days and len(days) > 1:
-        orders = [name for name in orders if np.ptp(days[name]) < _DECADES] or orders
+    if "year-first" in days and len(days) > 1 and "open" not in grains:
+        # 14-Mar-30 is by custom the 14th.
+        orders.remove("year-first")
+    elif "year-first" in days and len(days) > 1:
+        orders = [name for name in orders if np.ptp(days[name]) < DECADES] or orders
     for other in orders[1:]:
         for k in np.flatnonzero(days[other] != days[orders[0]]).tolist():
             both = " and ".join(f"{readings[k][name]} if it is {name}" for name in (orders[0], other))
             raise fault(k, f"that is {both}, and no other date decides; say which with --date-order")
     coarsest = next(name for name in ("quarter", "month", "week", "day") if name in grains or name == "day")
-    return Dates(days[orders[0]], coarsest, "open" in grains and "day" in grains)
+    decided = None if order or not {"open", "named"} & {*grains} else orders[0]
+    return Dates(days[orders[0]], coarsest, "open" in grains and bool({"day", "named"} & {*grains}), decided)
+
+
+def written(day: Any) -> str:
+    """A day since 1970 as a date."""
+    return str(_EPOCH + timedelta(int(day)))
+
+
+def grain_of(text: str) -> str:
+    return _readings(text)[1]
 
 
 def is_date(text: str) -> bool:
@@ -108,6 +126,12 @@ def _readings(text: str) -> tuple[dict[str, date], str]:
     """The date in each order that gives one; and the period that it names, or "open" if the order counts."""
     text = "".join(c for c in unicodedata.normalize("NFKD", text[:_LONGEST]) if not unicodedata.combining(c))
     text = text.casefold().strip(" '")
+    if parts := _ROUND_A_MONTH.fullmatch(text):
+        first, month, last = parts.groups()
+        texts = dict.fromkeys(ORDERS, text) | {"year-first": f"{last} {month} {first}"}
+        dated = {name: plain[0] for name, own in texts.items() if (plain := _tried(own))}
+        if dated:
+            return dated, "named"
     try:
         if plain := _plain(text):
             return dict.fromkeys(ORDERS, plain[0]), plain[1]
@@ -124,8 +148,18 @@ def _readings(text: str) -> tuple[dict[str, date], str]:
     return found, "open"
 
 
+def _tried(text: str) -> tuple[date, str] | None:
+    try:
+        return _plain(text)
+    except (ValueError, OverflowError):
+        return None
+
+
 def _plain(text: str) -> tuple[date, str] | None:
     """A date that reads in one way only."""
+    if span := _SPAN.fullmatch(text):
+        start, end = (_date(*own.split("-")) for own in span.groups())
+        return (start, "week") if (end - start).days == 6 else None
     if week := _WEEK.fullmatch(text):
         return date.fromisocalendar(int(week[1]), int(week[2]), int(week[3] or 1)), "day" if week[
             3

@@ -1,26 +1,26 @@
 """Order lines, checked and packed. They come in blocks, so that millions never stand as text at once."""
 
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import combinations
 from typing import Any
 from unicodedata import normalize
 
 import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.data.orders import dates
+from conicloc.common.text import counted
+from conicloc.data.orders import columns, dates
+from conicloc.data.orders.files import OrderFile
 from conicloc.data.settings import LARGEST, quoted
-from conicloc.data.tables import headers, numerals
-from conicloc.data.tables.columns import has_labels, is_frame, text_of
+from conicloc.data.tables import headers, keys, kinds, numerals
+from conicloc.data.tables.columns import objects
+from conicloc.data.tables.guesses import Guess, Missing, Need, Rival, record
 from conicloc.data.tables.screening import screened
 from conicloc.data.tables.table import BadRows, Table, bad_rows
 from conicloc.errors import InputError
-
-BLOCK = 250_000
-"""The lines that are handled at once."""
-_NEEDED = ("date", "customer", "quantity")
-_PLACE = tuple(name for name in headers.ORDERS if name not in (*_NEEDED, "product"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,8 @@ class Orders:
     """The coarsest period that stands for a date: day, week, month or quarter."""
     customer: Ints
     customers: tuple[str, ...]
+    key: str
+    """The column of the customers' table in which they are found."""
     product: Ints | None
     products: tuple[str, ...]
     quantity: Floats
@@ -48,63 +50,180 @@ class _Labels:
     def __init__(self) -> None:
         self.numbers: dict[str, int] = {}
         self.rows: list[int] = []
+        self.tables: list[Table] = []
+        """For each label, the first rows of the table in which it first appears."""
         self.blocks: list[Ints] = []
 
-    def add(self, labels: Iterable[str], codes: Ints, rows: Ints) -> None:
+    def add(self, table: Table, labels: Iterable[str], codes: Ints, rows: Ints) -> None:
         own = []
         for label, row in zip(labels, rows.tolist(), strict=True):
             own.append(number := self.numbers.setdefault(label, len(self.rows)))
             if number == len(self.rows):
                 self.rows.append(row)
+                self.tables.append(table)
         self.blocks.append(np.array(own, dtype=np.int32)[codes])
 
     def codes(self) -> Ints:
         return np.concatenate(self.blocks)
 
-
-def orders_of(value: Any, date_order: str | None, *, products: bool, places: bool) -> Orders:
-    """From a table, or from an iterator over its blocks. Products and places are read if asked for."""
-    labels = {name: _Labels() for name in ("date", "customer", *["product"] * products)}
-    quantities, described, first, mark = [], _Places(), None, None
-    notices: list[str] = []
-    for block in _blocks(value):
-        first = block if first is None else first
-        for name in (*_NEEDED, *labels):
-            block.require_column(name)
-        if not len(block):
-            continue
-        block, mark, columns = screened(block, partial(_checked, [*labels], mark))
-        notices += block.notices
-        for name, seen in labels.items():
-            seen.add(*columns[name])
-        quantities.append(columns["quantity"][0][columns["quantity"][1]])
-        if places:
-            described.add(block, labels["customer"].blocks[-1], len(labels["customer"].rows))
-    if first is None or not quantities:
-        raise InputError(f"{'orders' if first is None else first.source} has no rows; give a line an order")
-    when, who, what = labels["date"], labels["customer"], labels.get("product")
-    column = replace(first, headers=("date",), cells=(list(when.numbers),), rows=when.rows, kept=None)
-    found = dates.read(column["date"], date_order, lambda k, advice: column.fault(k, "date", advice))
-    notices += described.notices(first.source, list(who.numbers))
-    for name in labels.keys() - {"date"}:
-        notices += _twins(first.source, name, labels[name].numbers)
-    if found.mixed:
-        notices.append(
-            f"{first.source}: the dates are written in two ways; "
-            "check that no spreadsheet has swapped the day and the month of some"
+    def fault(self, name: str, k: int, advice: str) -> InputError:
+        cells = ([[*self.numbers][k]],)
+        return replace(self.tables[k], headers=(name,), cells=cells, rows=[self.rows[k]], kept=None).fault(
+            0, name, advice
         )
+
+
+def layouts_of(
+    files: Sequence[OrderFile], wanted: Collection[str], customers: Table | None
+) -> list[columns.Layout]:
+    """The columns of each table. What any of them lacks is refused at once."""
+    layouts: list[columns.Layout] = []
+    needs: list[Need] = []
+    for file in files:
+        try:
+            layouts.append(columns.settle(file.sample, wanted, customers))
+        except Missing as missing:
+            needs += missing.needs
+    if needs:
+        raise Missing(*needs)
+    return layouts
+
+
+def orders_of(
+    files: Sequence[OrderFile], wanted: Collection[str], customers: Table | None, date_order: str | None
+) -> Orders:
+    """The lines of all the tables, with these fields. Without `customers`, they describe the places too."""
+    source = " and ".join(file.sample.source for file in files)
+    labels = {name: _Labels() for name in ("date", "customer", "product") if name in wanted}
+    layouts = layouts_of(files, wanted, customers)
+    if len({layout.key for layout in layouts}) > 1:
+        raise InputError(
+            f"{source} name the customers by different columns; choose with --column customer=HEADER"
+        )
+    quantities: list[Floats] = []
+    notices: list[str] = []
+    ends: list[int] = []
+    described = _Places()
+    for file, layout in zip(files, layouts, strict=True):
+        notices += layout.notices
+        like = replace(file.sample, titles=layout.titles)
+        for block, read in _checked_blocks(file, layout, [*labels]):
+            notices += block.notices
+            for name, seen in labels.items():
+                seen.add(like, *read[name])
+            quantities.append(read["quantity"][0][read["quantity"][1]])
+            if customers is None:
+                described.add(block, labels["customer"].blocks[-1], len(labels["customer"].rows))
+        ends.append(sum(map(len, quantities)))
+    if not quantities:
+        narrowed = any(file.selection.conditions or file.sample.joined for file in files)
+        raise InputError(f"{source} has no rows{' that --where keeps' * narrowed}; give a line an order")
+    when, who, what = labels["date"], labels["customer"], labels.get("product")
+    found = dates.read([*when.numbers], date_order, partial(when.fault, "date"))
+    day = found.days.astype(np.int32)[when.codes()]
+    notices += described.notices(source, list(who.numbers))
+    for name in labels.keys() - {"date"}:
+        notices += _twins(source, name, labels[name].numbers)
+    notices += _on_dates(source, found)
+    notices += _on_overlaps(files, np.split(day, ends[:-1]))
     return Orders(
-        first.source,
-        found.days.astype(np.int32)[when.codes()],
+        source,
+        day,
         found.grain,
         who.codes(),
         tuple(who.numbers),
+        layouts[0].key,
         None if what is None else what.codes(),
         () if what is None else tuple(what.numbers),
         np.concatenate(quantities),
-        described.table(first, who) if places else None,
+        described.table(replace(who.tables[0], source=source), who) if customers is None else None,
         tuple(dict.fromkeys(notices)),
     )
+
+
+def _checked_blocks(
+    file: OrderFile, layout: columns.Layout, names: list[str]
+) -> Iterator[tuple[Table, dict[str, Any]]]:
+    """Each block that has lines, under the fields' names, with what `_checked` makes of it."""
+    titles, mark = layout.titles, None
+    void = _Void(file.sample, titles.values())
+    for raw in file.blocks([*titles.values(), *void.headers], [titles[name] for name in names]):
+        if not len(raw):
+            continue
+        cells = {"quantity": np.ones(len(raw))} | {name: raw[title] for name, title in titles.items()}
+        marks = {header: raw[header] for header in void.headers}
+        named = replace(
+            raw, headers=(*cells,), cells=(*cells.values(),), titles=titles, chosen={}, further=marks
+        )
+        block, mark, read = screened(named, partial(_checked, names, mark))
+        void.add(block, read["quantity"][0][read["quantity"][1]])
+        yield block, read
+    void.report()
+
+
+class _Void:
+    """The lines that a column calls cancelled. They count, so the user is told how much they are."""
+
+    def __init__(self, sample: Table, used: Collection[str]) -> None:
+        self.sample = sample
+        self.headers = [
+            name
+            for name, cells in sample.columns.items()
+            if name not in used and kinds.may_mark_void(name, cells)
+        ]
+        self.lines: dict[str, Counter[str]] = {name: Counter() for name in self.headers}
+        self.amounts = dict.fromkeys(self.headers, 0.0)
+        self.ordered = 0.0
+
+    def add(self, block: Table, quantity: Floats) -> None:
+        self.ordered += quantity[quantity > 0].sum()
+        for header in self.headers:
+            codes, distinct = _distinct(
+                replace(block, headers=(header,), cells=(block.further[header],)), header
+            )
+            labels, codes = keys.texts(distinct[header]), codes % len(distinct)
+            void = {*kinds.void_labels(header, labels)}
+            marked = np.array([label in void for label in labels])
+            self.amounts[header] += np.maximum(quantity[marked[codes]], 0).sum()
+            for k, count in zip(*np.unique(codes[marked[codes]], return_counts=True), strict=True):
+                self.lines[header][labels[k]] += int(count)
+
+    def report(self) -> None:
+        for header, lines in self.lines.items():
+            if lines:
+                share = self.amounts[header] / (self.ordered or 1)
+                extent = f"{counted(lines.total(), 'line')}, {share:.1%} of what was ordered"
+                source = self.sample.joined.get(header, self.sample.source)
+                kinds.counted(source, header, [*lines], extent, "orders")
+
+
+def _on_dates(source: str, found: dates.Dates) -> Iterator[str]:
+    if found.order:
+        rivals = tuple(Rival(name, f"--date-order {name}") for name in dates.ORDERS if name != found.order)
+        notice = (
+            f"{source}: the dates are read as {found.order}, and then span {np.ptp(found.days) // 365} "
+            "years; if the year stands first, add --date-order year-first"
+        ) * bool(found.order != "year-first" and np.ptp(found.days) > dates.DECADES)
+        yield from record(Guess(source, "dates", found.order, "that fits all of them best", rivals, notice))
+    if found.mixed:
+        yield (
+            f"{source}: the dates are written in two ways; "
+            "check that no spreadsheet has swapped the day and the month of some"
+        )
+
+
+def _on_overlaps(files: Sequence[OrderFile], days: Sequence[Ints]) -> Iterator[str]:
+    """Exports of successive periods that overlap hold some lines twice."""
+    spans = [
+        (file.sample.source, own.min(), own.max()) for file, own in zip(files, days, strict=True) if len(own)
+    ]
+    for (first, *one), (second, *other) in combinations(spans, 2):
+        if (start := max(one[0], other[0])) <= (end := min(one[1], other[1])):
+            yield (
+                f"{first} and {second} both have orders from {dates.written(start)} to {dates.written(end)}; "
+                "a line that is in both counts twice"
+            )
+            return
 
 
 def _twins(source: str, what: str, labels: Iterable[str]) -> list[str]:
@@ -120,7 +239,7 @@ def _twins(source: str, what: str, labels: Iterable[str]) -> list[str]:
 
 def _checked(names: list[str], mark: str | None, block: Table) -> tuple[Table, str | None, dict[str, Any]]:
     """The block, its decimal mark, and each column's different values, its codes, and the values' rows."""
-    columns = {}
+    read = {}
     for name in (*names, "quantity"):
         codes, distinct = _days(block) if name == "date" else _distinct(block, name)
         try:
@@ -134,14 +253,13 @@ def _checked(names: list[str], mark: str | None, block: Table) -> tuple[Table, s
                 fine = np.array([dates.is_date(text) for text in values])
                 distinct.require(fine, name, dates.ADVICE, bad=True)
             elif name != "quantity":
-                # A space of another kind, or two, cannot be seen, and makes no other customer.
-                values = [" ".join(text.split()) for text in values]
+                values = keys.texts(values)
         except BadRows as fault:
             rows = np.flatnonzero(np.isin(codes % len(distinct), fault.rows)).tolist()
             message = str(fault).removesuffix(distinct.others(fault.rows))
             raise bad_rows(rows, message + block.others(rows)) from None
-        columns[name] = values, codes, np.array(distinct.rows)
-    return block, mark, columns
+        read[name] = values, codes, np.array(distinct.rows)
+    return block, mark, read
 
 
 class _Places:
@@ -154,11 +272,11 @@ class _Places:
     def add(self, block: Table, customer: Ints, count: int) -> None:
         from pandas import notna
 
-        for name in (name for name in _PLACE if name in block):
-            cells = _objects(block[name])
+        for name in (name for name in (*columns.PLACE, *headers.ADDRESS) if name in block):
+            cells = objects(block[name])
             filled = notna(cells) & (cells != "")
             who, cells = customer[filled], cells[filled]
-            known = self.cells.get(name, _objects([]))
+            known = self.cells.get(name, objects([]))
             self.cells[name] = known = np.concatenate([known, np.full(count - len(known), "", dtype=object)])
             new = np.flatnonzero((known == "")[who])[::-1]
             known[who[new]] = cells[new]
@@ -166,10 +284,11 @@ class _Places:
                 self.differing.setdefault(name, who[k])
 
     def table(self, like: Table, customers: _Labels) -> Table:
-        cells = (list(customers.numbers), *(own.tolist() for own in self.cells.values()))
-        names = ("id", *self.cells)
+        own = {"id": [*customers.numbers]} | {name: cells.tolist() for name, cells in self.cells.items()}
+        further = {name: own.pop(name) for name in headers.ADDRESS if name in own}
+        cells, rows = (*own.values(),), customers.rows
         return replace(
-            like, headers=names, cells=cells, rows=customers.rows, kept=None, notices=(), further={}
+            like, headers=(*own,), cells=cells, rows=rows, kept=None, chosen={}, notices=(), further=further
         )
 
     def notices(self, source: str, customers: list[str]) -> list[str]:
@@ -177,37 +296,6 @@ class _Places:
             f"{source}: a customer's lines differ in {name}, as for {quoted(customers[i])}; the first counts"
             for name, i in self.differing.items()
         ]
-
-
-def _blocks(value: Any) -> Iterator[Table]:
-    if is_frame(value):
-        value = _of_frame(value)
-    for block in value if isinstance(value, Iterator) else [value]:
-        table = Table.of(block, "orders")
-        # Order lines come from other programs, so further columns are no slip.
-        yield replace(table, strict=False).named(headers.ORDERS)
-
-
-def _of_frame(frame: Any) -> Iterator[Table]:
-    if has_labels(frame.index) and not {None, *frame.columns} & {*frame.index.names}:
-        frame = frame.reset_index()
-    names = tuple(text_of(name) or "" for name in frame.columns)
-    for start in range(0, max(len(frame), 1), BLOCK):
-        cells = tuple(_array(column) for _, column in frame.iloc[start : start + BLOCK].items())
-        yield Table("orders", names, cells, range(start + 1, min(start + BLOCK, len(frame)) + 1))
-
-
-def _array(column: Any) -> Any:
-    if column.dtype.kind == "M":
-        return column.dt.tz_localize(None).dt.floor("D").to_numpy()
-    plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf"
-    return column.to_numpy() if plain else column.to_numpy(dtype=object, na_value=None)
-
-
-def _objects(cells: Any) -> Any:
-    if isinstance(cells, np.ndarray):
-        return cells.astype(object, copy=False)
-    return np.fromiter(cells, dtype=object, count=len(cells))
 
 
 def _days(block: Table) -> tuple[Ints, Table]:
@@ -223,7 +311,7 @@ def _distinct(table: Table, name: str) -> tuple[Ints, Table]:
     """Which of a column's different cells each row has; and those cells, each in the row of its first use."""
     from pandas import factorize
 
-    cells = table[name] if isinstance(table[name], np.ndarray) else _objects(table[name])
+    cells = table[name] if isinstance(table[name], np.ndarray) else objects(table[name])
     try:
         codes = factorize(cells)[0]
     except TypeError:

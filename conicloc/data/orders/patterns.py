@@ -18,8 +18,11 @@ _CYCLES = {
 _SHARE, _CHANCE = 0.15, 0.002
 
 
-def notices(series: Any, unit: str) -> Iterator[str]:
-    """From a sparse matrix of customers × periods, by an F-test of each pattern beyond the earlier ones."""
+def notices(series: Any, unit: str, week: int = 7) -> Iterator[str]:
+    """From a sparse matrix of customers × periods, by an F-test of each pattern beyond the earlier ones.
+
+    Where the periods are days, a week has `week` of them.
+    """
     from scipy.special import fdtrc
 
     count = series.shape[1]
@@ -27,7 +30,7 @@ def notices(series: Any, unit: str) -> Iterator[str]:
     parts = {"total demand": total, "the customers' demands": series}
     squares = {name: float((own * own).sum()) for name, own in parts.items()}
     whole = {name: squares[name] - np.square(own @ basis).sum() for name, own in parts.items()}
-    for pattern, shapes in _shapes(count, unit):
+    for pattern, shapes in _shapes(count, unit, week):
         vectors, sizes, _ = np.linalg.svd(shapes - basis @ (basis.T @ shapes), full_matrices=False)
         added = vectors[:, sizes > 1e-6]
         basis = np.hstack([basis, added])
@@ -47,10 +50,11 @@ def notices(series: Any, unit: str) -> Iterator[str]:
                 break
 
 
-def _shapes(count: int, unit: str) -> Iterator[tuple[str, Floats]]:
+def _shapes(count: int, unit: str, week: int) -> Iterator[tuple[str, Floats]]:
     time = np.arange(count)[:, None]
     yield "a trend", time / count
     for name, length in _CYCLES[unit].items():
+        length *= week / 7 if unit == "day" else 1
         if (cycles := count / int(length)) >= 1:
             # A sharp peak takes many harmonics, and shows as a season only once it has come again.
             angle = 2 * np.pi * time / length * np.arange(1, min(6 if cycles >= 2 else 2, length // 2) + 1)

@@ -19,6 +19,14 @@ PLAIN_NUMBERS = frozenset({float, int, np.float64, type(None)})
 _EXACT_INTEGERS = 2**53
 
 
+UNCALCULATED = " (never calculated)"
+"""What follows a formula that a workbook holds without its value."""
+
+
+class Percentage(float):
+    """A number that a spreadsheet shows as a percentage."""
+
+
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
     """The same array, read-only."""
     array.flags.writeable = False
@@ -51,6 +59,19 @@ def text_of(cell: object) -> str | None:
     if isinstance(cell, int) and cell.bit_length() > 256:
         return None
     return tidy(str(cell)) if isinstance(cell, str | Number | np.generic | date | time | tuple) else None
+
+
+def objects(cells: Any) -> Any:
+    """A column as an array of Python objects."""
+    if isinstance(cells, np.ndarray):
+        own = cells.astype("datetime64[D]") if cells.dtype.kind == "M" else cells
+        return own.astype(object, copy=False)
+    return np.fromiter(cells, dtype=object, count=len(cells))
+
+
+def is_blank(cells: Any) -> bool:
+    """Whether a column has cells, and all are empty."""
+    return len(cells) > 0 and all(text_of(cell) == "" for cell in cells)
 
 
 def labels_of(cells: Any) -> set[str]:

@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain
 
 from conicloc.data.settings import quoted
+from conicloc.data.tables.guesses import Missing, Need, flag
 from conicloc.data.tables.numerals import is_number
-from conicloc.errors import InputError, intended
+from conicloc.errors import intended
 
 Fields = Mapping[str, tuple[str, ...]]
 
@@ -57,7 +58,8 @@ _ANY_PLACE: Fields = {
     "node": ("node_id",),
     **_DEMAND,
     **SITE_COSTS,
-    "status": (),
+    "status": ("inclusion_type",),
+    "holds_stock": (),
     **SERVICE,
     **CUSTOMER_COSTS,
     **CUSTOMER_TERMS,
@@ -125,6 +127,7 @@ SUPPLIERS: Fields = {
     **{name: SITE_COSTS[name] for name in ("fixed_cost", "holding_cost", "order_cost")},
     "replenishment_time": (),
     "own_site": (),
+    "holds_stock": (),
 }
 SUPPLY_LANES: Fields = {
     "site": (*_SITE, "to"),
@@ -150,6 +153,13 @@ ORDERS: Fields = {
     **{name: _ANY_PLACE[name] for name in ("latitude", "longitude", "x", "y", "node", "current_site")},
     "fixed_cost": SITE_COSTS["fixed_cost"],
 }
+ADDRESS: Fields = {
+    "postcode": ("postal_code", "zip", "zip_code", "post_code", "postal", "plz", "cp", "zip5"),
+    "city": ("town", "place_name"),
+    "state": ("province", "region", "state_code", "admin1"),
+    "country": ("country_code", "iso2"),
+}
+"""What `--locate` finds a place by."""
 TABLES = (
     ORDERS,
     CUSTOMERS,
@@ -165,12 +175,15 @@ TABLES = (
     SUPPLY_LANES,
     RULES,
 )
-FIELDS = tuple(dict.fromkeys(chain(*TABLES)))
+FIELDS = tuple(dict.fromkeys(chain(*TABLES, ADDRESS)))
 TEXT = frozenset(
     {"id", "name", "node", "status", "customer", "site", "scenario", "commodity", "from", "to"}
     | {"current_site", "supplier", "rule", "customers", "sites", "date", "product", "own_site"}
+    | {"holds_stock", *ADDRESS}
 )
 """The fields that hold no quantity."""
+REPEATED = ("date", "customer", "site", "supplier", "scenario", "commodity", "product", "from")
+"""The labels that run on for several rows, and that an export may write in only the first of them."""
 
 _REMARK = re.compile(r"\([^()]*\)|\[[^][]*\]")
 _PUNCTUATION = re.compile(r"[\W_]")
@@ -207,10 +220,12 @@ def match(headers: Sequence[str], fields: Fields, chosen: Mapping[str, str], sou
         rivals = options.get(field) or sorted(chain(*(groups[:1] if field in TEXT else groups)))
         if len(rivals) > 1:
             first, second = (headers[column] for column in rivals[:2])
-            way_out = "rename one" if first == second else f"choose with {_flag(field, first)}"
-            raise InputError(
+            flags = [column_flag(field, header) for header in (first, second) if first != second]
+            way_out = f"choose with {' or '.join(flags)}" if flags else "rename one"
+            text = (
                 f"{source}: the columns {quoted(first)} and {quoted(second)} could both be {field}; {way_out}"
             )
+            raise Missing(Need(source, f"column {field}", text, "".join(flags[:1])))
         if rivals:
             found[field] = rivals[0]
     return found
@@ -222,29 +237,21 @@ def find(headers: Sequence[str], wanted: str) -> list[int]:
     return exact or [column for column, header in enumerate(headers) if key(header) == key(wanted) != ""]
 
 
-def doubts(
-    fields: Fields, titles: Mapping[str, str], ignored: Sequence[str], chosen: Container[str]
-) -> Iterator[str]:
-    """Notices on quantities that may have been overlooked, or may be in another unit."""
-    for field, synonyms in fields.items():
-        if field in titles:
-            title = titles[field]
-            if (
-                field not in TEXT
-                and field not in chosen
-                and key(_BRACKET.sub("", title)) not in KNOWN | {key(title)}
-            ):
-                yield f"{quoted(title)} is read as {field}, with no change of unit"
-        elif field not in TEXT or field in ("status", "current_site"):
-            for header in ignored:
-                if _resembles(header, field, *synonyms):
-                    yield f"{quoted(header)} is not read; if it is {field}, add {_flag(field, header)}"
+def has_unit(header: str) -> bool:
+    """Whether its brackets hold something that is no part of a known name."""
+    return key(_BRACKET.sub("", header)) not in KNOWN | {key(header)}
+
+
+def could_be(header: str, field: str, synonyms: Sequence[str]) -> bool:
+    """Whether a header is another name of a field or, for a quantity, resembles one."""
+    listed = key(header) in map(key, (field, *synonyms))
+    return listed or (field not in TEXT and resembles(header, field, *synonyms))
 
 
 def missing(field: str, ignored: Sequence[str]) -> str:
     """The way out for a table that lacks a column."""
-    if likely := [header for header in ignored if _resembles(header, field)]:
-        return f"{' or '.join(map(quoted, likely))} could be it: choose with {_flag(field, likely[0])}"
+    if likely := [header for header in ignored if resembles(header, field)]:
+        return f"{' or '.join(map(quoted, likely))} could be it: choose with {column_flag(field, likely[0])}"
     if ignored:
         return (
             f"add one, or use --column {field}=HEADER with one of {', '.join(map(quoted, ignored[:_LISTED]))}"
@@ -252,12 +259,13 @@ def missing(field: str, ignored: Sequence[str]) -> str:
     return "add one"
 
 
-def unrecognised(headers: Sequence[str], fields: Fields) -> str:
+def unrecognised(source: str, headers: Sequence[str], fields: Fields) -> Need:
     """What is wrong with a table of which no column is known."""
     if all(is_number(word) for header in headers for word in header.split()):
-        return "has no header row; add one or, for a benchmark file, give its --format"
+        text = f"{source} has no header row; add one or, for a benchmark file, give its --format"
+        return Need(source, "header", text)
     field = "demand" if "demand" in fields else next(iter(fields))
-    return f"has no {field} column; {missing(field, headers)}"
+    return Need(source, "columns", f"{source} has no {field} column; {missing(field, headers)}")
 
 
 def misspelt(header: str, fields: Fields) -> bool:
@@ -269,10 +277,10 @@ def _similar(header: str, field: str) -> bool:
     return len(field) > 3 and intended(header[:_LONGEST_NAME], [field]) is not None
 
 
-def _resembles(header: str, field: str, *synonyms: str) -> bool:
+def resembles(header: str, field: str, *synonyms: str) -> bool:
     names = [name for name in map(key, (field, *synonyms)) if len(name) > 4]
     return _similar(_REMARK.sub("", header), field) or any(name in key(header) for name in names)
 
 
-def _flag(field: str, header: str) -> str:
-    return f"--column {quoted(f'{field}={header}')}"
+def column_flag(field: str, header: str) -> str:
+    return flag("column", f"{field}={header}")

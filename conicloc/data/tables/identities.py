@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from conicloc.data.settings import quoted
-from conicloc.data.tables import headers, words
+from conicloc.data.tables import headers, kinds, words
 from conicloc.data.tables.columns import labels_of, text_of
+from conicloc.data.tables.guesses import Guess, Rival, record
 from conicloc.data.tables.table import Table, bad_rows
 
 Labels = Callable[[], Iterable[set[str]]]
 """Gives the sets of labels by which other tables refer to places."""
-_TOTAL = re.compile(r"(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|somme|totale|totaal):?", re.IGNORECASE)
 _SPACING = re.compile(r"[\W_]++(?!\d)|(?<=[^\W\d])[\W_]+|(?<![\d.])0+(?=\d)")
 _LEADING_ZEROS = re.compile(rb"0(?<![\d.]0)0*(?=\d)")
 _PUNCTUATION = bytes(code for code in range(1, 128) if not chr(code).isalnum())
@@ -41,6 +41,9 @@ def named(table: Table, fields: headers.Fields, labels: Labels | None) -> Table:
     for header in others:
         if len(ids := labels_of(table[header])) == len(table) and any(ids <= known for known in sets):
             notice = f"{table.source}: {quoted(header)} is read as id, as the distances go by it"
+            title = usual.titles.get(own or "")
+            rivals = (Rival(quoted(title), headers.column_flag("id", title)),) if title else ()
+            record(Guess(table.source, "column id", quoted(header), "the distances go by it", rivals, notice))
             chosen = {**table.chosen, "id": header}
             return replace(table, chosen=chosen, notices=(*table.notices, notice)).named(fields)
     return usual
@@ -48,6 +51,12 @@ def named(table: Table, fields: headers.Fields, labels: Labels | None) -> Table:
 
 def ids_of(table: Table, role: str) -> tuple[tuple[str, ...], list[str]]:
     """From the column id, name or node, or else 1, 2, …; and notices."""
+    doubts = kinds.of_places(table, role) if role in ("customers", "sites") and not _has_ids(table) else ()
+    ids, notices = _ids_of(table, role)
+    return ids, [*notices, *doubts]
+
+
+def _ids_of(table: Table, role: str) -> tuple[tuple[str, ...], list[str]]:
     name = next((name for name in ("id", "name", "node") if name in table), None)
     if name is None:
         return _numbered(table)
@@ -59,9 +68,7 @@ def ids_of(table: Table, role: str) -> tuple[tuple[str, ...], list[str]]:
         notices.append(
             f"{table.place(nameless[0])} has no {name}{table.others(nameless)}, and goes by its number"
         )
-    if table.rows is not None and (
-        totals := [k for k, label in enumerate(labels) if _TOTAL.fullmatch(label)]
-    ):
+    if table.rows is not None and (totals := [k for k, label in enumerate(labels) if words.is_total(label)]):
         # It would pass for the largest customer.
         raise bad_rows(totals, f"{table.place(totals[0])} looks like a row of totals; rename it")
     if len({*labels}) == len(labels):
@@ -104,11 +111,12 @@ def _numbered(table: Table) -> tuple[tuple[str, ...], list[str]]:
     """A row keeps its number if bad ones before it are left out."""
     ids = tuple(str(k + 1) for k in (range(len(table)) if table.kept is None else table.kept))
     texts = sorted(_texts(table), key=lambda name: not words.could_be_ids(table.further[name]))
-    return ids, [
-        f"{table.source} has no ids, so its rows are numbered 1, 2, …; if {quoted(name)} holds them, "
-        f"add --column {quoted(f'id={name}')}"
-        for name in texts[:1]
-    ]
+    rivals = tuple(Rival(quoted(name), headers.column_flag("id", name)) for name in texts[:1])
+    notice = "".join(
+        f"{table.source} has no ids, so its rows are numbered 1, 2, …; if {name} holds them, add {flags}"
+        for name, flags in rivals
+    )
+    return ids, [*record(Guess(table.source, "ids", "1, 2, …", "no header names them", rivals, notice))]
 
 
 def _texts(table: Table) -> list[str]:
@@ -140,6 +148,7 @@ def _told_apart(table: Table, names: Sequence[str]) -> tuple[list[str], str]:
         f"{table.source}: {len(rows):,} places share their name with another that lies elsewhere, and are "
         f"told apart{by}, as {quoted(ids[first])} and {quoted(ids[second])}"
     )
+    record(Guess(table.source, "ids", f"names, told apart{by}", "places of one name lie apart", (), notice))
     return ids, notice
 
 

@@ -7,8 +7,9 @@ from itertools import permutations
 import numpy as np
 
 from conicloc.data.settings import quoted
-from conicloc.data.tables import headers, words
+from conicloc.data.tables import headers, mirroring, words
 from conicloc.data.tables.columns import labels_of, text_of
+from conicloc.data.tables.guesses import Guess, Rival, record
 from conicloc.data.tables.matrix import Matrix
 from conicloc.data.tables.numerals import is_number
 from conicloc.data.tables.table import Table
@@ -21,6 +22,13 @@ _SAMPLE = 5000
 
 def shaped(table: Table, customers: Table, sites: Table) -> Matrix | Table:
     """A matrix with a row a customer, or a table with the columns customer, site and distance."""
+    found = _shaped(table, customers, sites)
+    if isinstance(found, Table) and table.mirrored:
+        return mirroring.of_lanes(found, customers["id"], sites["id"])
+    return found
+
+
+def _shaped(table: Table, customers: Table, sites: Table) -> Matrix | Table:
     places = {"customer": customers, "site": sites}
     ids = {end: {*own["id"]} for end, own in places.items()}
     if table.strict:
@@ -38,6 +46,8 @@ def shaped(table: Table, customers: Table, sites: Table) -> Matrix | Table:
             "or a row for each lane, with a site's id, a customer's id and a distance"
         )
     matrix = Matrix.of(table, table.source, known, gaps=True)
+    record(Guess(table.source, "layout", "a matrix", "ids head its columns"))
+    matrix = mirroring.of_matrix(matrix) if table.mirrored else matrix
     return oriented(matrix, customers["id"], sites["id"], table.matrix_rows)
 
 
@@ -58,6 +68,11 @@ def with_column_of(table: Table, name: str, ids: tuple[str, ...], found: Mapping
 
 def _choosing(table: Table, titles: Mapping[str, str], remark: str = "") -> Table:
     notice = f"{table.source}: {words.reading(titles)}{remark}"
+    for name, title in titles.items():
+        evidence = "it is the only column of numbers" if name == "distance" else "it holds their ids"
+        other = titles.get("customer", "")
+        rivals = (Rival(quoted(other), headers.column_flag(name, other)),) * (name == "site" and bool(remark))
+        record(Guess(table.source, f"column {name}", quoted(title), evidence, rivals, notice))
     return replace(table, chosen={**table.chosen, **titles}, notices=(*table.notices, notice))
 
 
@@ -81,6 +96,9 @@ def oriented(matrix: Matrix, customers: tuple[str, ...], sites: tuple[str, ...],
         + f", so from {quoted(sites[j])} to {quoted(customers[i])} {length}; to turn it, "
         + (f"add --matrix-rows {'customers' if from_sites else 'sites'}" if matrix.filed else "transpose it")
     )
+    taken, rival = ("sites", "customers") if from_sites else ("customers", "sites")
+    evidence = "its corner says so" if from_sites else "its corner names no origins"
+    record(Guess(matrix.source, "rows", taken, evidence, (Rival(rival, f"--matrix-rows {rival}"),), notice))
     return replace(chosen, notices=(*matrix.notices, notice))
 
 
@@ -91,6 +109,7 @@ def _in_their_case(table: Table, ids: set[str]) -> Table:
     if len(spelt) < len(ids) or ids & {*table.headers} or 2 * len(ids & {*names}) < max(len(names), 3):
         return table
     notice = f"{table.source}: its first row is matched to the ids without regard to case"
+    record(Guess(table.source, "first row", "ids in another case", "none fits as it is", (), notice))
     return replace(table, headers=names, notices=(*table.notices, notice))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats
 from conicloc.data.settings import LARGEST, TOO_LARGE, quoted
-from conicloc.data.tables import words
+from conicloc.data.tables import keys, words
 from conicloc.data.tables.columns import (
     PLAIN_NUMBERS,
     frozen,
@@ -137,14 +137,15 @@ class Matrix:
         return frozen(self.values[np.ix_(*picked)])
 
     def _find(self, ids: Sequence[str], labels: Sequence[str], what: str) -> list[int]:
-        index = {label: k for k, label in enumerate(labels)}
-        if absent := [name for name in ids if name not in index]:
-            spare = sorted({*labels} - {*ids}, key=index.__getitem__)
+        found = keys.positions(ids, labels)
+        if absent := [ids[k] for k in np.flatnonzero(found < 0).tolist()]:
+            wanted = {*ids}
+            spare = [label for label in labels if label not in wanted]
             near = intended(absent[0], spare) or next(iter(spare), None)
             more = f" and {len(absent) - 1:,} more" if len(absent) > 1 else ""
             advice = f", or correct the id of one such as {quoted(near)}" if near else ""
             raise InputError(f"{self.source} has no {what} for {quoted(absent[0])}{more}; add one{advice}")
-        return [index[name] for name in ids]
+        return [*found.tolist()]
 
 
 def _numbering(ids: tuple[str, ...]) -> tuple[str, ...]:

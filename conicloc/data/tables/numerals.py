@@ -148,6 +148,12 @@ def _numeral(text: str, field: str) -> _Numeral:
         return _Numeral(dict.fromkeys(_SHAPES, np.inf if text else np.nan))
     if text[0] + text[-1] == "()":
         text = "-" + text[1:-1]
+    elif len(text) > 2 and text[-2:] in (",-", ".-"):
+        # A price with no cents, as in 1.200,-.
+        text = text[:-1] + "00"
+    elif len(text) > 1 and text[-1] == "-":
+        # SAP and other ledgers put the sign last.
+        text = "-" + text[:-1].rstrip()
     if not (cell := _DRESSED.fullmatch(text)) or (cell["sign"] and cell["inner"]):
         return _Numeral({})
     values = {}

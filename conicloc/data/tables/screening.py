@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from conicloc.data.tables.guesses import Guess, record
 from conicloc.data.tables.table import BadRows, Table
 from conicloc.errors import InputError
 
@@ -14,10 +15,11 @@ _SPELT_OUT = 12
 """The most row numbers that a suggested flag holds."""
 
 
-def screened(table: Table, check: Callable[[Table], Checked]) -> Checked:
+def screened(table: Table, check: Callable[[Table], Checked], may_empty: bool = False) -> Checked:
     """What `check` makes of the table. Each time it refuses some rows, it is run again without them.
 
     A lenient table loses its bad rows, with a notice. Any other is refused, with a line for each fault.
+    Rows that refer to what `--where` left out always go, but all of a table's rows only if it `may_empty`.
     """
     rest, faults = table, []
     numbers: list[int] = []
@@ -25,13 +27,14 @@ def screened(table: Table, check: Callable[[Table], Checked]) -> Checked:
         try:
             checked = check(rest)
         except BadRows as fault:
-            faults.append(str(fault))
-            numbers += map(rest.number, fault.rows)
-            if len(fault.rows) == len(rest):
-                raise InputError("\n".join(faults)) from None
+            if not fault.excluded:
+                faults.append(str(fault))
+                numbers += map(rest.number, fault.rows)
+            if len(fault.rows) == len(rest) and not (fault.excluded and may_empty):
+                raise InputError("\n".join(faults) or str(fault)) from None
+            notices = left_out(rest, fault) if table.lenient or fault.excluded else ()
             rest = rest.only(np.setdiff1d(np.arange(len(rest)), fault.rows))
-            if table.lenient:
-                rest = replace(rest, notices=(*rest.notices, f"left out: {fault}"))
+            rest = replace(rest, notices=(*rest.notices, *notices))
             continue
         except InputError:
             if table.lenient or not faults:
@@ -39,7 +42,15 @@ def screened(table: Table, check: Callable[[Table], Checked]) -> Checked:
         else:
             if table.lenient or not faults:
                 return checked
-        raise InputError("\n".join(faults) + _way_out(table, sorted(numbers), len(faults))) from None
+        raise InputError("\n".join(faults) + _way_out(table, sorted({*numbers}), len(faults))) from None
+
+
+def left_out(table: Table, fault: BadRows) -> tuple[str, ...]:
+    """Record that these rows do not count."""
+    count = len(fault.rows)
+    subject = f"row {table.number(fault.rows[0])}" + f" and {count - 1:,} more" * (count > 1)
+    evidence = "--where left out what they refer to" if fault.excluded else "--skip-rows bad asks for it"
+    return record(Guess(table.source, subject, "left out", evidence, (), f"left out: {fault}"))
 
 
 def _way_out(table: Table, numbers: list[int], faults: int) -> str:

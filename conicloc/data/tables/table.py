@@ -13,8 +13,18 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.data.settings import LARGEST, TOO_LARGE, quoted
-from conicloc.data.tables import headers, numerals, words
-from conicloc.data.tables.columns import PLAIN_NUMBERS, columns_of, is_frame, text_of, tidy
+from conicloc.data.tables import headers, keys, numerals, roles
+from conicloc.data.tables.columns import (
+    PLAIN_NUMBERS,
+    UNCALCULATED,
+    Percentage,
+    columns_of,
+    is_blank,
+    is_frame,
+    text_of,
+    tidy,
+)
+from conicloc.data.tables.guesses import Guess, Missing, Need, Rival, record
 from conicloc.data.tables.headers import Fields
 from conicloc.errors import InputError, intended, unknown
 
@@ -25,6 +35,8 @@ class BadRows(InputError):
     """Rows that cannot be used as they are, and that the rest of their table could do without."""
 
     rows: Sequence[int] = ()
+    excluded: bool = False
+    """Whether they only refer to rows that the user left out of another table, and so go without asking."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +60,14 @@ class Table:
     """Where each row stood, if some were left out."""
     matrix_rows: str | None = None
     """What the user says the rows of a matrix are: "sites" or "customers"."""
+    filled: bool = False
+    """Whether its empty cells have been filled down."""
+    mirrored: bool = False
+    """Whether the user says that its lanes hold in both directions."""
+    excluded: Mapping[str, Any] = field(default_factory=dict)
+    """By column, the cells of the rows that `--where` left out of it, or of the places that it refers to."""
+    join_on: tuple[str, ...] = ()
+    """The keys that the user chose for joins."""
     strict: bool = False
     """Written key by key, so that an unknown key or a NaN is a slip, not an extra column or an empty cell."""
     decimal: str | None = None
@@ -57,6 +77,8 @@ class Table:
     """The header that the user chose for a field."""
     titles: Mapping[str, str] = field(default_factory=dict)
     """The header that each field had, before `named`."""
+    joined: Mapping[str, str] = field(default_factory=dict)
+    """For each header that was joined from another table: that table's source."""
     ignored: tuple[str, ...] = ()
     further: Mapping[str, Any] = field(default_factory=dict)
     """The cells of the ignored columns, by which a rule may choose places."""
@@ -74,19 +96,20 @@ class Table:
         return len(self.cells[0]) if self.cells else 0
 
     def __contains__(self, name: str) -> bool:
-        return name in self._columns
+        return name in self.columns
 
     def __getitem__(self, name: str) -> Any:
         self.require_column(name)
-        return self._columns[name]
+        return self.columns[name]
 
     @cached_property
-    def _columns(self) -> dict[str, Any]:
+    def columns(self) -> dict[str, Any]:
+        """The cells by header."""
         return dict(zip(self.headers, self.cells, strict=True))
 
     def with_columns(self, **columns: Any) -> "Table":
         """A copy in which these columns are set, or dropped where they are None."""
-        kept = {name: cells for name, cells in (self._columns | columns).items() if cells is not None}
+        kept = {name: cells for name, cells in (self.columns | columns).items() if cells is not None}
         return replace(self, headers=tuple(kept), cells=tuple(kept.values()), strict=False)
 
     def only(self, rows: Ints) -> "Table":
@@ -104,27 +127,23 @@ class Table:
 
     def named(self, fields: Fields) -> "Table":
         """Only the columns of these fields, under the fields' own names."""
-        if not self.chosen and len(fields.keys() & self.headers) == len(self.headers):
+        as_is = not self.chosen and len(fields.keys() & self.headers) == len(self.headers)
+        if as_is and (self.strict or self.titles or not (self.filed or any(map(is_blank, self.cells)))):
             return self
         fields = {name: others for name, others in fields.items() if self.chosen.get(name) != ""}
-        found = headers.match(self.headers, fields, self.chosen, self.source)
-        # A first column with no header holds the row labels, as pandas and R write them.
-        indexed = "id" in fields and not found.keys() & {"id", "name"} and self.headers[:1] == ("",)
-        if indexed and not words.holds_numbers(self.cells[0]):
-            found["id"] = 0
-        guessed = {} if self.strict else words.guess(self.headers, self.cells, fields, found)
+        guessed: dict[str, int] = {}
+        if self.strict:
+            found = headers.match(self.headers, fields, self.chosen, self.source)
+        else:
+            found, guessed = roles.assign(self.headers, self.cells, fields, self.chosen, self.source)
         found |= guessed
-        if indexed and not found.keys() & {"id", "name"}:
-            found["id"] = 0
         ignored = tuple(name for k, name in enumerate(self.headers) if name and k not in found.values())
         if self.strict and ignored:
             raise InputError(f"{self.source}: {unknown('key', ignored[0], fields)}")
         if self.headers and not found:
-            raise InputError(f"{self.source} {headers.unrecognised(ignored, fields)}")
+            raise Missing(headers.unrecognised(self.source, ignored, fields))
         titles = {name: self.headers[k] for name, k in found.items()}
-        lines = [*headers.doubts(fields, titles, ignored, {*self.chosen, *guessed})]
-        lines += [words.reading({name: titles[name] for name in guessed})] if guessed else []
-        notices = [f"{self.source}: {line}" for line in lines]
+        notices = roles.report(self.source, fields, titles, self.columns, self.chosen, [*guessed])
         return replace(
             self,
             headers=tuple(found),
@@ -132,7 +151,7 @@ class Table:
             chosen={},
             titles=titles,
             ignored=ignored,
-            further={**self.further, **{name: self._columns[name] for name in ignored}},
+            further={**self.further, **{name: self.columns[name] for name in ignored}},
             notices=(*self.notices, *notices),
         )
 
@@ -151,7 +170,9 @@ class Table:
         if not "".join(texts).isascii():
             texts = tuple(map(tidy, texts))
         if required and "" in texts:
-            raise self.bad([row for row, text in enumerate(texts) if not text], name, "give one")
+            fills = self.filed and not self.filled and name in headers.REPEATED and any(texts[:1])
+            advice = "give one" + ", or take it from the row above with --fill-down" * fills
+            raise self.bad([row for row, text in enumerate(texts) if not text], name, advice)
         return texts
 
     def ids(self, name: str = "id") -> tuple[str, ...]:
@@ -175,9 +196,12 @@ class Table:
 
     def positions(self, name: str, ids: Sequence[str], what: str) -> Ints:
         """Where each row's label stands among the ids."""
-        index, labels = {label: k for k, label in enumerate(ids)}, self.texts(name)
-        found = np.array([index.get(label, -1) for label in labels], dtype=np.int64)
+        labels = self.texts(name)
+        found = keys.positions(labels, ids)
         if rows := np.flatnonzero(found < 0).tolist():
+            excluded = {label for cells in self.excluded.values() for label in keys.texts(cells)}
+            if gone := [row for row in rows if labels[row] in excluded]:
+                raise bad_rows(gone, str(self.fault(gone, name, f"--where left that {what} out")), True)
             meant = intended(labels[rows[0]], ids)
             advice = f"did you mean {quoted(meant)}? Correct it" if meant else "correct it, or add that one"
             raise self.bad(rows, name, f"there is no such {what}; {advice}")
@@ -215,8 +239,8 @@ class Table:
 
     def require_column(self, name: str, otherwise: str = "") -> None:
         if name not in self:
-            advice = headers.missing(name, self.ignored)
-            raise InputError(f"{self.source} has no {name} column; {advice}{otherwise}")
+            text = f"{self.source} has no {name} column; {headers.missing(name, self.ignored)}{otherwise}"
+            raise Missing(Need(self.source, f"column {name}", text))
 
     def require(self, fine: Bools, name: str, advice: str, bad: bool = False) -> None:
         """Refuse the rows that are not fine. If they are `bad`, they may be left out instead of mended."""
@@ -229,7 +253,13 @@ class Table:
         cell = self[name][rows[0]]
         if not self.strict and isinstance(cell, float) and math.isnan(cell):
             cell = None
-        if headers.key(title := self.titles.get(name, name)) not in ("", headers.key(name)):
+        if isinstance(cell, Percentage):
+            cell = f"{100 * cell:.10g}%"
+        elif isinstance(cell, str) and cell.endswith(UNCALCULATED):
+            advice = "open the workbook in a spreadsheet program and save it, or give a value"
+        if (title := self.titles.get(name, name)) in self.joined:
+            name += f" (the column {quoted(title)} of {self.joined[title]})"
+        elif headers.key(title) not in ("", headers.key(name)):
             name += f" (the column {quoted(title)})"
         return InputError(f"{self.place(rows[0])}: {name} is {quoted(cell)}; {advice}{self.others(rows)}")
 
@@ -265,6 +295,9 @@ class Table:
         if kinds <= PLAIN_NUMBERS:
             with suppress(OverflowError):
                 return np.array(cells, dtype=float)
+        if Percentage in kinds and name.endswith(("cost", "penalty")):
+            rows = [row for row, cell in enumerate(cells) if isinstance(cell, Percentage)]
+            raise self.fault(rows, name, "give an amount, not a percentage")
         values = self._parse_texts(name, [cell if isinstance(cell, str) else "" for cell in cells])
         strays = []
         for row, cell in enumerate(cells):
@@ -282,23 +315,35 @@ class Table:
     def _parse_texts(self, name: str, texts: Sequence[str]) -> Floats:
         try:
             mark = self.decimal or numerals.own_mark(texts, name)
-            mark = mark or numerals.likely_mark(texts, lambda: self._marks, self.european)
+            if mark is None:
+                mark = numerals.likely_mark(texts, lambda: self._marks, self.european)
+                self._record_mark(texts, mark)
             return numerals.parse(texts, name, mark)
         except numerals.Unreadable as error:
             refusal = self.fault if error.advice else self.bad
             raise refusal(error.rows, name, error.advice or "give a number") from None
 
+    def _record_mark(self, texts: Sequence[str], mark: str) -> None:
+        """For a column in which every marked cell, like 1.234, reads both ways."""
+        if example := next((text for text in texts if "." in text or "," in text), None):
+            other = "," if mark == "." else "."
+            evidence = "the table's other numbers have it" if self._marks else "nothing speaks against it"
+            rival = Rival(quoted(other), f'--decimal "{other}"')
+            reading = f"{quoted(mark)}, in {quoted(example)} and its like"
+            record(Guess(self.source, "decimal mark", reading, evidence, (rival,)))
+
     @cached_property
     def _marks(self) -> set[str]:
         marks = (
             numerals.own_mark([cell for cell in cells if isinstance(cell, str)], name)
-            for name, cells in self._columns.items()
+            for name, cells in self.columns.items()
             if name not in headers.TEXT
         )
         return set(filter(None, marks))
 
 
-def bad_rows(rows: Sequence[int], message: str) -> BadRows:
+def bad_rows(rows: Sequence[int], message: str, excluded: bool = False) -> BadRows:
     error = BadRows(message)
+    error.excluded = excluded
     error.rows = rows
     return error

@@ -15,27 +15,28 @@ from conicloc.data.tables.numerals import is_number
 Words = tuple[str, ...]
 
 
-def _set(text: str) -> frozenset[str]:
+def bag(text: str) -> frozenset[str]:
+    """The words of a text, as a set."""
     return frozenset(text.split())
 
 
-SITE = _set("site facility warehouse wh whse depot dc plant factory hub center centre candidate station")
-CUSTOMER = _set("customer cust client retailer store shop outlet market region zone account dealer")
-_PLACE = SITE | CUSTOMER | _set("location loc place point city town county district branch supplier farm")
-_CODE = _set("id code no nr num number key ref")
+SITE = bag("site facility warehouse wh whse depot dc plant factory hub center centre candidate station")
+CUSTOMER = bag("customer cust client retailer store shop outlet market region zone account dealer")
+_PLACE = SITE | CUSTOMER | bag("location loc place point city town county district branch supplier farm")
+_CODE = bag("id code no nr num number key ref")
 _NAME = ("name", "label", "location", "city", "town")
-_EVENT = _set("order invoice shipment transaction delivery line row product item phone")
+_EVENT = bag("order invoice shipment transaction delivery line row product item phone")
 _AXES = (
-    {"latitude": _set("latitude lat"), "longitude": _set("longitude lon lng long")},
-    {"x": _set("x easting"), "y": _set("y northing")},
+    {"latitude": bag("latitude lat"), "longitude": bag("longitude lon lng long")},
+    {"x": bag("x easting"), "y": bag("y northing")},
 )
-_POSITION = _set("coord coordinate pos position centroid utm grid m km mi mile")
-_YEAR = _set("annual annually yearly year yr annum")
-_PERIOD = _set("daily day weekly week monthly month period")
-_UNIT = _set("in of total unit qty quantity kg lb t ton tonne pallet case km mi mile m meter metre")
-_MONEY = _set("in cost total operating usd eur gbp inr dollar euro")
+_POSITION = bag("coord coordinate pos position centroid utm grid m km mi mile")
+_YEAR = bag("annual annually yearly year yr annum")
+_PERIOD = bag("daily day weekly week monthly month period")
+_UNIT = bag("in of total unit qty quantity kg lb t ton tonne pallet case km mi mile m meter metre")
+_MONEY = bag("in cost total operating usd eur gbp inr dollar euro")
 # Words that make a quantity into another one, or into none.
-_OTHER = _CODE | _set(
+_OTHER = _CODE | bag(
     "sd std stdev dev deviation sigma var variance cv min max minimum maximum peak low high unmet lost share "
     "percent pct growth change rank type class fixed holding handling capita"
 )
@@ -46,7 +47,8 @@ _BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _JOINED = re.compile(
     rf"({'|'.join(sorted(_PLACE))})(id|name|code|no|lat|lon|lng|long|demand|capacity)|(.+)(latitude|longitude)"
 )
-_TELLING = _set("id code name latitude lat longitude lon lng demand cost capacity distance")
+_TELLING = bag("id code name latitude lat longitude lon lng demand cost capacity distance")
+_TOTAL = re.compile(r"(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|somme|totale|totaal):?", re.IGNORECASE)
 _LONGEST = 80
 _SAMPLE = 20
 
@@ -73,6 +75,20 @@ def is_label(header: str) -> bool:
     return bool({*of(header)[-1:]} & {*_CODE, *_NAME})
 
 
+def is_code(header: str) -> bool:
+    """Whether a header speaks of ids: Order No, StoreKey."""
+    return bool({*of(header)[-1:]} & _CODE)
+
+
+def subject_of(header: str) -> set[str]:
+    """What a header of ids or names is about: "store" for StoreID, and nothing for ID or Name."""
+    return {*of(header)} - _CODE - {"name", "label", "index", "identifier"}
+
+
+def is_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(label))
+
+
 def reading(titles: Mapping[str, str]) -> str:
     """The notice of a guess, from the header of each field."""
     parts = [
@@ -86,7 +102,7 @@ def end_named(header: str) -> str | None:
     """The end of a lane that a header speaks of: "site", where goods start, or "customer"."""
     own = {*of(header)}
     for site, customer in (
-        (_set("from origin orig source src"), _set("to destination dest target dst")),
+        (bag("from origin orig source src"), bag("to destination dest target dst")),
         (SITE, CUSTOMER),
     ):
         if bool(own & site) != bool(own & customer):

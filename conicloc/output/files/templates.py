@@ -16,6 +16,8 @@ from conicloc.data.tables import headers
 from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
 from conicloc.output.files.sheets import SHEET_ROWS, xlsx_bytes
+from conicloc.output.summary.overview import guess_lines
+from conicloc.reading.layout import PAIRS
 from conicloc.result import Row
 
 # Offered though not given: what most studies need, and what their models cannot do without.
@@ -64,8 +66,12 @@ def write_template(study: Any, path: Path) -> None:
 
 
 def _relative(value: Any, folder: Path) -> Any:
+    if isinstance(value, list):
+        return [_relative(item, folder) for item in value]
     if not isinstance(value, Mapping) or "path" not in value:
         return value
+    if "join" in value:
+        value = {**value, "join": _relative(value["join"], folder)}
     try:
         path = Path(os.path.relpath(value["path"].resolve(), folder.resolve()))
     except ValueError:
@@ -103,21 +109,23 @@ def _toml(study: Study, tables: Mapping[str, Any], parameters: Mapping[str, Any]
         '# "conicloc check" shows what is read from this file, and "conicloc solve" finds the best design.',
         f"format = {_literal(FORMAT)}",
         f"model = {_literal(study.model)}",
-        *(f"{name} = {_literal(value)}" for name, value in tables.items() if not isinstance(value, Mapping)),
+        *(
+            f"{name} = {_literal(value)}"
+            for name, value in tables.items()
+            if not isinstance(value, Mapping | list)
+        ),
         *(f"# {name} = {sample}" for name, sample in _SAMPLES.items() if name not in tables),
     ]
-    for name, reference in (
-        (name, dict(value)) for name, value in tables.items() if isinstance(value, Mapping)
-    ):
-        columns, table = reference.pop("columns", {}), _places(study, name)
-        lines += ["", f"[{name}]", *(f"{key} = {_literal(value)}" for key, value in reference.items())]
-        if table is not None:
-            columns = _recognised(table) | columns
-        lines += [f"columns.{field} = {_literal(header)}" for field, header in columns.items()]
-        if table is not None and table.ignored:
-            lines.append(
-                f"# Not read, though rules may choose by them: {printable(', '.join(table.ignored))}"
-            )
+    for name, value in tables.items():
+        for reference in value if isinstance(value, list) else [value] * isinstance(value, Mapping):
+            heading = f"[[{name}]]" if isinstance(value, list) else f"[{name}]"
+            lines += [
+                "",
+                heading,
+                *_reference(reference, None if _is_matrix(study, tables) else _places(study, name)),
+            ]
+    if guesses := guess_lines(study):
+        lines += ["", "# What was guessed:", *(f"# {line}" for line in guesses)]
     lines += ["", "[parameters]"]
     for name, value, default, meaning in _offered(study, parameters):
         shown = "" if default is None else _literal(default)
@@ -126,13 +134,32 @@ def _toml(study: Study, tables: Mapping[str, Any], parameters: Mapping[str, Any]
     return "\n".join([*lines, ""]).encode(errors="replace")
 
 
-def _recognised(table: Table) -> dict[str, str]:
-    """The header of each field. Demand that the orders gave has none."""
-    return {field: header for field, header in table.titles.items() if header}
+def _reference(reference: Mapping[str, Any], table: Table | None) -> Iterator[str]:
+    """The keys of a table's file, with the header of each field, so that no later column changes a guess."""
+    yield from (f"{key} = {_literal(value)}" for key, value in reference.items() if key != "columns")
+    columns = reference.get("columns", {})
+    if table is not None:
+        # Demand that the orders gave has no header, and a joined column is in another file.
+        own = {
+            field: header for field, header in table.titles.items() if header and header not in table.joined
+        }
+        columns = own | columns
+    yield from (f"columns.{field} = {_literal(header)}" for field, header in columns.items())
+    if table is not None and table.ignored:
+        yield f"# Not read, though rules may choose by them: {printable(', '.join(table.ignored))}"
+
+
+def _is_matrix(study: Study, tables: Mapping[str, Any]) -> bool:
+    """Whether the places were taken from a matrix of distances."""
+    return not study.straight and not tables.keys() & {"distances", "network", "lane_costs"}
 
 
 def _literal(value: Any) -> str:
-    """JSON's texts, numbers and lists are TOML's too, but for one control character."""
+    """JSON's texts and numbers are TOML's too, but for one control character."""
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {_literal(own)}" for key, own in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_literal, value))}]"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
@@ -141,7 +168,11 @@ def _workbook(study: Study, tables: Mapping[str, Any], parameters: Mapping[str, 
     sheets: dict[str, list[Row]] = {}
     rows: list[Row] = [{"parameter": "model", "value": study.model, "default": None, "meaning": "The model."}]
     for name, value in tables.items():
-        if (table := _places(study, name)) is not None:
+        if (
+            (table := _places(study, name)) is not None
+            and not _is_matrix(study, tables)
+            and not _refers(tables, value)
+        ):
             if len(table) > SHEET_ROWS:
                 raise InputError(f"{table.source} has more rows than a sheet; write a .toml file instead")
             if name == "customers" and "orders" in tables:
@@ -155,6 +186,11 @@ def _workbook(study: Study, tables: Mapping[str, Any], parameters: Mapping[str, 
     return xlsx_bytes({"parameters": rows, **sheets, **blank})
 
 
+def _refers(tables: Mapping[str, Any], reference: Mapping[str, Any]) -> bool:
+    """Whether other files may name places that a condition leaves out, which a copy would not explain."""
+    return "where" in reference and bool(tables.keys() & {*PAIRS} - {"orders"})
+
+
 def _further(table: Table) -> list[str]:
     """Not a column that was passed over for another, and would now be taken for it."""
     return [name for name in table.further if headers.key(name) not in headers.KNOWN]
@@ -164,5 +200,8 @@ def _flat(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, Mapping):
         for key, own in value.items():
             yield from _flat(f"{name}.{key}", own)
+    elif isinstance(value, list | tuple) and not name.endswith("skip_rows"):
+        for number, own in enumerate(value, 1):
+            yield from _flat(f"{name}.{number}", own)
     else:
         yield name, ",".join(map(str, value)) if isinstance(value, list) else value

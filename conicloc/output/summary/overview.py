@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Floats
+from conicloc.common.text import printable
 from conicloc.data.geography.lanes import MANY_PAIRS
 from conicloc.data.planning.rules import Rule
 from conicloc.data.study import Study
+from conicloc.data.tables.roles import Columns
 from conicloc.result import Row
 
 _PLACES = ("customers", "sites", "options", "suppliers")
@@ -21,6 +23,7 @@ def overview(study: Any) -> dict[str, list[Row]]:
         return {"totals": [_total(name, len(part.ids)) for name, part in parts.items()]}
     tables = {
         "columns": list(_columns(study)),
+        "guesses": guess_rows(study),
         "totals": list(_totals(study)),
         "scenarios": _layers(study.scenarios, "scenario"),
         "commodities": _layers(study.commodities, "commodity"),
@@ -45,16 +48,40 @@ def lane_totals(study: Study) -> list[Row]:
     return [*rows, _range("distance to the nearest site", nearest[np.isfinite(nearest)], unit)]
 
 
+def guess_rows(study: Study) -> list[Row]:
+    """Each guess that went into a study, with its evidence, and the flags that choose its rivals."""
+    return [
+        {
+            "table": guess.source,
+            "subject": guess.subject,
+            "reading": guess.reading,
+            "evidence": guess.evidence,
+            "rivals": "; ".join(map(str, guess.rivals)) or None,
+        }
+        for guess in study.guesses
+        if not isinstance(guess, Columns)
+    ]
+
+
+def guess_lines(study: Study) -> list[str]:
+    """The same, as a line each."""
+    return [printable(str(guess)) for guess in study.guesses if not isinstance(guess, Columns)]
+
+
 def _columns(study: Study) -> Iterator[Row]:
-    seen = set()
-    for name in _PLACES:
-        if (part := getattr(study, name)) is None or part.table.source in seen:
-            continue
-        table = part.table
-        seen.add(table.source)
-        titles = table.titles or {field: field for field in table.headers}
+    found = {
+        guess.source: (dict(guess.titles), guess.unread)
+        for guess in study.guesses
+        if isinstance(guess, Columns)
+    }
+    # A table that was written under the fields' own names left nothing to guess.
+    own = (part.table for name in _PLACES if (part := getattr(study, name)) is not None)
+    places = {
+        table.source: (table.titles or {name: name for name in table.headers}, table.ignored) for table in own
+    }
+    for source, (titles, unread) in (places | found).items():
         read = [title if title == field else f"{title} (as {field})" for field, title in titles.items()]
-        yield {"table": table.source, "read": ", ".join(read), "further": ", ".join(table.ignored) or None}
+        yield {"table": source, "read": ", ".join(read), "further": ", ".join(unread) or None}
 
 
 def _totals(study: Study) -> Iterator[Row]:
@@ -73,13 +100,13 @@ def _totals(study: Study) -> Iterator[Row]:
             yield _total(name, int(marked.sum()))
     for name, own in (("fixed_cost", money), ("capacity", unit), ("max_throughput", flow)):
         if np.isfinite(values := getattr(sites, name)[usable]).any():
-            yield _range(name.replace("_", " "), values[np.isfinite(values)], own, values.sum())
+            yield _limits(name.replace("_", " "), values, own)
     if study.options is not None:
         yield _total("options", len({*study.options.ids}))
     if (suppliers := study.suppliers) is not None:
         yield _total("suppliers", len(suppliers))
         if np.isfinite(limits := suppliers.max_supply).any():
-            yield _range("max supply", limits[np.isfinite(limits)], flow, limits.sum())
+            yield _limits("max supply", limits, flow)
     for axis, values in zip(
         ("longitude", "latitude") if study.geographic else "xy",
         () if customers.coordinates is None else customers.coordinates.T,
@@ -97,6 +124,12 @@ def _range(what: str, values: Floats, unit: str | None, total: float = np.nan) -
     if len(values):
         row |= {"least": float(values.min()), "mean": float(values.mean()), "most": float(values.max())}
     return row
+
+
+def _limits(what: str, values: Floats, unit: str) -> Row:
+    """One unlimited value makes the total and the most unlimited, and leaves no mean."""
+    row = _range(what, values[np.isfinite(values)], unit, values.sum())
+    return row | {"total": "unlimited", "mean": None, "most": "unlimited"} if np.isinf(values).any() else row
 
 
 def _layers(layers: Any, kind: str) -> list[Row]:

@@ -1,0 +1,79 @@
+"""Matching the labels of one table to those of another."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from conicloc.common.arrays import Ints
+from conicloc.data.tables import words
+from conicloc.data.tables.columns import text_of
+
+_AS_DECIMAL = re.compile(r"([0-9]+)[.,]0{1,2}")
+_SAMPLE = 5000
+
+
+class Index:
+    """Finds labels among ids. 501.0 is 501, as programs write whole numbers so."""
+
+    def __init__(self, ids: Sequence[str]) -> None:
+        self.ids = ids
+        self._exact = {label: k for k, label in enumerate(ids) if label}
+        self._by_key: dict[Callable[[str], str], dict[str, int]] = {}
+
+    def positions(self, labels: Sequence[str], loosely: bool = False) -> Ints:
+        """Where each label stands, or −1.
+
+        `loosely`, a label also finds an id that no label names, and differs only in case or leading zeros.
+        """
+        found = np.array([self._exact.get(label, -1) for label in labels], dtype=np.int64)
+        for key in (whole, _loose)[: 1 + loosely]:
+            if not (unknown := np.flatnonzero(found < 0).tolist()):
+                break
+            index = self._keyed(key)
+            more = np.array([index.get(key(labels[row]), -1) for row in unknown], dtype=np.int64)
+            found[unknown] = np.where(np.isin(more, found), -1, more) if key is _loose else more
+        return found
+
+    def _keyed(self, key: Callable[[str], str]) -> dict[str, int]:
+        """The ids by a coarser key, but for those that it does not tell apart."""
+        if key not in self._by_key:
+            keys = {key(label): k for label, k in self._exact.items()}
+            counts = Counter(map(key, self._exact))
+            self._by_key[key] = {own: k for own, k in keys.items() if counts[own] == 1}
+        return self._by_key[key]
+
+
+def positions(labels: Sequence[str], ids: Sequence[str], loosely: bool = False) -> Ints:
+    """`Index.positions`, for one search."""
+    return Index(ids).positions(labels, loosely)
+
+
+def whole(label: str) -> str:
+    """Without the decimals of a whole number."""
+    return found[1] if (found := _AS_DECIMAL.fullmatch(label)) else label
+
+
+def texts(cells: Any) -> list[str]:
+    """Cells as labels. A space of another kind, or two, cannot be seen, and makes no other label."""
+    plain = (cell if type(cell) is str and cell.isascii() else text_of(cell) or "" for cell in cells)
+    return [" ".join(text.split()) for text in plain]
+
+
+def sample(cells: Any) -> list[str]:
+    """Labels from all over a column, enough to judge it by."""
+    return texts(cells[:: len(cells) // _SAMPLE + 1])
+
+
+def nouns(source: str) -> set[str]:
+    """The words of a table's name: that of its sheet, or else of its file."""
+    file, _, sheet = source.partition(", sheet ")
+    return {*words.of(sheet or PurePath(file).name.partition(".")[0])}
+
+
+def _loose(label: str) -> str:
+    label = whole(label).casefold()
+    return label.lstrip("0") or "0" if label.isdecimal() else label

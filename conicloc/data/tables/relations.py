@@ -1,0 +1,168 @@
+"""Tables that belong together, joined by a key."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from conicloc.common.arrays import Ints
+from conicloc.common.text import counted
+from conicloc.data.settings import quoted
+from conicloc.data.tables import headers, keys, words
+from conicloc.data.tables.columns import objects
+from conicloc.data.tables.guesses import Guess, Reading, choose, flag, record
+from conicloc.data.tables.screening import screened
+from conicloc.data.tables.table import Table, bad_rows
+
+
+class Key(NamedTuple):
+    """The header of a join's key in each table."""
+
+    left: str
+    right: str
+
+
+def key_of(left: Table, right: Table, amounts: Collection[str] = ()) -> Key | None:
+    """The columns by which the rows of two tables belong together, if any do. `amounts` are no keys."""
+    labels = {name: [*filter(None, keys.sample(left[name]))] for name in _labelling(left, amounts)}
+    others = {name: keys.texts(right[name]) for name in _labelling(right, amounts)}
+    asked = [*_asked(left, right)]
+    labels |= {key.left: [*filter(None, keys.sample(left[key.left]))] for key in asked}
+    others |= {key.right: keys.texts(right[key.right]) for key in asked}
+    readings = []
+    for key in asked or map(Key._make, product(labels, others)):
+        own, theirs = labels[key.left], [*filter(None, others[key.right])]
+        weight, evidence = (9, "--join-on says so") if asked else _evidence(key, left, right)
+        if not (own and theirs) or (not weight and words.holds_numbers(own)):
+            continue
+        found = keys.positions(own, others[key.right], loosely=True)
+        # A key tells the rows of at least one of its tables apart.
+        distinct = max(len({*own}) / len(own), len({*theirs}) / len(theirs))
+        fit = max(float(np.mean(found >= 0)), len({*found.tolist()} - {-1}) / len({*theirs}))
+        if asked or (distinct >= 0.5 and (fit > 0.5 or (fit > 0 and weight > 1))):
+            text = f"{quoted(key.left)} = {quoted(key.right)}"
+            flags = flag("join-on", key.left if key.left == key.right else f"{key.left}={key.right}")
+            merit = (fit > 0.5, weight, round(distinct, 1), round(fit, 1))
+            readings.append(Reading(key, text, evidence, flags, merit, found.tobytes()))
+    return choose(left.source, f"join to {right.source}", readings) if readings else None
+
+
+class Lookup:
+    """Gives each row of a table the columns of the one row that its key names in another."""
+
+    def __init__(self, right: Table, key: Key, columns: Sequence[str], further: Sequence[str] = ()) -> None:
+        self.right, self.key, self.columns, self.further = right, key, columns, further
+        self.ids = keys.texts(right[key.right])
+        self.used = np.zeros(len(right), dtype=bool)
+        self._index = keys.Index(self.ids)
+        self._counts = np.bincount(self._index.positions(self.ids) + 1, minlength=len(right) + 1)[1:]
+
+    def joined(self, left: Table, required: bool = True) -> Table:
+        """A row whose key is missing is a bad row or, unless `required`, gets empty cells."""
+        left, rows = screened(left, lambda rest: (rest, self._rows(rest, required)), may_empty=True)
+        self.used[rows[rows >= 0]] = True
+        self._require_agreement(np.unique(rows[rows >= 0]))
+        if (rows < 0).any():
+            self._record_missing(left, np.flatnonzero(rows < 0).tolist())
+        cells = {name: self._picked(name, rows) for name in (*self.columns, *self.further)}
+        return with_joined(left, self.right, {name: cells.pop(name) for name in self.columns}, cells)
+
+    def _picked(self, name: str, rows: Ints) -> Any:
+        # The row −1 is the empty cell that is put last.
+        return np.append(objects(self.right[name]), objects([""]))[rows]
+
+    def _rows(self, left: Table, required: bool) -> Ints:
+        labels = keys.texts(left[self.key.left])
+        rows = self._index.positions(labels, loosely=True)
+        if missing := np.flatnonzero(rows < 0).tolist():
+            excluded = keys.texts(self.right.excluded.get(self.key.right, ()))
+            found = keys.positions([labels[row] for row in missing], excluded, loosely=True)
+            if gone := [row for row, position in zip(missing, found, strict=True) if position >= 0]:
+                advice = f"--where left that out of {self.right.source}"
+                raise bad_rows(gone, str(left.fault(gone, self.key.left, advice)), excluded=True)
+            if required:
+                advice = f"{self.right.source} has no such {quoted(self.key.right)}; correct it, or add it"
+                raise left.bad(missing, self.key.left, advice)
+        return rows
+
+    def _require_agreement(self, rows: Ints) -> None:
+        """A key may repeat only in rows that say the same, and then counts once."""
+        repeated = {self.ids[row] for row in rows[self._counts[rows] > 1].tolist()}
+        first: dict[str, int] = {}
+        copies = [
+            row
+            for row, label in enumerate(self.ids if repeated else ())
+            if label in repeated and first.setdefault(label, row) != row
+        ]
+        self.used[[*first.values(), *copies]] = True
+        for name in self.columns if copies else ():
+            cells = keys.texts(self.right[name])
+            if differing := [row for row in copies if cells[row] != cells[first[self.ids[row]]]]:
+                earlier = self.right.number(first[self.ids[differing[0]]])
+                advice = f"that repeats row {earlier} with another {quoted(name)}; "
+                advice += "keep one, or choose with --where"
+                raise self.right.fault(differing, self.key.right, advice)
+        if copies:
+            notice = str(
+                self.right.fault(copies, self.key.right, "that repeats an earlier row, and counts once")
+            )
+            record(Guess(self.right.source, "repeated keys", "count once", "their rows agree", (), notice))
+
+    def _record_missing(self, left: Table, rows: list[int]) -> None:
+        notice = str(left.fault(rows, self.key.left, f"{self.right.source} has no row for it"))
+        subject = f"{counted(len(rows), 'row')} without a partner in {self.right.source}"
+        record(Guess(left.source, subject, "empty cells", "those columns may be empty", (), notice))
+
+
+def with_joined(left: Table, right: Table, columns: dict[str, Any], further: dict[str, Any]) -> Table:
+    """With columns that come from another table, and remember it."""
+    chosen = {name: header for name, header in right.chosen.items() if header in columns}
+    return replace(
+        left,
+        headers=(*left.headers, *columns),
+        cells=(*left.cells, *columns.values()),
+        further={**further, **left.further},
+        chosen={**chosen, **left.chosen},
+        joined={**left.joined, **dict.fromkeys(columns, right.source)},
+        european=left.european or right.european,
+        notices=(*left.notices, *right.notices),
+        strict=False,
+    )
+
+
+def _labelling(table: Table, amounts: Collection[str]) -> list[str]:
+    return [name for name in table.headers if name and name not in amounts]
+
+
+def _asked(left: Table, right: Table) -> Iterator[Key]:
+    for text in dict.fromkeys((*left.join_on, *right.join_on)):
+        first, _, second = text.partition("=")
+        for one, other in ((first, second or first), (second, first)):
+            own, theirs = headers.find(left.headers, one.strip()), headers.find(right.headers, other.strip())
+            if one and own and theirs:
+                yield Key(left.headers[own[0]], right.headers[theirs[0]])
+                break
+
+
+def _evidence(key: Key, left: Table, right: Table) -> tuple[int, str]:
+    """How strongly the headers speak for a key, and why."""
+    own, theirs = map(words.subject_of, key)
+    same = headers.key(key.left) == headers.key(key.right)
+    # Location names the sheet Locations, and OrderID the file orders.csv.
+    refers = [
+        subject and subject <= keys.nouns(table.source) and (not other or other <= keys.nouns(table.source))
+        for subject, other, table in ((own, theirs, right), (theirs, own, left))
+    ]
+    coded = any(map(words.is_code, key))
+    if own and own == theirs:
+        return 2 + 2 * any(refers) + coded + same, "both tables have that header"
+    if any(refers):
+        return 4, "the one header names the other table"
+    if same:
+        return 1, "both tables have that header"
+    # The ids of one table, under a header such as Store No in the other.
+    if coded and not (own and theirs) and (own | theirs) & (words.SITE | words.CUSTOMER):
+        return 1, "their cells agree"
+    return 0, "their cells agree"
