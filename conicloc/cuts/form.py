@@ -128,7 +128,10 @@ class Affine:
 
 @dataclass(frozen=True)
 class Cones:
-    """For every k, ‖entries[owner == k]‖² ≤ heads[k] × partners[k], and both factors are nonnegative."""
+    """For every k, ‖entries[owner == k]‖² ≤ heads[k] × partners[k], and both factors are nonnegative.
+
+    The norm is the Euclidean one, unless the cone's `power` is other than ½.
+    """
 
     heads: Affine
     partners: Affine
@@ -136,6 +139,24 @@ class Cones:
     rotated: Bools
     entries: Affine
     owner: Ints
+    power: Floats
+    """The norm is (Σ |e|^(1/power))^power. If not ½, each entry is constant or a multiple of a binary."""
+
+    @staticmethod
+    def euclidean(heads: Affine, entries: Affine, owner: Ints, partners: Affine | None = None) -> "Cones":
+        """Second-order cones; with `partners`, rotated ones."""
+        rotated, power = np.full(len(heads), partners is not None), np.full(len(heads), 0.5)
+        return Cones(heads, heads if partners is None else partners, rotated, entries, owner, power)
+
+    def joined(self, other: "Cones") -> "Cones":
+        return Cones(
+            Affine.stack(self.heads, other.heads),
+            Affine.stack(self.partners, other.partners),
+            np.append(self.rotated, other.rotated),
+            Affine.stack(self.entries, other.entries),
+            np.append(self.owner, other.owner + len(self)),
+            np.append(self.power, other.power),
+        )
 
     def __len__(self) -> int:
         return len(self.heads)
@@ -146,7 +167,17 @@ class Cones:
 
     def norms(self, values: Floats) -> Floats:
         """Each cone's norm, from a value for each entry."""
-        return np.sqrt(np.bincount(self.owner, values**2, len(self)))
+        if (self.power == 0.5).all():
+            return np.sqrt(np.bincount(self.owner, values**2, len(self)))
+        unit = self.units(values)
+        powers = (abs(values) / unit[self.owner]) ** (1 / self.power[self.owner])
+        return np.asarray(unit * np.bincount(self.owner, powers, len(self)) ** self.power)
+
+    def units(self, values: Floats) -> Floats:
+        """Each cone's largest finite value, in units of which no power overflows; 1 if it has none."""
+        largest = np.zeros(len(self))
+        np.maximum.at(largest, self.owner, np.nan_to_num(abs(values), posinf=0))
+        return np.where(largest > 0, largest, 1.0)
 
     def standard(self) -> tuple[Affine, Ints]:
         """As plain cones, one after another and each with its head first, and their sizes."""
@@ -166,7 +197,8 @@ class Cones:
     def __getitem__(self, kept: Bools) -> "Cones":
         inside = kept[self.owner]
         owner = (kept.cumsum() - 1)[self.owner[inside]]
-        return Cones(self.heads[kept], self.partners[kept], self.rotated[kept], self.entries[inside], owner)
+        parts = self.heads[kept], self.partners[kept], self.rotated[kept], self.entries[inside]
+        return Cones(*parts, owner, self.power[kept])
 
 
 @dataclass(frozen=True)
@@ -222,7 +254,7 @@ class Form:
 
 
 def read_form(data: Mapping[str, Any]) -> Form:
-    """From cvxpy's conic data, in which b − Ax lies in a zero cone, an orthant and second-order cones."""
+    """The linear rows and the second-order cones of cvxpy's conic data."""
     cost, dims, x = np.asarray(data["c"], dtype=float), data["dims"], data["param_prob"].x
     lower, upper = (
         np.full(len(cost), default) if data.get(key) is None else np.array(data[key], dtype=float)
@@ -237,9 +269,8 @@ def read_form(data: Mapping[str, Any]) -> Form:
     matrix.eliminate_zeros()
     every, linear = Affine(matrix, np.atleast_1d(data["b"]).astype(float)), dims.zero + dims.nonneg
     owner = np.arange(len(dims.soc)).repeat(np.array(dims.soc, dtype=int))
-    is_head, conic = np.diff(owner, prepend=-1) > 0, every[linear:]
+    is_head, conic = np.diff(owner, prepend=-1) > 0, every[linear : linear + len(owner)]
     is_entry = ~is_head & ((conic.terms > 0) | (conic.constant != 0))
-    heads = conic[is_head]
-    cones = Cones(heads, heads, np.zeros(len(heads), dtype=bool), conic[is_entry], owner[is_entry])
+    cones = Cones.euclidean(conic[is_head], conic[is_entry], owner[is_entry])
     equal = np.arange(linear) < dims.zero
     return Form(cost, float(data["offset"]), lower, upper, integer, every[:linear], equal, cones)

@@ -40,17 +40,24 @@ def separate(weights: ArrayLike, point: ArrayLike, constant: float = 0.0) -> Ine
     return Inequality(coefficients, intercept, intercept + float(coefficients @ y))
 
 
-def gains(weights: Floats, points: Floats, constants: Floats) -> Floats:
+def gains(weights: Floats, points: Floats, constants: Floats, power: Floats | float = 0.5) -> Floats:
     """For each row, what every item adds to the root when they join in descending order of the point."""
     row, order = np.arange(len(points))[:, None], np.argsort(-points, axis=1, kind="stable")
     result = np.empty_like(weights)
-    result[row, order] = chain(weights[row, order], constants[:, None])
+    result[row, order] = chain(weights[row, order], constants[:, None], np.reshape(power, (-1, 1)))
     return result
 
 
-def chain(weights: Floats, constants: Floats) -> Floats:
-    """What each item adds to the root when they join from left to right."""
-    roots = np.sqrt(np.cumsum(np.concatenate([constants, weights], axis=-1), axis=-1))
+def chain(weights: Floats, constants: Floats, power: Floats | float = 0.5) -> Floats:
+    """What each item adds to (constant + w·y)^power when they join from left to right."""
+    sums = np.cumsum(np.concatenate([constants, weights], axis=-1), axis=-1)
+    if np.any(power != 0.5):
+        # b^p − a^p as −b^p·expm1(p·log(a/b)), for the same reason as below.
+        before, after = sums[..., :-1], np.maximum(sums[..., 1:], _TINY)
+        with np.errstate(divide="ignore"):
+            log_ratio = np.where(weights < before, np.log1p(-weights / after), np.log(before / after))
+        return np.asarray(np.where(weights > 0, -(after**power) * np.expm1(power * log_ratio), 0))
+    roots = np.sqrt(sums)
     # √b − √a as (b − a) / (√b + √a), which keeps a small weight's digits beside a large sum.
     return np.asarray(weights / np.maximum(roots[..., 1:] + roots[..., :-1], _TINY))
 

@@ -27,18 +27,21 @@ def prove_with_pool(
     SCIP enforces the rows as they come. But presolving may settle a program without SCIP, and its tolerance
     is in scaled units. So the solution is checked here, and if it fails, the rows join the program.
     """
-    settings = replace(settings, lazy=LazyRows(pool, Affine.identity(form.width)))
+    given = Affine.identity(form.width)[: pool.rows.matrix.shape[1]]
+    settings = replace(settings, lazy=LazyRows(pool, given))
     integer, nodes, cuts = form.integer & (not settings.relax), 0, Counter[str]()
     for _ in range(_ROUNDS):
         known = len(pool.rows)
-        outcome = prove(form.with_rows(pool.rows), settings, start, ranking, on_progress)
+        outcome = prove(form.with_rows(pool.rows.after(given)), settings, start, ranking, on_progress)
         nodes, cuts = nodes + outcome.nodes, cuts + outcome.cuts
         if outcome.status == "unbounded":
             outcome = Outcome("unknown", "stalled", note=_UNBOUNDED)
         if outcome.x is None:
             break
-        pool.separate(outcome.x)
-        added = replace(form, rows=pool.rows, equal=np.zeros(len(pool.rows), dtype=bool), integer=integer)
+        pool.separate(given(outcome.x))
+        added = replace(
+            form, rows=pool.rows.after(given), equal=np.zeros(len(pool.rows), dtype=bool), integer=integer
+        )
         if not violated(added, outcome.x, FEASIBLE, np.ones(form.width))[0][known:].any():
             break
         stopped = outcome.stop_reason != "completed"

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,11 +13,13 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from numpy.typing import ArrayLike
 
-from conicloc.cuts.form import read_form
+from conicloc.common.arrays import Floats
+from conicloc.cuts.conic_data import read_cones
 from conicloc.cuts.inequalities.relaxation import INEQUALITIES
 from conicloc.cuts.lazy_proof import prove_with_pool
 from conicloc.cuts.outcome import Outcome, Status
 from conicloc.cuts.proof import prove
+from conicloc.cuts.reduction.powers import as_second_order, nearest_fraction, recognize_norms, with_shares
 from conicloc.cuts.scip.running import Listener
 from conicloc.cuts.scip.settings import Settings
 from conicloc.cuts.separators import CutPool, Separator, named
@@ -78,7 +80,7 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
 
     MIP_CAPABLE = True
     BOUNDED_VARIABLES = True
-    SUPPORTED_CONSTRAINTS: ClassVar[list[type]] = [*ConicSolver.SUPPORTED_CONSTRAINTS, cp.SOC]
+    SUPPORTED_CONSTRAINTS: ClassVar[list[type]] = [*ConicSolver.SUPPORTED_CONSTRAINTS, cp.SOC, cp.PowCone3D]
     MI_SUPPORTED_CONSTRAINTS = SUPPORTED_CONSTRAINTS
 
     report: Report
@@ -151,14 +153,8 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
             *self._gaps, *self._switches, deadline, verbose, self._scip_params, self._families
         )
         start = source.by_column(source.held() if warm_start and not self._start else self._start)
-        ranking = source.by_column(self._ranking)
         try:
-            form = read_form(data)
-            if self._separators:
-                pool = CutPool(self._separators, source)
-                outcome = prove_with_pool(form, pool, settings, start, ranking, record)
-            else:
-                outcome = prove(form, settings, start, ranking, record)
+            outcome = self._prove(data, settings, start, record)
         except KeyboardInterrupt:
             outcome = Outcome("unknown", "interrupted")
         if outcome.stop_reason != "interrupted":
@@ -180,6 +176,25 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
         if outcome.x is None:
             return Outcome(outcome.status, outcome.stop_reason, np.full(len(start), np.nan), math.nan)
         return outcome
+
+    def _prove(self, data: dict[str, Any], settings: Settings, start: Floats, record: Listener) -> Outcome:
+        source: Source = data["source"]
+        given, powers = read_cones(data)
+        has_roots = settings.cuts and bool(settings.inequalities - {"perspective"})
+        form, left = recognize_norms(given, powers) if has_roots else (given, powers)
+        form = as_second_order(form, left)
+        further = np.full(form.width - given.width, np.nan)
+        start, ranking = np.append(start, further), np.append(source.by_column(self._ranking), further)
+        if self._separators:
+            pool = CutPool(self._separators, source)
+            outcome = prove_with_pool(form, pool, settings, start, ranking, record)
+        else:
+            outcome = prove(form, settings, start, ranking, record)
+        if outcome.x is not None:
+            x = outcome.x[: given.width]
+            outcome = replace(outcome, x=with_shares(x, given, powers) if has_roots else x)
+        notes = [f"the power {p:.12g} was taken for {nearest_fraction(p)}" for p in left.inexact]
+        return replace(outcome, note="; ".join(filter(None, [outcome.note, *notes])) or None)
 
     def invert(self, solution: Outcome, inverse_data: Any) -> Solution:
         report = self.report

@@ -126,8 +126,8 @@ def _cones_without_small_terms(form: Form) -> tuple[Cones, bool]:
     reach = abs(entries.matrix.data) * np.maximum(-form.lower, form.upper)[entries.matrix.indices]
     gone = small & np.isfinite(reach)
     room = cones.norms(np.bincount(entries.row[gone], reach[gone], len(entries)).astype(float))
-    cones = Cones(
-        heads.shifted(room), partners.shifted(room), cones.rotated, entries.without(gone), cones.owner
+    cones = replace(
+        cones, heads=heads.shifted(room), partners=partners.shifted(room), entries=entries.without(gone)
     )
     return cones, first or second or bool((small & ~gone).any())
 

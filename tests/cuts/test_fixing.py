@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from conicloc import PolymatroidSCIP
-from conicloc.cuts.form import read_form
+from conicloc.cuts.conic_data import read_form
 from conicloc.cuts.reduction import fixing
 from conicloc.cuts.reduction.minorant import Minorant
 from tests.cuts.programs import Pooling, binary_points, solve

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from conicloc import InputError, PolymatroidSCIP
-from conicloc.cuts.form import read_form
+from conicloc.cuts.conic_data import read_form
 from conicloc.cuts.inequalities.relaxation import INEQUALITIES, Relaxation
 from conicloc.cuts.reduction.recognition import recognize
 from tests.cuts.programs import binary_points, solve

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from conicloc import PolymatroidSCIP
-from conicloc.cuts.form import read_form
+from conicloc.cuts.conic_data import read_form
 from conicloc.cuts.inequalities.polymatroid import Polymatroid
 from conicloc.cuts.reduction.recognition import recognize
 from conicloc.cuts.reduction.roots import linearize_squares, split_roots

@@ -259,5 +259,5 @@ def _form(domains: dict[str, _Domains], lists: dict[str, _Coordinates], sign: fl
         integer=vector("INT", columns.size) > 0,
         rows=every[linear] * np.where(kind[linear] == "L-", -1.0, 1.0),
         equal=kind[linear] == "L=",
-        cones=Cones(heads, partners, rotated[first], every[inner], owner),
+        cones=Cones(heads, partners, rotated[first], every[inner], owner, np.full(len(first), 0.5)),
     )

@@ -11,8 +11,10 @@ import cvxpy as cp
 import numpy as np
 
 from conicloc.common.files import replacing
-from conicloc.cuts.form import Affine, Form, read_form
+from conicloc.cuts.conic_data import read_cones
+from conicloc.cuts.form import Affine, Form
 from conicloc.cuts.formats.writers import Named, cbf_lines, lp_lines, mps_lines
+from conicloc.cuts.reduction.powers import as_second_order
 from conicloc.cuts.solver import PolymatroidSCIP
 from conicloc.errors import InputError
 
@@ -40,12 +42,18 @@ def write_problem(
         data = problem.get_problem_data(PolymatroidSCIP())[0]
     except (cp.SolverError, cp.DCPError):
         raise InputError("only linear and second-order cone constraints can be exported") from None
-    form, program = read_form(data), data["param_prob"]
+    form, powers = read_cones(data)
+    for power in powers.inexact:
+        raise InputError(
+            f"second-order cones cannot state the power {power!r} exactly; round it to three decimals"
+        )
+    form, program = as_second_order(form, powers), data["param_prob"]
     binding = form.equal | (form.rows.constant < np.inf)
     form = replace(form, rows=form.rows[binding], equal=form.equal[binding])
     names: list[str] = []
     for variable in sorted(program.variables, key=lambda variable: program.var_id_to_col[variable.id]):
         names += _names(variable, labels.get(variable.name(), ()))
+    names += [f"mean_{j}" for j in range(form.width - len(names))]
     taken = Counter(names)
     names = [name if taken[name] == 1 else f"{name}#{j}" for j, name in enumerate(names)]
     if path.suffix.lower() != ".cbf":
@@ -58,7 +66,7 @@ def write_problem(
 def _below_infinity(form: Form, names: Sequence[str]) -> Form:
     """The program in numbers that readers of LP and MPS take for finite. Prohibitive ones are lowered."""
     cones = form.cones
-    parts = Affine.stack(cones.heads, cones.entries)
+    parts = Affine.stack(cones.heads, cones.partners, cones.entries)
     sides = np.where(form.equal, form.rows.constant, form.rows.constant.clip(max=0))
     others = np.concatenate([[form.offset], sides, parts.constant, parts.matrix.data**2])
     if (largest := abs(others).max()) >= _INFINITY:

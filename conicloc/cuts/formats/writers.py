@@ -120,10 +120,9 @@ def cbf_lines(program: Named) -> Iterator[str]:
     inequalities = Affine.stack(
         form.rows[~form.equal], above[form.lower > -np.inf], below[form.upper < np.inf]
     )
-    owner = np.append(np.arange(len(cones)), cones.owner)
-    conic = Affine.stack(cones.heads, cones.entries)[np.argsort(owner, kind="stable")]
+    conic, sizes = cones.standard()
     domains = [("L=", len(equations)), ("L+", len(inequalities))]
-    domains += [("Q" if size > 1 else "L+", size) for size in np.bincount(owner)]
+    domains += [("Q" if size > 1 else "L+", size) for size in sizes]
     domains, rows = [domain for domain in domains if domain[1]], Affine.stack(equations, inequalities, conic)
     matrix, cost = rows.matrix.tocoo(), program.cost
 

@@ -90,7 +90,8 @@ class Covers:
 
     def __init__(self, form: Form, roots: Roots) -> None:
         root_of = np.full(form.width, -1)
-        root_of[roots.head] = np.arange(len(roots))
+        square_roots = np.flatnonzero(roots.exponents[0] == 0.5)
+        root_of[roots.head[square_roots]] = square_roots
         rows = form.inequalities
         burden = (root_of[rows.matrix.indices] >= 0) & (rows.matrix.data < 0)
         other = ~burden & ~form.binary[rows.matrix.indices]

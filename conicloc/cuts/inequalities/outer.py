@@ -79,7 +79,7 @@ class Outer:
         heads, partners, entries = (
             Affine.stack(a[first], b[second]) for a, b in ((w, w), (p, switched), (e, e))
         )
-        cones = Cones(heads, partners, np.ones(len(heads), dtype=bool), entries, np.arange(len(heads)))
+        cones = Cones.euclidean(heads, entries, np.arange(len(heads)), partners)
         self._centre = interior_point(
             replace(form, integer=np.zeros(form.width, bool), cones=cones), deadline
         )

@@ -20,6 +20,8 @@ class _Block:
 
     head: Ints
     constant: Floats
+    power: Floats
+    factor: Floats
     column: Ints
     weight: Floats
     flipped: Bools
@@ -28,10 +30,10 @@ class _Block:
         """The highest cuts at x, as slopes and sides, and by how much x falls short of each."""
         values = x[self.column]
         point = np.where(self.flipped, 1 - values, values).round(_DECIMALS)
-        gain = gains(self.weight, point, self.constant)
+        gain = gains(self.weight, point, self.constant, self.power) * self.factor[:, None]
         # Dropping here what SCIP would keeps check and cut in agreement.
         gain[gain < NEGLIGIBLE] = 0
-        side = np.sqrt(self.constant) + (gain * self.flipped).sum(axis=1)
+        side = self.factor * self.constant**self.power + (gain * self.flipped).sum(axis=1)
         slope = np.where(self.flipped, -gain, gain)
         return slope, side, (side + (slope * values).sum(axis=1) - x[self.head]) / np.maximum(side, 1)
 
@@ -53,7 +55,8 @@ class Polymatroid:
             real = place < size[members, None]
             item = order[first[members, None] + place * real]
             parts = (roots.column[item], roots.weight[item] * real, roots.flipped[item])
-            self._blocks.append(_Block(roots.head[members], roots.constant[members], *parts))
+            own = (part[members] for part in (roots.head, roots.constant, *roots.exponents))
+            self._blocks.append(_Block(*own, *parts))
 
     def violated(self, x: Floats, tolerance: float) -> bool:
         """Whether a head is below the Lovász extension of its root, which is the root at a binary point."""

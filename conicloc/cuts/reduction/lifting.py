@@ -26,9 +26,7 @@ def lift_cones(form: Form) -> tuple[Form, Affine]:
     parts = Affine.of_columns(column, form.width) * np.where(fresh, 1, coefficient)
     form = form.with_rows(definitions.widened(form.width) - parts[fresh], equal=True)
     heads, owner = parts[is_head], np.append(cones.owner, rotated)
-    return replace(
-        form, cones=Cones(heads, heads, np.zeros(len(cones), bool), parts[~is_head], owner)
-    ), definitions
+    return replace(form, cones=Cones.euclidean(heads, parts[~is_head], owner)), definitions
 
 
 def lift_parts(form: Form) -> tuple[Form, Affine]:

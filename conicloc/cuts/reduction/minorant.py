@@ -23,7 +23,7 @@ class Minorant:
         cost[roots.head[first]] -= self._multiplier[first]
         other = ~binary & (cost != 0)
         least = cost[other] @ np.where(cost > 0, split.lower, split.upper)[other]
-        self._constant = form.offset + least + self._multiplier @ np.sqrt(roots.constant)
+        self._constant = form.offset + least + self._multiplier @ roots.at(0.0)
         self._cost, self._roots = cost[binary], roots
         self._place, self._sign = (binary.cumsum() - 1)[roots.column], np.where(roots.flipped, -1.0, 1.0)
         self._gain = np.zeros(len(roots.owner))
@@ -35,6 +35,7 @@ class Minorant:
         That is the polymatroid's point of least norm: the greedy's gains, pooled until they are in order.
         """
         roots, reduced = self._roots, reduced.copy()
+        power, factor = roots.exponents
         for k, (first, last) in enumerate(pairwise(np.searchsorted(roots.owner, np.arange(len(roots) + 1)))):
             own = slice(first, last)
             place, sign, weight = self._place[own], self._sign[own], roots.weight[own]
@@ -42,7 +43,7 @@ class Minorant:
             if self._multiplier[k] > 0 and (rest < 0).any():
                 order = np.argsort(rest / weight)
                 weight = weight[order]
-                gain = self._multiplier[k] * chain(weight, roots.constant[k : k + 1])
+                gain = self._multiplier[k] * factor[k] * chain(weight, roots.constant[k : k + 1], power[k])
                 rate = (rest[order] + gain) / weight
                 self._gain[first + order] = (
                     gain + (isotonic_regression(rate, weights=weight).x - rate) * weight

@@ -69,7 +69,7 @@ def find_rotated(form: Form) -> Form:
     of_entry, of_head = (np.bincount(p.row, marks[p.matrix.indices], len(p)) for p in (entries, heads))
     continuous = abs(entries).matrix @ (1.0 * ~form.integer) > 0
     same |= continuous & (entries.terms > 1) & (entries.terms <= _FEW) & np.isclose(of_entry, of_head[owner])
-    alike = np.flatnonzero(same & (entries.terms > 0) & ~cones.rotated[owner])
+    alike = np.flatnonzero(same & (entries.terms > 0) & (~cones.rotated & (cones.power == 0.5))[owner])
     if not len(alike):
         return form
     cone, first = np.unique(owner[alike], return_index=True)
