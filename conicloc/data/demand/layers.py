@@ -10,7 +10,7 @@ from conicloc.common.arrays import Floats, Ints
 from conicloc.data import places
 from conicloc.data.demand import products
 from conicloc.data.settings import quoted
-from conicloc.data.tables import headers, joining, words
+from conicloc.data.tables import headers, joining, wide, words
 from conicloc.data.tables.columns import is_list, text_of
 from conicloc.data.tables.screening import screened
 from conicloc.data.tables.table import Table
@@ -72,6 +72,7 @@ def layers_of(
     table = Table.of(value, source)
     if not len(table):
         raise InputError(f"{table.source} is empty; give at least one {kind}, or leave it out")
+    table = wide.lengthened(table, kind, customers)
     columns = headers.match(table.headers, _FIELDS[kind], table.chosen, table.source)
     if not table.strict:
         columns |= words.guess(table.headers, table.cells, _FIELDS[kind], columns)
