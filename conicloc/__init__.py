@@ -30,7 +30,7 @@ _HOMES = {
     "read_cbf": "cuts.formats.problem",
     "read_study": "reading.studies",
     "separate": "cuts.greedy",
-    "solve": "analysis.baseline",
+    "solve": "api",
     "sweep": "analysis.sweep",
     "write_examples": "reading.examples",
     "write_report": "output.files.folder",

@@ -11,6 +11,7 @@ from conicloc.common.interrupts import second_press_raises
 from conicloc.data.study import Study
 from conicloc.formulations.base.program import Program
 from conicloc.result import Result
+from conicloc.solving.first_answer import without_waiting
 from conicloc.solving.solve import check_limits
 from conicloc.solving.solve import solve as best_design
 
@@ -27,6 +28,7 @@ def _current_design(study: Any) -> dict[str, list[str]] | None:
 
 
 @second_press_raises()
+@without_waiting
 @wraps(best_design)
 def solve(
     study: Any, *arguments: Any, baseline: Any = None, certificate: Any = None, **options: Any

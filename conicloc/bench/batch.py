@@ -3,7 +3,6 @@
 import itertools
 import pickle
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -48,7 +47,7 @@ def run_batch(
         )
     interrupted = False
     with (
-        closing(Local(workers) if scheduler is None else Cluster(scheduler)) as machines,
+        closing(Local(workers) if scheduler is None else Cluster(scheduler, tell)) as machines,
         open_runs(path, grid.sources) as runs,
     ):
         earlier = _outcomes(grid, runs)
@@ -75,20 +74,21 @@ def _outcomes(grid: Grid, runs: RunsFile) -> list[Outcome]:
 def _results(jobs: list[Job], grace: float, machines: Local | Cluster) -> Iterator[tuple[Job, Row]]:
     """Each job's row, as it ends."""
     tasks = _tasks(jobs, grace)
-    running: dict[Future[Row], Job] = {}
+    running: dict[str, Job] = {}
     while True:
         # Twice the slots keeps every worker fed, without holding every study in memory.
         room = max(2 * machines.slots(), 2) - len(running)
-        running |= {machines.submit(task): job for job, task in itertools.islice(tasks, max(room, 0))}
+        for job, task in itertools.islice(tasks, max(room, 0)):
+            machines.submit(job.id, task)
+            running[job.id] = job
         if not running:
             return
-        wait(running, _POLL_SECONDS, FIRST_COMPLETED)
-        for future in [future for future in running if future.done()]:
-            yield running.pop(future), machines.outcome(future)
+        for key, row in machines.collect(_POLL_SECONDS):
+            yield running.pop(key), row
 
 
 def _tasks(jobs: list[Job], grace: float) -> Iterator[tuple[Job, Task]]:
     for case, group in itertools.groupby(jobs, lambda job: job.case):
         study = pickle.dumps(case.study())
         for job in group:
-            yield job, Task(study, job.options, job.options["time_limit"] + grace)
+            yield job, Task(study, job.options, job.options["time_limit"] + grace, job.code)

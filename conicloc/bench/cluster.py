@@ -1,9 +1,10 @@
 """Running tasks on a Dask cluster. Each thread of a Dask worker watches over a worker process of ours."""
 
 import secrets
-from collections.abc import Iterator
-from concurrent.futures import Future
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any
 
 from conicloc.bench.processes import Task, Workers, failure
 from conicloc.errors import InputError
@@ -14,10 +15,23 @@ _CONNECT_SECONDS = 10
 _BATCHES: dict[str, Workers] = {}
 
 
-class Cluster:
-    """Dask gives the run of a lost worker to another, and gives up on a run that has lost several."""
+@dataclass
+class _Attempt:
+    key: str
+    task: Task
+    refusals: dict[str, Row] = field(default_factory=dict)
+    """The row from each Dask worker that could not set the run up, by its address."""
+    candidates: set[str] = field(default_factory=set)
+    """After a refusal, the Dask workers that may take it."""
 
-    def __init__(self, address: str) -> None:
+
+class Cluster:
+    """Dask gives the run of a lost worker to another, and gives up on a run that has lost several.
+
+    A worker that cannot set a run up answers at once, and so is given most runs. Each goes on to another.
+    """
+
+    def __init__(self, address: str, tell: Callable[[str], None] = lambda line: None) -> None:
         try:
             from distributed import Client
         except ImportError:
@@ -35,29 +49,67 @@ class Cluster:
                 f'cannot reach a Dask scheduler at "{address}" ({error}); '
                 "give the address that `dask scheduler` prints, such as tcp://10.0.0.5:8786"
             ) from None
-        self._executor = self._client.get_executor(pure=False)
+        self._tell = tell
+        self._running: dict[Any, _Attempt] = {}
+        self._reported: set[str] = set()
 
     def slots(self) -> int:
         with self._connected():
             return int(sum(self._client.nthreads().values()))
 
-    def submit(self, task: Task) -> "Future[Row]":
+    def submit(self, key: str, task: Task) -> None:
         with self._connected():
-            future: Future[Row] = self._executor.submit(_run, self._batch, task)
-        return future
+            self._send(_Attempt(key, task))
 
-    def outcome(self, future: "Future[Row]") -> Row:
+    def _send(self, attempt: _Attempt) -> None:
+        workers = sorted(attempt.candidates) or None
+        self._running[self._client.submit(_run, self._batch, attempt.task, pure=False, workers=workers)] = (
+            attempt
+        )
+
+    def collect(self, seconds: float) -> Iterator[tuple[str, Row]]:
+        """The key and the row of each task that has ended, after waiting so long for the first."""
+        from distributed import wait
+
+        with self._connected():
+            with suppress(TimeoutError), self._client.as_current():
+                wait(list(self._running), seconds, "FIRST_COMPLETED")
+            present = set(self._client.nthreads())
+        for future, attempt in list(self._running.items()):
+            with self._connected():
+                row = self._settle(future, attempt, present)
+            if row:
+                yield attempt.key, row
+
+    def _settle(self, future: Any, attempt: _Attempt, present: set[str]) -> Row | None:
+        """The run's row, unless it is still under way, or has been sent to another worker."""
         from distributed import KilledWorker
 
-        with self._connected():
+        stranded = attempt.candidates and not attempt.candidates & present
+        if not (future.done() or stranded):
+            return None
+        del self._running[future]
+        if future.done():
             try:
-                return future.result()
+                worker, row = future.result()
             except KilledWorker:
                 return failure("crashed", "every Dask worker that was given this run died")
+            if row["stop_reason"] != "setup":
+                return dict(row)
+            attempt.refusals[worker] = row
+            if worker not in self._reported:
+                self._reported.add(worker)
+                self._tell(f"The Dask worker {worker} could not set a run up: {row['message']}")
+        future.cancel()
+        attempt.candidates = present - attempt.refusals.keys()
+        if not attempt.candidates:
+            return next(reversed(attempt.refusals.values()))
+        self._send(attempt)
+        return None
 
     def close(self) -> None:
         with suppress(InputError), self._connected():
-            self._executor.shutdown(wait=False)
+            self._client.cancel(list(self._running))
             self._client.run(_close, self._batch, on_error="ignore")
         self._client.close()
 
@@ -73,8 +125,10 @@ class Cluster:
             ) from None
 
 
-def _run(batch: str, task: Task) -> Row:
-    return _BATCHES.setdefault(batch, Workers()).run(task)
+def _run(batch: str, task: Task) -> tuple[str, Row]:
+    from distributed import get_worker
+
+    return get_worker().address, _BATCHES.setdefault(batch, Workers()).run(task)
 
 
 def _close(batch: str) -> None:

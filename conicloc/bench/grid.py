@@ -10,10 +10,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from conicloc.bench.jobs import TABLES, Case, Job
+from conicloc.bench.jobs import FILES, Case, Job
 from conicloc.bench.methods import SHARED, read_methods
+from conicloc.bench.own_code import is_own
 from conicloc.bench.values import combinations, known_keys, listed, place, require_seconds, require_type
 from conicloc.common.checks import require_whole
+from conicloc.data.assembly import COSTS
 from conicloc.data.parameters import Parameters
 from conicloc.data.settings import quoted
 from conicloc.errors import InputError, unknown
@@ -23,8 +25,21 @@ from conicloc.reading.documents import read_document
 from conicloc.solving.solve import require_fit
 
 _KEYS = ("instances", "parameters", "seeds", "methods", "grace", *SHARED)
-_TEXTS = ("model", "format", "sheet", "encoding", "decimal", *TABLES)
+# One number may stand for these tables.
+_NUMBERS = ("correlation", *COSTS)
+_TEXTS = (
+    "model",
+    "format",
+    "sheet",
+    "encoding",
+    "decimal",
+    *(name for name in FILES if name not in _NUMBERS),
+)
 _DEFAULT_GRACE = 10.0
+_NEEDS = {
+    "size": "a size; add a line such as size = [50, 100]",
+    "data": 'its data, which are not included; add --data FOLDER, or a line such as data = "daskin"',
+}
 
 
 @dataclass(frozen=True)
@@ -38,38 +53,51 @@ class Grid:
     """The files read."""
 
 
-def read_grid(path: Path, runs: Path | None = None) -> Grid:
-    """The grid in a TOML file. A pattern of instances never matches `runs`, the batch's own CSV."""
+def read_grid(path: Path, runs: Path | None = None, data: Path | None = None) -> Grid:
+    """The grid in a TOML file.
+
+    Args:
+        path: The file.
+        runs: The batch's own CSV, which no pattern of instances matches.
+        data: The outside data of each generator that needs some.
+    """
     document = read_document(path)
     with place(str(path)):
-        grid = grid_of(document, path.parent, runs)
+        grid = grid_of(document, path.parent, runs, data)
     return replace(grid, sources=(path, *grid.sources))
 
 
-def grid_of(document: Mapping[str, Any], folder: Path, runs: Path | None = None) -> Grid:
+def grid_of(
+    document: Mapping[str, Any], folder: Path, runs: Path | None = None, data: Path | None = None
+) -> Grid:
     """The grid that a document describes. Each study is built once, so that no run can meet bad input."""
     known_keys(document, _KEYS)
     grace = document.get("grace", _DEFAULT_GRACE)
     require_seconds("grace", grace)
-    methods = read_methods(document)
+    methods = read_methods(document, folder)
+    cases = list(_cases(document, folder, runs, data))
+    if data and not any("data" in case.arguments for case in cases):
+        raise InputError("--data is for the generator daskin, which this grid does not use; drop it")
     jobs: dict[str, Job] = {}
     digests: dict[Path, str] = {}
-    for case in list(_cases(document, folder, runs)):
+    for case in cases:
         with place(str(case)):
             study = case.study()
             model = model_of(study)
-            for options in methods.values():
-                require_fit(model, options["method"])
+            for name in (method.options["method"] for method in methods.values()):
+                if not is_own(name):
+                    require_fit(model, name)
         sources = [Path(source) for source in study.sources]
         digests |= {source: _digest(source) for source in sources if source not in digests}
         contents = "".join(digests[source] for source in sources)
-        for label, options in methods.items():
-            job = Job(case, study.model, contents, label, options)
+        for label, (options, code) in methods.items():
+            job = Job(case, study.model, contents + (code.digest if code else ""), label, options, code)
             jobs.setdefault(job.id, job)
-    return Grid(tuple(jobs.values()), grace, tuple(digests))
+    modules = [Path(path) for _, code in methods.values() if code for path in code.sources]
+    return Grid(tuple(jobs.values()), grace, (*digests, *modules))
 
 
-def _cases(document: Mapping[str, Any], folder: Path, runs: Path | None) -> Iterator[Case]:
+def _cases(document: Mapping[str, Any], folder: Path, runs: Path | None, data: Path | None) -> Iterator[Case]:
     if "instances" not in document:
         raise InputError('there are no instances; add a line such as instances = ["study.toml"]')
     parameters = document.get("parameters", {})
@@ -89,12 +117,12 @@ def _cases(document: Mapping[str, Any], folder: Path, runs: Path | None) -> Iter
             if "seed" in given:
                 raise InputError("seed is given; list the seeds at the top of the grid, as seeds = [0, 1, 2]")
             if "generator" in given:
-                yield from _generated(given, seeds or [0])
+                yield from _generated(given, seeds, folder, data)
             else:
                 yield from _filed(given, seeds or [None], folder, runs)
 
 
-def _generated(given: dict[str, Any], seeds: list[Any]) -> Iterator[Case]:
+def _generated(given: dict[str, Any], seeds: list[Any], folder: Path, data: Path | None) -> Iterator[Case]:
     for arguments in combinations(given):
         name = arguments.pop("generator")
         if name not in GENERATORS:
@@ -102,9 +130,13 @@ def _generated(given: dict[str, Any], seeds: list[Any]) -> Iterator[Case]:
         own = inspect.signature(GENERATORS[name]).parameters.values()
         names = [argument.name for argument in own if argument.kind is not argument.VAR_KEYWORD]
         known_keys(arguments, [*names, "model", *Parameters.model_fields])
-        if "size" not in arguments:
-            raise InputError(f"{name} needs a size; add a line such as size = [50, 100]")
-        yield from (Case(name, None, arguments, seed) for seed in seeds)
+        if "data" in names and data:
+            arguments["data"] = str(data.absolute())
+        for needed in (each.name for each in own if each.default is each.empty and each.name in names):
+            if needed not in arguments:
+                raise InputError(f"{name} needs {_NEEDS[needed]}")
+        for seed in seeds or [0 if "seed" in names else None]:
+            yield Case(name, folder, arguments, seed, generated=True)
 
 
 def _filed(given: dict[str, Any], seeds: list[Any], folder: Path, runs: Path | None) -> Iterator[Case]:

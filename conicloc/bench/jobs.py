@@ -1,6 +1,7 @@
 """One run of a batch: a case, and a method to solve it by."""
 
 import hashlib
+import inspect
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,14 +9,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from conicloc.bench.own_code import OwnCode
+from conicloc.data.assembly import TABLES
+from conicloc.data.orders.history import keyword
 from conicloc.generators import GENERATORS
 from conicloc.reading.studies import read_study
 from conicloc.result import Row
 
-TABLES = (
-    *("sites", "distances", "network", "scenarios", "commodities", "covariance", "correlation"),
-    *("options", "suppliers", "rules", "orders", "supply_distances", "site_distances"),
-)
+FILES = (*TABLES[1:], "network", "data")
+"""The arguments that may name a file."""
 
 
 @dataclass(frozen=True)
@@ -24,16 +26,22 @@ class Case:
 
     instance: str
     """A file, or the name of a generator."""
-    folder: Path | None
-    """What files are relative to; None for a generator."""
+    folder: Path
+    """What files are relative to."""
     arguments: Mapping[str, Any]
     seed: int | None
+    generated: bool = False
 
     def study(self) -> Any:
-        if self.folder is None:
-            return GENERATORS[self.instance](**self.arguments, seed=self.seed)
-        files = {name: self.folder / self.arguments[name] for name in TABLES if name in self.arguments}
-        study = read_study(self.folder / self.instance, **{**self.arguments, **files})
+        arguments = dict(self.arguments)
+        for name, value in arguments.items():
+            if name in FILES and isinstance(value, str) and not keyword(name, value):
+                arguments[name] = self.folder / value
+        if self.generated:
+            generator = GENERATORS[self.instance]
+            seeded = "seed" in inspect.signature(generator).parameters
+            return generator(**arguments, **{"seed": self.seed} if seeded else {})
+        study = read_study(self.folder / self.instance, **arguments)
         sampled = getattr(study.parameters, "scenario_count", None) and "scenario_seed" not in self.arguments
         return study.replace(scenario_seed=self.seed) if sampled and self.seed is not None else study
 
@@ -52,15 +60,18 @@ class Job:
     case: Case
     model: str
     contents: str
-    """A digest of the files that the case reads."""
+    """A digest of the files that the case reads, and of the method's own code."""
     label: str
     """The method and its options, as the summary calls them."""
     options: Mapping[str, Any]
     """The arguments of `solve`."""
+    code: OwnCode | None = None
 
     def columns(self) -> Row:
         case = {"instance": self.case.instance, "model": self.model, **self.case.settings}
-        return case | {"label": self.label, **self.options}
+        options = dict(self.options)
+        settings = {f"settings.{name}": value for name, value in options.pop("settings", {}).items()}
+        return case | {"label": self.label} | options | settings
 
     @cached_property
     def id(self) -> str:

@@ -1,6 +1,7 @@
 """Running tasks on this machine."""
 
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 import psutil
 
@@ -17,15 +18,19 @@ class Local:
         self._count = _cores() if workers is None else workers
         require_whole("workers", self._count, 1)
         self._threads, self._workers = ThreadPoolExecutor(self._count), Workers()
+        self._running: dict[Future[Row], str] = {}
 
     def slots(self) -> int:
         return self._count
 
-    def submit(self, task: Task) -> "Future[Row]":
-        return self._threads.submit(self._workers.run, task)
+    def submit(self, key: str, task: Task) -> None:
+        self._running[self._threads.submit(self._workers.run, task)] = key
 
-    def outcome(self, future: "Future[Row]") -> Row:
-        return future.result()
+    def collect(self, seconds: float) -> Iterator[tuple[str, Row]]:
+        """The key and the row of each task that has ended, after waiting so long for the first."""
+        wait(self._running, seconds, FIRST_COMPLETED)
+        for future in [future for future in self._running if future.done()]:
+            yield self._running.pop(future), future.result()
 
     def close(self) -> None:
         self._workers.close()

@@ -1,12 +1,13 @@
 """A row of the CSV, read back as numbers."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import get_args
 
 from conicloc.analysis.comparison.agreement import Claim
 from conicloc.bench.jobs import Job
+from conicloc.bench.own_code import is_own
 from conicloc.common.text import shown
 from conicloc.data.settings import quoted
 from conicloc.errors import InputError
@@ -26,6 +27,10 @@ class Outcome:
     gap: float | None
     claim: Claim
     message: str
+    claimed_bound: float | None
+    """The bound of a user's method, which is no proof, and so no part of the claim."""
+    root_bound: float | None
+    nodes: int | None
 
     @property
     def solved(self) -> bool:
@@ -61,11 +66,31 @@ def outcome_of(job: Job, row: Mapping[str, str]) -> Outcome:
     if status != "failed" and (seconds is None or seconds <= 0):
         raise damaged("seconds")
     magnitude = sum(abs(number(name) or 0) for name in row if name.startswith("cost_"))
+    method, bound = job.options["method"], number("bound")
     claim = Claim(
         row.get("sense") == "maximize",
         status == "infeasible",
         number("objective"),
-        number("bound"),
+        None if is_own(method) else bound,
         magnitude,
     )
-    return Outcome(job, status, seconds, number("final_gap"), claim, row.get("message", ""))
+    # This figure is not clipped at the cutoff. In other methods it comes from the ascent that gave a start.
+    root = number("statistic_lagrangian_bound") if method in ("auto", "lagrangian") else None
+    nodes = number("statistic_nodes")
+    return Outcome(
+        job,
+        status,
+        seconds,
+        number("final_gap"),
+        claim,
+        row.get("message", ""),
+        claimed_bound=bound if is_own(method) else None,
+        root_bound=number("statistic_root_bound") if root is None else root,
+        nodes=None if nodes is None else int(nodes),
+    )
+
+
+def best_objective(runs: Sequence[Outcome]) -> float | None:
+    """That of the best design among the runs of one case."""
+    found = [run.claim.objective for run in runs if run.claim.objective is not None]
+    return (max if any(run.claim.maximize for run in runs) else min)(found, default=None)

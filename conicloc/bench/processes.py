@@ -1,6 +1,8 @@
 """Runs in processes of their own, so that a crash or an overrun costs one row and no more."""
 
+import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -10,10 +12,15 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import IO, Any, NamedTuple, cast
 
+import psutil
+
+from conicloc.bench.own_code import OwnCode, is_own
 from conicloc.result import Row
 
 # Imports, and on a fresh installation compiling the kernels.
 _START_SECONDS = 900
+LONGEST_CELL = 30_000
+"""A spreadsheet's cell holds little more."""
 
 
 class Task(NamedTuple):
@@ -24,6 +31,12 @@ class Task(NamedTuple):
     options: Mapping[str, Any]
     patience: float
     """Seconds until the run is killed."""
+    code: OwnCode | None = None
+
+    @property
+    def own(self) -> bool:
+        """Whether its method is a user's function."""
+        return is_own(self.options["method"])
 
 
 def failure(reason: str, message: str) -> Row:
@@ -34,12 +47,14 @@ class Worker:
     """A process that solves one task after another."""
 
     def __init__(self) -> None:
-        # -P keeps a user's own numpy.py off the path. In a session of its own, it gets no Ctrl-C.
+        # -P keeps a user's own numpy.py off the path. The process gets no Ctrl-C, as it is in a session of
+        # its own, or on Windows in a group of its own.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "conicloc.bench.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._tasks = cast(IO[bytes], self._process.stdin)
         self._answers = cast(IO[bytes], self._process.stdout)
@@ -54,7 +69,7 @@ class Worker:
         machine: Row = {}
         started = time.perf_counter()
         try:
-            answer = self._exchange(_START_SECONDS, (task.study, dict(task.options)))
+            answer = self._exchange(_START_SECONDS, task)
             if "status" in answer:
                 return answer
             machine, started = answer, time.perf_counter()
@@ -62,7 +77,8 @@ class Worker:
         except (EOFError, OSError, pickle.UnpicklingError):
             seconds = time.perf_counter() - started
             self.close()
-            return {"seconds": seconds} | self._cause_of_death(seconds) | machine
+            row = {"seconds": seconds} | self._cause_of_death(seconds) | machine
+            return row if machine else row | {"stop_reason": "setup"}
 
     def _exchange(self, patience: float, message: object = None) -> Row:
         timer = threading.Timer(min(patience, threading.TIMEOUT_MAX), self._give_up)
@@ -89,7 +105,15 @@ class Worker:
         )
 
     def kill(self) -> None:
-        """Safe from any thread."""
+        """With any processes that a user's method has started. Safe from any thread."""
+        # Until it has been waited for, its id is no other process's.
+        if self._process.returncode is None:
+            with suppress(OSError, psutil.Error):
+                if sys.platform != "win32":
+                    os.killpg(self._process.pid, signal.SIGKILL)
+                else:
+                    for child in psutil.Process(self._process.pid).children(recursive=True):
+                        child.kill()
         self._process.kill()
         self._process.wait()
 
@@ -120,7 +144,8 @@ class Workers:
         row = worker.run(task)
         with self._lock:
             self._busy.remove(worker)
-            if self._closed:
+            # A user's method may leave threads or state behind, and a failed import half a module.
+            if self._closed or row["stop_reason"] == "setup" or task.own:
                 worker.close()
             else:
                 self._idle.append(worker)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import psutil
 
+from conicloc.bench.processes import LONGEST_CELL
 from conicloc.common.files import protect, replacing
 from conicloc.common.text import printable
 from conicloc.errors import InputError
@@ -36,12 +37,22 @@ class RunsFile:
         self._rewrite()
 
     def add(self, row: Row) -> None:
+        if len(row.get("multipliers") or "") > LONGEST_CELL:
+            row = row | {"multipliers": self._set_aside(row["run"], row["multipliers"])}
         texts = {name: "" if value is None else _text(value) for name, value in row.items()}
         self.rows[row["run"]] = texts
         if self._widen(list(row)):
             self._rewrite()
         else:
             self._write(self.path, "a", [texts])
+
+    def _set_aside(self, run: str, multipliers: str) -> str:
+        """Save what no cell can hold in a file of its own, and return its path from the CSV's folder."""
+        name = f"{self.path.stem}-multipliers/{run}.json"
+        (self.path.parent / name).parent.mkdir(exist_ok=True)
+        with replacing(self.path.parent / name) as draft:
+            draft.write_text(multipliers, encoding="utf-8")
+        return name
 
     def drop(self, ids: Collection[str]) -> None:
         self.rows = {run: row for run, row in self.rows.items() if run not in ids}

@@ -5,8 +5,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from statistics import fmean
 
-from conicloc.analysis.comparison.agreement import contradictions
-from conicloc.bench.outcomes import Outcome
+from conicloc.analysis.comparison.agreement import contradictions, refutation
+from conicloc.bench.outcomes import Outcome, best_objective
+from conicloc.output.summary.columns import Key
 from conicloc.result import Row
 
 SHIFT = 1.0
@@ -44,9 +45,19 @@ class Summary:
                 }
                 | {status: statuses.count(status) for status in ("feasible", "unknown", "failed")}
                 | {"shifted_mean_seconds": shifted_mean(charged) if charged else None}
-                | {"worst_gap": max(gaps, default=None)}
+                | {Key("worst_gap", "gap"): max(gaps, default=None)}
+                | {Key("worst_excess", "gap"): self._worst_excess(label)}
             )
         return rows
+
+    def _worst_excess(self, label: str) -> float | None:
+        """How much worse its design is than the best of any method, relative to that, at most."""
+        excesses = []
+        for case in self._common:
+            objective, best = case[label].claim.objective, best_objective(list(case.values()))
+            if objective is not None and best:
+                excesses.append(abs(objective / best - 1))
+        return max(excesses, default=None)
 
     def times(self) -> dict[str, list[float | None]]:
         """Each method's seconds, case by case; None where it proved nothing."""
@@ -78,6 +89,16 @@ class Summary:
             for name, case in self._cases.items()
             for sentence in contradictions({label: outcome.claim for label, outcome in case.items()})
         ]
+
+    def false_bounds(self) -> list[str]:
+        """Wherever a design is better than the bound that a user's method claims."""
+        found = []
+        for name, case in self._cases.items():
+            claims = {label: outcome.claim for label, outcome in case.items()}
+            for label, outcome in case.items():
+                if outcome.claimed_bound is not None and (why := refutation(outcome.claimed_bound, claims)):
+                    found.append(f"{name}, by {label}: {why}")
+        return found
 
 
 def _charged(outcome: Outcome) -> float:

@@ -92,10 +92,10 @@ def test_failed_rows_are_replaced_on_request(tmp_path, cli, monkeypatch):
 def test_an_exception_and_an_overrun_each_cost_a_row():
     hard = pickle.dumps(random_places(70, inventory="heavy", roots=2))
     with closing(Workers()) as workers:
-        raised = workers.run(Task(hard, {"method": "conic", "gap": -1}, 600))
+        raised = workers.run(Task(hard, {"method": "conic", "solver": "absent"}, 600))
         overrun = workers.run(Task(hard, {"method": "conic"}, 0.1))
     assert (raised["status"], raised["stop_reason"]) == ("failed", "error")
-    assert raised["message"].startswith("InputError: gap is -1")
+    assert raised["message"].startswith("InputError: ")
     assert (overrun["status"], overrun["stop_reason"], solvers()) == ("failed", "killed", [])
 
 

@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -30,14 +31,19 @@ def until(condition):
 
 @pytest.fixture
 def dask(tmp_path):
-    """An address, and the processes of its scheduler and two workers, which run in an empty folder."""
+    """An address, and the processes of its scheduler and two workers, which run in an empty folder.
+
+    The file `elsewhere/first/numba.py`, if a test writes it, breaks the first worker's numba.
+    """
     folder = tmp_path / "elsewhere"
     folder.mkdir()
     processes = {}
 
     def start(name, program, *flags):
         command = [sys.executable, "-m", f"distributed.cli.dask_{program}", *LOOPBACK, *flags]
-        processes[name] = subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
+        paths = filter(None, [str(folder / name), os.environ.get("PYTHONPATH")])
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
+        processes[name] = subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL)
 
     try:
         start("scheduler", "scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
@@ -103,6 +109,25 @@ def test_a_worker_killed_mid_run_loses_and_doubles_no_row(dask, tmp_path, monkey
     with pytest.raises(InputError, match="run the same command to resume"):
         run_batch(read_grid(Path("grid.toml")), Path("more.csv"), scheduler=address, tell=kill_the_scheduler)
     assert len(Path("more.csv").read_text().splitlines()) == 1
+
+
+def test_a_broken_worker_costs_no_row_and_a_method_travels(dask, tmp_path):
+    address, _ = dask
+    (tmp_path / "elsewhere" / "first").mkdir()
+    (tmp_path / "elsewhere" / "first" / "numba.py").write_text("raise ImportError('broken here')")
+    (tmp_path / "mine.py").write_text("def first(study, run):\n    run.bound(7)")
+    (tmp_path / "grid.toml").write_text(
+        'instances = [{ generator = "random-places", size = 5 }]\n'
+        'methods = [{ method = "lagrangian", gap = [0.1, 0.2, 0.3] }, "mine:first"]'
+    )
+    grid, lines = read_grid(tmp_path / "grid.toml"), []
+    (tmp_path / "mine.py").unlink()
+    with distributed.Client(address) as client:
+        client.wait_for_workers(2, timeout=600)
+    outcomes = run_batch(grid, tmp_path / "runs.csv", scheduler=address, tell=lines.append).outcomes
+    assert [outcome.status for outcome in outcomes] == ["optimal"] * 3 + ["unknown"]
+    assert outcomes[3].claimed_bound == 7
+    assert sum("could not set a run up: ImportError: broken here" in line for line in lines) == 1
 
 
 def test_an_address_where_nobody_listens_is_bad_input(monkeypatch):

@@ -7,7 +7,7 @@ from conicloc.bench.summary import Summary
 
 
 def outcome(instance, label, status, seconds, **more):
-    job = Job(Case(instance, None, {}, None), "scd", "", label, {"time_limit": 63})
+    job = Job(Case(instance, None, {}, None), "scd", "", label, {"method": "auto", "time_limit": 63})
     return outcome_of(job, {"status": status, "seconds": seconds, **more})
 
 

@@ -22,7 +22,7 @@ def test_the_examples_keep_their_names(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "path", [path for path in EXAMPLES if path.suffix == ".toml" and path.stem != "sweep"], ids=short
+    "path", [path for path in EXAMPLES if path.suffix == ".toml" and "\nmodel =" in text_of(path)], ids=short
 )
 def test_the_released_examples_are_read(path):
     assert conicloc.read_study(path).model == tomllib.loads(text_of(path))["model"]
