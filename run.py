@@ -47,7 +47,9 @@ def main(arguments: list[str]) -> int:
         return 130
     if testing:
         os.chdir(ROOT)
-        command = [str(PYTHON), "-m", "pytest", "--numprocesses=auto", "--maxprocesses=8", *arguments[1:]]
+        # An idle process takes tests from a busy one, so that none ends long after the others.
+        parallel = ["--numprocesses=auto", "--maxprocesses=8", "--dist=worksteal"]
+        command = [str(PYTHON), "-m", "pytest", *parallel, *arguments[1:]]
     else:
         # -P keeps the user's own files in the working folder from shadowing a library.
         command = [str(PYTHON), "-P", "-m", "conicloc", *arguments]
