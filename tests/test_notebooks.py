@@ -29,7 +29,9 @@ def nodes(cells, kind):
 
 
 def test_the_course_is_numbered_without_a_gap():
-    assert [path.name[:3] for path in NOTEBOOKS] == [f"{number:02}-" for number in range(1, len(NOTEBOOKS) + 1)]
+    assert [path.name[:3] for path in NOTEBOOKS] == [
+        f"{number:02}-" for number in range(1, len(NOTEBOOKS) + 1)
+    ]
 
 
 def test_nothing_of_a_run_is_stored(notebook):
