@@ -24,6 +24,7 @@ def test_costs_and_policy_by_hand():
     assert result.policies == [
         approx(
             {"site": "s", "demand": 100, "order_quantity": 40, "reorder_point": 432, "safety_stock": 32}
+            | {"lead_time": 4, "cycle_service": 0.97724987, "fill_rate": 1 - 16 * 0.0084907 / 40}
             | {"cost": 1492, "cost_per_unit": 7.46}
         )
     ]

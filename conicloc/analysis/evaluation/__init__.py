@@ -109,7 +109,11 @@ class _Evaluation:
         if table is None:
             return None
         if self._shared and "commodity" in table:
-            # The separate model has the same costs, and can hold a design that does not share.
+            found: list[str] = []
+            if (design := carried(model, self.given, found)) is not None:
+                notes += found
+                return design
+            # The separate model can hold a design that does not share.
             self.search.model = model_of(model.study.replace(shared_assignment=False))
         return carried(self.search.model, self.given, notes)
 

@@ -12,6 +12,7 @@ from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.location import SHARE_TOLERANCE, LocationModel
 from conicloc.formulations.base.variables import facility_labels
+from conicloc.result import Row
 
 
 def carried(model: Any, given: Given, notes: list[str]) -> Design | None:
@@ -108,22 +109,23 @@ def _with_backups(model: Composite, design: Design, levels: int, notes: list[str
 
 
 def with_facilities(model: Any, design: Design, given: Given, notes: list[str]) -> Design:
-    """Run each site with the option and supplier that a result names, or else the best that is found."""
+    """Run each site with the option, supplier and stocks that a result names, or else the best found."""
     if not isinstance(model, Composite) or len(model.instance.facilities) == len(design.open):
         return design
-    labels, policies = facility_labels(model.instance), given.tables.get("policies")
-    rows = (
-        {str(row.get("site")): row for row in policies if isinstance(row, dict)}
-        if isinstance(policies, list)
-        else {}
-    )
-    home, ways = model.instance.facilities.site, {}
-    facility = home.searchsorted(np.arange(len(design.open)))
+
+    def rows(name: str) -> list[Row]:
+        table = given.tables.get(name)
+        return [row for row in table if isinstance(row, dict)] if isinstance(table, list) else []
+
+    labels, home = facility_labels(model.instance), model.instance.facilities.site
+    policies = {str(row.get("site")): row for row in rows("policies")}
+    recognized = [agrees for part in model.parts if (agrees := part.recognize(rows)) is not None]
+    facility, ways = home.searchsorted(np.arange(len(design.open))), {}
     for j in np.flatnonzero(design.open).tolist():
-        own, row = np.flatnonzero(home == j), rows.get(model.study.sites.ids[j], {})
-        for name in labels.keys() & {"option", "supplier"}:
-            named = own[labels[name][own] == row.get(name)]
-            own = named if len(named) else own
+        own, row = np.flatnonzero(home == j), policies.get(model.study.sites.ids[j], {})
+        named = [labels[name] == row.get(name) for name in ("option", "supplier") if name in labels]
+        for agrees in named + recognized:
+            own = own[agrees[own]] if agrees[own].any() else own
         facility[j], ways[j] = own[0], own.tolist()
 
     def rating(j: int, way: int) -> tuple[int, float]:

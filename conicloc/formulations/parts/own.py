@@ -25,6 +25,7 @@ from conicloc.formulations.decomposition.splitting import Terms
 _TAKEN = (
     *("fixed", "transport", "inbound", "ordering", "cycle_stock", "safety_stock", "shortage", "foresight"),
     *("risk_premium", "handling", "closing", "supply", "unserved", "congestion", "own", "cycle", "safety"),
+    *("supplier_fixed", "supplier_stock", "customer_stock", "fill", "charges", "switches"),
 )
 
 

@@ -37,7 +37,7 @@ class Unserved(Part):
         return np.where(share > SHARE_TOLERANCE, share, 0)
 
     def costs(self, operation: Operation) -> dict[str, Floats]:
-        return {"unserved": (self._missing(operation) * self.instance.demand) @ self.rate}
+        return {"unserved": (self._missing(operation) * self.instance.own_demand) @ self.rate}
 
     def decompose(self, terms: Terms) -> None:
         terms.unserved = self.study.customers.unserved_cost
@@ -45,7 +45,7 @@ class Unserved(Part):
     def describe(self, operation: Operation, costs: dict[str, Floats], description: Description) -> None:
         missing, axes = self._missing(operation), self.instance.axes
         customer, scenario, commodity = np.nonzero(missing.transpose(2, 0, 1))
-        demand = (missing * self.instance.demand)[scenario, commodity, customer]
+        demand = (missing * self.instance.own_demand)[scenario, commodity, customer]
         places = {"scenario": scenario, "commodity": commodity}
         description.tables["unserved"] = rows_of(
             {"customer": np.array(self.study.customers.ids, object)[customer]}
