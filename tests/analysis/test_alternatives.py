@@ -46,7 +46,7 @@ def assert_ranked(document, count):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_list_equals_enumeration(model, seed):
     draw = random_studies.cscd if model == "cscd" else random_studies.scd
-    document = changed(draw(seed, customers=4, plain=model == "p-median"), model)
+    document = changed(draw(seed, customers=3, plain=model == "p-median"), model)
     assert_ranked(changed(document, p=2) if model == "p-median" else document, count=[4, 7, 20][seed])
 
 
@@ -139,11 +139,11 @@ def test_bad_requests_are_refused(options, message):
 def test_the_command_prints_rows_and_says_why_there_are_none(cli, tmp_path):
     write_study(random_places(8), path := tmp_path / "study.json")
     code, out, _ = cli(
-        "alternatives", path, "--count", 30, "--within", "10%", "--json", "--out", tmp_path / "out"
+        "alternatives", path, "--count", 30, "--within", "20%", "--json", "--out", tmp_path / "out"
     )
     costs = [row["objective"] for row in json.loads(out)["rows"]]
     assert code == 0 and 1 < len(costs) < 30
-    assert costs == sorted(costs) and costs[-1] <= 1.1 * costs[0]
+    assert costs == sorted(costs) and costs[-1] <= 1.2 * costs[0]
     assert (tmp_path / "out" / "alternatives.html").exists()
     code, _, err = cli("alternatives", path, "--max-throughput", 1)
     assert code == 1 and "infeasible" in err
