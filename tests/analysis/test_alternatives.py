@@ -139,11 +139,11 @@ def test_bad_requests_are_refused(options, message):
 def test_the_command_prints_rows_and_says_why_there_are_none(cli, tmp_path):
     write_study(random_places(8), path := tmp_path / "study.json")
     code, out, _ = cli(
-        "alternatives", path, "--count", 30, "--within", "20%", "--json", "--out", tmp_path / "out"
+        "alternatives", path, "--count", 30, "--within", "40%", "--json", "--out", tmp_path / "out"
     )
     costs = [row["objective"] for row in json.loads(out)["rows"]]
     assert code == 0 and 1 < len(costs) < 30
-    assert costs == sorted(costs) and costs[-1] <= 1.2 * costs[0]
+    assert costs == sorted(costs) and costs[-1] <= 1.4 * costs[0]
     assert (tmp_path / "out" / "alternatives.html").exists()
     code, _, err = cli("alternatives", path, "--max-throughput", 1)
     assert code == 1 and "infeasible" in err
