@@ -10,7 +10,9 @@ import typer
 from pydantic import ValidationError
 
 from conicloc.cli import commands
+from conicloc.cli.advice import with_command
 from conicloc.cli.numbers import with_plain_numbers
+from conicloc.cli.repeats import require_once
 from conicloc.cli.reporting import only_json
 from conicloc.common.version import __version__
 from conicloc.errors import InputError, intended, unknown
@@ -28,10 +30,11 @@ def run(arguments: list[str]) -> int:
         if name:
             arguments = list(_spelled_out(program.commands[name], arguments))
             arguments = with_plain_numbers(program.commands[name], arguments)
+            require_once(program.commands[name], arguments)
         with only_json() if "--json" in arguments else nullcontext():
             return program.main(arguments or ["--help"], "conicloc", standalone_mode=False) or 0
     except InputError as error:
-        message = str(error)
+        message = with_command(error, arguments)
     except typer.TyperException as error:
         message = _usage_message(error)
     except OSError as error:
