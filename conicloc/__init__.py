@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `--help` waits for neither cvxpy nor numba.
 _HOMES = {
-    "BatterySwapStudy": "formulations.applications.battery_swap.study",
+    "BatterySwapStudy": "data.applications.battery_swap",
     "InputError": "errors",
     "Parameters": "data.parameters",
     "PolymatroidSCIP": "cuts.solver",
@@ -21,8 +21,8 @@ _HOMES = {
     "Result": "result",
     "Settings": "methods.settings",
     "Study": "data.study",
-    "TraumaStudy": "formulations.applications.trauma.study",
-    "WindStorageStudy": "formulations.applications.wind_storage.study",
+    "TraumaStudy": "data.applications.trauma",
+    "WindStorageStudy": "data.applications.wind_storage",
     "alternatives": "analysis.alternatives",
     "bounds": "analysis.bounds",
     "cases": "analysis.cases",
