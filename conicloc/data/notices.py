@@ -8,11 +8,10 @@ import numpy as np
 from conicloc.data import places
 from conicloc.data.demand import products
 from conicloc.data.parameters import Parameters
+from conicloc.data.requirements import WITH_STOCK
 
 if TYPE_CHECKING:
     from conicloc.data.assembly import Assembly
-
-_WITH_STOCK = ("scd", "cscd", "rjil", "stochastic", "multi-commodity", "integrated")
 
 
 def of(parts: "Assembly", model: str, parameters: Parameters) -> Iterator[str]:
@@ -27,7 +26,7 @@ def of(parts: "Assembly", model: str, parameters: Parameters) -> Iterator[str]:
     )
     yield from _on_tariffs(parts, parameters)
     if parts.suppliers:
-        yield from parts.suppliers.notices(parts.sites, model in _WITH_STOCK)
+        yield from parts.suppliers.notices(parts.sites, model in WITH_STOCK)
 
 
 def _on_places(parts: "Assembly", parameters: Parameters) -> Iterator[str]:

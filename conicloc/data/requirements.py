@@ -12,6 +12,9 @@ from conicloc.errors import InputError
 if TYPE_CHECKING:
     from conicloc.data.study import Study
 
+WITH_STOCK = ("scd", "cscd", "rjil", "stochastic", "multi-commodity", "integrated")
+"""The models whose sites have (r, Q) policies."""
+
 
 def fixed_costs(sites: Sites) -> None:
     table, given = sites.table, ~np.isnan(sites.fixed_cost)
