@@ -87,6 +87,7 @@ class Distances:
                 pattern = _pattern(customer, site, distance, len(rows))
                 self.notices += _omissions(pattern, origin.source, origin.filed)
         elif isinstance(origin, Network):
+            origin = origin.counted_in(parameters.distance_unit)
             (ends, first), (starts, second) = origin.attach(customers), origin.attach(sites)
             self._build, self.notices = partial(origin.lanes, ends, starts), origin.notices + first + second
         else:
@@ -234,7 +235,10 @@ def _points(first: Table, second: Table, parameters: Parameters) -> tuple[Floats
 
 
 def require_coordinates(customers: Table, sites: Table) -> None:
-    axes, advice = AXES["latitude" in customers], "add those columns, or give --distances or --network"
+    axes, advice = (
+        AXES["latitude" in customers],
+        "add those columns, or give --distances, --network or --locate",
+    )
     if axes[0] not in customers:
         raise Missing(f"{customers.source} has no latitude and longitude, or x and y; {advice}")
     if axes[0] not in sites:

@@ -1,6 +1,5 @@
 """A road network, and the shortest paths on it."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,21 +13,14 @@ from conicloc.data.geography import geometry, lanes
 from conicloc.data.settings import quoted
 from conicloc.data.tables import headers, identities
 from conicloc.data.tables.columns import frozen, text_of
+from conicloc.data.tables.crs import is_in_degrees
 from conicloc.data.tables.screening import screened
 from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
 
 _LENGTHS = ("length", "distance", "weight")
 _ONEWAY = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0", ""), False)
-# EPSG numbers most systems of longitude and latitude from 4000 to 4999.
-_DEGREES = re.compile(
-    r"longlat|latlong|crs:?84|^wgs ?84$|^geo[gd]cr?s|^(?:(?!projcr?s).)*epsg\W+4\d{3}\b|^4\d{3}$"
-)
-
-
-def is_in_degrees(crs: object) -> bool:
-    """Whether a coordinate reference system, as an object or by any of its names, is a geographic one."""
-    return bool(getattr(crs, "is_geographic", None) or _DEGREES.search(str(crs)[:200].strip().lower()))
+_METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344}
 
 
 def is_graph(value: object) -> bool:
@@ -50,6 +42,8 @@ class Network:
     terminal: Bools | None = None
     """The nodes at which a path may start or end, but through which none passes."""
     notices: tuple[str, ...] = ()
+    unit: str | None = None
+    """That of the lengths, where it is known."""
 
     @classmethod
     def of(cls, value: Any, source: str, length: str | None = None) -> "Network":
@@ -89,6 +83,8 @@ class Network:
     def _of_graph(cls, graph: Any, source: str, length: str | None) -> "Network":
         nodes = Table(f"{source}, nodes", ("id",), ([text_of(node) or str(node) for node in graph],)).ids()
         label, edges = dict(zip(graph, nodes, strict=True)), list(graph.edges(data=True))
+        # OSMnx measures in metres, in any reference system. A user who names the attribute takes it as it is.
+        in_metres = not length and "osmnx" in str(graph.graph.get("created_with")).lower()
         names = (length,) if length else _LENGTHS
         length = next((name for name in names if any(name in data for *_, data in edges)), names[0])
         columns = {
@@ -102,6 +98,7 @@ class Network:
             link = quoted(columns["id"][columns["length"].index(None)])
             raise InputError(f"{source}: the link {link} has no {length}; give every link that attribute")
         network = cls._of_links(Table(source, tuple(columns), tuple(columns.values()), decimal="."), nodes)
+        network = replace(network, unit="m" if in_metres and length == "length" else None)
         degrees = is_in_degrees(graph.graph.get("crs"))
         rows = [{"id": label[node]} | _position(data, degrees) for node, data in graph.nodes(data=True)]
         if not rows or any(row.keys() != rows[0].keys() for row in rows):
@@ -116,6 +113,17 @@ class Network:
             return self
         rows = [index[name] for name in self.nodes]
         return replace(self, coordinates=frozen(coordinates[rows]), geographic=geographic)
+
+    def counted_in(self, unit: str) -> "Network":
+        """With its lengths in this unit, if their own is known."""
+        if self.unit in (None, unit):
+            return self
+        notice = (
+            f"{self.source}: OSMnx's lengths are metres, and are converted to the distance_unit; "
+            "to keep the metres, add --column length=length"
+        )
+        length = frozen(self.length * _METRES[str(self.unit)] / _METRES[unit])
+        return replace(self, length=length, unit=unit, notices=tuple(dict.fromkeys((*self.notices, notice))))
 
     def find(self, table: Table) -> Ints:
         """The node of each place: the one in its column `node`, or else the one with its id."""
