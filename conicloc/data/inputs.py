@@ -1,6 +1,7 @@
 """The tables of a study, each checked and joined to the places by id."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,7 +14,7 @@ from conicloc.data.demand.correlation import Correlation
 from conicloc.data.demand.history import History
 from conicloc.data.demand.layers import Layers, layers_of
 from conicloc.data.document import MATRICES
-from conicloc.data.geography import freight
+from conicloc.data.geography import freight, locating
 from conicloc.data.geography.distances import (
     Distances,
     Origin,
@@ -22,6 +23,7 @@ from conicloc.data.geography.distances import (
     require_coordinates,
 )
 from conicloc.data.geography.lane_tables import SUPPLY
+from conicloc.data.geography.locating import Gazetteer
 from conicloc.data.geography.network import Network
 from conicloc.data.orders import history
 from conicloc.data.parameters import Parameters
@@ -30,7 +32,7 @@ from conicloc.data.planning import options, suppliers
 from conicloc.data.planning.cases import cases_of
 from conicloc.data.planning.rules import columns_named, rules_of
 from conicloc.data.settings import LARGEST, quoted
-from conicloc.data.tables import headers
+from conicloc.data.tables import guesses, headers, identities
 from conicloc.data.tables.matrix import Matrix
 from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
@@ -38,7 +40,7 @@ from conicloc.errors import InputError
 TABLES = (
     *("customers", "sites", "distances", "scenarios", "commodities", "covariance", "correlation"),
     *("options", "suppliers", "rules", "orders", "lane_costs", "lane_times", *SUPPLY, *MATRICES),
-    *("products", "cases"),
+    *("products", "cases", "locate"),
 )
 COSTS = ("link_cost", "transshipment_cost")
 """The matrices for which one number may stand."""
@@ -48,9 +50,12 @@ _COVERING = ("set-cover", "max-cover", "mexclp")
 def checked(given: Mapping[str, Any], model: str, parameters: Parameters) -> dict[str, Any]:
     """Copies of what was given, with no default filled in. The same tables come of checking them again."""
     origin = origin_of(given["distances"], "distances")
+    given = {**given, "locate": None if given["locate"] is None else Gazetteer.of(given["locate"])}
     given = {**given, **_demand_and_sites(given, origin, model, parameters)}
     customers, sites = given["customers"], given["sites"] or given["customers"]
-    tables = dict.fromkeys(TABLES) | {name: given[name] for name in ("customers", "sites", "orders")}
+    tables = dict.fromkeys(TABLES) | {
+        name: given[name] for name in ("customers", "sites", "orders", "locate")
+    }
     for name, kind in (("scenarios", "scenario"), ("commodities", "commodity")):
         if given[name] is not None:
             layers = layers_of(given[name], kind, name, customers["id"], sites["id"])
@@ -93,29 +98,53 @@ def _demand_and_sites(
     foreign = () if given["sites"] is None else places.SITE_COLUMNS
     orders = history.orders_in(given, parameters)
     listed = given["customers"] if orders is None or orders.places is None else orders.places
-    customers = _places(listed, "customers", headers.CUSTOMERS, origin, meant, foreign)
+    check = partial(_places, origin=origin, meant=meant, gazetteer=given["locate"])
+    demands = partial(_demands, given, orders, parameters)
+    customers = check(listed, "customers", headers.CUSTOMERS, foreign, demands=demands)
     found = {"customers": customers, "orders": past if past and past.fits(customers) else None}
     if orders is not None:
         found |= history.demand_of(orders, customers, given, parameters)
         found["orders"] = found.pop("history", None)
     if given["sites"] is not None:
         foreign = (*places.CUSTOMER_COLUMNS, "sd")
-        found["sites"] = _places(given["sites"], "sites", headers.SITES, origin, meant, foreign)
+        found["sites"] = check(given["sites"], "sites", headers.SITES, foreign)
     return found
+
+
+def _demands(given: Mapping[str, Any], orders: Any, parameters: Parameters, table: Table) -> dict[int, float]:
+    """The demand of customers that have no coordinates yet, by row number; empty if it cannot be read."""
+    with suppress(InputError), guesses.recording(trial=True):
+        table = places.checked(table, "customers", headers.CUSTOMERS, foreign=places.SITE_COLUMNS)
+        if orders is not None:
+            table = history.demand_of(orders, table, given, parameters)["customers"]
+        if "demand" in table or given["commodities"] is None:
+            demand = table["demand"]
+        else:
+            layers = layers_of(given["commodities"], "commodity", "commodities", table["id"], table["id"])
+            demand = layers.values["demand"].sum(axis=0)
+        return {table.number(row): float(amount) for row, amount in enumerate(demand)}
+    return {}
 
 
 def _places(
     value: Any,
     source: str,
     fields: headers.Fields,
+    foreign: tuple[str, ...],
+    *,
     origin: Origin,
     meant: list[str],
-    foreign: tuple[str, ...],
+    gazetteer: Gazetteer | None,
+    demands: locating.Demands | None = None,
 ) -> Table:
     """Places without coordinates take those of their nodes, so that they can be mapped."""
+
+    def named(table: Table) -> Table:
+        table = places.named_closely(table, fields, meant) if table.strict else table
+        return identities.named(table, fields, labels_used(origin))
+
     table = Table.of(value, source)
-    if table.strict:
-        table = places.named_closely(table, fields, meant)
+    table = locating.located(table, named, gazetteer, demands) if gazetteer else named(table)
     check = partial(places.checked, table, source, fields, labels=labels_used(origin))
     table = check(origin is not None, foreign if isinstance(origin, Network) else (*foreign, "node"))
     if not isinstance(origin, Network) or origin.coordinates is None or "x" in table or "latitude" in table:

@@ -83,6 +83,8 @@ class Study:
         products: A table of `id`, `holding_cost` or `value`, `order_cost`, `lead_time`, `size` and a service
             target, with a row a commodity.
         cases: One dict a case, or a table: a `name`, any parameters, and the sites `open` or `closed`.
+        locate: The path of a GeoNames file of postcodes or of cities, or a list of such paths. It gives
+            coordinates to the places that have a `postcode`, or a `city` with its `state` and `country`.
         parameters: `Parameters`, or a dict of them.
         **overrides: Single parameters, which win over `parameters`.
     """
@@ -147,6 +149,7 @@ class Study:
         supply_times: Any = None,
         products: Any = None,
         cases: Any = None,
+        locate: Any = None,
         parameters: Parameters | Mapping[str, Any] | None = None,
         **overrides: Any,
     ) -> None:
@@ -220,7 +223,7 @@ class Study:
     @property
     def given(self) -> frozenset[str]:
         """The names of the tables that the study holds, beside its places and their distances."""
-        return frozenset(name for name in TABLES[3:] if self._tables[name] is not None) - {"orders"}
+        return frozenset(name for name in TABLES[3:] if self._tables[name] is not None) - {"orders", "locate"}
 
     @property
     def history(self) -> History | None:

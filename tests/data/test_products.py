@@ -64,6 +64,13 @@ def test_a_long_table_of_commodities_may_hold_their_terms(tmp_path):
         )
 
 
+def test_a_commodity_that_a_customer_never_bought_has_no_demand_there(tmp_path):
+    goods = "product,customer,demand,weight\nA,b,9,1\nB,a,4,1\n"
+    study = read_tables(tmp_path, "id,x,y\na,0,0\nb,1,1\n", commodities=goods)
+    assert study.commodities.demand.tolist() == study.commodities.variance.tolist() == [[0, 9], [4, 0]]
+    assert noted(study, "demand is 0 for 2 pairs") and noted(study, '"weight" is not read')
+
+
 def test_the_scale_multiplies_each_demand_and_variance_once(tmp_path):
     scenarios = [{"demand": [8, 6]}, {"demand": [2, 3]}]
     tables = {"commodities": GOODS, "scenarios": scenarios, "covariance": [[4, 1], [1, 9]]}

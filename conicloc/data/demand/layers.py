@@ -152,14 +152,19 @@ def _of_long(table: Table, kind: str, customers: tuple[str, ...], sites: tuple[s
     ids = tuple(dict.fromkeys(table.texts(kind)))
     layer, customer = table.positions(kind, ids, kind), table.positions("customer", customers, "customer")
     table.require_unique(layer * len(customers) + customer, "customer")
-    for k in np.flatnonzero(np.bincount(layer) < len(customers)):
+    # An export of sales lists only what was bought. A scenario that lacks a customer is more likely a slip.
+    for k in np.flatnonzero(np.bincount(layer) < len(customers) * (kind == "scenario")):
         absent = customers[np.setdiff1d(np.arange(len(customers)), customer[layer == k])[0]]
         raise InputError(
             f"{table.source} has no row for {kind} {quoted(ids[k])} and customer {quoted(absent)}; "
             "add one, with demand 0 if it has none"
         )
-    order = np.lexsort((customer, layer)).reshape(len(ids), len(customers))
-    values = {"demand": table.numbers("demand")[order], "variance": _variance(table)[order]}
+    values = {name: np.zeros((len(ids), len(customers))) for name in ("demand", "variance")}
+    values["demand"][layer, customer] = table.numbers("demand")
+    values["variance"][layer, customer] = _variance(table)
+    notices = list(table.notices)
+    if absent_pairs := len(ids) * len(customers) - len(table):
+        notices.append(f"{table.source}: demand is 0 for {absent_pairs:,} pairs that have no row")
     if kind == "scenario":
         values["probability"] = _one_a_layer(table, "probability", kind, layer, low=-np.inf)
         values["adoption_rate"] = _one_a_layer(table, "adoption_rate", kind, layer, low=0)
@@ -167,7 +172,12 @@ def _of_long(table: Table, kind: str, customers: tuple[str, ...], sites: tuple[s
         for key in ("holding_cost", "order_cost"):
             values[key] = _one_a_layer(table, key, kind, layer, low=0)[:, None].repeat(len(sites), axis=1)
         values |= {key: _one_a_layer(table, key, kind, layer, low=0) for key in products.terms_of(table)}
-    return Layers(table.source, ids, customers, sites, values, (None,) * len(ids), table.notices)
+        notices += [
+            f"{table.source}: {quoted(name)} is not read; a unit's size and value belong in --products"
+            for name in table.ignored
+            if headers.key(name) in ("size", "weight", "volume", "value")
+        ]
+    return Layers(table.source, ids, customers, sites, values, (None,) * len(ids), tuple(notices))
 
 
 def _one_a_layer(table: Table, name: str, kind: str, layer: Ints, low: float) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.data import places
-from conicloc.data.geography import lane_tables
+from conicloc.data.geography import lane_tables, locating
 from conicloc.data.geography.distances import Origin, share_axes, straight_between
 from conicloc.data.geography.lane_values import LaneValues
 from conicloc.data.geography.network import Network
@@ -119,8 +119,10 @@ def tables_of(given: Mapping[str, Any], sites: Table, commodities: tuple[str, ..
         for name in listed:
             raise InputError(f"there are {name}, but no suppliers; give those too")
         return {}
-    table = table if table.strict else places.named_closely(table, headers.SUPPLIERS)
-    table = _at_own_sites(identities.named(table, headers.SUPPLIERS, None), sites)
+    # Suppliers need no coordinates, so their names alone are not taken for cities.
+    addressed = given["locate"] and locating.address_columns(table).keys() & {"postcode", "city"}
+    table = locating.located(table, _named, given["locate"]) if addressed else _named(table)
+    table = _at_own_sites(table, sites)
     table = places.checked(table, "suppliers", headers.SUPPLIERS, "supply_distances" in listed)
     columns: dict[str, Any] = places.amounts(table, ("unit_cost", "max_supply", "replenishment_time"))
     columns |= {
@@ -129,6 +131,11 @@ def tables_of(given: Mapping[str, Any], sites: Table, commodities: tuple[str, ..
     shaped = partial(_shaped, {*sites["id"], *table["id"]})
     ends = lane_tables.Ends(("site", "supplier"), sites["id"], table["id"], commodities, shaped)
     return {"suppliers": table.with_columns(**columns)} | lane_tables.read(given, lane_tables.SUPPLY, ends)
+
+
+def _named(table: Table) -> Table:
+    table = table if table.strict else places.named_closely(table, headers.SUPPLIERS)
+    return identities.named(table, headers.SUPPLIERS, None)
 
 
 def _shaped(ids: set[str], table: Table) -> Matrix | Table:
