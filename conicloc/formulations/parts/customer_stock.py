@@ -55,7 +55,9 @@ class CustomerStock(Echelon):
                 'stock, but a time that varies cannot be guaranteed; give it holds_stock "yes", '
                 "or leave out lead_time_sd"
             )
-        free = may & ~self._holding_dominates(np.maximum(longest[:, site], 0))
+        free = may & (instance.lead_time > 0)
+        if len(instance.size) > 1 and free.any():
+            free &= ~self._holding_dominates(np.maximum(longest[:, site], 0))
         self.branch("passes", free.T, must.T, "sites")
 
     def _times(self, customer: Ints, site: Ints, distance: Floats, commodity: Ints | int) -> Floats:
@@ -82,7 +84,7 @@ class CustomerStock(Echelon):
         holding = weight * instance.column("holding_cost") * instance.column("safety_factor") * np.sqrt(L)
         passing = self.rate[self.holds].min() * (np.sqrt(L + t) - np.sqrt(t))
         plain = np.isinf(instance.column("capacity")) & (instance.column("fill_rate") == 0)
-        return np.asarray((L == 0) | (plain & (holding <= passing)))
+        return np.asarray(plain & (holding <= passing))
 
     def lane_costs(self, lanes: BlockLanes) -> Floats:
         instance, customer, cost = self.instance, lanes.customer, np.zeros(len(lanes.site))

@@ -2,7 +2,8 @@
 
 Each stage quotes a time to the next, and holds safety stock for the rest of its wait (Graves and Willems
 2000; You and Grossmann 2010). The cost is concave in those times, so at an optimum a stage either *holds*
-stock for all of its wait or *passes* the wait on. Each such choice doubles a site's facilities.
+stock for all of its wait or *passes* the wait on. Each such choice doubles a site's facilities,
+so with several commodities those are left out that holding provably dominates.
 """
 
 from collections.abc import Sequence

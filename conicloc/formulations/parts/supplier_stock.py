@@ -51,12 +51,26 @@ class SupplierStock(Echelon):
         self.factor = np.zeros((customers, 0)) if correlation is None else correlation.factor
 
         supplier = instance.facilities.supplier
-        free = (self.R > 0) & (table.holds_stock == 0)
+        free = ((self.R > 0) & (table.holds_stock == 0))[supplier]
+        if len(instance.size) > 1:
+            free &= ~self._holding_dominates()[supplier, np.arange(len(instance.size))]
         must = self.central & (table.holds_stock < 0)
-        self.branch("supplier_passes", free[supplier], must[supplier], "suppliers")
+        self.branch("supplier_passes", free, must[supplier], "suppliers")
         facilities = instance.facilities
         passed = facilities.columns["supplier_passes"] * self.R[facilities.supplier]
         instance.facilities = facilities.setting(lead_time=facilities.columns["lead_time"] + passed)
+
+    def _holding_dominates(self) -> Bools:
+        """Suppliers × commodities: where stock costs less than passing would add, as √V_s ≤ Σ √V_j."""
+        instance, column, given = self.instance, self.instance.column, self.study.parameters
+        supplier, L = instance.facilities.supplier.T, instance.lead_time
+        plain = (column("fill_rate") == 0) & (column("lead_time_sd") == 0)
+        plain &= np.isnan(self.study.customers.customer_holding_cost).all()
+        rate = given.inventory_weight * column("holding_cost") * column("safety_factor") / instance.size
+        added = plain * rate * (np.sqrt(L + self.R[supplier]) - np.sqrt(L))
+        passing = np.full(self.holding.shape, np.inf)
+        np.minimum.at(passing, (np.arange(len(supplier))[:, None], supplier), added)
+        return np.asarray(self.holding * given.z * np.sqrt(self.R) <= passing).T
 
     def _members(self, s: int, k: int) -> tuple[Bools, Bools]:
         """The facilities that get commodity k from supplier s: as it holds, and as it passes."""

@@ -6,6 +6,8 @@ ordinary model that results. If its optimum truly costs more, the minorants are 
 little the node branches: on the suppliers' switches first, then on a facility, then on a lane.
 """
 
+import numpy as np
+
 from conicloc.formulations.base.composite import Composite
 from conicloc.methods import conic
 from conicloc.methods.common.best_first import best_first
@@ -18,9 +20,26 @@ from conicloc.result import StopReason
 def solve(search: Search, options: Options, method: Method) -> StopReason:
     """Solve a model that is `minorized`. The `method` solves one that decomposes."""
     assert isinstance(search.model, Composite)
-    tree = Tree(search, search.model, options, method)
+    tree = Tree(search, search.model, options, method, patient=False)
     try:
         best_first(search, tree.root(), tree.expand)
     except Impatient:
         return conic.solve_with_cuts(search, options)
     return "completed"
+
+
+def assign_each_scenario(search: Search, options: Options, method: Method) -> None:
+    """Give every scenario its best assignment to the design's facilities: the one that is best on average."""
+    model, design = search.model, search.design
+    assert isinstance(model, Composite) and design is not None
+    if not model.decomposition().weighting.mass:
+        return
+    average = model.on(model.study.replace(risk_weight=0))
+    inner = Search(average, search.remaining, search.gap)
+    inner.offer(design)
+    tree = Tree(inner, average, options, method, patient=True)
+    status = np.where(tree.whole.opened(design), 1, -1).astype(np.int8)
+    try:
+        best_first(inner, tree.root(status), tree.expand)
+    finally:
+        search.offer(inner.design or design, ties=True)

@@ -54,7 +54,9 @@ class Node:
         for item, allowed in self.confined:
             lanes = slice(whole.start[item], whole.start[item + 1])
             keep[lanes] &= allowed[whole.site[lanes]]
-        return whole.restrict(keep, self.status) if self.depth else whole
+        return (
+            whole.restrict(keep, self.status) if self.confined or self.status is not whole.status else whole
+        )
 
 
 def assigned(problem: Decomposition, design: Design) -> Ints:

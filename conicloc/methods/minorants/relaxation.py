@@ -22,6 +22,9 @@ from conicloc.methods.common.best_first import cutoff
 from conicloc.methods.minorants.node import assigned
 from conicloc.methods.search import Search, Stop
 
+# Once half the time is gone, minorants are moved if they account for this part of a relaxation's gap.
+_LATE_SHARE = 0.1
+
 
 def relaxation(
     model: Composite, problem: Decomposition, rates: Rates, charges: Floats, group: Ints, paid: float
@@ -85,16 +88,21 @@ class _SafetyRoot(Part):
 
 
 class Inner(Search):
-    """Runs on the outer search's clock, hands it every better design, and ends at its cutoff."""
+    """Runs on the outer search's clock, and ends at its cutoff, or when the minorants had better be moved."""
 
     def __init__(
-        self, outer: Search, model: Composite, gap: float, found: Callable[[Design], object], whole: bool
+        self, outer: Search, model: Composite, gap: float, found: Callable[[Design], float], whole: bool
     ) -> None:
-        """With `whole`, the relaxation covers every design, so its bounds are the outer search's too."""
+        """`found` gets every better design, and gives its true cost if that improves on the node's best.
+
+        With `whole`, the relaxation covers every design, so its bounds are the outer search's too.
+        """
         super().__init__(model, None, gap)
         self._outer, self._found, self._whole = outer, found, whole
-        # One hard relaxation must leave time to move the minorants.
-        self.time_limit = outer.seconds + outer.remaining / 2 if outer.design else outer.time_limit
+        self.time_limit = outer.time_limit
+        self._halftime = outer.seconds + outer.remaining / 2
+        self._understated = 0.0
+        """By how much the minorants fall short at a design that should become their reference."""
 
     @property
     def seconds(self) -> float:
@@ -106,7 +114,9 @@ class Inner(Search):
             yield
 
     def check(self) -> None:
-        if self.bound >= cutoff(self._outer):
+        share = 1.0 if self.seconds < self._halftime else _LATE_SHARE
+        outdated = self._understated > max(share * (self.objective - self.bound), self.tolerance)
+        if outdated or self.bound >= cutoff(self._outer):
             raise Stop("completed")
         super().check()
 
@@ -123,5 +133,6 @@ class Inner(Search):
     def offer(self, design: Design, ties: bool = False) -> bool:
         feasible = super().offer(design, ties)
         if self.design is design:
-            self._found(design)
+            cost = self._found(design)
+            self._understated = cost - self.objective if cost < math.inf else 0.0
         return feasible

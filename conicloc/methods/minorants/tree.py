@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
+from conicloc.common.arrays import Ints
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.decomposition import Decomposition
@@ -30,7 +30,7 @@ _NODE_SHARE, _COARSEST, _FINAL_SHARE = 0.1, 0.01, 0.4
 # A node is solved again, and not divided, while each round closes this part of its gap.
 _PROGRESS = 0.25
 # SCIP takes over after this many relaxations, where there are no more lanes than it solves quickly.
-_PATIENCE, _FEW_LANES = 40, 1000
+_PATIENCE, _FEW_LANES = 25, 1000
 
 
 class Impatient(Exception):
@@ -38,34 +38,38 @@ class Impatient(Exception):
 
 
 class Tree:
-    def __init__(self, search: Search, model: Composite, options: Options, method: Method) -> None:
+    def __init__(
+        self, search: Search, model: Composite, options: Options, method: Method, patient: bool
+    ) -> None:
+        """Unless `patient`, it gives up where SCIP is likely to be quicker."""
         self.search, self.model, self.options, self.method = search, model, options, method
         self.whole, terms = model.decomposition(), model.terms()
         self.switches, self.charges = terms.switches, Charges(terms, self.whole)
         fill_rates = (part for part in model.parts if isinstance(part, FillRate) and part.indecomposable())
         self.tangents = next((Tangents(model, part, terms) for part in fill_rates), None)
         self.solved = 0
+        self.patience = math.inf if patient or len(self.whole.site) > _FEW_LANES else _PATIENCE
 
-    def root(self) -> Node:
+    def root(self, status: Ints | None = None) -> Node:
+        """The node of all designs, or of those with these facilities open and closed."""
         offer_trivial_bound(self.search)
-        return Node(self.whole.status, reference=self.search.design, multipliers=self.search.multipliers)
+        status = self.whole.status if status is None else status
+        return Node(status, reference=self.search.design, multipliers=self.search.multipliers)
 
     def expand(self, node: Node) -> list[tuple[float, Node | None]]:
         search, before, known = self.search, node.bound, node.cost
         search.check()
         if node.bound >= cutoff(search):
             return [(node.bound, None)]
-        if self.solved >= _PATIENCE and len(self.whole.site) <= _FEW_LANES:
+        if self.solved >= self.patience:
             raise Impatient
         problem = node.restricted(self.whole)
         if not np.diff(problem.start).all():
             return []
         gap = self._gap(node)
-        inner = self._solve(node, problem, gap)
-        if node.bound >= cutoff(search):
+        inner, stalled = self._solve(node, problem, gap)
+        if node.bound >= cutoff(search) or (design := inner.design) is None:
             return [(node.bound, None)]
-        if (design := inner.design) is None:
-            return [(node.bound, node)]
 
         load = branching.loads(self.charges, design)
         if switch := branching.unsettled_switch(node, self.switches, load):
@@ -75,7 +79,7 @@ class Tree:
         error = self._offer(node, design) - inner.objective
         tolerance = max(search.tolerance, inner.tolerance)
         if error <= _NODE_SHARE * tolerance:
-            final = inner.closed and gap <= _FINAL_SHARE * search.gap
+            final = stalled or (inner.closed and gap <= _FINAL_SHARE * search.gap)
             return [(node.bound, None if final else node)]
         improved = node.cost < known - _NODE_SHARE * tolerance
         if improved or node.bound - before > _PROGRESS * (search.objective - before) or before == -math.inf:
@@ -96,14 +100,19 @@ class Tree:
             child.reference = self._consistent(child, child.reference)
         return child
 
-    def _solve(self, node: Node, problem: Decomposition, gap: float) -> Search:
-        """Solve the node's relaxation, and learn from its optimum."""
+    def _solve(self, node: Node, problem: Decomposition, gap: float) -> tuple[Search, bool]:
+        """Solve the node's relaxation, and learn from its optimum. Also says whether the method gave up."""
         search = self.search
         charges, estimate = self.charges.of(node, problem)
         rates = self.tangents.rates(node) if self.tangents else self.model.instance.rates
         paid = sum(switch.cost for switch, on in node.switched.items() if on)
         model = relaxation(self.model, problem, rates, charges, self.charges.group, paid)
-        inner = Inner(search, model, gap, partial(self._offer, node), whole=not node.depth)
+        known = node.cost - _NODE_SHARE * search.tolerance
+
+        def found(design: Design) -> float:
+            return cost if (cost := self._offer(node, design)) < known else math.inf
+
+        inner = Inner(search, model, gap, found, whole=not node.depth)
         inner.start = set(self.model.open_ids(node.reference)) if node.reference else search.start
         inner.multipliers = node.multipliers
         self.solved += 1
@@ -114,7 +123,7 @@ class Tree:
         except Stop as stop:
             reason = stop.reason
         search.count("iterations", int(inner.statistics.get("iterations") or 0))
-        if reason == "interrupted" or (reason == "stalled" and not inner.closed):
+        if reason in ("interrupted", "time_limit"):
             raise Stop(reason)
         node.bound, node.multipliers = max(node.bound, inner.bound), inner.multipliers
         if not node.depth:
@@ -123,7 +132,7 @@ class Tree:
             self.charges.learn(node, inner.design, charges, estimate)
             if self.tangents:
                 self.tangents.learn(node, inner.design)
-        return inner
+        return inner, reason != "completed"
 
     def _consistent(self, node: Node, design: Design) -> Design:
         load = branching.loads(self.charges, design)
