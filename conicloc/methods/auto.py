@@ -32,6 +32,10 @@ _TURN = 10_000_000
 def solve(search: Search, options: Options) -> StopReason:
     if own := special.method_of(search):
         return own(search)
+    if isinstance(search.model, Composite) and search.model.minorized:
+        with search.paused():
+            from conicloc.methods import minorants
+        return minorants.solve(search, options, solve)
     if not isinstance(search.model, Composite) or not search.model.separable:
         return conic.solve_with_cuts(search, options)
     if (
