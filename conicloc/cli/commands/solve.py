@@ -52,6 +52,9 @@ def command(
         bool, Option("--pure", help="Run the named method alone, with no start or fixing from another.")
     ] = False,
     plan: Annotated[bool, Option("--plan", help="Show what ran, for how long, and what it gained.")] = False,
+    certificate: Annotated[
+        str | None, Option(metavar="FILE", help="Write a proof of the result, for conicloc verify.")
+    ] = None,
     as_json: Json = False,
     out: Out = None,
 ) -> None:
@@ -79,6 +82,7 @@ def command(
             solver=solver,
             progress=progress,
             baseline=baseline,
+            certificate=certificate,
             settings=settings,
             pure=pure,
         )
