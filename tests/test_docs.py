@@ -13,6 +13,8 @@ from conicloc.methods.options import METHODS
 from tests.manual import FENCE, ROOT, api_names, follow, pages, steps, text_of
 
 PAGES = pages()
+# An author and a year, as in "Ozsen et al. (2008)" and "(Wentges 1997)".
+CITATION = re.compile(r"([A-Z][^\W\d]+)(?: et al\.)? (?:\((?=\d{4}[),])|(?=\d{4}[);]))((?:19|20)\d\d)")
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(steps(text_of(page)))])
@@ -76,6 +78,17 @@ def test_a_reference_page_leaves_nothing_out(page, names):
 def test_the_papers_lead_to_code_that_exists():
     paths = re.findall(r"`([\w/]+/(?:\w+\.py)?)`", text_of("docs/papers.md"))
     assert [path for path in paths if not any((ROOT / top / path).exists() for top in ("", "conicloc"))] == []
+
+
+def test_every_page_is_in_the_table_of_contents():
+    listed = re.findall(r"^[\w/-]+$", text_of("docs/index.md").partition("```{toctree}")[2], re.MULTILINE)
+    assert {page for page in PAGES if page[5:-3] not in listed} == {"README.md", "docs/index.md"}
+
+
+def test_every_work_that_the_manual_cites_is_in_the_bibliography():
+    entries = text_of("docs/bibliography.md").splitlines()
+    cited = {work for page in PAGES for work in CITATION.findall(" ".join(text_of(page).split()))}
+    assert [work for work in cited if not any(all(word in line for word in work) for line in entries)] == []
 
 
 def test_the_citation_has_the_current_version():
