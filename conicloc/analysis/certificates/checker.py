@@ -33,8 +33,9 @@ MAX_BYTES = 64 << 20
 MAX_NUMBERS = 8_000_000
 MAX_LANES = 3_000_000
 DOWN, UP = Context(30, ROUND_FLOOR), Context(30, ROUND_CEILING)
-ZERO, ONE, INFINITY = Decimal(0), Decimal(1), Decimal("Infinity")
+ZERO, INFINITY = Decimal(0), Decimal("Infinity")
 EARTH = {"km": 6371, "mi": 3959}
+ROUNDINGS: Any = {"none": float, "down": math.floor, "up": math.ceil, "nearest": lambda d: (d + 0.5) // 1}
 
 
 class Refused(Exception):
@@ -79,7 +80,7 @@ class Way(NamedTuple):
 class Study:
     """The data. Each key is removed as it is read, so that one without a meaning here is noticed.
 
-    No datum is negative, and costs only add, multiply and take roots, so they inherit the rounding direction.
+    Costs are sums, products and roots of numbers that are not negative, so they round in one direction.
     """
 
     def __init__(self, document: dict[str, Any]) -> None:
@@ -111,10 +112,8 @@ class Study:
         self.demand, self.variance = column(customers, "demand"), column(customers, "variance", stocked)
         self.fixed = column(sites, "fixed_cost", self.model != "p-median")
         self.inbound, self.lead_time = column(sites, "inbound_cost"), column(sites, "lead_time", stocked)
-        self.order, self.shipment = (
-            column(sites, "order_cost", stocked),
-            column(sites, "shipment_cost", stocked),
-        )
+        self.order = column(sites, "order_cost", stocked)
+        self.shipment = column(sites, "shipment_cost", stocked)
         self.holding = column(sites, "holding_cost", stocked)
         self.site_z = [number(row.pop("safety_factor", self.z), "safety_factor") for row in sites]
         self.status = [{None: 0, "open": 1, "closed": -1}[row.pop("status", None)] for row in sites]
@@ -122,10 +121,8 @@ class Study:
         self.lane_costs = matrix("lane_costs", customers, sites) if "lane_costs" in document else None
         self.source = check_distances(self.distance, customers, sites, given)
 
-        self.p, self.penalty = (
-            parameter("failure_probability", failures),
-            column(customers, "shortage_penalty", failures),
-        )
+        self.p = parameter("failure_probability", failures)
+        self.penalty = column(customers, "shortage_penalty", failures)
         self.levels = whole(given.pop("levels"), "levels") if failures else 1
         require(self.p < 1 and 0 < self.levels <= len(sites), "failure_probability or levels is out of range")
         if self.model == "p-median":
@@ -134,7 +131,7 @@ class Study:
             self.fewest = max(whole(given.pop("min_sites", ZERO), "min_sites"), self.levels * failures)
             self.most = whole(given.pop("max_sites", Decimal(len(sites))), "max_sites")
 
-        self.supply_costs = matrix("supply_costs", sites, suppliers) if suppliers else None
+        self.supply_costs: Any = matrix("supply_costs", sites, suppliers) if suppliers else None
         self.supply_times = matrix("supply_times", sites, suppliers) if suppliers and stocked else None
         echelon = stocked and not failures and "lane_times" in document
         self.lane_times = matrix("lane_times", customers, sites) if echelon else None
@@ -145,9 +142,7 @@ class Study:
         require(0 < size <= MAX_LANES, f"the study has {size:,} lanes, and the limit is {MAX_LANES:,}")
         holds = [{None: None, "yes": True, "no": False}[row.pop("holds_stock", None)] for row in sites]
         ways = [Way(j, s, held) for j, s, held in product(*choices) if holds[j] in (None, held)]
-        self.ways = [
-            way for way in ways if not suppliers or self.supply_costs[way.site][way.supplier] is not None
-        ]
+        self.ways = [w for w in ways if not suppliers or self.supply_costs[w.site][w.supplier] is not None]
         unread = {key for row in (document, given, *customers, *sites, *suppliers) for key in row}
         require(unread <= {"name", "title"}, f"the study has keys without a meaning here: {sorted(unread)}")
 
@@ -162,9 +157,8 @@ class Study:
 
     def wait(self, way: Way) -> Any:
         """L, the lead time of the site with that of its supplier."""
-        return self.lead_time[way.site] + (
-            self.supply_times[way.site][way.supplier] if self.supply_times else 0
-        )
+        supply = self.supply_times[way.site][way.supplier] if self.supply_times else 0
+        return self.lead_time[way.site] + supply
 
     def rates(self, way: Way) -> tuple[Decimal, Decimal]:
         """K and q. A site that passes its wait on to its customers has no safety stock."""
@@ -199,9 +193,7 @@ class Study:
 
 def positions(rows: list[dict[str, Any]]) -> dict[str, int]:
     found = {row.pop("id"): k for k, row in enumerate(rows)}
-    require(
-        len(found) == len(rows) and all(isinstance(name, str) for name in found), "ids must be unlike texts"
-    )
+    require(len(found) == len(rows), "an id is repeated")
     return found
 
 
@@ -214,9 +206,7 @@ def check_distances(distances: Any, customers: list[Any], sites: list[Any], give
     radius = EARTH[given.pop("distance_unit")] if axes[0] == "latitude" else None
     factor, limit = float(given.pop("detour_factor", 1)), float(given.pop("max_distance", math.inf))
     rounding = given.pop("rounding", "none")
-    rounded = {"none": float, "down": math.floor, "up": math.ceil, "nearest": lambda d: math.floor(d + 0.5)}[
-        rounding
-    ]
+    rounded = ROUNDINGS[rounding]
     for (i, a), (j, b) in product(enumerate(ends), enumerate(starts)):
         length = factor * (math.dist(a, b) if radius is None else radius * arc(*map(math.radians, a + b)))
         slack = 1e-9 * (length + (radius or 0))
@@ -241,9 +231,7 @@ def design_cost(study: Study, design: dict[str, Any]) -> Any:
         opened[ways[0].site] = ways[0]
     require(study.fewest <= len(opened) <= study.most, "the design opens too few sites or too many")
     for name, j in study.sites.items():
-        require(
-            study.status[j] != (-1 if j in opened else 1), f"the design ignores the status of site {name}"
-        )
+        require(study.status[j] != (-1 if j in opened else 1), f"the design breaks the status of {name}")
     require(design["assignments"].keys() == study.customers.keys(), "the design must list every customer")
     cost, chances = study.constant(), study.chances()
     demand, variance = dict.fromkeys(opened, ZERO), dict.fromkeys(opened, ZERO)

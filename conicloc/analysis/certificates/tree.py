@@ -13,6 +13,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
@@ -93,8 +94,8 @@ class ProofTree:
                 node.children, node.question = children, question
                 self.leaves += 1
                 for child, yes in zip(children, (True, False), strict=True):
-                    build = partial(self._answered, problem, question, yes)
-                    heapq.heappush(heap, (node.bound, next(serial), child, build))
+                    part: Callable[[], Decomposition] = partial(self._answered, problem, question, yes)
+                    heapq.heappush(heap, (node.bound, next(serial), child, part))
 
     def _first_prices(self) -> Floats:
         """Each item pays its cheapest lane, and a part of the rest of the design's cost."""
@@ -111,8 +112,8 @@ class ProofTree:
             # No site takes such an item, so the bound rises by as much as its price.
             node.prices = node.prices + 2 * (self.upper - node.bound) * stranded
             return True
-        usable = np.count_nonzero(np.bincount(self.home, problem.status >= 0))
-        required = np.count_nonzero(self._required(problem))
+        usable = int(np.count_nonzero(np.bincount(self.home, problem.status >= 0)))
+        required = int(self._required(problem).sum())
         return max(required, problem.min_sites) > min(usable, problem.max_sites)
 
     def _required(self, problem: Decomposition) -> Ints:
@@ -143,7 +144,7 @@ class ProofTree:
                 record, idle, step = relaxed.value, 0, step / 2
             direction = _DEFLECTION * direction + (1 - _DEFLECTION) * relaxed.subgradient
             gap = self.upper + _OVERSHOOT * (self.upper - node.bound) - relaxed.value
-            length = step * min(gap / max(scale @ direction**2, 1e-300), 1.0)
+            length = step * min(gap / max(float(scale @ direction**2), 1e-300), 1.0)
             prices = np.maximum(prices + length * scale * direction, problem.cheapest)
         return recent
 
@@ -203,6 +204,6 @@ class ProofTree:
         return problem.restrict(keep, status)
 
 
-def _fractionality(values: Floats | float) -> Floats:
-    distance: Floats = np.abs(values - np.round(values))
+def _fractionality(values: ArrayLike) -> Floats:
+    distance: Floats = np.abs(np.asarray(values) - np.round(values))
     return distance

@@ -16,7 +16,7 @@ from conicloc.solving.solve import check_limits, options_of, require_fit, solve
 
 _LIMITS = ("time_limit", "gap", "threads")
 _OPTIONS = ("method", "label", *_LIMITS, "branch", "preset", "solver", "pure", "settings")
-_DEFAULTS = {"branch": False, "preset": "fast", "solver": None}
+_DEFAULTS: dict[str, Any] = {"branch": False, "preset": "fast", "solver": None}
 
 
 @dataclass(frozen=True)
