@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Floats
+from conicloc.cuts.conic_data import read_form
 from conicloc.cuts.continuous import interior_solver
-from conicloc.cuts.form import Affine, Form, read_form
+from conicloc.cuts.form import Affine, Form
 from conicloc.cuts.reduction.presolve import Infeasible, presolve
 from conicloc.cuts.reduction.propagation import tighten
 from conicloc.cuts.reduction.scaling import scale
