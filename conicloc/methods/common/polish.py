@@ -26,6 +26,10 @@ def assign_each_scenario(search: Search, options: Options) -> None:
     """Give every scenario its best assignment, which a risk measure asks only of those in its tail."""
     from conicloc.methods.lagrangian.tree import solve_parts
 
+    if isinstance(search.model, Composite) and search.model.minorized:
+        from conicloc.methods import auto, minorants
+
+        return minorants.assign_each_scenario(search, options, auto.solve)
     problem = search.model.decomposition()
     assert search.design and problem is not None
     if outcome := solve_parts(search, problem.with_sites(problem.opened(search.design)), options):
