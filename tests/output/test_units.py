@@ -7,7 +7,7 @@ import conicloc
 from conicloc.output.html.pages import report_page, summary_page
 from conicloc.output.summary import headline
 from conicloc.output.summary.sweep_summary import SweepSummary
-from conicloc.output.summary.tables import readable, sections
+from conicloc.output.summary.tables import sections
 from conicloc.output.summary.units import Units
 from tests.output import samples
 
@@ -67,18 +67,16 @@ def test_a_sweep_calls_no_limit_none():
 
 
 @pytest.mark.parametrize(
-    ("kind", "value", "shown", "price", "unit"),
+    ("kind", "value", "shown", "price"),
     [
-        ("service", 0.903, "90.3%", "£12 a year per point of share", "£ a year per 100 points of share"),
-        ("average_distance", 80, "80 mi", "£1,200 a year per mi", "£ a year per mi"),
-        ("moves", 15, "15", "£1,200 a year per customer", "£ a year per customer"),
-        ("budget", 900, "900 £", "£1,200 a year per £1 of budget", "£ a year per £1 of budget"),
+        ("service", 0.903, "90.3%", "£12 a year per point of share"),
+        ("average_distance", 80, "80 mi", "£1,200 a year per mi"),
+        ("moves", 15, "15", "£1,200 a year per customer"),
+        ("budget", 900, "900 £", "£1,200 a year per £1 of budget"),
     ],
 )
-def test_a_rules_figures_and_price_have_units(kind, value, shown, price, unit):
+def test_a_rules_figures_and_price_have_units(kind, value, shown, price):
     rule = {"name": "mine", "rule": kind, "value": value, "limit": value, "slack": 0, "price": 1200.0}
     result = samples.planned().model_copy(update={"tables": {"rules": [rule]}})
     (row,) = sections(result)["rules"].rows
     assert (row["value"], row["estimated_price"]) == (shown, price)
-    (row,) = readable(result, "rules", [rule])
-    assert (row["estimated_price"], row["price_unit"]) == (1200, unit)

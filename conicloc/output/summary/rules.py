@@ -63,10 +63,3 @@ def _in_words(row: Row, units: Units) -> Row:
         if is_number(price)
         else None,
     }
-
-
-def price_unit(row: Row, units: Units) -> str:
-    """For spreadsheets, which keep the price as the result has it."""
-    scale = _scale(str(row.get("rule")), units)
-    step = scale.step if scale.factor == 1 else f"{scale.factor:g} points of share"
-    return f"{units.of_column('objective') or 'objective'} per {step}"

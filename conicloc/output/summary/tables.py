@@ -7,7 +7,7 @@ from typing import NamedTuple
 from conicloc.common.text import is_number, label, shown
 from conicloc.output.summary.columns import Key, column_names
 from conicloc.output.summary.phrases import site_list
-from conicloc.output.summary.rules import BINDING, PRICES, price_unit, rules_in_words
+from conicloc.output.summary.rules import BINDING, PRICES, rules_in_words
 from conicloc.output.summary.units import Units, as_costs, measure_key
 from conicloc.result import Result, Row
 
@@ -156,9 +156,6 @@ def _section(result: Result, name: str, given: list[Row]) -> Section:
 
 def readable(result: Result, name: str, rows: Sequence[Row]) -> list[Row]:
     """A table with the names of its places, its cost parts declared, and a price called what it is."""
-    if name == "rules":
-        units = Units.of(result)
-        rows = [row | {"price_unit": price_unit(row, units)} if row.get("price") else row for row in rows]
     if name in ("rules", "suppliers"):
         price = Key("estimated_price", "supply_price" if name == "suppliers" else "")
         return [{price if key == "price" else key: row[key] for key in row} for row in rows]
