@@ -113,7 +113,7 @@ def show_section(section: Section, units: Units, limit: int = MOST_SITES) -> Non
     """Print a table and its remark. Where all its amounts share a unit, the title names that."""
     console = _console()
     amounts = [
-        column for column in columns(section.rows[:limit]) if column.numeric and column.name != "percent"
+        column for column in columns(section.rows[:limit])[1:] if column.numeric and column.name != "percent"
     ]
     found = {units.of_column(column.name) for column in amounts}
     shared = found.pop() if len(found) == 1 else ""

@@ -16,6 +16,7 @@ from conicloc.output.summary.headline import NO_LEAD, Lead
 from conicloc.output.summary.notes import all_of, without_folders
 from conicloc.output.summary.service import service_curves, service_rows
 from conicloc.output.summary.tables import Section, as_sections, readable, unserved
+from conicloc.output.summary.units import Units
 from conicloc.result import FORMAT, Result, Row
 
 if TYPE_CHECKING:
@@ -132,7 +133,7 @@ def _saved_in_place(result: Result, path: Path, inputs: Sequence[str | Path]) ->
 
 def _tables(result: Result) -> dict[str, list[Row]]:
     summary = {name: getattr(result, name) for name in _SUMMARY}
-    known = result.parameters | result.measures
+    known = result.parameters | result.measures | {"distance_unit": Units.of(result).distance or None}
     summary |= {name: known[name] for name in _WHERE_KNOWN if known.get(name) is not None}
     tables = {"summary": [summary], **result.rows()}
     tables.setdefault("service_distances", service_rows(service_curves(result)))
