@@ -18,7 +18,8 @@ from conicloc.output.summary import headline
 from conicloc.output.summary.assumptions import all_notes, used_parameters
 from conicloc.output.summary.columns import Column, columns, side_by_side
 from conicloc.output.summary.notes import Notes
-from conicloc.output.summary.tables import Section, cost_rows, has_design, sections, site_rows
+from conicloc.output.summary.places import has_design, site_rows
+from conicloc.output.summary.tables import Section, cost_rows, sections
 from conicloc.output.summary.units import Units
 from conicloc.result import Result, Row
 

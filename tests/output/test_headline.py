@@ -3,8 +3,8 @@ import pytest
 from conicloc import Study, solve
 from conicloc.output.summary import headline
 from conicloc.output.summary.assumptions import all_notes, used_parameters
+from conicloc.output.summary.places import unserved
 from conicloc.output.summary.service import service_curve
-from conicloc.output.summary.tables import unserved
 from conicloc.output.summary.units import Units
 from tests.output import samples
 

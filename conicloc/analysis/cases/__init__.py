@@ -80,7 +80,7 @@ def cases(
     return Cases(study, results, run.studies, budget.stop_reason, budget.seconds, tuple(notes), costed)
 
 
-def _with_cases(study: Any, given: Any) -> Study:
+def _with_cases(study: object, given: Any) -> Study:
     if not isinstance(study, Study):
         raise InputError(
             f"cases need a Study of customers and sites, and this is a {type(study).__name__}; use sweep"
@@ -133,7 +133,8 @@ class _Run:
 
     def beaten(self, trials: dict[tuple[str, str], Trial]) -> list[Case]:
         """The cases under which another's sites are better than their own. Each will start from those."""
-        designs, best = self.designs, {}
+        designs = self.designs
+        best: dict[str, float] = {}
         for (owner, name), trial in trials.items():
             own = designs[name]
             if trial.objective is None or own.objective is None or trial.violations:

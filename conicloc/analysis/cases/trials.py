@@ -80,7 +80,7 @@ class Trials:
     def _evaluate(self, key: _Key, study: Study, **limits: Any) -> Result:
         result = evaluate(study, open_sites=[site for site in study.sites.ids if site in key[0]], **limits)
         # There are many trials, and only their verdicts are wanted.
-        slim = {"assignments": [], "layout": None, "tables": {"violations": result.tables["violations"]}}
+        slim: dict[str, Any] = {"assignments": [], "layout": None, "tables": {"violations": result.tables["violations"]}}
         self._found[key] = better_of(self._found.get(key), result.model_copy(update=slim))
         return result
 

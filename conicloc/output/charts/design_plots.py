@@ -16,8 +16,8 @@ from conicloc.output.charts.axes import (
     plain_numbers,
 )
 from conicloc.output.palette import ALERT, GREY, INK, MUTED, SERIES
+from conicloc.output.summary.places import site_rows
 from conicloc.output.summary.service import Curve, service_curves
-from conicloc.output.summary.tables import site_rows
 from conicloc.output.summary.units import Units
 from conicloc.result import Result, Row
 

@@ -14,8 +14,9 @@ from conicloc.output.files.sheets import csv_bytes, xlsx_bytes
 from conicloc.output.summary.assumptions import all_notes
 from conicloc.output.summary.headline import NO_LEAD, Lead
 from conicloc.output.summary.notes import all_of, without_folders
+from conicloc.output.summary.places import unserved
 from conicloc.output.summary.service import service_curves, service_rows
-from conicloc.output.summary.tables import Section, as_sections, readable, unserved
+from conicloc.output.summary.tables import Section, as_sections, readable
 from conicloc.output.summary.units import Units
 from conicloc.result import FORMAT, Result, Row
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from conicloc.output.summary.tables import further_places, has_design, site_rows
+from conicloc.output.summary.places import further_places, has_design, site_rows
 from conicloc.result import Result, Row
 
 Point = tuple[float, float]

@@ -23,18 +23,9 @@ from conicloc.output.maps.svg_map import SvgMap
 from conicloc.output.summary import headline
 from conicloc.output.summary.assumptions import all_notes, used_parameters
 from conicloc.output.summary.notes import Notes, without_folders
+from conicloc.output.summary.places import filled, site_rows, with_names
 from conicloc.output.summary.service import Curve, service_curves, service_rows
-from conicloc.output.summary.tables import (
-    SHARING,
-    Section,
-    as_sections,
-    cost_rows,
-    filled,
-    sections,
-    site_rows,
-    solver_details,
-    with_names,
-)
+from conicloc.output.summary.tables import SHARING, Section, as_sections, cost_rows, sections, solver_details
 from conicloc.output.summary.units import Units
 from conicloc.result import Result, Row
 

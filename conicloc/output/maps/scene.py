@@ -12,7 +12,8 @@ from conicloc.errors import InputError
 from conicloc.output.maps.outlines import outlines
 from conicloc.output.maps.projection import Projection
 from conicloc.output.palette import GREY, INK, SERIES
-from conicloc.output.summary.tables import further_places, has_design, site_rows, stocked_customers, todays
+from conicloc.output.summary.places import further_places, has_design, site_rows, stocked_customers
+from conicloc.output.summary.tables import todays
 from conicloc.result import Layout, Result, Row
 
 LAYER_NAMES = ("scenario", "commodity", "level")

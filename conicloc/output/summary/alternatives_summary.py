@@ -8,9 +8,10 @@ from conicloc.output.summary.assumptions import shared_doubts
 from conicloc.output.summary.columns import Key
 from conicloc.output.summary.headline import Lead
 from conicloc.output.summary.phrases import counted, site_list
+from conicloc.output.summary.places import filled
 from conicloc.output.summary.run_summary import subject
 from conicloc.output.summary.side_by_side import SideBySide
-from conicloc.output.summary.tables import Section, filled
+from conicloc.output.summary.tables import Section
 from conicloc.output.summary.units import Units
 from conicloc.result import Row
 

@@ -11,9 +11,10 @@ from conicloc.output.summary.columns import Key, Starred
 from conicloc.output.summary.headline import Lead
 from conicloc.output.summary.notes import without_folders
 from conicloc.output.summary.phrases import counted, listed, site_list
+from conicloc.output.summary.places import filled
 from conicloc.output.summary.run_summary import subject
 from conicloc.output.summary.side_by_side import SideBySide, common_units
-from conicloc.output.summary.tables import Section, filled
+from conicloc.output.summary.tables import Section
 from conicloc.output.summary.units import Units
 from conicloc.result import Row
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from conicloc.common.text import is_number, label, percent, printable, shown
 from conicloc.output.summary.phrases import counted, listed, place_name, site_list
-from conicloc.output.summary.tables import has_design, names_of, unserved
+from conicloc.output.summary.places import has_design, names_of, unserved
 from conicloc.output.summary.units import Units, measure_key
 from conicloc.result import Result
 
@@ -145,9 +145,9 @@ def _objective(result: Result, units: Units) -> Iterator[KeyFigure]:
     value = units.cost(total) if units.priced else f"{shown(total, 5)} {units.score}".rstrip()
     yield KeyFigure(objective_name(result), value, detail)
     if today is not None and saving is not None:
-        share = f"{percent(abs(saving) / today)} of " if today > 0 and saving else ""
+        part = f"{percent(abs(saving) / today)} of " if today > 0 and saving else ""
         words = ("Saving", "Extra cost") if _is_cost(result) else ("Better by", "Worse by")
-        yield KeyFigure(words[saving < 0], units.cost(abs(saving)), f"{share}today's {units.money(today)}")
+        yield KeyFigure(words[saving < 0], units.cost(abs(saving)), f"{part}today's {units.money(today)}")
 
 
 def _site_count(result: Result) -> KeyFigure:

@@ -5,7 +5,8 @@ from typing import Any
 
 from conicloc.common.text import is_number, label
 from conicloc.output.summary.columns import Key
-from conicloc.output.summary.tables import Section, names_of, unserved
+from conicloc.output.summary.places import names_of, unserved
+from conicloc.output.summary.tables import Section
 from conicloc.output.summary.units import Units, measure_key
 from conicloc.result import Result, Row
 

@@ -1,12 +1,11 @@
 """A result's tables as people read them: in order, with names beside ids, and a word on what they mean."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from conicloc.common.text import is_number, label, shown
-from conicloc.output.summary.columns import Key, column_names
-from conicloc.output.summary.phrases import site_list
+from conicloc.output.summary.columns import Key
+from conicloc.output.summary.places import filled, stages, unserved, with_names, without
 from conicloc.output.summary.rules import BINDING, PRICES, rules_in_words
 from conicloc.output.summary.units import Units, as_costs, measure_key
 from conicloc.result import Result, Row
@@ -59,10 +58,6 @@ def as_sections(tables: Mapping[str, Sequence[Row] | Section]) -> dict[str, Sect
     }
 
 
-def has_design(result: Result) -> bool:
-    return result.objective is not None or bool(result.open_sites or result.assignments)
-
-
 def todays(result: Result) -> Result | None:
     """Today's network in place of the design, as far as maps and curves need it."""
     if "baseline_sites" not in result.tables:
@@ -70,7 +65,7 @@ def todays(result: Result) -> Result | None:
     sites = [row for row in result.tables["baseline_sites"] if row.get("change") != "opened"]
     tables = {name: result.tables.get(f"baseline_{name}", []) for name in ("inbound", "unserved")}
     tables["scenarios"] = result.tables.get("scenarios", [])
-    tables["suppliers"] = [_without(row, "supply") for row in result.tables.get("suppliers", [])]
+    tables["suppliers"] = [without(row, "supply") for row in result.tables.get("suppliers", [])]
     policies = [
         {"site": row.get("site")} | {name: row.get(f"{name}_today") for name in ("demand", "cost")}
         for row in sites
@@ -150,7 +145,7 @@ def _section(result: Result, name: str, given: list[Row]) -> Section:
     else:
         rows = readable(result, name, given)
     if rows[0].keys() > {"x", "y"}:
-        rows = [_without(row, "x", "y") for row in rows]
+        rows = [without(row, "x", "y") for row in rows]
     return Section(title, filled(rows), remark, name not in MIXED)
 
 
@@ -163,123 +158,3 @@ def readable(result: Result, name: str, rows: Sequence[Row]) -> list[Row]:
         parts = {str(key): key for key in as_costs(result.costs)}
         rows = [{parts.get(key, key): value for key, value in row.items()} for row in rows]
     return with_names(result, rows)
-
-
-def unserved(result: Result) -> list[Row]:
-    """The customers without a site, and their demand.
-
-    A model that maximises what is served lists nobody: there a customer just lacks a row, or a part of one.
-    """
-    if "unserved" in result.tables or result.sense == "minimize":
-        return result.tables.get("unserved", [])
-    if result.layout is None or not has_design(result):
-        return []
-    served: dict[str, float] = defaultdict(float)
-    for row in result.assignments:
-        served[str(row.get("customer"))] += share if is_number(share := row.get("share")) else 1
-    missing = [(row, 1 - served[row["id"]]) for row in result.layout.customers if "role" not in row]
-    missing = [(row, share) for row, share in missing if share > 1e-6]
-    partly = any(share < 1 for _, share in missing)
-    return [
-        {"customer": row["id"], "demand": share * row["demand"] if is_number(row.get("demand")) else None}
-        | ({"share_unserved": share} if partly else {})
-        for row, share in missing
-    ]
-
-
-def filled(rows: list[Row]) -> list[Row]:
-    """Without the columns that are empty throughout."""
-    empty = [name for name in column_names(rows) if all(row.get(name) is None for row in rows)]
-    return [_without(row, *empty) for row in rows] if empty else rows
-
-
-def _without(row: Row, *names: str) -> Row:
-    return {name: value for name, value in row.items() if name not in names}
-
-
-def names_of(result: Result) -> dict[str, dict[str, str]]:
-    """The names of customers and of sites by id, where the study has names."""
-    layout = result.layout
-    places = {"customer": layout.customers, "site": layout.sites} if layout else {}
-    return {
-        key: names
-        for key, table in places.items()
-        if (names := {row["id"]: row["name"] for row in table if row.get("name") not in (None, row["id"])})
-    }
-
-
-def with_names(result: Result, rows: Sequence[Row]) -> list[Row]:
-    """The rows with a name after each id of a customer or site, where the study has names."""
-    known = names_of(result)
-    # The backups of a customer are the sites level_1, level_2, …
-    named = {
-        key: names
-        for key in column_names(rows)
-        if (names := known.get("site" if key.startswith("level_") or key.endswith("_site") else key))
-    }
-
-    def widened(row: Row) -> Row:
-        wider: Row = {}
-        for key, value in row.items():
-            wider[key] = value
-            if key in named:
-                wider[f"{key}_name"] = named[key].get(str(value))
-        return wider
-
-    return list(map(widened, rows) if named else rows)
-
-
-def further_places(result: Result) -> list[Row]:
-    """Any rows that have coordinates, such as suppliers. Their first column gives role and id."""
-    return [
-        _without(row, role) | {"id": str(row[role]), "role": role.replace("_", " ")}
-        for rows in result.tables.values()
-        for row in rows
-        if "x" in row
-        and is_number(row["x"])
-        and is_number(row.get("y"))
-        and (role := next(iter(row))) not in "xy"
-    ]
-
-
-def stages(result: Result) -> list[Row]:
-    """A row an echelon: which of its members hold safety stock. No rows with one echelon."""
-    suppliers = [row for row in result.tables.get("suppliers", []) if row.get("used", True)]
-    if not any("holds_stock" in row for row in result.policies):
-        return []
-    names = names_of(result)
-    stocked = stocked_customers(result)
-    served = dict.fromkeys(str(row.get("customer")) for row in result.assignments)
-    echelons = {
-        "supplier": {str(row.get("supplier")): row.get("holds_stock") for row in suppliers},
-        "site": {str(row.get("site")): row.get("holds_stock") for row in result.policies},
-        "customer": {customer: customer in stocked for customer in served},
-    }
-    return [
-        {
-            "stage": label(f"{stage}s"),
-            "holding_stock": site_list([name for name in holds if holds[name]], names.get(stage, {}), 8)
-            or "none",
-            "holding_none": site_list([name for name in holds if not holds[name]], names.get(stage, {}), 8)
-            or "none",
-        }
-        for stage, holds in echelons.items()
-        if holds
-    ]
-
-
-def stocked_customers(result: Result) -> set[str]:
-    return {str(row.get("customer")) for row in result.tables.get("customer_policies", [])}
-
-
-def site_rows(result: Result) -> list[Row]:
-    """A row an open site: its name, how many customers it serves, and its policy."""
-    served: dict[str, set[str]] = {}
-    for row in result.assignments:
-        served.setdefault(str(row.get("site")), set()).add(str(row.get("customer")))
-    policies = {str(row.get("site")): row for row in result.policies}
-    rows = [
-        {"site": site} | ({"customers": len(served.get(site, ()))} if served else {}) | policies.get(site, {})
-        for site in result.open_sites
-    ]
-    return filled(with_names(result, rows))
