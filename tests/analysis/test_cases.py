@@ -122,6 +122,13 @@ def test_open_sites_displace_the_studys_count():
     assert [len(row["open_sites"]) for row in found.rows()] == [1, 3]
 
 
+def test_open_sites_have_their_regret_against_optima_that_they_do_not_restrict():
+    study = invented(0, scenario_count=2, regret=True)[0].replace(model="stochastic")
+    found = cases(study, [CASES[0], {"name": "all", "open": list(SITES)}], time_limit=60)
+    assert found["all"].objective == pytest.approx(conicloc.evaluate(study, open_sites=list(SITES)).objective)
+    assert found["all"].objective > found["plan"].objective + 1
+
+
 def test_the_regret_of_a_maximum_is_what_is_missed():
     places = {"id": list("abcd"), "x": [0, 30, 60, 200], "y": [0] * 4, "demand": [2, 2, 2, 5]}
     study = Study(places, model="max-cover", p=1, coverage_distance=10)

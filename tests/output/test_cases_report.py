@@ -7,9 +7,13 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import conicloc
+from conicloc.analysis.alternatives import alternatives
 from conicloc.analysis.bounds import Bound, Bounds
 from conicloc.analysis.cases import cases
 from conicloc.analysis.comparison import Comparison
+from conicloc.output.html.pages import summary_page
+from conicloc.output.summary.alternatives_summary import AlternativesSummary
+from conicloc.output.summary.cases_summary import CasesSummary
 from conicloc.output.summary.run_summary import bounds_lead, comparison_lead
 from tests.output import samples
 
@@ -52,6 +56,25 @@ def test_each_design_gets_a_file_of_its_own(written):
     found, folder = written
     saved = {conicloc.Result.load(path).objective for path in folder.glob("case-*.json")}
     assert saved == {found[name].objective for name in NAMES}
+
+
+def test_the_choice_of_least_regret_keeps_to_the_studys_limits():
+    study = conicloc.Study(PLACES, model="p-median", p=1)
+    found = cases(study, [{"name": "one"}, {"name": "all", "open": PLACES["id"]}], time_limit=60)
+    assert found.rows()[1]["worst_regret"] == 0
+    assert (
+        CasesSummary(found).lead.findings[0].startswith('Within the study\'s own limits, the sites of "one"')
+    )
+
+
+def test_alternatives_lead_with_the_next_best_design():
+    study = conicloc.Study(PLACES, fixed_cost=400, currency="£")
+    found = alternatives(study, count=3, time_limit=60)
+    summary = AlternativesSummary(study, found)
+    best, second, _ = (result.objective for result in found.results)
+    assert summary.lead.findings[0].startswith(f"The next best design costs £{second - best:.2f}")
+    page = summary_page(summary.title, summary.tables() | summary.details(), {}, summary.lead)
+    assert (page.count("<figure"), "<b>" in page) == (3, False)
 
 
 def test_compare_and_bounds_name_their_study_and_say_what_was_found():

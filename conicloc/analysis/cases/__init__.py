@@ -1,13 +1,15 @@
 """Named cases side by side: the best design of each, and what its sites would cost under the others."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from conicloc.analysis.baseline import solve
 from conicloc.analysis.budget import Budget
 from conicloc.analysis.cases.outcome import Cases
 from conicloc.analysis.cases.trials import Trial, Trials
-from conicloc.analysis.cases.variants import same_parameters, variant
+from conicloc.analysis.cases.variants import same_parameters, status_is_plain, variant
+from conicloc.analysis.evaluation import evaluate
 from conicloc.analysis.series import better_of, merged_notes, unsolved
 from conicloc.common.interrupts import second_press_raises
 from conicloc.data.planning.cases import Case
@@ -102,6 +104,7 @@ class _Run:
     def __init__(
         self, study: Study, budget: Budget, baseline: Any, on_result: Callable[[str, Result], None] | None
     ) -> None:
+        self._study = study
         self._cases = {case.name: case for case in study.cases}
         self._budget = budget
         self._baseline = baseline
@@ -148,7 +151,9 @@ class _Run:
     def _solve(self, name: str, study: Study, **limits: Any) -> Result:
         case = self._cases[name]
         result = None if name in self.results else self._inherited(case, study)
-        if result is None:
+        if case.open is not None and not status_is_plain(study):
+            result = self._evaluated(case, **limits)
+        elif result is None:
             result = solve(study, start=self._start(case), baseline=self._baseline, **limits)
         if case.open is not None or case.closed:
             # The case is meant to differ from today's network.
@@ -156,6 +161,14 @@ class _Run:
             result = result.model_copy(update={"notes": notes})
         self._record(name, better_of(self.results.get(name), result))
         return result
+
+    def _evaluated(self, case: Case, **limits: Any) -> Result:
+        """The case's `open` sites, costed with every status left as the study has it."""
+        parameters = {"min_sites": None, "max_sites": None, **case.parameters}
+        study = self._study.case(replace(case, parameters=parameters, open=None))
+        result = evaluate(study, open_sites=case.open, **limits)
+        violations = result.tables["violations"]
+        return unsolved(study.model, violations[0]["violation"], "completed") if violations else result
 
     def _record(self, name: str, result: Result) -> None:
         self.results[name] = result
@@ -175,8 +188,7 @@ class _Run:
 
     def _inherited(self, case: Case, study: Study) -> Result | None:
         """A proved optimum of a case that restricts the sites less, where it is allowed in this one too."""
-        # Elsewhere a status bears on more than the open sites: on regret's optima, or on later openings.
-        if not issubclass(model_class(study.model), Composite) or study.parameters.regret:
+        if not status_is_plain(study):
             return None
         for name, result in self.designs.items():
             other, sites = self._cases[name], set(result.open_sites)

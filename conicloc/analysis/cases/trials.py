@@ -65,7 +65,7 @@ class Trials:
         return {
             (owner, name): _trial(self._found.get(keys[owner, name]))
             if (owner, name) in keys
-            else Trial(own.objective, (), own.status == "optimal")
+            else Trial(own.objective, (), own.stop_reason == "completed")
             for owner in designs
             for name, own in designs.items()
         }
@@ -80,7 +80,11 @@ class Trials:
     def _evaluate(self, key: _Key, study: Study, **limits: Any) -> Result:
         result = evaluate(study, open_sites=[site for site in study.sites.ids if site in key[0]], **limits)
         # There are many trials, and only their verdicts are wanted.
-        slim: dict[str, Any] = {"assignments": [], "layout": None, "tables": {"violations": result.tables["violations"]}}
+        slim: dict[str, Any] = {
+            "assignments": [],
+            "layout": None,
+            "tables": {"violations": result.tables["violations"]},
+        }
         self._found[key] = better_of(self._found.get(key), result.model_copy(update=slim))
         return result
 

@@ -37,6 +37,11 @@ def _without_limits(study: Study, case: Case) -> Case:
     return replace(case, parameters={**case.parameters, **lifted}, open=None, closed=())
 
 
+def status_is_plain(study: Study) -> bool:
+    """Whether a status only restricts the open sites. It may also change regret's optima, or later openings."""
+    return study.model != "expansion" and not study.parameters.regret
+
+
 def same_parameters(one: Case, other: Case) -> bool:
     return (one.model, one.parameters) == (other.model, other.parameters)
 

@@ -24,6 +24,7 @@ _REGRET = "How much worse each row's sites are, under each column's case, than t
 _STARRED = "* These sites break a limit of that case, or were not costed to the end, as listed below."
 _DASH = "A dash is sites that cannot serve that case."
 _SAVING = "The saving is against today's network under the same case."
+_COUNTS = {"p", "min_sites", "max_sites"}
 _MIXED_UNITS = "the cases differ in their units, so the tables give none, and regrets do not compare"
 
 
@@ -158,13 +159,18 @@ class CasesSummary:
                 if finished
                 else "The time ran out before the regrets."
             ]
-        best = min(candidates, key=lambda row: row["worst_regret"])
+        # More sites than the study allows may well have no regret, and are still no answer.
+        usual = self._usual()
+        barred = {row["sites_of"] for row in self.regrets if row["violations"] and row["under"] in usual}
+        allowed = [row for row in candidates if row["name"] not in barred] or candidates
+        opening = "The sites" if allowed == candidates else "Within the study's own limits, the sites"
+        best = min(allowed, key=lambda row: row["worst_regret"])
         alike = [
             f'"{row["name"]}"' for row in candidates if set(row["open_sites"]) == set(best["open_sites"])
         ]
         own = [row for row in self.regrets if row["sites_of"] == best["name"]]
         worst = max(own, key=lambda row: row["regret"])
-        sentence = f"The sites of {listed(alike)} "
+        sentence = f"{opening} of {listed(alike)} "
         if worst["regret"] > 0:
             amount = self.units.cost(worst["regret"])
             sentence += f'risk the least regret: at most {amount}, under "{worst["under"]}".'
@@ -173,6 +179,11 @@ class CasesSummary:
         broken = listed([f'"{row["under"]}"' for row in own if row["violations"]])
         sites = site_list(best["open_sites"], self._across.names.get("site", {})) or "none"
         return [sentence, f"They are {sites}." + (f" They break a limit of {broken}." if broken else "")]
+
+    def _usual(self) -> set[str]:
+        """The cases that limit the choice of sites just as the study does."""
+        cases = self.cases.study.cases
+        return {case.name for case in cases if not case.closed and _COUNTS.isdisjoint(case.parameters)}
 
     def _sites(self) -> list[str]:
         opened = [design.open_sites for design in self.designs.values()]
