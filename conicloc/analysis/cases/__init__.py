@@ -16,8 +16,6 @@ from conicloc.data.planning.cases import Case
 from conicloc.data.settings import quoted
 from conicloc.data.study import Study
 from conicloc.errors import InputError
-from conicloc.formulations.base.composite import Composite
-from conicloc.formulations.catalog import model_class
 from conicloc.methods.options import DEFAULT_GAP
 from conicloc.result import Result
 

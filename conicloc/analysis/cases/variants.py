@@ -38,7 +38,7 @@ def _without_limits(study: Study, case: Case) -> Case:
 
 
 def status_is_plain(study: Study) -> bool:
-    """Whether a status only restricts the open sites. It may also change regret's optima, or later openings."""
+    """Whether a status only restricts the open sites, and not regret's optima or later openings."""
     return study.model != "expansion" and not study.parameters.regret
 
 
