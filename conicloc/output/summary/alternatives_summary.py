@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from conicloc.common.text import percent
+from conicloc.common.text import counted, percent
 from conicloc.output.summary.assumptions import shared_doubts
 from conicloc.output.summary.columns import Key
 from conicloc.output.summary.headline import Lead
-from conicloc.output.summary.phrases import counted, site_list
+from conicloc.output.summary.phrases import site_list
 from conicloc.output.summary.places import filled
 from conicloc.output.summary.run_summary import subject
 from conicloc.output.summary.side_by_side import SideBySide

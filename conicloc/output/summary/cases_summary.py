@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 from conicloc.analysis.cases.outcome import Cases
-from conicloc.common.text import shown
+from conicloc.common.text import counted, shown
 from conicloc.data.planning.cases import Case
 from conicloc.output.summary.assumptions import shared_doubts
 from conicloc.output.summary.columns import Key, Starred
 from conicloc.output.summary.headline import Lead
 from conicloc.output.summary.notes import without_folders
-from conicloc.output.summary.phrases import counted, listed, site_list
+from conicloc.output.summary.phrases import listed, site_list
 from conicloc.output.summary.places import filled
 from conicloc.output.summary.run_summary import subject
 from conicloc.output.summary.side_by_side import SideBySide, common_units

@@ -6,8 +6,8 @@ from functools import partial
 from types import MappingProxyType
 from typing import NamedTuple
 
-from conicloc.common.text import is_number, label, percent, printable, shown
-from conicloc.output.summary.phrases import counted, listed, place_name, site_list
+from conicloc.common.text import counted, is_number, label, percent, printable, shown
+from conicloc.output.summary.phrases import listed, place_name, site_list
 from conicloc.output.summary.places import has_design, names_of, unserved
 from conicloc.output.summary.units import Units, measure_key
 from conicloc.result import Result

@@ -2,11 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from conicloc.common.text import printable, shortened
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+from conicloc.common.text import counted, printable, shortened
 
 
 def listed(words: Sequence[str]) -> str:

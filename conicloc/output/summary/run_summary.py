@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
-from conicloc.common.text import label, percent, shown
+from conicloc.common.text import counted, label, percent, shown
 from conicloc.output.summary.columns import gaps
 from conicloc.output.summary.headline import Lead
-from conicloc.output.summary.phrases import counted, listed
+from conicloc.output.summary.phrases import listed
 
 if TYPE_CHECKING:
     from conicloc.analysis.bounds import Bounds

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from conicloc.analysis.sweep.outcome import Sweep
-from conicloc.common.text import label, printable, shown
+from conicloc.common.text import counted, label, printable, shown
 from conicloc.output.summary.assumptions import shared_doubts
 from conicloc.output.summary.headline import Lead, title
-from conicloc.output.summary.phrases import counted, site_list
+from conicloc.output.summary.phrases import site_list
 from conicloc.output.summary.places import filled, names_of, with_names
 from conicloc.output.summary.tables import Section
 from conicloc.output.summary.units import Units, as_costs
