@@ -84,7 +84,7 @@ def _read(
     ] = None,
     cases: Annotated[Path | None, _reading("FILE", "Named cases, a row each, for the command cases.")] = None,
     locate: Annotated[
-        Path | None,
+        list[Path] | None,
         _reading("FILE", "A GeoNames file of postcodes or cities, for places without coordinates."),
     ] = None,
     column: Annotated[
@@ -153,7 +153,7 @@ def _read(
         supply_times=supply_times,
         products=products,
         cases=cases,
-        locate=locate,
+        locate=locate or None,
         columns=_headings(column) if column else None,
         skip_rows=_row_numbers(skip_row or []),
         sheet=sheet,

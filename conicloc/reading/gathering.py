@@ -36,6 +36,8 @@ class Gathering:
                 tables["distances"] = sources.network(value, name)
             elif name == "orders":
                 self._add_orders(several(value))
+            elif name == "locate":
+                tables[name] = [self._gazetteer(own) for own in several(value)]
             elif word := keyword(name, str(value) if isinstance(value, Path) else value):
                 tables[name] = word
             else:
@@ -83,6 +85,9 @@ class Gathering:
                 joined = [sources.reference(own, table.headers) for own, table in self._joined.get(name, ())]
                 first = next((table.headers for own, table in sources.opened if own == file), None)
                 found[name] = sources.reference(file, first) | ({"join": joined} if joined else {})
+        if "locate" in self._given:
+            paths = [{"path": path.absolute()} for path in self.tables["locate"]]
+            found["locate"] = paths if len(paths) > 1 else paths[0]
         titles = {guess.source: dict(guess.titles) for guess in guesses if isinstance(guess, Columns)}
         opened = [(file, table) for file, table in sources.opened if file.role == "orders"]
         if opened and all(map(is_path, several(self._given.get("orders", "")))):
@@ -99,6 +104,13 @@ class Gathering:
                 listed.append(reference | {"columns": own | reference.get("columns", {})})
             found["orders"] = listed if len(listed) > 1 else listed[0]
         return found
+
+    def _gazetteer(self, value: Any) -> Any:
+        """Only its path: the study streams the file, which may be huge."""
+        if (file := self.sources.locate(value, "locate", first=False)) is None:
+            return value
+        self.sources.streamed.append(file.path)
+        return file.path
 
     def _add_orders(self, values: list[Any]) -> None:
         files = self.tables.setdefault("orders", [])
