@@ -29,6 +29,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 FORMAT = "conicloc-certificate/1"
+MODELS = ("scd", "rjil", "integrated", "ufl", "p-median")
 MAX_BYTES = 64 << 20
 MAX_NUMBERS = 8_000_000
 MAX_LANES = 3_000_000
@@ -50,7 +51,8 @@ def require(condition: object, fault: str) -> None:
 def number(value: Any, name: str, least: Decimal = ZERO) -> Any:
     fits = isinstance(value, Decimal) and least <= value and abs(value.adjusted()) < 400
     if not fits:
-        raise Refused(f"{name} is {value!s:.40}, which is not a number in its range")
+        written = f'the text "{value}"' if isinstance(value, str) else value
+        raise Refused(f"{name} is {written!s:.40}, which is not a number in its range")
     return value
 
 
@@ -85,7 +87,7 @@ class Study:
 
     def __init__(self, document: dict[str, Any]) -> None:
         self.model, given = document.pop("model"), document.pop("parameters")
-        require(self.model in ("scd", "rjil", "integrated", "ufl", "p-median"), "the model is unknown")
+        require(self.model in MODELS, f"the model is {self.model!r:.40}, and not one of {MODELS}")
         stocked = self.model not in ("ufl", "p-median")
         failures = self.model == "rjil" or (self.model == "integrated" and "failure_probability" in given)
         tables = [document.pop("customers"), document.pop("sites"), document.pop("suppliers", [])]

@@ -19,7 +19,6 @@ from conicloc.formulations.rjil import Failures
 from conicloc.formulations.scd import Assignment, Pooling
 from conicloc.result import Row
 
-_MODELS = ("scd", "rjil", "integrated", "ufl", "p-median")
 _PARTS = (Assignment, Pooling, Failures, Suppliers, LaneCosts, CustomerStock)
 # A listed distance takes about 20 bytes, and the tree needs room too.
 _MOST_PAIRS = checker.MAX_BYTES // 30
@@ -31,8 +30,8 @@ def refusal(cause: str) -> InputError:
 
 def require_checkable(model: Model[Any]) -> Composite:
     """Refuse a model with anything that the checker does not know."""
-    if not isinstance(model, Composite) or model.name not in _MODELS:
-        raise refusal(f"the checker knows the models {', '.join(_MODELS)}, and not {model.name}")
+    if not isinstance(model, Composite) or model.name not in checker.MODELS:
+        raise refusal(f"the checker knows the models {', '.join(checker.MODELS)}, and not {model.name}")
     if model.indecomposable:
         raise refusal(f"the checker bounds each site apart, and {model.indecomposable}")
     study = model.study

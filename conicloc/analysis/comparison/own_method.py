@@ -107,6 +107,11 @@ class Run:
             notes.append(f"offers rejected: {self._rejections:,}; the first because {self._first_rejection}")
         if self._bound is not None:
             notes.append("the bound is the method's own word, and was not checked")
+        best = None
+        try:
+            best = self._best and self._offers.result(self._best, None)
+        except Rejected as cause:
+            notes.append(f"the best design is left out because {cause}")
         result = conclude(self._search, label, reason)
         update: dict[str, Any] = {
             "stop_reason": reason,
@@ -114,8 +119,7 @@ class Run:
             "trace": self._trace,
             "statistics": {"claimed_bound": self._bound},
         }
-        if self._best is not None:
-            best = self._offers.result(self._best, None)
+        if best is not None:
             tables = {name: rows for name, rows in best.tables.items() if name != "violations"}
             update |= {name: getattr(best, name) for name in _DESIGN} | {
                 "status": "feasible",
