@@ -59,7 +59,8 @@ class Gathering:
         """Once all is loaded, with the sources' folder the working one: join what belongs together."""
         tables = self.tables
         own = tables.get("customers")
-        alone = len(tables) == 1 and isinstance(own, Table) and own.filed and not self.sources.layout.join
+        alone = not tables.keys() & {"sites", "locate", *PAIRS}
+        alone = alone and isinstance(own, Table) and own.filed and not self.sources.layout.join
         if alone and (parts := lone_matrix.tables_of(tables["customers"])):
             mirrored = self.sources.stand_in_for_distances()
             tables |= parts | {"distances": replace(parts["distances"], mirrored=mirrored)}

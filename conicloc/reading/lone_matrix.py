@@ -1,5 +1,6 @@
 """A matrix of distances or costs that is all of a study."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,11 +13,7 @@ from conicloc.data.tables.guesses import Guess, Rival, record
 from conicloc.data.tables.table import Table
 
 # What a transportation tableau has in its margins.
-_MARGINS: headers.Fields = {
-    "demand": headers.CUSTOMERS["demand"],
-    "fixed_cost": headers.SITE_COSTS["fixed_cost"],
-    "capacity": (*headers.SITE_COSTS["capacity"], "supply"),
-}
+_MARGINS = {"demand": "demand", "fixedcost": "fixed_cost", "capacity": "capacity", "supply": "capacity"}
 _CORNER = words.bag("from to origin destination distance cost km mile matrix")
 
 
@@ -25,8 +22,9 @@ def tables_of(table: Table) -> dict[str, Any] | None:
     if len(table.headers) < 2 or not len(table) or any(table.chosen.values()):
         return None
     corner, down, across = table.headers[0], keys.texts(table.cells[0]), table.headers[1:]
-    last_rows = headers.match(down, _MARGINS, {}, table.source)
-    last_columns = headers.match(across, _MARGINS, {}, table.source)
+    if any(map(_is_field, across)) and {*across} != {*down}:
+        return None
+    last_rows, last_columns = _margins(down), _margins(across)
     rows = [k for k in range(len(down)) if k not in last_rows.values()]
     columns = [k for k in range(len(across)) if k not in last_columns.values()]
     row_ids, column_ids = [down[k] for k in rows], [across[k] for k in columns]
@@ -38,9 +36,7 @@ def tables_of(table: Table) -> dict[str, Any] | None:
     labelled |= table.matrix_rows is not None
     labelled |= bool(words.SITE & {*words.of(corner)} and not last_columns.keys() & {"demand"})
     numeric = all(words.holds_numbers(cells) or is_blank(cells) for cells in table.cells[1:])
-    if not (labelled and numeric and rows and len(columns) > 1) or (
-        not square and any(map(_is_field, column_ids))
-    ):
+    if not (labelled and numeric and rows and len(columns) > 1):
         return None
     kind, evidence = _kind_of_rows(table, row_ids, column_ids, {*last_rows}, {*last_columns})
     by_row = {"id": row_ids} | {
@@ -79,8 +75,15 @@ def tables_of(table: Table) -> dict[str, Any] | None:
     } | {"distances": matrix.only(np.array(rows, dtype=np.int64))}
 
 
+def _margins(labels: Sequence[str]) -> dict[str, int]:
+    return {
+        _MARGINS[headers.key(label)]: k for k, label in enumerate(labels) if headers.key(label) in _MARGINS
+    }
+
+
 def _is_field(header: str) -> bool:
-    return words.is_header(header) or "population" in words.of(header)
+    known = words.is_header(header) or "population" in words.of(header)
+    return known and headers.key(header) not in _MARGINS
 
 
 def _kind_of_rows(

@@ -11,6 +11,7 @@ from conicloc.data.parameters import Parameters
 from conicloc.data.settings import LARGEST
 from conicloc.data.study import Study
 from conicloc.data.tables import headers, roles, words
+from conicloc.data.tables.columns import is_blank
 from conicloc.data.tables.guesses import Missing, Need, recording
 from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
@@ -100,9 +101,10 @@ def _of_tables(tables: Mapping[str, Any], model: str, parameters: Parameters) ->
             continue
         table = Table.of(tables[role], role)
         found = roles.titles_in(table.columns, fields, table.chosen)
+        filled = [header for header, cells in table.columns.items() if not is_blank(cells)]
         for name in fields:
             try:
-                headers.match(table.headers, {name: fields[name]}, table.chosen, table.source)
+                headers.match(filled, {name: fields[name]}, table.chosen, table.source)
             except Missing as missing:
                 yield from missing.needs
         # Each scenario may bring its own distances.

@@ -72,10 +72,5 @@ def demands(study):
     return dict(zip(study.customers.ids, study.customers.demand.tolist(), strict=True))
 
 
-def noted(study, *parts):
-    """Whether one notice has all these parts."""
-    return any(all(part in notice for part in parts) for notice in study.notices)
-
-
 def weekly(path="shops.csv", **options):
     return read_study(path, **{"period": "week", "fixed_cost": 1} | options)

@@ -117,7 +117,7 @@ def test_a_column_named_like_a_parameter_is_never_dropped_in_silence(files, role
 @pytest.mark.parametrize("footer", ["Quoted in spring 2031,,", "Source: agent,,", ",,|Draft,,", "Total,9,9"])
 def test_a_footer_is_no_option(files, footer):
     files(towns="id,x,y,demand|Ely,0,0,1", sizes=f"id,added_cost,max_throughput|basic,,|big,9,9|{footer}")
-    with pytest.raises(InputError, match="looks like a.*--skip-rows bad"):
+    with pytest.raises(InputError, match=r"looks like a.*--skip-rows bad"):
         read_study("towns.csv", options="sizes.csv")
     study = read_study("towns.csv", options="sizes.csv", skip_rows="bad")
     assert study.options.ids == ("basic", "big")

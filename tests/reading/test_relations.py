@@ -20,9 +20,9 @@ def rows(text):
 
 def export(tmp_path, **changes):
     sheets = {
-        "Customers": "Name,Type,Location,Inclusion Type|Ely,Customer,Ely loc,Include|Rye,Customer,Rye loc,Include",
+        "Customers": "Name,Type,Location,Inclusion Type|Ely,Shop,Ely loc,Include|Rye,Shop,Rye loc,Include",
         "DCs and Factories": "Name,Type,Location,Inclusion Type|Hub,DC,Hub loc,Consider",
-        "Locations": "Code,Name,Country,Latitude,Longitude|,Hub loc,UK,51,1|,Rye loc,FR,50,2|,Ely loc,UK,52,3",
+        "Locations": "Code,Name,Country,Latitude,Longitude|,Hub loc,UK,51,1|,Rye loc,F,50,2|,Ely loc,UK,52,3",
         "Demand": "Customer,Product,Quantity|Ely,tea,1|Ely,oat,2|Rye,tea,1",
         "Products": "Name,Unit|tea,kg|oat,kg",
     }
@@ -99,7 +99,7 @@ def test_two_keys_that_fit_alike_are_refused(files):
         b="Beleg,quantity|A,6|B,2",
         c="Beleg,quantity|X,6",
     )
-    with pytest.raises(InputError, match='--join-on "Beleg=Ref", or .*--join-on "Beleg=Doc"'):
+    with pytest.raises(InputError, match=r'--join-on "Beleg=Ref", or .*--join-on "Beleg=Doc"'):
         weekly(orders=["a.csv", "b.csv"])
     assert demands(weekly(orders=["a.csv", "b.csv"], join_on="Beleg=Ref")) == RIGHT
     with pytest.raises(InputError, match="no key in common"):

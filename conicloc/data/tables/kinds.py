@@ -32,6 +32,7 @@ def of_places(table: Table, role: str) -> tuple[str, ...]:
     """Notices on a column whose rows are partly demand and partly supply, or partly inactive."""
     notices: tuple[str, ...] = ()
     for header, cells in table.further.items():
+        of_kinds = bool(_KIND & {*words.of(header)})
         if not may_mark_void(header):
             continue
         labels = keys.texts(cells)
@@ -42,7 +43,7 @@ def of_places(table: Table, role: str) -> tuple[str, ...]:
             {label for label in counts if own & {*words.of(label)}} for own in (_DEMANDING, _SUPPLYING)
         )
         own, other = (demanding, supplying) if role == "customers" else (supplying, demanding)
-        foreign = other - own if own or len(other) < len(counts) else set()
+        foreign = other - own if of_kinds and len(other) < len(counts) else set()
         if role == "customers" and "demand" in table:
             # Candidate sites without demand belong in a lone table.
             amounts = keys.texts(table["demand"])
