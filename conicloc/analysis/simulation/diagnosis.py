@@ -21,6 +21,9 @@ _EXCESS = 1.3
 _MISSES = 1.5
 """Stockouts matter if they are so many times those promised, and one in a hundred cycles more."""
 _CHANCE = 0.002
+"""A departure counts if chance would give it less often than this."""
+_LUMPS = 0.02
+"""The same for the count of stockouts. Lead times overlap, so that test overstates the chance many times."""
 _MAX_CELLS = 1_000_000
 """Of stocks × periods. Beyond that, the stocks with the most demand stand for all."""
 
@@ -117,10 +120,10 @@ def _lumpy(served: Floats, promised: Floats, cycles: Floats) -> Iterator[Cause]:
     trials = np.maximum(cycles, 1)
     misses, due = trials @ (1 - served), trials @ (1 - promised)
     count = trials.sum()
-    if misses > _MISSES * due + count / 100 and betainc(misses, count - misses + 1, due / count) < _CHANCE:
+    if misses > _MISSES * due + count / 100 and betainc(misses, count - misses + 1, due / count) < _LUMPS:
         yield (
             np.ones(len(served), dtype=bool),
-            "demand comes in lumps or peaks that a normal distribution does not have",
+            "demand has lumps, peaks or a trend that independent normal periods do not have",
             "raise the --service-level until conicloc simulate shows the service that you need",
         )
 
