@@ -34,6 +34,7 @@ _HOMES = {
     "read_cbf": "cuts.formats.problem",
     "read_study": "reading.studies",
     "separate": "cuts.greedy",
+    "simulate": "analysis.simulation",
     "solve": "api",
     "sweep": "analysis.sweep",
     "verify": "analysis.certificates",

@@ -8,7 +8,7 @@ import site
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from importlib.abc import MetaPathFinder, SourceLoader
+from importlib.abc import SourceLoader
 from importlib.machinery import ModuleSpec
 from importlib.util import resolve_name, spec_from_loader
 from pathlib import Path
@@ -17,7 +17,7 @@ from typing import Any
 from conicloc.errors import InputError
 
 
-class OwnCode(MetaPathFinder, SourceLoader):
+class OwnCode(SourceLoader):
     """Modules as they were when the grid was read, and an importer of them.
 
     Each keeps its path as `__file__`, so it finds its data on any machine that has that folder.

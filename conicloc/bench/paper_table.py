@@ -39,6 +39,7 @@ def _figures(runs: Sequence[Outcome]) -> Iterator[Row]:
             Key("root_gap", "gap"): abs(1 - root / best) if best and root is not None else None,
             "bound": run.claim.bound if run.claimed_bound is None else Starred(run.claimed_bound),
             "gap": run.gap,
-            "nodes": run.nodes,
+            # A run that ends at the root counts none.
+            "nodes": run.nodes or (None if root is None else 0),
             "seconds": run.seconds,
         }

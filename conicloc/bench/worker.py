@@ -4,6 +4,7 @@ import os
 import pickle
 import threading
 from contextlib import suppress
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import BinaryIO
 
@@ -29,10 +30,17 @@ def _private_streams() -> tuple[BinaryIO, BinaryIO]:
     On Windows, a thread that waits on standard input also blocks the loading of OpenBLAS (numpy issue 24290).
     """
     orders, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    with open(os.devnull, "rb") as nothing:
-        os.dup2(nothing.fileno(), 0)
+    _disconnect(0)
     os.dup2(2, 1)
+    if hasattr(os, "register_at_fork"):
+        # A method's own child that kept the pipe open would hide the death of this process.
+        os.register_at_fork(after_in_child=partial(_disconnect, answers.fileno()))
     return orders, answers
+
+
+def _disconnect(descriptor: int) -> None:
+    with open(os.devnull, "r+b") as nothing:
+        os.dup2(nothing.fileno(), descriptor)
 
 
 def _listen(orders: BinaryIO, tasks: "SimpleQueue[Task]") -> None:

@@ -29,7 +29,7 @@ SIZES = ((150, 20), (400, 40), (1000, 60), (3000, 100))
 """Customers and sites, taken in turn by consecutive seeds."""
 
 _WEEKLY_PALLETS = 8000
-_PARAMETERS = {
+_PARAMETERS: dict[str, Any] = {
     "unit": "pallets",
     "currency": "$",
     "distance_unit": "mi",
@@ -159,7 +159,7 @@ class Draft:
         self.customers = _places(random, "c", customers)
         self.sites = _places(random, "s", sites)
         shares = random.lognormal(0, 1, customers)
-        self.demand = _WEEKLY_PALLETS * shares / shares.sum()
+        self.demand: Floats = _WEEKLY_PALLETS * shares / shares.sum()
         self.variance = (self.demand * random.uniform(0.3, 1, customers)) ** 2
         self.customers |= {"demand": self.demand, "variance": self.variance}
         self.sites["fixed_cost"] = 1000.0 * random.integers(200, 601, sites)
@@ -174,7 +174,7 @@ class Draft:
         self.distance = miles.min(axis=1)
         self.carried = self._choice(0)
         """Customers × open sites: the chance that the site serves the customer."""
-        self.growth = np.ones((1, customers))
+        self.growth: Floats = np.ones((1, customers))
         """Scenarios × customers: the factor on demand and variance."""
         self.mix = np.ones((1, customers))
         """Commodities × customers: the share of demand and variance."""
@@ -200,7 +200,7 @@ class Draft:
         return np.array(chosen)
 
     def _choice(self, level: int) -> Floats:
-        return np.eye(len(self.open))[self.ranking[:, level]]
+        return np.eye(len(self.open)).take(self.ranking[:, level], axis=0)
 
     def _throughput(self) -> Floats:
         """Scenarios × open sites."""
@@ -208,7 +208,7 @@ class Draft:
 
     def _site_limits(self, random: np.random.Generator, needed: Floats) -> Floats:
         """What the open sites need, and at the other sites 60% to 120% of the mean of that."""
-        limits = needed.mean() * random.uniform(0.6, 1.2, len(self.sites["id"]))
+        limits: Floats = needed.mean() * random.uniform(0.6, 1.2, len(self.sites["id"]))
         limits[self.open] = needed
         return np.floor((1 + _SLACK) * limits) + 1
 

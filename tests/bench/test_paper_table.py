@@ -27,7 +27,7 @@ def test_the_table_shows_what_varies_and_measures_root_gaps_from_the_best_design
     assert as_latex(rows).splitlines()[2:9] == [
         r"$\beta$ & Method & Status & Objective & Root bound & Root gap & Bound & Gap & Nodes & Seconds \\",
         r"\hline",
-        r"0.001 & lagrangian & feasible & 110 & 95 & 5\% & 99 & 10\% & -- & 1.5 \\",
+        r"0.001 & lagrangian & feasible & 110 & 95 & 5\% & 99 & 10\% & 0 & 1.5 \\",
         r" & cuts & feasible & 100 & 90 & 10\% & 100 & 0\% & 1,200 & 1.5 \\",
         r"\hline",
         r"0.002 & my\_file:f & feasible & 200 & -- & -- & 150{*} & 25\% & -- & 1.5 \\",
