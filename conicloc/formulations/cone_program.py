@@ -82,6 +82,6 @@ class ConeProgram(Model[ConeStudy]):
 
     def notices(self) -> list[str]:
         try:
-            return [census(recognize(self.study.form)[0])]
+            return [*self.study.notices, census(recognize(self.study.form)[0])]
         except Infeasible:
-            return []
+            return list(self.study.notices)

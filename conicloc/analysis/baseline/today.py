@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from conicloc.analysis.evaluation import evaluate
+from conicloc.analysis.evaluation.fixed_design import Given, read_given
 from conicloc.common.text import shown
 from conicloc.data.study import Study
 from conicloc.errors import InputError
+from conicloc.formulations.base.program import Program
 from conicloc.formulations.catalog import model_of
 from conicloc.formulations.classical.covering import CoveringModel
 from conicloc.result import Result, Row
@@ -29,19 +31,25 @@ class Today:
 
 def todays_network(study: Any, design: Any, time_limit: float | None, threads: int | None) -> Today:
     """Costing needs a search only where the design leaves a choice, and gets at most half of the time."""
-    started = time.perf_counter()
+    started, whole = time.perf_counter(), study
+    model = whole.model if isinstance(whole, Program) else model_of(whole)
+    study = model.study
 
     def costed(variant: Any, given: Any) -> Result:
         left = time_limit and max(time_limit / 2 - (time.perf_counter() - started), 0)
         return evaluate(variant, given, time_limit=left, threads=threads)
 
-    today = Today(costed(study, design))
-    said = model_of(study).notices()
+    today = Today(costed(whole, design))
+    said = model.notices()
     news = (note for note in today.result.notes if note not in said and not note.startswith(_NO_NEWS))
     today.notes += [f"today's network: {note}" for note in news]
     if isinstance(study, Study) and (rows := _nearest_rows(study, today.result)):
         today.newcomers = {row["customer"] for row in rows} if today.result.assignments else set()
-        today.result = costed(study, _design_of(today.result, rows))
+        completed = _design_of(today.result, rows)
+        if not _names_facilities(read_given(design, None, study.sites.ids)):
+            # The newcomers' demand may need other options and suppliers than were chosen without it.
+            completed |= {"policies": None, "tables": None}
+        today.result = costed(whole, completed)
         today.notes.append(
             f"today's network has no site for {len(rows):,} of the customers, such as "
             f'"{rows[0]["customer"]}"; each is costed at the nearest of its sites'
@@ -49,7 +57,7 @@ def todays_network(study: Any, design: Any, time_limit: float | None, threads: i
     today.violations = today.result.tables["violations"]
     infinite = isinstance(study, Study) and today.result.assignments and today.result.objective is None
     # Without the limits, regret would be measured from other optima.
-    if infinite and not study.parameters.regret:
+    if infinite and whole is study and not study.parameters.regret:
         with suppress(InputError):  # All the lanes may not fit in memory.
             today.result = costed(_without_limits(study, today.result), _design_of(today.result, []))
         if today.result.objective is not None and (limit := study.parameters.max_distance) is not None:
@@ -61,6 +69,12 @@ def todays_network(study: Any, design: Any, time_limit: float | None, threads: i
 def _design_of(result: Result, more: list[Row]) -> dict[str, Any]:
     """`evaluate` takes a result as a design, and completes the rows that name no scenario or backup."""
     return vars(result) | {"assignments": result.assignments + more}
+
+
+def _names_facilities(given: Given) -> bool:
+    """Whether the user's design itself says which options or suppliers its sites have."""
+    columns = given.table.headers if given.table else ()
+    return bool(given.tables.get("policies") or {"option", "supplier"} & set(columns))
 
 
 def _nearest_rows(study: Study, today: Result) -> list[Row]:

@@ -25,6 +25,8 @@ _FIELDS: headers.Fields = {
     "share": ("fraction",),
     "kind": (),
     "heliport": (),
+    "option": ("option_id",),
+    "supplier": ("supplier_id", "current_supplier"),
 }
 
 
@@ -36,6 +38,8 @@ class Given:
     notices: tuple[str, ...] = ()
     tables: Mapping[str, Any] = field(default_factory=dict)
     """A result's `policies` and own tables, unchecked."""
+    table: Table | None = None
+    """The design's table, be it of assignments or of sites alone."""
 
 
 def read_given(design: Any, open_sites: Iterable[Any] | None, sites: Sequence[str]) -> Given:
@@ -58,8 +62,9 @@ def read_given(design: Any, open_sites: Iterable[Any] | None, sites: Sequence[st
         open[named[named >= 0]] = True
     notices = (*sources.notices, *(table.notices if table else ()))
     if table and "customer" not in table:
-        return Given(open, None, (*notices, f"{table.source} has no customer column, so it lists open sites"))
-    return Given(open, table, notices, tables)
+        notice = f"{table.source} has no customer column, so it lists open sites"
+        return Given(open, None, (*notices, notice), table=table)
+    return Given(open, table, notices, tables, table)
 
 
 def positions(table: Table, name: str, ids: Sequence[str]) -> Ints:

@@ -1,18 +1,16 @@
 """Carrying a table of assignments to a model, which need not be the one that it was made for."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from conicloc.analysis.evaluation.facilities import with_facilities
 from conicloc.analysis.evaluation.fixed_design import Given, positions
 from conicloc.common.arrays import Ints
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.location import SHARE_TOLERANCE, LocationModel
-from conicloc.formulations.base.variables import facility_labels
-from conicloc.result import Row
 
 
 def carried(model: Any, given: Given, notes: list[str]) -> Design | None:
@@ -106,38 +104,3 @@ def _with_backups(model: Composite, design: Design, levels: int, notes: list[str
     if added := len(design.site) - given:
         notes.append(f"{added} missing backups are completed with the nearest other open site, a heuristic")
     return design
-
-
-def with_facilities(model: Any, design: Design, given: Given, notes: list[str]) -> Design:
-    """Run each site with the option, supplier and stocks that a result names, or else the best found."""
-    if not isinstance(model, Composite) or len(model.instance.facilities) == len(design.open):
-        return design
-
-    def rows(name: str) -> list[Row]:
-        table = given.tables.get(name)
-        return [row for row in table if isinstance(row, dict)] if isinstance(table, list) else []
-
-    labels, home = facility_labels(model.instance), model.instance.facilities.site
-    policies = {str(row.get("site")): row for row in rows("policies")}
-    recognized = [agrees for part in model.parts if (agrees := part.recognize(rows)) is not None]
-    facility, ways = home.searchsorted(np.arange(len(design.open))), {}
-    for j in np.flatnonzero(design.open).tolist():
-        own, row = np.flatnonzero(home == j), policies.get(model.study.sites.ids[j], {})
-        named = [labels[name] == row.get(name) for name in ("option", "supplier") if name in labels]
-        for agrees in named + recognized:
-            own = own[agrees[own]] if agrees[own].any() else own
-        facility[j], ways[j] = own[0], own.tolist()
-
-    def rating(j: int, way: int) -> tuple[int, float]:
-        trial = replace(design, facility=np.where(np.arange(len(facility)) == j, way, facility))
-        with np.errstate(invalid="ignore"):
-            return len(model.violations(trial)), sum(model.costs(trial).values())
-
-    free = [j for j, own in ways.items() if len(own) > 1]
-    for j in 2 * free:
-        facility[j] = min(ways[j], key=partial(rating, j))
-    if free:
-        notes.append(
-            f"the design names no option or supplier for {len(free)} sites, so a heuristic chose them"
-        )
-    return replace(design, facility=facility)

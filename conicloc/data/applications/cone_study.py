@@ -18,6 +18,7 @@ class ConeStudy:
     sign: float
     """−1 where the file maximises the opposite of the form's cost."""
     sources: tuple[Path, ...]
+    notices: tuple[str, ...] = ()
     model: ClassVar[str] = "cbf"
     parameters: ClassVar[None] = None
 
@@ -26,4 +27,6 @@ class ConeStudy:
         """`settings` are what else was asked for, none of which can apply."""
         for name in (name for name, value in settings.items() if value is not None):
             raise InputError(f"{path} is a whole program, which {name} cannot change; leave {name} out")
-        return cls(*parse_cbf(path), (path,))
+        notices: list[str] = []
+        form, sign = parse_cbf(path, notices.append)
+        return cls(form, sign, (path,), tuple(notices))

@@ -58,8 +58,8 @@ class Program:
 
         A result lists it among the `costs` as `own`. Where the model maximises, it is taken off.
         """
-        if not (isinstance(cost, cp.Expression) and cost.is_scalar() and cost.is_convex()):
-            raise InputError(f"the added cost {cost!s:.60} is not one convex cvxpy expression; sum its terms")
+        if fault := _fault_of(cost):
+            raise InputError(f"the added cost {cost!s:.60} {fault}")
         sense, sign = type(self.problem.objective), 1 if self.model.sense == "minimize" else -1
         term = sign * cp.sum(cost)
         problem = cp.Problem(sense(self.problem.objective.expr + term), self.problem.constraints)
@@ -132,6 +132,20 @@ class Program:
                 raise unknown(column, missing, dict.fromkeys(have.tolist()))
             chosen = chosen[found[chosen]]
         return columns, chosen
+
+
+def _fault_of(cost: Any) -> str | None:
+    """Why this cannot be added to an objective, and what to do instead."""
+    if not isinstance(cost, cp.Expression):
+        return "is not a cvxpy expression; build one from the program's variables"
+    if cost.is_concave() and not cost.is_convex():
+        return (
+            "is concave, and add_cost takes convex costs only; for a root or a power of a site's load, "
+            "use formulate(study, RootCost(name, rate, weight, power))"
+        )
+    if not cost.is_convex():
+        return "is not convex by cvxpy's rules (DCP); write it with convex atoms, such as norm and square"
+    return None if cost.is_scalar() else f"has the shape {cost.shape}; sum its terms"
 
 
 def _positions(ids: Sequence[str], labels: Any) -> Ints:

@@ -9,6 +9,7 @@ import numpy as np
 from pyscipopt import SCIP_HEURTIMING, SCIP_LPSOLSTAT, SCIP_PARAMSETTING, SCIP_RESULT, Heur, Variable
 
 from conicloc.common.arrays import Floats
+from conicloc.cuts.scip.parameters import disable_symmetry
 from conicloc.cuts.scip.running import Watch, guarded, scip_model
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.multiple_sourcing.spatial.program import ShareNetwork
@@ -26,7 +27,6 @@ _NOTHING = {"result": SCIP_RESULT.DIDNOTFIND}
 _SCIP = {
     "constraints/nonlinear/tightenlpfeastol": False,
     "constraints/nonlinear/sepafreq": 1,
-    "misc/usesymmetry": 0,
     # Tight ranges of the loads bring the secants close to the roots, and save most of the nodes.
     "propagating/obbt/freq": 1,
     "propagating/obbt/dualfeastol": 1e-7,
@@ -59,6 +59,7 @@ def _search(
         model.setParams(
             _SCIP | {"limits/gap": _GAP_SHARE * max(search.gap, NOISE), "numerics/feastol": tolerance}
         )
+        disable_symmetry(model)
         network = ShareNetwork(search, model, problem)
 
         def report(_: float | None, bound: float | None) -> None:
