@@ -5,6 +5,7 @@ from conicloc.output.charts.design_plots import plot_capacity, plot_costs, plot_
 from conicloc.output.charts.estimate_plot import plot_estimate
 from conicloc.output.charts.map_plot import plot_map
 from conicloc.output.charts.run_plots import plot_bounds, plot_frontier, plot_profile, plot_progress
+from conicloc.output.charts.stock_plots import plot_stock
 from conicloc.output.charts.sweep_plots import plot_sweep
 
 __all__ = [
@@ -19,5 +20,6 @@ __all__ = [
     "plot_progress",
     "plot_scenarios",
     "plot_service",
+    "plot_stock",
     "plot_sweep",
 ]

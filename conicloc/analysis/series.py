@@ -31,11 +31,19 @@ def better_of(earlier: Result | None, new: Result) -> Result:
 
 
 def merged_notes(results: Mapping[str, Result]) -> list[str]:
-    """What every solve with a design says is said once, and the rest after its label."""
+    """What every solve with a design says is said once, and the rest after its label.
+
+    Warnings that end in the same remedy differ in their figures only, so the first stands for all.
+    """
     designs = [result for result in results.values() if result.objective is not None]
     first = designs[0].notes if designs else []
     common = [note for note in first if all(note in each.notes for each in designs)]
-    own = [
-        f"{name}: {note}" for name, result in results.items() for note in result.notes if note not in common
+    alike: dict[object, list[tuple[str, str]]] = {}
+    for name, result in results.items():
+        for note in (note for note in result.notes if note not in common):
+            key = note.rpartition("; ")[2] if note.startswith("warning: ") else (name, note)
+            alike.setdefault(key, []).append((name, note))
+    return common + [
+        f"{name}{f' and {len(others):,} more' if others else ''}: {note}"
+        for (name, note), *others in alike.values()
     ]
-    return common + own

@@ -40,7 +40,7 @@ def finish_summary(
     """
     from conicloc.output.files.folder import write_summary
     from conicloc.output.summary.headline import NO_LEAD
-    from conicloc.output.summary.notes import all_of
+    from conicloc.output.summary.notes import WARNING, all_of
     from conicloc.output.summary.tables import as_sections
     from conicloc.output.terminal import say, show_section
     from conicloc.result import FORMAT
@@ -48,6 +48,8 @@ def finish_summary(
     document = {"format": FORMAT, "analysis": name} | dict(fields or asdict(summary))
     lead = lead or NO_LEAD
     notes = all_of(summary, lead.notes)
+    for warning in (note for note in notes if WARNING in note):
+        say(warning, error=True)
     if as_json:
         print_json(document)
     else:
@@ -55,7 +57,7 @@ def finish_summary(
             show_section(section if number else section._replace(title=title), lead.units)
         if lead.findings:
             say("\n" + "\n".join(lead.findings))
-    for note in notes:
+    for note in (note for note in notes if WARNING not in note):
         say(note, error=True)
     if out is not None:
         every = {**tables, **(details or {})}

@@ -9,7 +9,9 @@ import conicloc
 from conicloc import InputError, Study
 from conicloc.analysis import cases as module
 from conicloc.analysis.cases import cases, trials
+from conicloc.analysis.series import merged_notes
 from conicloc.cli.app import run
+from tests.output import samples
 
 SITES = "ABC"
 RATES = {"transport_weight": 1.0, "holding_cost": 2.0, "order_cost": 30.0, "safety_factor": 1.5}
@@ -176,6 +178,12 @@ def test_a_case_that_anothers_sites_beat_is_solved_again_from_them(monkeypatch):
     found = cases(study, [CASES[0], {"name": "like it", "demand_scale": 1.01}])
     assert starts[2] is found["like it"]
     assert found["plan"].objective == pytest.approx(conicloc.solve(study).objective)
+
+
+def test_warnings_with_one_remedy_are_given_once():
+    notes = {"a": ["all", "warning: 91%; pool"], "b": ["all", "warning: 93%; pool", "own"]}
+    results = {name: samples.design(samples.scattered(4), notes=own) for name, own in notes.items()}
+    assert merged_notes(results) == ["all", "a and 1 more: warning: 91%; pool", "b: own"]
 
 
 def test_without_time_every_case_is_unknown():

@@ -1,6 +1,7 @@
 """Results made without a solver: customers go to the nearest of a few sites."""
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from conicloc.result import Layout, Result
 
@@ -15,6 +16,10 @@ AWKWARD = [
     "#N/A",
     "東京 \"Zürich\", 'x'\n{{ 1 + 1 }}",
 ]
+
+
+def axes():
+    return Figure().add_subplot()
 
 
 def scattered(count, seed=0, west=-120, east=-75, south=30, north=47):

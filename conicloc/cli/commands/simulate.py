@@ -30,6 +30,7 @@ def command(
     """Replay a design's stock policies on the orders or on drawn demand. Given none, solve first."""
     from conicloc.analysis.simulation import simulate
     from conicloc.output.files.folder import prepare
+    from conicloc.output.summary.simulation_summary import SimulationSummary
 
     inputs = inputs_of(study, design)
     if out is not None:
@@ -38,19 +39,18 @@ def command(
     found = simulate(
         study, design, open_sites=open_sites, **draws, time_limit=time_limit, gap=gap, threads=threads
     )
-    overall = [
-        {"service": label, "promised": getattr(found, f"promised_{name}"), "replayed": getattr(found, name)}
-        for name, label in (("cycle_service", "Cycle service"), ("fill_rate", "Fill rate"))
-    ]
-    source = "the order history" if found.demand == "history" else "drawn demand"
+    summary = SimulationSummary(study, found)
     finish_summary(
         found,
         "simulate",
-        f"Service over {found.periods:,} periods of {source}",
-        {"replay": overall, "stocks": list(found.rows)},
+        summary.title,
+        summary.tables(),
         answered=bool(found.rows),
         as_json=as_json,
         out=out,
         inputs=inputs,
+        details=summary.details() if out else None,
+        charts=summary.charts() if out else None,
         fields=found.document(),
+        lead=summary.lead,
     )

@@ -11,7 +11,14 @@ from typing import Any
 
 from conicloc.common.files import replacing
 from conicloc.common.text import is_number, plain, printable, strict_json
-from conicloc.output.summary.columns import Starred, column_names, fits, quantity_of, shared_places
+from conicloc.output.summary.columns import (
+    Starred,
+    column_names,
+    fits,
+    is_service,
+    quantity_of,
+    shared_places,
+)
 from conicloc.output.summary.tables import MIXED
 from conicloc.result import Row
 
@@ -96,6 +103,8 @@ def _fill(sheet: Any, rows: Sequence[Row], aligned: bool, style: Callable[..., A
 def _number_format(name: str, value: float, places: int | None, starred: bool) -> str:
     if quantity_of(name) == "gap":
         return "0.0000%"
+    if is_service(name):
+        return "0.00%"
     if places is None or not fits(value, places):
         return "General"
     return "#,##0" + ("." + "0" * places if places else "") + ('"*"' if starred else "")

@@ -22,6 +22,7 @@ from conicloc.output.maps.scene import Scene, why_no_map
 from conicloc.output.maps.svg_map import SvgMap
 from conicloc.output.summary import headline
 from conicloc.output.summary.assumptions import all_notes, used_parameters
+from conicloc.output.summary.columns import heading_of
 from conicloc.output.summary.notes import Notes, without_folders
 from conicloc.output.summary.places import filled, site_rows, with_names
 from conicloc.output.summary.service import Curve, service_curves, service_rows
@@ -86,7 +87,9 @@ def summary_page(
         maps=maps,
         unmapped=sum(not why_no_map(result) for result in lead.maps.values()) - len(maps),
         sections=[section for section in as_sections(tables).values() if section.rows],
-        charts={name: _picture(chart, (8, 4)) for name, chart in charts.items()},
+        charts={
+            name: _picture(chart, (5.6, 3) if len(charts) > 2 else (8, 4)) for name, chart in charts.items()
+        },
     )
 
 
@@ -150,7 +153,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"label": label, "shown": shown, "printable": printable}
+    environment.filters |= {"label": label, "heading": heading_of, "shown": shown, "printable": printable}
     environment.globals |= {
         "palette": palette,
         "credit": CREDIT,

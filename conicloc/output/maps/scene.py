@@ -159,7 +159,10 @@ class Scene:
                 add(Group("stocked", f"{place.role} (holds stock)", [place]))
             else:
                 add(Group("customer", place.role, [place]))
-        suppliers = list(self.suppliers.values())
+        suppliers = [supplier for supplier in self.suppliers.values() if supplier.facts.get("used", True)]
+        for supplier in self.suppliers.values():
+            if not supplier.facts.get("used", True):
+                add(Group("closed", f"unused {supplier.role}", [supplier]))
         for supplier, stock in zip(suppliers, _stock_words(suppliers, usual=False), strict=True):
             style: Any = "hollow-supplier" if stock == _PASSES else "supplier"
             add(Group(style, supplier.role + (f" ({stock})" if stock else ""), [supplier]))

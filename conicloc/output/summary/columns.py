@@ -38,6 +38,20 @@ def quantity_of(name: str) -> str:
     return name.quantity if isinstance(name, Key) else name
 
 
+def heading_of(name: str) -> str:
+    return printable(name) if isinstance(name, Key) and name.verbatim else label(name)
+
+
+def is_service(name: str) -> bool:
+    """Whether the column is a service level, which reads best as a percentage."""
+    return quantity_of(name).removeprefix("promised_") in ("cycle_service", "fill_rate")
+
+
+def service_percent(share: float) -> str:
+    """Only a perfect service reads 100%."""
+    return f"{share if share >= 1 - 1e-12 else min(share, 0.9999):.2%}"
+
+
 def column_names(rows: Sequence[Row]) -> list[str]:
     """Every key of any row, in the order in which they first appear."""
     return list({name: None for row in rows for name in row})
@@ -80,6 +94,8 @@ class Column:
         numeric = any(map(is_number, values)) and not any(isinstance(value, str) for value in values)
         if quantity == "gap":
             cells = gaps(values)
+        elif is_service(name):
+            cells = [service_percent(value) if is_number(value) else shown(value) for value in values]
         elif not aligned or (places := shared_places(name, values)) is None:
             cells = [shown(value, _DIGITS.get(quantity, 5) if aligned else 5) for value in values]
         else:
@@ -87,8 +103,7 @@ class Column:
                 f"{value or 0:,.{places}f}" if fits(value, places) else shown(value, 2) for value in values
             ]
         cells = [cell + "*" * isinstance(value, Starred) for cell, value in zip(cells, values, strict=True)]
-        heading = printable(name) if isinstance(name, Key) and name.verbatim else label(name)
-        return cls(name, heading, cells, numeric or quantity == "gap")
+        return cls(name, heading_of(name), cells, numeric or quantity == "gap")
 
 
 def columns(rows: Sequence[Row], aligned: bool = True) -> list[Column]:

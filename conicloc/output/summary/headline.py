@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from conicloc.common.text import counted, is_number, label, percent, printable, shown
 from conicloc.output.summary.phrases import listed, place_name, site_list
-from conicloc.output.summary.places import has_design, names_of, unserved
+from conicloc.output.summary.places import has_design, names_of, stages, unserved
 from conicloc.output.summary.units import Units, measure_key
 from conicloc.result import Result
 
@@ -70,7 +70,7 @@ def decision(result: Result) -> str:
 
 
 def named_places(result: Result) -> dict[str, str]:
-    """The sites to open, close and keep, as far as `decision` does not name them; and who is left out."""
+    """The sites to open, close and keep that `decision` does not name, who holds stock, and who is left out."""
     groups = {"Sites": result.open_sites}
     if "baseline_sites" in result.tables:
         changes = {"Open": "opened", "Close": "closed", "Keep": "kept"}
@@ -81,6 +81,8 @@ def named_places(result: Result) -> dict[str, str]:
         for verb, ids in groups.items()
         if len(ids) > (0 if verb == "Keep" else _MOST_NAMED)
     }
+    if holders := [f"{row['stage']}: {row['holding_stock']}" for row in stages(result, most=3)]:
+        lines["Safety stock"] = ". ".join(holders)
     if wholly := _unserved(result)[0]:
         lines["Unserved"] = site_list(wholly, names.get("customer", {}))
     return lines

@@ -90,7 +90,7 @@ def further_places(result: Result) -> list[Row]:
     ]
 
 
-def stages(result: Result) -> list[Row]:
+def stages(result: Result, most: int = 8) -> list[Row]:
     """A row an echelon: which of its members hold safety stock. No rows with one echelon."""
     suppliers = [row for row in result.tables.get("suppliers", []) if row.get("used", True)]
     if not any("holds_stock" in row for row in result.policies):
@@ -106,9 +106,9 @@ def stages(result: Result) -> list[Row]:
     return [
         {
             "stage": label(f"{stage}s"),
-            "holding_stock": site_list([name for name in holds if holds[name]], names.get(stage, {}), 8)
+            "holding_stock": site_list([name for name in holds if holds[name]], names.get(stage, {}), most)
             or "none",
-            "holding_none": site_list([name for name in holds if not holds[name]], names.get(stage, {}), 8)
+            "holding_none": site_list([name for name in holds if not holds[name]], names.get(stage, {}), most)
             or "none",
         }
         for stage, holds in echelons.items()

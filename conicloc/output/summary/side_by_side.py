@@ -71,9 +71,12 @@ class SideBySide:
         if any(left_out.values()):
             figures["customers_not_served"] = left_out
         for target in ("cycle_service", "fill_rate"):
-            figures.setdefault(
-                target, {name: _by_demand(each, target) for name, each in self.designs.items()}
-            )
+            shares = {
+                name: each.measures.get(target, _by_demand(each, target))
+                for name, each in self.designs.items()
+            }
+            figures.pop(target, None)
+            figures[f"{target} (%)"] = {name: share and 100 * share for name, share in shares.items()}
         return self._figures("Service", figures)
 
     def stock(self) -> Section:

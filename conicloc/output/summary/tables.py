@@ -65,7 +65,10 @@ def todays(result: Result) -> Result | None:
     sites = [row for row in result.tables["baseline_sites"] if row.get("change") != "opened"]
     tables = {name: result.tables.get(f"baseline_{name}", []) for name in ("inbound", "unserved")}
     tables["scenarios"] = result.tables.get("scenarios", [])
-    tables["suppliers"] = [without(row, "supply") for row in result.tables.get("suppliers", [])]
+    # All else in a supplier's row is of the new design.
+    tables["suppliers"] = [
+        {name: row.get(name) for name in ("supplier", "x", "y")} for row in result.tables.get("suppliers", [])
+    ]
     policies = [
         {"site": row.get("site")} | {name: row.get(f"{name}_today") for name in ("demand", "cost")}
         for row in sites

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from conicloc.common.text import is_number, printable, shortened, shown
-from conicloc.output.summary.columns import Key, quantity_of
+from conicloc.output.summary.columns import Key, is_service, quantity_of, service_percent
 from conicloc.result import Result, Row
 
 _PERIODS = {1: "year", 4: "quarter", 12: "month", 52: "week", 365: "day"}
@@ -75,6 +75,8 @@ class Units:
 
     def figure(self, name: str, value: object, digits: int = 5) -> str:
         """Any value, and after a number the unit of its column."""
+        if is_service(name) and is_number(value):
+            return service_percent(value)
         unit = self.of_column(name) if is_number(value) else ""
         if is_number(value) and unit and unit == self.of_column("cost"):
             return self.cost(value)
