@@ -70,7 +70,7 @@ def decision(result: Result) -> str:
 
 
 def named_places(result: Result) -> dict[str, str]:
-    """The sites to open, close and keep that `decision` does not name, who holds stock, and who is left out."""
+    """By name: the sites that `decision` only counts, who holds stock, and who is left out."""
     groups = {"Sites": result.open_sites}
     if "baseline_sites" in result.tables:
         changes = {"Open": "opened", "Close": "closed", "Keep": "kept"}
