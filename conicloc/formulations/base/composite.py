@@ -260,7 +260,7 @@ class Composite(LocationModel):
                 return "VaR is not convex, so no scenario weights bound it"
             if method != "lagrangian" and self.decomposition().rows is not None:
                 return "its master has no rows for rules or for suppliers' limits"
-        return super().refusal(method)
+        return next(filter(None, (part.refusal(method) for part in self.parts)), super().refusal(method))
 
     def prerequisites(self) -> Sequence[Composite]:
         if (

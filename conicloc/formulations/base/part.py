@@ -92,6 +92,10 @@ class Part:
     def describe(self, operation: Operation, costs: dict[str, Floats], description: Description) -> None:
         """Add measures and tables."""
 
+    def refusal(self, method: str) -> str | None:
+        """Why a method cannot take this part, if it cannot."""
+        return None
+
     def notices(self) -> list[str]:
         """Remarks for the user."""
         return []

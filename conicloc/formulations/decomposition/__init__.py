@@ -74,6 +74,8 @@ class Decomposition:
     divisible: bool = False
     """Whether an item may be shared among sites."""
     constant: float = 0.0
+    power: Floats | None = None
+    """Each root's exponent, in (0, 1); None where all are ½. The square roots come first."""
 
     @property
     def items(self) -> int:
@@ -207,10 +209,11 @@ class Decomposition:
         sites, size, roots = len(self.fixed), self.items // self.blocks, self.scale.shape[1]
         weight = self.weight.reshape(self.blocks, size, -1)
         total = weight[:, :, :roots].sum(axis=1)
-        # Cauchy-Schwarz: Σ_j √D_j ≤ √(k Σ_j D_j) over the k sites in use.
+        # By concavity, Σ_j D_j^p ≤ k^(1 − p) (Σ_j D_j)^p over the k sites in use.
         in_use = self.max_sites if self.divisible else min(size, self.max_sites)
         scale = self.scale.reshape(sites, self.blocks, roots).max(axis=0)
-        dearest = dearest + (scale * np.sqrt(in_use * total)).sum(axis=1)
+        power = 0.5 if self.power is None else self.power
+        dearest = dearest + (scale * in_use ** (1 - power) * total**power).sum(axis=1)
         if self.stocks is not None:
             stocks = self.stocks.reshape(sites, self.blocks, -1)
             demand = stocks["demand_unit"] * np.take_along_axis(total, stocks["demand_root"][0], axis=1)

@@ -62,6 +62,16 @@ def pool_fields(terms: Terms) -> dict[str, Any]:
     weight, mix = _merged(weights * used, blocks, at_least=int(stocked))
     scale = np.einsum("jbt,but->jbu", scales.reshape(len(facilities), blocks, -1), np.sqrt(mix))
 
+    powers = [0.5] * mix.shape[1]
+    for power in sorted({power for _, _, power in terms.powers}):
+        # Columns merge only if they have the same power.
+        loads, rates_of = zip(*(term[:2] for term in terms.powers if term[2] == power), strict=True)
+        columns, shares = _merged(np.column_stack(loads), blocks, at_least=0)
+        by_block = np.column_stack(rates_of).reshape(len(facilities), blocks, -1)
+        weight = np.column_stack([weight, columns])
+        scale = np.dstack([scale, np.einsum("jbt,but->jbu", by_block, shares**power)])
+        powers += [power] * shares.shape[1]
+
     stocks = None
     if stocked:
         stocks = np.zeros((len(facilities) * blocks, count), STOCK)
@@ -77,10 +87,11 @@ def pool_fields(terms: Terms) -> dict[str, Any]:
     one_stock = instance.demand.shape[1] * len(instance.chance) == 1
     return {
         "weight": weight,
-        "scale": scale.reshape(len(facilities) * blocks, mix.shape[1]),
+        "scale": scale.reshape(len(facilities) * blocks, len(powers)),
+        "power": np.array(powers) if len(powers) > mix.shape[1] else None,
         "stocks": stocks,
         "limits": limits if stocked else None,
-        "knapsack": stocked and one_stock and not (convex or terms.roots),
+        "knapsack": stocked and one_stock and not (convex or terms.roots or terms.powers),
     }
 
 

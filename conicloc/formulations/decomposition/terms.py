@@ -61,6 +61,8 @@ class Terms:
         self.congestion = self.threshold = np.zeros((commodities, count))
         self.roots: list[tuple[Floats, Floats]] = []
         """Further roots: each item's weight, and each pool's scale."""
+        self.powers: list[tuple[Floats, Floats, float]] = []
+        """The same with an exponent, for those that are not square roots."""
         self.limits = np.zeros(count, LIMITS)
         self.limits["capacity"] = self.limits["most"] = inf
         self.min_sites = 0
