@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
 
+from conicloc.data.tables.guesses import Guess, record
 from conicloc.errors import InputError
 from conicloc.reading.grids import HEADER_ROWS, Grid, recognised
 
@@ -15,15 +16,21 @@ _SEPARATORS = "\t;|, "
 _DECLARED = re.compile(r'"?sep=(.)"?[;,\t]*\n', re.IGNORECASE)
 # Our own CSV files put an apostrophe before text that a spreadsheet would compute.
 _GUARD = re.compile(r"'[=+@-]")
+# A table that was copied from a page in Markdown.
+_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _SAMPLE = 1 << 18
 
 
 def split(text: str, source: str) -> Grid:
     """The cells, with the separator that the file declares or that fits it best."""
+    if text.startswith("```"):
+        text = _FENCE.sub("", text)
     if (declared := _DECLARED.match(text)) and declared[1] in _SEPARATORS:
         separator, text = declared[1], "\n" + text[declared.end() :]
     else:
         separator = max(_SEPARATORS, key=lambda candidate: _fit(text[:_SAMPLE], candidate))
+        if separator not in ",\t":
+            record(Guess(source, "separator", repr(separator), "it gives the most regular rows"))
     if '"' in text:
         text = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', text, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)

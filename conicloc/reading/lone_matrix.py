@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from conicloc.data.settings import quoted
-from conicloc.data.tables import headers, keys, words
+from conicloc.data.tables import headers, keys, wide, words
 from conicloc.data.tables.columns import is_blank
 from conicloc.data.tables.guesses import Guess, Rival, record
 from conicloc.data.tables.table import Table
@@ -25,8 +25,13 @@ def tables_of(table: Table) -> dict[str, Any] | None:
     if any(map(_is_field, across)) and {*across} != {*down}:
         return None
     last_rows, last_columns = _margins(down), _margins(across)
-    rows = [k for k in range(len(down)) if k not in last_rows.values()]
-    columns = [k for k in range(len(across)) if k not in last_columns.values()]
+    columns = [
+        k for k, label in enumerate(across) if k not in last_columns.values() and not words.is_total(label)
+    ]
+    # In half a matrix, the first or the last row may be empty.
+    filled = wide.rows_with_amounts(table, 0, [k + 1 for k in columns], [across[k] for k in columns])
+    rows = [k for k in filled if k not in last_rows.values()]
+    dropped = len(filled) < len(down) or any(map(words.is_total, across))
     row_ids, column_ids = [down[k] for k in rows], [across[k] for k in columns]
     square = {*row_ids} == {*column_ids}
     ends = {words.end_named(label) for label in column_ids}
@@ -51,6 +56,7 @@ def tables_of(table: Table) -> dict[str, Any] | None:
         f"{table.source} is read as a matrix of distances whose rows, such as {quoted(row_ids[0])}, "
         f"are {kind}"
         + "; each customer has a demand of 1" * ("demand" not in customers)
+        + "; totals and remarks are left out" * dropped
         + f"; to turn it, add --matrix-rows {rival}" * (table.matrix_rows is None)
     )
     reading = f"a matrix whose rows are {kind}"

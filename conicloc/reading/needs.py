@@ -109,7 +109,7 @@ def _of_tables(tables: Mapping[str, Any], model: str, parameters: Parameters) ->
                 yield from missing.needs
         # Each scenario may bring its own distances.
         if "x" in needed and not isinstance(tables.get("scenarios"), list):
-            yield from _coordinates(table, found)
+            yield from _coordinates(table, found, "sites." * (role == "sites"))
         if "demand" in needed - found.keys():
             yield _demand(table, found.values())
         if "fixed_cost" in needed - found.keys():
@@ -171,7 +171,7 @@ def _demand(table: Table, taken: Collection[str]) -> Need:
     )
 
 
-def _coordinates(table: Table, found: dict[str, str]) -> Iterator[Need]:
+def _coordinates(table: Table, found: dict[str, str], scope: str = "") -> Iterator[Need]:
     """The likeliest columns are two of fractions that could be degrees. They count as found."""
     if found.keys() & {"latitude", "longitude", "x", "y"}:
         return
@@ -187,7 +187,7 @@ def _coordinates(table: Table, found: dict[str, str]) -> Iterator[Need]:
     if len(extent) >= 2 and min([*extent.values()][:2]) <= 90:
         pair = sorted([*extent][:2], key=lambda header: extent[header] > 90)
         found |= zip(("latitude", "longitude"), pair, strict=True)
-        flags = " ".join(headers.column_flag(name, found[name]) for name in ("latitude", "longitude"))
+        flags = " ".join(headers.column_flag(scope + name, found[name]) for name in ("latitude", "longitude"))
         text += f", or choose with {flags}"
     elif roles.titles_in(table.columns, {name: headers.ADDRESS[name] for name in ("postcode", "city")}):
         text += ", or --locate with a GeoNames file"

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 from conicloc.data.geography import lane_tables
 from conicloc.data.geography.network import Network
+from conicloc.data.places import STATUS
 from conicloc.data.settings import quoted
-from conicloc.data.tables import headers, mirroring, roles
+from conicloc.data.tables import headers, keys, mirroring, roles
 from conicloc.data.tables.columns import is_frame
 from conicloc.data.tables.matrix import Matrix
 from conicloc.data.tables.selection import Condition, Selection
@@ -136,6 +137,11 @@ class Sources:
             if role == "commodities" or name not in ("commodity", "product")
         ]
         (table,) = selection.rows([table], filled)
+        tested = {condition.column: table[condition.column] for condition in selection.conditions}
+        status = roles.titles_in(tested, {"status": headers.SITES["status"]}, table.chosen).get("status")
+        if status and not {*map(str.lower, keys.texts(table[status]))} <= STATUS.keys():
+            # A status such as "active" has done its work by choosing the rows.
+            table = replace(table, chosen={"status": "", **table.chosen})
         if layout.mirror_lanes and role in LANES:
             self._applied.add("mirror_lanes")
             table = replace(table, mirrored=True)

@@ -123,9 +123,10 @@ def read_study(
     sources = Sources(file.parent, layout)
     with recording() as made:
         study = _read(file, part, format, model, flags, parameters, sources)
-        _record_spare_sheets(file, sources)
+        _record_spare_sheets(sources)
     if isinstance(study, Study):
         return from_files(study, sources.paths, (*sources.notices, *made.notices()), made.all())
+    vars(study)["notices"] = tuple(dict.fromkeys((*study.notices, *made.notices())))
     return study
 
 
@@ -176,15 +177,13 @@ def _read(
         raise InputError(f"{file}: {error}") from None
 
 
-def _record_spare_sheets(file: Path, sources: Sources) -> None:
+def _record_spare_sheets(sources: Sources) -> None:
     for path, workbook in sources.workbooks.items():
-        # Whoever names a sheet of a further workbook knows that it has others.
-        named = path != file and all(own.layout.sheet for own, _ in sources.opened if own.path == path)
         if spare := workbook.spare():
             rival = Rival(
                 "one of the study's tables", f"{flag('sites', f'{path}#{spare[0]}')}, --join or the like"
             )
-            notice = f"{path}: sheets not read: {', '.join(spare)}" * (not named)
+            notice = f"{path}: sheets not read: {', '.join(spare)}"
             record(
                 Guess(
                     str(path),

@@ -71,6 +71,7 @@ def test_a_whole_number_with_decimals_finds_its_place_in_lanes(files):
         ("Item,Material", ("10,A", "20,B", "10,C"), ("A", "B", "C")),
         ("Item No,Article No", ("1,500", "2,600", "1,700"), ("500", "600", "700")),
         ("Item Number,Item Name", ("77,A", "31,B", "77,A"), ("77", "31")),
+        ("Item,Material", ("cup,tin", "pot,tin", "cup,clay"), ("cup", "pot")),
         ("Item Number,Part Number", ("77,A", "31,B", "77,C"), None),
     ],
 )
@@ -152,6 +153,7 @@ def test_an_exports_own_sheet_of_products_is_left_alone(tmp_path):
         (",a,b,c|S,1,2,3|T,4,5,6", {"matrix_rows": "customers"}, ("a", "b", "c"), [1, 1]),
         ("From,a,b|S,1,2|T,4,5|U,7,8", {}, ("S", "T", "U"), [1, 1]),
         (",a,b,Supply|S,1,2,9|T,4,5,9|U,7,8,9|Demand,3,4,", {}, ("S", "T", "U"), [3, 4]),
+        (",a,b,c,Total|S,1,2,3,6|T,4,5,6,15|Total,5,7,9,21|In miles,,,,", {}, ("S", "T"), [1, 1, 1]),
         ("km,a,b|a,0,2|b,2,0", {}, ("a", "b"), [1, 1]),
     ],
 )

@@ -141,6 +141,26 @@ def test_costs_are_mirrored_with_their_distances_and_so_is_an_array(files):
     assert study.to_dict()["distances"] == [[0, 5], [5, 0]]
 
 
+def test_lanes_are_mirrored_however_their_numbers_are_written(files):
+    files(towns="id,demand|1,1|2,1", lanes="from,to,km|1.0,2,5")
+    study = read_study("towns.csv", distances="lanes.csv", mirror_lanes=True)
+    assert study.to_dict()["distances"] == [[0, 5], [5, 0]]
+
+
+def test_a_status_that_only_chooses_rows_is_not_that_of_a_site(files):
+    files(towns="id,x,y,demand,Status|a,0,0,1,Trading|b,0,0,1,trading.|c,0,0,1,Shut")
+    study = read_study("towns.csv", where="status=trading")
+    assert (study.customers.ids, study.sites.status.tolist()) == (("a",), [0])
+    assert noted(study, '"trading.", "Shut"')
+
+
+def test_orders_may_come_in_chunks_and_without_quantities(files):
+    files(lines=LINES.format("state", "a", "b", "c"))
+    with pd.read_csv("lines.csv", chunksize=2) as chunks:
+        assert demands(Study(pd.read_csv("shops.csv"), orders=chunks, period="week")) == {"Ely": 3, "Rye": 46}
+    assert demands(weekly(orders="lines.csv", columns={"quantity": ""})) == {"Ely": 0.5, "Rye": 1}
+
+
 @pytest.mark.parametrize("option", ["mirror_lanes", "fill_down"])
 def test_a_switch_that_changes_nothing_is_refused(files, option):
     files(places=MIXED)

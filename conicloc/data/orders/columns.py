@@ -1,25 +1,23 @@
 """Which columns of a table of orders hold the date, the customer, the quantity and the product."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
-from conicloc.data.orders import dates
+from conicloc.data.orders import dates, matching
 from conicloc.data.settings import quoted
 from conicloc.data.tables import headers, keys, roles, words
 from conicloc.data.tables.columns import labels_of
-from conicloc.data.tables.guesses import Guess, Missing, Need, Reading, choose, record
+from conicloc.data.tables.guesses import Guess, Missing, Need, Reading, Value, choose, record
 from conicloc.data.tables.headers import column_flag
+from conicloc.data.tables.relations import Key
 from conicloc.data.tables.table import Table
 
 NEEDED = ("date", "customer", "quantity")
 PLACE = tuple(name for name in headers.ORDERS if name not in (*NEEDED, "product"))
 """What lines may say of their customer."""
-_DATE = words.bag("date datum fecha data day time timestamp")
+_DATE = words.bag("date datum fecha data day time timestamp created")
 _ORDERED = words.bag("order ordered created purchase placed sale")
 _NOT_OF_THE_SALE = words.bag("birth updated modified cancelled canceled expiry opened opening")
 _QUANTITY = words.bag("quantity qty unit piece pcs menge anzahl cantidad quantità quantité aantal volume")
@@ -28,11 +26,10 @@ _NOT_SOLD = words.bag(
 )
 _PRODUCT = words.bag("product material article artikel part sku item commodity")
 _OF_A_LINE = words.bag("item line position pos")
-_PLACE_WORDS = words.CUSTOMER | words.bag("ship shipping sold party city town location destination kunde")
 _FIRST = 200
 
 
-class Layout(NamedTuple):
+class Assignment(NamedTuple):
     """The header of each field, and the column of the customers' table in which the customers are found."""
 
     titles: dict[str, str]
@@ -46,13 +43,15 @@ def evident(table: Table) -> dict[str, str]:
     for name in headers.ORDERS:
         with suppress(Missing):
             found |= _listed(table, ("latitude", "longitude", "x", "y") if name == "x" else (name,))
+    if "date" in found and len(table) and not _holds_dates(table, found["date"]):
+        del found["date"]
     for name, readings in (("date", _dates), ("quantity", _quantities), ("product", _products)):
         if name not in found and (own := [*readings(table, found)]):
             found[name] = max(own, key=lambda reading: reading.merit).value
     return found
 
 
-def settle(table: Table, wanted: Collection[str], customers: Table | None) -> Layout:
+def settle(table: Table, wanted: Collection[str], customers: Table | None) -> Assignment:
     """Decide on the columns of these fields. All that are missing, or open to doubt, are refused together."""
     found: dict[str, str] = {}
     needs: list[Need] = []
@@ -62,38 +61,34 @@ def settle(table: Table, wanted: Collection[str], customers: Table | None) -> La
         except Missing as missing:
             needs += missing.needs
     chosen, key = dict(table.chosen), "id"
-    steps: dict[str, Callable[[Table, dict[str, str]], Iterator[Reading[str]]]] = {
-        "date": _dates,
-        "quantity": _quantities,
-        "product": _products,
-        "customer": partial(_customers, customers),
-    }
-    for name, readings_of in steps.items():
-        subject = f"column {name}"
-        if name not in wanted or any(need.subject == subject for need in needs):
+    for name in (name for name in ("date", "quantity", "product", "customer") if name in wanted):
+        if any(need.subject == f"column {name}" for need in needs):
             continue
-        if name == "quantity" and chosen.get(name) == "":
-            notice = f"{table.source}: each line counts as 1"
-            record(Guess(table.source, subject, "1 for each line", "--column quantity= says so", (), notice))
-            continue
-        readings = [*readings_of(table, found)]
-        plain = len(readings) == 1 and readings[0].value == found.get(name)
         try:
-            if readings and not plain:
-                best = max(readings, key=lambda reading: reading.merit)
-                loud = best.value != found.get(name)
-                header, _, own = choose(table.source, subject, readings, loud).partition("\0")
+            if name == "quantity" and chosen.get(name) == "":
+                notice = f"{table.source}: each line counts as 1"
+                record(
+                    Guess(table.source, "column quantity", "1 for each line", "it is left unread", (), notice)
+                )
+            elif name == "customer" and customers is not None:
+                usual = found.get(name)
+                candidates = (
+                    [usual] if usual and name in chosen else [*filter(None, _free(table, found, name))]
+                )
+                readings = [*matching.readings(table, candidates, usual, customers)]
+                if best := _decided(table, name, readings, Key(usual or "", "id"), found):
+                    chosen[name], key = best
+            elif header := _decided(table, name, [*_READINGS[name](table, found)], found.get(name), found):
                 chosen[name] = found[name] = header
-                key = own or key
-            elif name not in found:
-                needs.append(_need(table, name, found))
         except Missing as missing:
             needs += missing.needs
     if needs:
         raise Missing(*needs)
     named = replace(table, chosen=chosen, filed=True).named(_fields(wanted))
     address = _address(table) if customers is None else {}
-    return Layout({**address, **(named.titles or {name: name for name in named.headers})}, key, named.notices)
+    return Assignment(
+        {**address, **(named.titles or {name: name for name in named.headers})}, key, named.notices
+    )
 
 
 def _address(table: Table) -> dict[str, str]:
@@ -110,6 +105,18 @@ def _address(table: Table) -> dict[str, str]:
         ).items():
             found.setdefault(name, rest[stem])
     return {name: header for name, header in found.items() if table.chosen.get(name) != ""}
+
+
+def _decided(
+    table: Table, name: str, readings: list[Reading[Value]], usual: Value | None, found: dict[str, str]
+) -> Value | None:
+    """The best reading; or None if the usual one, which its header gives away, has no rival."""
+    if not readings and name not in found:
+        raise Missing(_need(table, name, found))
+    if all(reading.value == usual for reading in readings):
+        return None
+    surprising = max(readings, key=lambda reading: reading.merit).value != usual
+    return choose(table.source, f"column {name}", readings, notice=surprising)
 
 
 def grain(table: Table) -> str | None:
@@ -185,7 +192,9 @@ def _products(table: Table, found: dict[str, str]) -> Iterator[Reading[str]]:
             yield _reading(
                 table, "product", header, "no other column is one, though it may number the lines", -1
             )
-        elif header == found.get("product") and headers.key(header) in headers.KNOWN - {"item"}:
+        elif header == found.get("product") and not (
+            _OF_A_LINE & subject and words.holds_numbers(table[header])
+        ):
             yield _reading(table, "product", header, "its header is a usual one", 2)
         else:
             named = words.of(header)[-1] in ("name", "description")
@@ -204,103 +213,11 @@ def _numbers_lines(table: Table, header: str) -> bool:
     )
 
 
-def _customers(customers: Table | None, table: Table, found: dict[str, str]) -> Iterator[Reading[str]]:
-    """Each reading's value is the header and, after a NUL, the customers' column if that is not their id."""
-    usual = found.get("customer")
-    candidates = (
-        [usual] if usual and "customer" in table.chosen else [*filter(None, _free(table, found, "customer"))]
-    )
-    if customers is None:
-        for header in () if usual else candidates:
-            if (subject := words.subject_of(header)) and subject <= words.CUSTOMER:
-                yield _reading(
-                    table, "customer", header, "the words of its header say so", words.is_code(header)
-                )
-        return
-    matches = [
-        match for header in candidates for match in _matches(table, header, customers, header == usual)
-    ]
-    default = next((match for match in matches if (match.header, match.column) == (usual, "id")), None)
-    for match in matches:
-        if match is not default and match.fit < 0.5:
-            continue
-        if default is None:
-            plausible = True
-        elif match.column != "id":
-            plausible = default.fit < 0.5
-        else:
-            # Another column of customers that fits as well is a rival, unless the first is just "customer".
-            plausible = match is default or (
-                bool(words.CUSTOMER & {*words.of(match.header)})
-                and headers.key(default.header) != "customer"
-                and match.lines >= default.lines
-                and match.named >= default.named
-            )
-        rescues = default is not None and plausible and match.column != "id"
-        rank = () if default else (match.header == usual, match.column == "id", round(match.fit, 1))
-        title = customers.titles.get(match.column, match.column)
-        flags = column_flag("customer", match.header)
-        yield Reading(
-            match.header + f"\0{match.column}" * (match.column != "id"),
-            f"{quoted(match.header)}, joined to {quoted(title)} of {customers.source}",
-            ("its cells are found there", "its header names that table", "both tables have that header")[
-                match.weight
-            ],
-            flags + f" {column_flag('customers.id', title)}" * (match.column != "id"),
-            (match.weight, plausible, rescues, *rank),
-            match.outcome,
-        )
-
-
-class _Match(NamedTuple):
-    header: str
-    column: str
-    """Of the customers."""
-    weight: int
-    """2 if the tables share the header, 1 if it names the customers' table, and else 0."""
-    lines: float
-    """The share of the lines whose customer is found."""
-    named: float
-    """The share of the customers that some line names."""
-    outcome: bytes
-
-    @property
-    def fit(self) -> float:
-        return max(self.lines, self.named)
-
-
-def _matches(table: Table, header: str, customers: Table, usual: bool) -> Iterator[_Match]:
-    """The columns of the customers in which a column of the orders finds some of its labels."""
-    labels = [*filter(None, keys.sample(table[header]))]
-    subject, own = words.subject_of(header), {*words.of(header)}
-    placelike = usual or bool(_PLACE_WORDS & own)
-    settled = False
-    for column in ("id", *["name"] * ("name" in customers), *customers.further):
-        title = customers.titles.get(column, column)
-        shared = bool(subject) and subject == words.subject_of(title)
-        shared &= column == "id" or (words.is_code(title) and (usual or bool(words.CUSTOMER & own)))
-        cells = customers[column] if column in ("id", "name") else customers.further[column]
-        if column == "id":
-            eligible = placelike or shared or not words.holds_numbers(labels)
-        else:
-            labelling = words.is_label(title) or not words.holds_numbers(cells)
-            eligible = (shared or (placelike and labelling and not settled)) and words.could_be_ids(cells)
-        if not (labels and eligible):
-            continue
-        found = keys.positions(labels, keys.texts(cells), loosely=True)
-        if (found >= 0).any():
-            names_table = column == "id" and bool(subject & keys.nouns(customers.source) & words.CUSTOMER)
-            named = len({*found.tolist()} - {-1}) / len(customers)
-            match = _Match(
-                header,
-                column,
-                2 if shared else names_table,
-                float(np.mean(found >= 0)),
-                named,
-                found.tobytes(),
-            )
-            settled |= column == "id" and match.fit >= 0.5
-            yield match
+def _customers(table: Table, found: dict[str, str]) -> Iterator[Reading[str]]:
+    """Where the orders are all that is known of the customers."""
+    for header in () if "customer" in found else _free(table, found, "customer"):
+        if (subject := words.subject_of(header)) and subject <= words.CUSTOMER:
+            yield _reading(table, "customer", header, "the words of its header say so", words.is_code(header))
 
 
 def _need(table: Table, name: str, found: dict[str, str]) -> Need:
@@ -312,9 +229,12 @@ def _need(table: Table, name: str, found: dict[str, str]) -> Need:
         "quantity": sorted(numeric, key=lambda header: bool(_NOT_SOLD & {*words.of(header)})),
     }.get(name, [header for header in free if header not in numeric and not _holds_dates(table, header)])
     if name == "customer":
-        likely.sort(key=lambda header: not _PLACE_WORDS & {*words.of(header)})
+        likely.sort(key=lambda header: not matching.PLACE_WORDS & {*words.of(header)})
     text = f"{table.source} has no {name} column; {headers.missing(name, likely or free)}"
     flags = column_flag(name, likely[0]) if likely else ""
     if name == "quantity":
         text, flags = f"{text}; --column quantity= counts each line as 1", flags or "--column quantity="
     return Need(table.source, f"column {name}", text, flags)
+
+
+_READINGS = {"date": _dates, "quantity": _quantities, "product": _products, "customer": _customers}

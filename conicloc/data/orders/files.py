@@ -33,6 +33,11 @@ class OrderFile:
     def of(cls, value: Any, source: str = "orders") -> "OrderFile":
         if isinstance(value, OrderFile):
             return value
+        if isinstance(value, Iterator):
+            # Such as pandas' reader of chunks, which can be read only once.
+            chunks = (block for chunk in value for block in cls.of(chunk, source).read(()))
+            first = next(chunks, Table(source, (), ()))
+            return cls(first, lambda _: chain([first], chunks))
         if is_frame(value):
             return cls(next(_of_frame(value, source)), lambda _: _of_frame(value, source))
         # Order lines come from other programs, so further columns are no slip.
@@ -86,6 +91,14 @@ class _Head:
         """The tables of lines that have yet to be read."""
         self.used = np.zeros(len(self.table), dtype=bool)
 
+    def unfiltered(self) -> Table:
+        """With the rows that `--where` left out, to which the first lines may well belong."""
+        if not (gone := self.table.excluded):
+            return self.table
+        return replace(
+            self.table, cells=tuple([*cells, *gone[name]] for name, cells in self.table.columns.items())
+        )
+
     def adds_to(self, lines: Table, wanted: Collection[str]) -> bool:
         lacking = {*wanted} - columns.evident(lines).keys()
         if "quantity" not in self.found and not lacking and self.found.keys() >= {"date", "customer"}:
@@ -116,8 +129,7 @@ def _with_heads(
             amounts = [
                 found[name] for found in (own, head.found) for name in ("date", "quantity") if name in found
             ]
-            every = _stacked([head.table, *(file.sample for file in head.files if head.table.excluded)])
-            if key := relations.key_of(lines.sample, every, amounts):
+            if key := relations.key_of(lines.sample, head.unfiltered(), amounts):
                 lines = _joined(lines, head, key)
                 used.append(head)
                 break
@@ -183,7 +195,9 @@ def _lengthened(file: OrderFile, customers: Table | None) -> OrderFile:
         for k, name in enumerate(table.headers)
         if k not in positions and not words.is_total(name) and name != found.get("quantity")
     }
-    rows = [row for row, label in enumerate(keys.texts(table.cells[0])) if not words.is_total(label)]
+    if len(kept) == 1 and down not in found:
+        kept = dict.fromkeys(kept, down)
+    rows = wide.rows_with_amounts(table, min(kept, default=0), positions)
     totals = len(rows) < len(table) or len(kept) + len(positions) < len(table.headers)
     wide.noted(table, down, across, positions, evidence, totals)
     return OrderFile.of(

@@ -9,9 +9,9 @@ import numpy as np
 from conicloc.common.arrays import Floats, Ints
 from conicloc.common.text import counted
 from conicloc.data.demand.history import History
-from conicloc.data.orders import columns, dates, patterns, weekdays
+from conicloc.data.orders import columns, dates, matching, patterns, weekdays
 from conicloc.data.orders.files import files_of
-from conicloc.data.orders.lines import Orders, layouts_of, orders_of
+from conicloc.data.orders.lines import Orders, assignments_of, orders_of
 from conicloc.data.parameters import PERIODS, Parameters
 from conicloc.data.settings import quoted
 from conicloc.data.tables import keys
@@ -67,7 +67,7 @@ def needs(given: Mapping[str, Any], customers: Table | None, parameters: Paramet
         files = files_of(given["orders"], wanted, customers)
         if found and (grain := columns.grain(files[0].sample)):
             found = [_PERIOD._replace(flags=f"--period {grain}")]
-        layouts_of(files, wanted, customers)
+        assignments_of(files, wanted, customers)
     except Missing as missing:
         found += missing.needs
     return found
@@ -147,7 +147,7 @@ def demand_of(
 
 def _positions(orders: Orders, customers: Table) -> Ints:
     """Where each of the orders' customers stands in the table of customers, or −1."""
-    ids = keys.texts(customers[orders.key] if orders.key in ("id", "name") else customers.further[orders.key])
+    ids = keys.texts(matching.labels(customers)[orders.key])
     if orders.key == "id" and len({*ids}) < len(ids):
         raise InputError(f"{customers.source} has ids that differ only in their spaces; rename them")
     found = keys.positions(orders.customers, ids, loosely=True)

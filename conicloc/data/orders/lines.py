@@ -73,20 +73,20 @@ class _Labels:
         )
 
 
-def layouts_of(
+def assignments_of(
     files: Sequence[OrderFile], wanted: Collection[str], customers: Table | None
-) -> list[columns.Layout]:
+) -> list[columns.Assignment]:
     """The columns of each table. What any of them lacks is refused at once."""
-    layouts: list[columns.Layout] = []
+    assignments: list[columns.Assignment] = []
     needs: list[Need] = []
     for file in files:
         try:
-            layouts.append(columns.settle(file.sample, wanted, customers))
+            assignments.append(columns.settle(file.sample, wanted, customers))
         except Missing as missing:
             needs += missing.needs
     if needs:
         raise Missing(*needs)
-    return layouts
+    return assignments
 
 
 def orders_of(
@@ -95,8 +95,8 @@ def orders_of(
     """The lines of all the tables, with these fields. Without `customers`, they describe the places too."""
     source = " and ".join(file.sample.source for file in files)
     labels = {name: _Labels() for name in ("date", "customer", "product") if name in wanted}
-    layouts = layouts_of(files, wanted, customers)
-    if len({layout.key for layout in layouts}) > 1:
+    assignments = assignments_of(files, wanted, customers)
+    if len({assignment.key for assignment in assignments}) > 1:
         raise InputError(
             f"{source} name the customers by different columns; choose with --column customer=HEADER"
         )
@@ -104,10 +104,10 @@ def orders_of(
     notices: list[str] = []
     ends: list[int] = []
     described = _Places()
-    for file, layout in zip(files, layouts, strict=True):
-        notices += layout.notices
-        like = replace(file.sample, titles=layout.titles)
-        for block, read in _checked_blocks(file, layout, [*labels]):
+    for file, assignment in zip(files, assignments, strict=True):
+        notices += assignment.notices
+        like = replace(file.sample, titles=assignment.titles)
+        for block, read in _checked_blocks(file, assignment, [*labels]):
             notices += block.notices
             for name, seen in labels.items():
                 seen.add(like, *read[name])
@@ -132,7 +132,7 @@ def orders_of(
         found.grain,
         who.codes(),
         tuple(who.numbers),
-        layouts[0].key,
+        assignments[0].key,
         None if what is None else what.codes(),
         () if what is None else tuple(what.numbers),
         np.concatenate(quantities),
@@ -142,10 +142,10 @@ def orders_of(
 
 
 def _checked_blocks(
-    file: OrderFile, layout: columns.Layout, names: list[str]
+    file: OrderFile, assignment: columns.Assignment, names: list[str]
 ) -> Iterator[tuple[Table, dict[str, Any]]]:
     """Each block that has lines, under the fields' names, with what `_checked` makes of it."""
-    titles, mark = layout.titles, None
+    titles, mark = assignment.titles, None
     void = _Void(file.sample, titles.values())
     for raw in file.blocks([*titles.values(), *void.headers], [titles[name] for name in names]):
         if not len(raw):

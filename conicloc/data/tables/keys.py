@@ -20,9 +20,12 @@ class Index:
     """Finds labels among ids. 501.0 is 501, as programs write whole numbers so."""
 
     def __init__(self, ids: Sequence[str]) -> None:
-        self.ids = ids
         self._exact = {label: k for k, label in enumerate(ids) if label}
         self._by_key: dict[Callable[[str], str], dict[str, int]] = {}
+
+    def __len__(self) -> int:
+        """How many different ids there are."""
+        return len(self._exact)
 
     def positions(self, labels: Sequence[str], loosely: bool = False) -> Ints:
         """Where each label stands, or −1.

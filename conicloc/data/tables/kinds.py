@@ -22,7 +22,7 @@ _SUPPLYING = words.SITE - {"center", "centre", "station"} | {
 }
 _VOID = re.compile(
     r"\b(?:cancel|void|reject|storn|annul|anulad|geannul|delet|declin|abgelehnt|refund|draft$|quot|fail|fraud"
-    r"|inactive)"
+    r"|inactive|exclude)"
 )
 _NO = frozenset({"", "0", "no", "n", "false", "f", "nein", "non", "null", "none", "-"})
 _MOST_KINDS = 30
@@ -31,7 +31,11 @@ _MOST_KINDS = 30
 def of_places(table: Table, role: str) -> tuple[str, ...]:
     """Notices on a column whose rows are partly demand and partly supply, or partly inactive."""
     notices: tuple[str, ...] = ()
-    for header, cells in table.further.items():
+    columns = dict(table.further)
+    if role == "customers" and _KIND & {*words.of(table.titles.get("status", ""))}:
+        # An inclusion type closes a site, but does not take a customer away.
+        columns[table.titles["status"]] = table["status"]
+    for header, cells in columns.items():
         of_kinds = bool(_KIND & {*words.of(header)})
         if not may_mark_void(header):
             continue

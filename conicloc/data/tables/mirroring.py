@@ -17,7 +17,7 @@ def of_matrix(matrix: Matrix) -> Matrix:
     """Each empty cell takes its mirror image, and an empty diagonal takes 0."""
     values, labels = matrix.values, None
     if matrix.rows is not None and matrix.columns is not None:
-        labels = tuple(dict.fromkeys((*matrix.rows, *matrix.columns)))
+        labels = tuple(dict.fromkeys((*matrix.rows, *_spelt(matrix.columns, matrix.rows))))
         values = np.full((len(labels), len(labels)), np.nan)
         values[: len(matrix.rows), keys.positions(matrix.columns, labels)] = matrix.values
     elif values.shape[0] != values.shape[1]:
@@ -32,7 +32,9 @@ def of_matrix(matrix: Matrix) -> Matrix:
 
 def of_lanes(table: Table, customers: Sequence[str], sites: Sequence[str]) -> Table:
     """A table with the columns site and customer, with each lane's reverse wherever that is not listed."""
-    starts, ends = (table.texts(name, required=False) for name in ("site", "customer"))
+    starts, ends = (
+        _spelt(table.texts(name, required=False), [*sites, *customers]) for name in ("site", "customer")
+    )
     product = roles.titles_in(table.further, headers.LANE_TERMS, table.chosen).get("commodity")
     goods = keys.texts(table.further[product]) if product else [""] * len(table)
     listed = {*zip(starts, ends, goods, strict=True)}
@@ -67,6 +69,12 @@ def of_lanes(table: Table, customers: Sequence[str], sites: Sequence[str]) -> Ta
     }
     table = replace(table, further=further).with_columns(**columns | {"site": starts, "customer": ends})
     return replace(table, mirrored=False, notices=table.notices + _recorded(table.source, added, bool(own)))
+
+
+def _spelt(labels: Sequence[str], ids: Sequence[str]) -> tuple[str, ...]:
+    """The labels as the ids are written."""
+    found = keys.positions(labels, ids).tolist()
+    return tuple(ids[k] if k >= 0 else label for label, k in zip(labels, found, strict=True))
 
 
 def _fits(start: str, end: str, sites: Container[str], customers: Container[str]) -> bool:

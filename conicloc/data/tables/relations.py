@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -26,21 +27,30 @@ class Key(NamedTuple):
 
 def key_of(left: Table, right: Table, amounts: Collection[str] = ()) -> Key | None:
     """The columns by which the rows of two tables belong together, if any do. `amounts` are no keys."""
-    labels = {name: [*filter(None, keys.sample(left[name]))] for name in _labelling(left, amounts)}
-    others = {name: keys.texts(right[name]) for name in _labelling(right, amounts)}
     asked = [*_asked(left, right)]
-    labels |= {key.left: [*filter(None, keys.sample(left[key.left]))] for key in asked}
-    others |= {key.right: keys.texts(right[key.right]) for key in asked}
-    readings = []
-    for key in asked or map(Key._make, product(labels, others)):
-        own, theirs = labels[key.left], [*filter(None, others[key.right])]
-        weight, evidence = (9, "--join-on says so") if asked else _evidence(key, left, right)
-        if not (own and theirs) or (not weight and words.holds_numbers(own)):
+    pairs = map(Key._make, product(_labelling(left, amounts), _labelling(right, amounts)))
+    weights = dict.fromkeys(asked, (0, "--join-on says so")) or {
+        key: _evidence(key, left, right) for key in pairs
+    }
+    samples = cache(lambda header: [*filter(None, keys.sample(left[header]))])
+    indexes = cache(lambda header: keys.Index(keys.texts(right[header])))
+    readings: list[Reading[Key]] = []
+    for key, (weight, evidence) in sorted(weights.items(), key=lambda item: -item[1][0]):
+        # To index every column of a long table would take long, and could not change the choice.
+        if any(reading.merit[:2] > (True, weight) for reading in readings):
+            break
+        own = samples(key.left)
+        # Small numbers agree by chance.
+        if (
+            not own
+            or (not weight and not asked and words.holds_numbers(own))
+            or not len(index := indexes(key.right))
+        ):
             continue
-        found = keys.positions(own, others[key.right], loosely=True)
+        found = index.positions(own, loosely=True)
         # A key tells the rows of at least one of its tables apart.
-        distinct = max(len({*own}) / len(own), len({*theirs}) / len(theirs))
-        fit = max(float(np.mean(found >= 0)), len({*found.tolist()} - {-1}) / len({*theirs}))
+        distinct = max(len({*own}) / len(own), len(index) / len(right))
+        fit = max(float(np.mean(found >= 0)), len(np.unique(found[found >= 0])) / len(index))
         if asked or (distinct >= 0.5 and (fit > 0.5 or (fit > 0 and weight > 1))):
             text = f"{quoted(key.left)} = {quoted(key.right)}"
             flags = flag("join-on", key.left if key.left == key.right else f"{key.left}={key.right}")

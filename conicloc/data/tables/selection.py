@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -110,6 +111,15 @@ class Selection:
                 f"{source}: {flags} leaves none of its {total:,} rows{''.join(remarks)}; "
                 f"correct it or, if it is meant for another table, write {scoped}"
             )
+        # A value that was typed in another way is left out too, and shows here.
+        for column in dict.fromkeys(column for column, equal, _ in self.conditions if equal):
+            named = {_plain(condition.value) for condition in self.conditions if condition.column == column}
+            others = [quoted(label) for value, label in seen[column].items() if value not in named]
+            if others and named <= seen[column].keys():
+                remarks.append(
+                    f"; under {quoted(column)} they have {', '.join(others[:_LISTED])}"
+                    + ", …" * (len(others) > _LISTED)
+                )
         reading = f"{total - kept:,} of {total:,} rows are left out"
         notice = f"{source}: {reading}, by {flags}{''.join(remarks)}"
         record(Guess(source, f"rows of {self.role}", reading, f"{flags} asks for it", (), notice))
@@ -171,4 +181,4 @@ def _order_numbers(present: Sequence[str]) -> list[str]:
 
 
 def _plain(value: Any) -> str:
-    return keys.whole(" ".join((text_of(value) or "").split())).casefold()
+    return keys.whole(" ".join(normalize("NFKC", text_of(value) or "").split())).casefold()

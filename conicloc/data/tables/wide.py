@@ -40,13 +40,27 @@ def lengthened(table: Table, kind: str, customers: Sequence[str]) -> Table:
         if not across or not all(_is_amount(table, k) for k in across):
             return table
         down_is, across_is = "customer", kind
-    rows = [row for row, cell in enumerate(table.cells[labels]) if not words.is_total(text_of(cell) or "")]
+    rows = rows_with_amounts(table, labels, across, customers)
     names = {k: name for k, name in enumerate(table.headers) if k not in across} | {labels: down_is}
     whole = table if len(rows) == len(table) else table.only(np.array(rows, dtype=np.int64))
     long = melted(whole, names, across, across_is, "demand")
     evidence = f"the customers' ids stand in its first {'row' if across_is == 'customer' else 'column'}"
     totals = len(rows) < len(table) or any(map(words.is_total, table.headers))
     return replace(long, notices=long.notices + noted(table, down_is, across_is, across, evidence, totals))
+
+
+def rows_with_amounts(
+    table: Table, labels: int, across: Sequence[int], known: Sequence[str] = ()
+) -> list[int]:
+    """All but the totals, and the remarks: rows that have only a label, and not a `known` one."""
+    texts = keys.texts(table.cells[labels])
+    is_known = keys.positions(texts, known) >= 0
+    return [
+        row
+        for row, label in enumerate(texts)
+        if is_known[row]
+        or (not words.is_total(label) and any(text_of(table.cells[k][row]) != "" for k in across))
+    ]
 
 
 def melted(table: Table, kept: Mapping[int, str], across: Sequence[int], label: str, amount: str) -> Table:
@@ -69,7 +83,7 @@ def noted(
     reading = f"a row for each {down} and a column for each {across}"
     first = quoted(table.headers[min(columns)])
     notice = f"{table.source} is read with {reading}, such as {first}; an empty cell is 0"
-    notice += ", and the totals are left out" * totals
+    notice += ", and totals and remarks are left out" * totals
     return record(Guess(table.source, "layout", reading, evidence, (), notice))
 
 
