@@ -151,7 +151,7 @@ def _concluded(ranking: Ranking, reason: StopReason) -> Alternatives:
     best, first, sign = ranking.best(), ranking.first, ranking.search.sign
     bounds = _bounds(ranking, best)
     proved = [
-        bound is not None and ranking.cost(result) - sign * bound <= ranking.tolerance(ranking.cost(result))
+        bound is not None and ranking.cost(result) - sign * bound <= ranking.tolerance(result)
         for result, bound in zip(best, bounds, strict=True)
     ]
     rest = ranking.bound_without(best)

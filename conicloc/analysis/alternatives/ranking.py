@@ -22,8 +22,9 @@ from conicloc.common.arrays import Ints
 from conicloc.errors import InputError
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.location import LocationModel
+from conicloc.formulations.base.valuation import NOISE, ROUNDING
 from conicloc.formulations.catalog import model_of
-from conicloc.methods.search import NOISE, Search, Stop
+from conicloc.methods.search import Search, Stop
 from conicloc.result import Progress, Result
 from conicloc.solving.solve import solve
 
@@ -89,8 +90,10 @@ class Ranking:
         others = [bound for sites, bound in self._bounds.items() if sites not in listed]
         return min([self._dismissed, *others, *(entry[0] for entry in self._heap[:1])])
 
-    def tolerance(self, cost: float) -> float:
-        return max(self.search.gap, 2 * NOISE) * abs(cost)
+    def tolerance(self, result: Result) -> float:
+        """How far a bound may stay below this design. Under regret its parts may cancel to nearly 0."""
+        rounding = ROUNDING * sum(map(abs, result.costs.values()))
+        return max(max(self.search.gap, 2 * NOISE) * abs(self.cost(result)), rounding)
 
     def run(self, on_solve: Callable[[], None]) -> None:
         while self._heap and self._heap[0][0] < (cutoff := self._cutoff()):
@@ -110,8 +113,8 @@ class Ranking:
         beyond = math.nextafter(self.limit, math.inf)
         if len(self._designs) < self.count:
             return beyond
-        last = sorted(map(self.cost, self._designs.values()))[self.count - 1]
-        return min(last - 0.99 * self.tolerance(last), beyond)
+        last = sorted(self._designs.values(), key=self.cost)[self.count - 1]
+        return min(self.cost(last) - 0.99 * self.tolerance(last), beyond)
 
     def _push(self, part: Subproblem) -> None:
         heapq.heappush(self._heap, self._entry(part))
