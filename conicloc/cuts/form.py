@@ -1,9 +1,8 @@
 """A mixed-integer second-order cone program as sparse arrays."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -251,26 +250,3 @@ class Form:
             rows=self.rows.widened(width),
             cones=self.cones.mapped(lambda part: part.widened(width)),
         )
-
-
-def read_form(data: Mapping[str, Any]) -> Form:
-    """The linear rows and the second-order cones of cvxpy's conic data."""
-    cost, dims, x = np.asarray(data["c"], dtype=float), data["dims"], data["param_prob"].x
-    lower, upper = (
-        np.full(len(cost), default) if data.get(key) is None else np.array(data[key], dtype=float)
-        for key, default in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
-    )
-    boolean, general = ([index[0] for index in marked] for marked in (x.boolean_idx, x.integer_idx))
-    integer = np.zeros(len(cost), dtype=bool)
-    integer[boolean + general] = True
-    lower[boolean], upper[boolean] = np.maximum(lower[boolean], 0), np.minimum(upper[boolean], 1)
-
-    matrix = -sparse.csr_array(data["A"], dtype=float)
-    matrix.eliminate_zeros()
-    every, linear = Affine(matrix, np.atleast_1d(data["b"]).astype(float)), dims.zero + dims.nonneg
-    owner = np.arange(len(dims.soc)).repeat(np.array(dims.soc, dtype=int))
-    is_head, conic = np.diff(owner, prepend=-1) > 0, every[linear : linear + len(owner)]
-    is_entry = ~is_head & ((conic.terms > 0) | (conic.constant != 0))
-    cones = Cones.euclidean(conic[is_head], conic[is_entry], owner[is_entry])
-    equal = np.arange(linear) < dims.zero
-    return Form(cost, float(data["offset"]), lower, upper, integer, every[:linear], equal, cones)

@@ -68,6 +68,49 @@ class Pooling:
         return min(map(self.cost, itertools.product(range(sites), repeat=customers)))
 
 
+class Echelons:
+    """Four customers choose among four sites, each pair of which has a hub that pools their demand.
+
+    The seed picks how the links and the roots are written, and which side rows there are.
+    """
+
+    def __init__(self, seed):
+        rng, self.seed = np.random.default_rng(seed), seed
+        self.lanes, self.fixed = rng.uniform(0, 3, (4, 4)), rng.uniform(-0.5, 2, 4)
+        self.demand, self.variance, self.hub_costs = *rng.lognormal(0, 0.7, (2, 4)), rng.uniform(0, 2, 2)
+        self.capacity = 0.7 * self.demand.sum() + self.demand.max() / 2
+        hub, x, y = (cp.Variable(shape, boolean=True) for shape in (2, 4, (4, 4)))
+        rules = [cp.sum(y, axis=1) == 1, x <= hub[[0, 0, 1, 1]]]
+        rules.append(
+            [y <= cp.vstack([x] * 4), cp.sum(y, axis=0) <= 9 * x, self.demand @ y <= self.capacity * x][
+                seed % 3
+            ]
+        )
+        stock = cp.norm(np.diag(self.demand**0.5) @ y, axis=0) + cp.norm(
+            np.diag(self.variance**0.5) @ y, axis=0
+        )
+        if seed % 2:
+            named = cp.Variable(4)
+            rules.append(stock <= named)
+            stock = named
+        rules += [cp.sum(x) >= 2] * (seed % 4 == 1) + [x[0] <= x[2], x[2] <= x[0]] * (seed % 5 == 2)
+        at_hubs = cp.norm(np.diag(self.demand**0.5) @ (y[:, ::2] + y[:, 1::2]), axis=0)
+        cost = self.hub_costs @ hub + self.fixed @ x + cp.sum(cp.multiply(self.lanes, y))
+        self.problem = cp.Problem(cp.Minimize(cost + 0.5 * cp.sum(stock) + cp.sum(at_hubs)), rules)
+
+    def optimum(self):
+        y, best = np.eye(4)[np.array(list(itertools.product(range(4), repeat=4)))], math.inf
+        load = self.demand @ y
+        running = (y * self.lanes).sum(axis=(1, 2)) + np.sqrt(load[:, ::2] + load[:, 1::2]).sum(axis=1)
+        running += 0.5 * (np.sqrt(load) + np.sqrt(self.variance @ y)).sum(axis=1)
+        for x in binary_points(4):
+            met = (load <= x * (self.capacity if self.seed % 3 == 2 else 1e9)).all(axis=1)
+            if not ((self.seed % 4 == 1 and x.sum() < 2) or (self.seed % 5 == 2 and x[0] != x[2])):
+                fixed = self.fixed @ x + self.hub_costs @ x.reshape(2, 2).max(axis=1)
+                best = min(best, fixed + running[met].min(initial=math.inf))
+        return best
+
+
 def market_split(size=40, rows=5):
     """Easy to satisfy, and far too hard to finish (Cornuéjols and Dawande 1999)."""
     weights = np.random.default_rng(0).integers(0, 100, (rows, size))

@@ -1,117 +1,123 @@
-"""Reduced-cost fixing against a known solution, before SCIP has to build the variables and pivot on them.
+"""Reduced-cost fixing by the Lagrangian relaxation, before SCIP has to build the variables.
 
-It serves programs with choices Σ y = 1 and links y ≤ x. Each root gives way to one polymatroid inequality,
-the choices are priced, and all other rows and cones are dropped; what remains is solved by inspection.
+Without a good solution to fix against, the reduced costs give a core problem, which is likely to hold one.
 """
 
+import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.common.arrays import Bools, Floats
 from conicloc.cuts.form import Form
-from conicloc.cuts.reduction.implication import choice_rows
-from conicloc.cuts.reduction.minorant import Minorant
+from conicloc.cuts.reduction.implication import choice_rows, links
+from conicloc.cuts.reduction.lagrangian import Lagrangian
 
 # With fewer links, SCIP is done before this would be.
 _FEW = 200
-_ITERATIONS, _ADAPT_EVERY, _PATIENCE, _LAST_STEP, _DEFLECTION = 300, 15, 12, 0.02, 0.7
+_ITERATIONS, _ADAPT_EVERY, _PATIENCE, _DEFLECTION = 800, 15, 12, 0.7
+# The ascent ends once it aims for less than this part of the gap, or without one, of the bound.
+_OF_GAP, _OF_BOUND = 0.01, 2e-6
 # Relative to the costs, this is far above both rounding and the tolerance within which the start was costed.
 _SAFETY = 1e-6
 
 
-@dataclass(frozen=True)
-class _Dual:
-    bound: float
-    reduced: Floats
-    worth: Floats
-    """What each variable's hub would add, together with its followers of negative reduced cost."""
+class Fixing:
+    """The best Lagrangian bound found on a program, and the variables that it rules out."""
 
+    def __init__(self, form: Form, relaxation: Lagrangian) -> None:
+        self.form, self.relaxation = form, relaxation
+        rows, cost = relaxation.rows, relaxation.minorant.cost
+        self._is_choice = relaxation.equal & (rows.constant != 0)
+        self._is_choice &= np.bincount(rows.row, rows.matrix.data != -rows.constant[rows.row]) == 0
+        self._choices = choices = abs(rows[self._is_choice])
+        column, first = choices.matrix.indices, choices.matrix.indptr[:-1]
+        # No choice is worth more than its cheapest member alone, so prohibitive costs do not count.
+        alone = relaxation.with_ancestors(abs(cost) + relaxation.minorant.alone())
+        most = np.minimum.reduceat(alone[column], first)
+        size = abs(cost)
+        np.minimum.at(size, column, most[choices.row])
+        share = abs(rows).matrix @ size / abs(rows).matrix.sum(axis=1)
+        self._share = share + 1e-3 * (share[self._is_choice].mean() or 1.0)
+        """Each price moves in proportion to this."""
+        prices = np.zeros(len(rows))
+        prices[self._is_choice] = -np.minimum.reduceat(cost[column], first) / rows.constant[self._is_choice]
+        self.dual = relaxation.solve(prices)
+        self._level = 0.1 * float(self._share[self._is_choice].sum())
+        self._ceiling = relaxation.minorant.constant + float(alone.sum())
 
-@dataclass(frozen=True)
-class _Relaxation:
-    """Minimise the minorant over binaries z ≤ z[hub], with choices @ z = 1 priced."""
+    @staticmethod
+    def of(form: Form) -> "Fixing | None":
+        """None for a program without the structure."""
+        if len(links(form)[0]) < _FEW or not len(choice_rows(form)):
+            return None
+        relaxation = Lagrangian(form)
+        return Fixing(form, relaxation) if math.isfinite(relaxation.minorant.constant) else None
 
-    minorant: Minorant
-    choices: sparse.csr_array
-    members: sparse.csr_array
-    """The transpose of `choices`."""
-    hub: Ints
-    """A variable with no link is its own hub."""
-    linked: Bools
+    @property
+    def bound(self) -> float:
+        """With room for rounding."""
+        dual = self.dual
+        return dual.bound - 1e-13 * float(abs(dual.prices).sum() + abs(self.relaxation.minorant.constant))
 
-    def solve(self, prices: Floats) -> _Dual:
-        reduced = self.minorant.cost - self.members @ prices
-        added = np.where(self.linked, np.minimum(reduced, 0), reduced)
-        worth = np.asarray(np.bincount(self.hub, added, len(reduced)), dtype=float)
-        return _Dual(self.minorant.constant + prices.sum() + worth[worth < 0].sum(), reduced, worth[self.hub])
+    def ascend(self, start: Floats | None, deadline: float) -> None:
+        """Deflected subgradient steps towards a level above the best bound, which falls while they fail."""
+        relaxation, rows = self.relaxation, self.relaxation.rows
+        target = self._ceiling if start is None else self.form.value(start)
+        margin = 0.0 if start is None else self._margin(start)
+        best = dual = relaxation.solve(self.dual.prices, exact_roots=True)
+        level, idle, direction = self._level, 0, np.zeros(len(rows))
+        for iteration in range(_ITERATIONS):
+            gap = target - best.bound
+            enough = _OF_BOUND * abs(best.bound) if start is None else _OF_GAP * gap
+            if gap <= margin or level < enough or time.perf_counter() > deadline:
+                break
+            level = min(level, 2 * gap)
+            direction = _DEFLECTION * direction - rows(1.0 * dual.chosen)
+            direction[~relaxation.equal & (dual.prices <= 0) & (direction < 0)] = 0
+            if (length := self._share @ direction**2) <= 1e-12 * self._share.min():
+                break
+            prices = dual.prices + (best.bound + level - dual.bound) / length * self._share * direction
+            prices = np.where(relaxation.equal, prices, prices.clip(0))
+            if iteration % _ADAPT_EVERY == 0:
+                relaxation.refresh(prices)
+            dual = relaxation.solve(prices, exact_roots=True)
+            if dual.bound > best.bound:
+                level *= 1.5 if dual.bound > best.bound + level / 2 else 1
+                best, idle = dual, 0
+            elif (idle := idle + 1) == _PATIENCE:
+                level, idle = level / 2, 0
+        self.dual = relaxation.adapted(best.prices)
+        self._level = level
 
+    def fixed(self, start: Floats) -> Form:
+        """The program with the binaries fixed on which all solutions as good as `start` agree."""
+        column, (at_one, at_zero) = self.relaxation.column, self.relaxation.penalties(self.dual)
+        penalty = np.where(start[column] == 0, at_one, at_zero)
+        return self._held(self.bound + penalty > self.form.value(start) + self._margin(start), start)
 
-def fix_by_reduced_cost(form: Form, start: Floats, deadline: float) -> tuple[Form, float]:
-    """The program with the binaries fixed on which all solutions as good as `start` agree, and a bound."""
-    relaxation = _relax(form)
-    if relaxation is None:
-        return form, -np.inf
-    column, linked = np.flatnonzero(form.binary), relaxation.linked
-    target = form.value(start)
-    margin = _SAFETY * float(abs(form.cost) @ abs(start) + abs(form.offset))
-    dual = _ascend(relaxation, start[column], target, margin, deadline)
-    raising = np.maximum(dual.worth, 0) + np.maximum(dual.reduced, 0) * linked
-    penalty = np.where(start[column] == 0, raising, -dual.worth * ~linked)
-    fixed = column[dual.bound + penalty > target + margin]
-    lower, upper = form.lower.copy(), form.upper.copy()
-    lower[fixed] = upper[fixed] = start[fixed]
-    return replace(form, lower=lower, upper=upper), float(min(dual.bound, target))
+    def worth_a_core(self, start: Floats, size: int) -> bool:
+        """Whether a better solution is likely in a core of this size, and would fix many more binaries."""
+        fixed, column = self.fixed(start), self.relaxation.column
+        free = np.count_nonzero(fixed.lower[column] < fixed.upper[column])
+        return self.relaxation.is_complete and bool(free > 4 * size * len(self._choices))
 
+    def core(self, size: int) -> Form:
+        """The program with only about this many members of each choice: those that raise the bound least."""
+        choices, penalty = self._choices, self.relaxation.penalties(self.dual)[0]
+        column = choices.matrix.indices
+        order = np.lexsort((self.dual.value[column], penalty[column], choices.row))
+        rank = np.arange(len(column)) - choices.matrix.indptr[choices.row]
+        out = np.zeros(len(penalty), dtype=bool)
+        out[column] = True
+        out[column[order][rank < size]] = False
+        return self._held(out, np.zeros(self.form.width))
 
-def _relax(form: Form) -> _Relaxation | None:
-    hub, binary = _hubs(form), form.binary
-    linked = hub != np.arange(form.width)
-    rows = choice_rows(form)
-    if linked.sum() < _FEW or not len(rows):
-        return None
-    minorant = Minorant(form)
-    if not np.isfinite(minorant.constant):
-        return None
-    choices, place = (rows * (-1 / rows.constant)).matrix[:, np.flatnonzero(binary)], binary.cumsum() - 1
-    return _Relaxation(minorant, choices, choices.T.tocsr(), place[hub[binary]], linked[binary])
+    def _held(self, marked: Bools, x: Floats) -> Form:
+        column, lower, upper = self.relaxation.column[marked], self.form.lower.copy(), self.form.upper.copy()
+        lower[column] = upper[column] = x[column]
+        return replace(self.form, lower=lower, upper=upper)
 
-
-def _hubs(form: Form) -> Ints:
-    """For each y, an x with y ≤ x that has no link of its own; or else y itself."""
-    pairs = form.rows[~form.equal & (form.rows.terms == 2) & (form.rows.constant == 0)]
-    column, value = pairs.matrix.indices.reshape(-1, 2), pairs.matrix.data.reshape(-1, 2)
-    link = form.binary[column].all(axis=1) & (value.sum(axis=1) == 0)
-    y, x = column[link][value[link] < 0], column[link][value[link] > 0]
-    hub, plain = np.arange(form.width), ~np.isin(x, y)
-    hub[y[plain]] = x[plain]
-    return hub
-
-
-def _ascend(relaxation: _Relaxation, start: Floats, target: float, margin: float, deadline: float) -> _Dual:
-    """A good bound, by deflected subgradient steps on the prices, each in proportion to its share."""
-    minorant, choices = relaxation.minorant, relaxation.choices
-    paid = choices @ (minorant.cost * start)
-    share = abs(choices @ minorant.cost) / np.diff(choices.indptr) + np.finfo(float).tiny
-    share /= share.sum()
-    # At first the choices pay for the start, and share its other costs.
-    prices = paid + share * (target - minorant.constant - paid.sum())
-    best = dual = relaxation.solve(prices)
-    step, idle, direction = 1.0, 0, np.zeros(len(prices))
-    for iteration in range(_ITERATIONS):
-        if iteration % _ADAPT_EVERY == 0:
-            minorant.adapt(dual.reduced)
-        dual = relaxation.solve(prices)
-        best, idle = (dual, 0) if dual.bound > best.bound else (best, idle + 1)
-        if idle >= _PATIENCE:
-            step, idle = step / 2, 0
-        chosen = (dual.worth < 0) & ((dual.reduced < 0) | ~relaxation.linked)
-        direction = _DEFLECTION * direction + 1 - choices @ chosen
-        length = share @ direction**2
-        done = target - best.bound <= margin or step < _LAST_STEP
-        if done or length < 1e-12 or time.perf_counter() > deadline:
-            break
-        prices = prices + step * (target - dual.bound) / length * share * direction
-    return best
+    def _margin(self, start: Floats) -> float:
+        return _SAFETY * float(abs(self.form.cost) @ abs(start) + abs(self.form.offset))

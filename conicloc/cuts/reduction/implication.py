@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from conicloc.common.arrays import Floats
+from conicloc.common.arrays import Floats, Ints
 from conicloc.cuts.form import Affine, Form
 from conicloc.cuts.reduction.propagation import bounded_by
 
@@ -41,6 +41,15 @@ def choice_rows(form: Form) -> Affine:
     rows = form.rows[form.equal & (form.rows.constant != 0)]
     misfits = (rows.matrix.data != -rows.constant[rows.row]) | ~form.binary[rows.matrix.indices]
     return rows[np.bincount(rows.row, misfits, len(rows)) == 0]
+
+
+def links(form: Form) -> tuple[Ints, Ints, Ints]:
+    """The rows y ≤ x between two binaries, with each one's y and x."""
+    row = np.flatnonzero(~form.equal & (form.rows.terms == 2) & (form.rows.constant == 0))
+    pairs = form.rows[row].matrix
+    column, value = pairs.indices.reshape(-1, 2), pairs.data.reshape(-1, 2)
+    link = form.binary[column].all(axis=1) & (value.sum(axis=1) == 0)
+    return row[link], column[link][value[link] < 0], column[link][value[link] > 0]
 
 
 def indicators(form: Form) -> Affine:

@@ -8,6 +8,7 @@ from conicloc.common.arrays import Ints
 from conicloc.cuts.form import Affine, Form
 from conicloc.cuts.reduction.implication import with_implied_bounds
 from conicloc.cuts.reduction.presolve import presolve
+from conicloc.cuts.reduction.strengthening import binary_sums
 from conicloc.cuts.reduction.substitution import substitute_definitions
 from conicloc.cuts.tolerances import ROUNDING
 
@@ -47,7 +48,7 @@ def census(form: Form, cuts: bool = True) -> str:
         abs(cones.entries).matrix @ (1.0 * kind) > 0 for kind in (form.binary, ~form.binary)
     )
     some, pure = cones.count(on_binaries) > 0, cones.count(on_others) == 0
-    mixing = cones.count(cones.entries.terms > 1) > 0
+    mixing = cones.count((cones.entries.terms > 1) & ~binary_sums(form)) > 0
     kinds = {
         "binary": some & pure & ~mixing,
         "binary and correlated": some & pure & mixing,

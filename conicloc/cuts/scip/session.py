@@ -44,7 +44,7 @@ def _run(
     try:
         relaxation = Relaxation(form, ranking, families, outer, settings.deadline)
     except KeyboardInterrupt:
-        return _unsolved(form, start, "interrupted")
+        return unsolved(form, start, "interrupted")
     if settings.lazy and form.width:
         relaxation.exact[LAZY] = Lazy(settings.lazy, form)
     if settings.relax:
@@ -56,9 +56,9 @@ def _run(
         try:
             variables = build(model, lifted, settings.cuts or settings.strict, settings.deadline)
         except (OutOfTime, KeyboardInterrupt) as stop:
-            return _unsolved(form, start, "time_limit" if isinstance(stop, OutOfTime) else "interrupted")
+            return unsolved(form, start, "time_limit" if isinstance(stop, OutOfTime) else "interrupted")
         except Exception as error:
-            return replace(_unsolved(form, start, "stalled"), note=failure_of(error))
+            return replace(unsolved(form, start, "stalled"), note=failure_of(error))
         handler = None
         if relaxation.exact:
             completion = Completion(watch, variables, relaxation)
@@ -74,7 +74,8 @@ def _run(
     return replace(outcome, cuts=handler.cuts if handler else outcome.cuts, note=watch.failure)
 
 
-def _unsolved(form: Form, start: Floats | None, reason: StopReason) -> Outcome:
+def unsolved(form: Form, start: Floats | None, reason: StopReason) -> Outcome:
+    """The outcome of a solve that has stopped before SCIP ran."""
     if start is None:
         return Outcome("unknown", reason)
     return Outcome("feasible", reason, start, form.value(start))
