@@ -49,7 +49,7 @@ def solve(
     started, limit = time.perf_counter(), options.get("time_limit")
     check_limits(limit, options.get("gap", 0))
     # Today's network comes first, so that a fault in its file costs no solve.
-    today = todays_network(data, baseline, limit, options.get("threads"))
+    today = todays_network(study, baseline, limit, options.get("threads"))
     if limit is not None:
         options["time_limit"] = max(limit - (time.perf_counter() - started), limit / 2)
     if today.result.stop_reason == "interrupted":
