@@ -1,10 +1,12 @@
-"""Running a kernel as the plain Python that it is written in: at once, but hundreds of times as slowly."""
+"""Running a kernel as the plain Python that it is written in: at once, but a hundred times as slowly."""
 
 import threading
 from types import FunctionType
 from typing import Any
 
 import numpy as np
+
+from conicloc.kernels.runtime.builtin_arrays import BuiltinArguments
 
 _NAMESPACES: dict[str, dict[str, Any]] = {}
 # A namespace is listed before it is filled, and no other thread may see it so.
@@ -16,6 +18,15 @@ def interpret(compiled: Any, arguments: tuple[Any, ...]) -> Any:
         function = _plain(compiled)
     # Compiled code divides by zero and overflows in silence.
     with np.errstate(all="ignore"):
+        builtin = BuiltinArguments(arguments)
+        if builtin.faithful:
+            try:
+                value = function(*builtin.values)
+                builtin.save()
+                return value
+            except Exception:
+                # Python's types lack some of numpy's ways, such as dividing by zero.
+                builtin.undo()
         return function(*arguments)
 
 
