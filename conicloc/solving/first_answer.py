@@ -13,6 +13,8 @@ P = ParamSpec("P")
 # Past this much interpreting in one process, or with a longer array, it is quicker to help the compiler.
 _PATIENCE_SECONDS = 20.0
 _LONGEST_ARRAY = 25_000
+# A person is told at once why the solve is slow, and a log after this long.
+_SILENT_SECONDS = 4.0
 # A time limit is meant for compiled kernels, so it counts only if they took less than this share of it.
 _NEGLIGIBLE = 0.1
 
@@ -25,6 +27,7 @@ class _Trial:
     """The route that interprets the kernels of one solve, while another process compiles them."""
 
     helped = False
+    explained = False
     spent = 0.0
     """The seconds of all trials in this process."""
 
@@ -41,6 +44,8 @@ class _Trial:
         if not _Trial.helped:
             _Trial.helped = True
             _compile_in_background()
+        if _Trial.spent > _SILENT_SECONDS:
+            _explain()
         began = time.thread_time()
         try:
             return interpret(compiled, arguments)
@@ -65,12 +70,16 @@ def _compile_in_background() -> None:
     from conicloc.kernels.runtime.parallel import spare_cores, start_helpers
 
     if obstacle := cache.obstacle():
-        cause = f"cannot be kept in {cache.HOME} ({obstacle}); set NUMBA_CACHE_DIR to another folder"
-    else:
-        start_helpers(max(spare_cores(), 1), background=True)
-        cause = "are compiling in the background, which happens once"
-    # A few seconds need no word in a log, unless they will be lost on every run.
-    if sys.stderr and (obstacle or sys.stderr.isatty() or "ipykernel" in sys.modules):
+        _explain(f"cannot be kept in {cache.HOME} ({obstacle}); set NUMBA_CACHE_DIR to another folder")
+        return
+    start_helpers(max(spare_cores(), 1), background=True)
+    if "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty()):
+        _explain()
+
+
+def _explain(cause: str = "are compiling in the background, which happens once") -> None:
+    if sys.stderr and not _Trial.explained:
+        _Trial.explained = True
         print(f"This solve is slower than usual: conicloc's kernels {cause}.", file=sys.stderr, flush=True)
 
 

@@ -102,6 +102,15 @@ def test_a_second_attempt_gets_the_same_start(helpers):
     assert seen == [["p1"], ["p1"]]
 
 
+def test_a_log_is_told_of_a_long_wait_only(first_solve, monkeypatch, capsys):
+    monkeypatch.setattr(first_answer._Trial, "explained", False)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    for seconds, lines in [(1e9, 0), (0, 1)]:
+        monkeypatch.setattr(first_answer, "_SILENT_SECONDS", seconds)
+        first_solve(random_places(5))
+        assert capsys.readouterr().err.count("compiling in the background") == lines
+
+
 def test_a_large_study_waits_for_the_compiler(first_solve):
     result, attempts, helpers = first_solve(random_places(200))
     assert (result.status, attempts, helpers) == ("optimal", 2, 0)
