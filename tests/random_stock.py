@@ -7,7 +7,7 @@ from tests.enumeration import PARTS as INVENTORY_MODELS
 from tests.random_studies import combined
 
 
-def stocked(seed, features, older=(), model="integrated", **parameters):
+def stocked(seed, features, older=(), model="integrated", size=None, **parameters):
     """A study with those of `STOCK_FEATURES` and of the `older` features that can go together."""
     features = {name for name in features if model in INVENTORY_MODELS or name in _WITHOUT_STOCK}
     older = set(older) | {_NEEDS[name] for name in features & _NEEDS.keys()}
@@ -18,7 +18,7 @@ def stocked(seed, features, older=(), model="integrated", **parameters):
     # Each of these multiplies the ways to run a site, and the enumeration takes all of their combinations.
     doublings = len(features & {"supplier_stock", "customer_stock"}) * (1 + ("commodities" in older))
     doublings += len(older & {"options", "suppliers"})
-    size = 3 if older & {"commodities", "failures"} else 4, 3 if doublings < 3 else 2
+    size = size or (3 if older & {"commodities", "failures"} else 4, 3 if doublings < 3 else 2)
     study = combined(seed, older, model, size=size, scale=10, money=100, **parameters)
     for name in STOCK_FEATURES:
         if name in features:

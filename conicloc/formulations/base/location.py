@@ -64,6 +64,8 @@ class StudyModel(Model[Study]):
             if getattr(study, name)
         }
         tables |= set() if study.correlation is None else {"covariance"}
+        if study.suppliers and (study.suppliers.holding_cost >= 0).any():
+            tables.add("the suppliers' holding_cost")
         tables |= study.given & {"link_cost", "transshipment_cost", "lane_costs", "lane_times"}
         settings = study.parameters.model_dump(exclude_defaults=True)
         columns = (study.sites.columns | study.customers.columns) & {

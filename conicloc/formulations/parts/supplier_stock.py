@@ -31,6 +31,7 @@ from conicloc.result import Row
 class SupplierStock(Echelon):
     minorized = True
     holders = "suppliers"
+    uses = ("the suppliers' holding_cost",)
 
     @classmethod
     def wanted(cls, study: Study) -> bool:
