@@ -52,7 +52,7 @@ def tariffs(draw, study):
 
 
 def supply_lanes(draw, study):
-    study["supply_costs"] = draw.matrix(study["sites"], study["suppliers"], 30)
+    study["supply_costs"] = [[draw.near(30) for _ in study["suppliers"]] for _ in study["sites"]]
     if study["model"] in INVENTORY_MODELS:
         study["supply_times"] = draw.matrix(study["sites"], study["suppliers"], 0.3)
 

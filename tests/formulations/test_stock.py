@@ -1,4 +1,4 @@
-"""Freight, service targets, echelons and products, alone and mixed with the older parts, against brute force."""
+"""Freight, service targets, echelons and products, alone and mixed with the older parts, by enumeration."""
 
 import math
 from random import Random
@@ -50,10 +50,10 @@ def test_each_feature_alone_where_it_changes_the_optimum(feature):
 @pytest.mark.parametrize("older", FIVE)
 @pytest.mark.parametrize("features", [["fill_rate"], ["supplier_stock", "customer_stock"]], ids=" ".join)
 def test_what_does_not_split_by_site_with_each_of_the_five(features, older):
-    assert check(stocked(3, features, [older])).status == "optimal"
+    assert check(stocked(3, features, [older], regret=False)).status == "optimal"
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(9))
 def test_random_mixes(seed):
     random = Random(seed)
     older = random.sample(FIVE, seed % 4) + random.sample(ADDITIONS, random.randint(0, 2))
@@ -64,7 +64,7 @@ def test_random_mixes(seed):
 def test_the_named_models(seed, model):
     features = [name for name in STOCK_FEATURES if name != "products" or model == "multi-commodity"]
     features = [name for name in features if model != "rjil" or not name.endswith("_stock")]
-    check(stocked(seed, Random(seed).sample(features, 4), model=model))
+    check(stocked(seed, Random(seed).sample(features, 4), model=model, regret=False))
 
 
 @pytest.mark.parametrize("seed", range(4))

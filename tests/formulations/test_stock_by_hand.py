@@ -77,7 +77,7 @@ def test_free_holding_and_certain_demand_need_no_safety_stock():
 
 def test_proportional_variances_keep_a_fill_rate_decomposed():
     study = shops(fill_rate=0.98, order_cost=5)
-    proportional = study.replace(customers={"demand": [10, 20, 30]}, variance_to_mean=7)
+    proportional = study.replace(customers={"id": list("abc"), "demand": [10, 20, 30]}, variance_to_mean=7)
     assert model_of(proportional).decomposition().scale.shape[1] == 1
     assert solve(proportional, "lagrangian", branch=True).objective == approx(
         solve(proportional, "cuts").objective
