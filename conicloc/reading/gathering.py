@@ -5,10 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from conicloc.data.orders import columns
+from conicloc.data.orders import columns, dates
 from conicloc.data.orders.files import is_table
 from conicloc.data.orders.history import keyword
 from conicloc.data.parameters import Parameters
+from conicloc.data.tables import keys, wide
 from conicloc.data.tables.guesses import Guess, Missing, Need, record, recording
 from conicloc.data.tables.roles import Columns
 from conicloc.data.tables.table import Table
@@ -219,8 +220,8 @@ class Gathering:
                 self._as_commodities(value, offers[sheet])
             elif sheet:
                 self._join(role, value, needed)
-            elif of_demand:
-                self._orders_in(file)
+            elif of_demand and not self._orders_in(file):
+                self._wide_demand_in(file)
 
     def _offer(self, file: File, sheet: str) -> Table:
         """Another sheet of a table's workbook, to be judged."""
@@ -235,6 +236,19 @@ class Gathering:
         if names := sheets.of_orders(workbook, taken, None):
             self.load({"orders": [{"path": file.path, "sheet": name} for name in names]})
         return bool(names)
+
+    def _wide_demand_in(self, file: File) -> None:
+        """A sheet called demand, with a column for each period, product or customer."""
+        workbook = self.sources.workbooks[file.path]
+        if (sheet := workbook.named("demand")) not in workbook.unread() or sheet is None:
+            return
+        table, value = workbook.table(sheet), {"path": file.path, "sheet": sheet}
+        own = joins.filled(customers := self.tables["customers"], "customers")
+        ids = keys.texts(customers[own.get("id") or own.get("name") or customers.headers[0]])
+        if sum(map(dates.is_date, table.headers)) > 1:
+            self.load({"orders": value})
+        elif wide.lengthened(table, "commodity", ids) is not table:
+            self.load({"commodities": value})
 
     def _as_commodities(self, value: dict[str, Any], table: Table) -> None:
         found = columns.evident(table)

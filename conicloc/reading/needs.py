@@ -12,7 +12,7 @@ from conicloc.data.settings import LARGEST
 from conicloc.data.study import Study
 from conicloc.data.tables import headers, roles, words
 from conicloc.data.tables.columns import is_blank
-from conicloc.data.tables.guesses import Missing, Need, recording
+from conicloc.data.tables.guesses import Missing, Need, flag, recording
 from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
 
@@ -31,15 +31,21 @@ _LIKE_DEMAND = words.bag(
 _MEASURED = ("distances", "lane_costs", "locate")
 
 
-def listed(missing: Missing, tables: Mapping[str, Any], model: str, parameters: Parameters) -> Missing:
-    """An error with whatever else is missing, and with flags that would supply it."""
+def listed(
+    missing: Missing,
+    tables: Mapping[str, Any],
+    model: str,
+    parameters: Parameters,
+    sheets: Mapping[str, list[str]],
+) -> Missing:
+    """An error with whatever else is missing, and flags for it. `sheets` are each workbook's unread ones."""
     if any(need.subject == "header" for need in missing.needs):
         return missing
     found: list[Need] = []
     # A table that cannot even be surveyed has an error of its own to come.
     with recording(trial=True), suppress(InputError):
         found.extend(_of_tables(tables, model, parameters))
-    found += of_model(model, parameters)
+    found = [_with_sheets(need, sheets) for need in found] + of_model(model, parameters)
     # What was said of a table as a whole is now said of each of its columns.
     sources = {need.source for need in found}
     coordinates = any(need.subject == "coordinates" for need in found)
@@ -49,6 +55,16 @@ def listed(missing: Missing, tables: Mapping[str, Any], model: str, parameters: 
         if not (need.subject == "columns" and need.source in sources) and (need.subject or not coordinates)
     ]
     return Missing(*kept).including(found)
+
+
+def _with_sheets(need: Need, sheets: Mapping[str, list[str]]) -> Need:
+    book = need.source.partition(", sheet ")[0]
+    if need.subject not in ("coordinates", "column demand") or not (names := sheets.get(book)):
+        return need
+    way = flag("join", f"{book}#{names[0]}")
+    return need._replace(
+        message=f"{need.message}; or join one of the sheets {', '.join(names)}, as with {way}"
+    )
 
 
 def of_study(error: InputError, study: Any) -> InputError:
@@ -161,6 +177,11 @@ def _with_ids(table: Table, titles: Mapping[str, str]) -> Table:
 
 
 def _demand(table: Table, taken: Collection[str]) -> Need:
+    if columns.evident(table).keys() >= {*columns.NEEDED}:
+        text = (
+            f"{table.source} has no demand column; if each row is an order, give a --period to sum them over"
+        )
+        return Need(table.source, "column demand", text, "--period week")
     likely = sorted(
         _numeric(table, taken),
         key=lambda header: (not headers.resembles(header, "demand"), not _LIKE_DEMAND & {*words.of(header)}),

@@ -4,10 +4,11 @@ import codecs
 import csv
 import gzip
 import io
+import os
 import re
 import warnings
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -24,8 +25,8 @@ from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
 from conicloc.reading import delimited, documents
 from conicloc.reading.grids import Grid
-from conicloc.reading.layout import Layout
-from conicloc.reading.sources import Sources
+from conicloc.reading.layout import Layout, is_path
+from conicloc.reading.sources import Sources, find_file
 from conicloc.reading.text import decode
 from conicloc.reading.workbooks import is_workbook
 
@@ -83,6 +84,17 @@ def are_in(path: Path, sheet: str | None, sources: Sources) -> bool:
     if "demand" in roles.titles_in(table.columns, headers.CUSTOMERS, chosen):
         return False
     return "date" in columns.evident(table) or sum(map(dates.is_date, table.headers)) > 1
+
+
+def belong_with(path: Path, sheet: str | None, other: Any, sources: Sources) -> bool:
+    """Whether an input is a part of the orders that a flag gives, and not the table of their customers."""
+    if not is_path(other) or isinstance(other, Mapping) or not are_in(path, sheet, sources):
+        return False
+    own, theirs = first_rows(path, sheet, sources), first_rows(*find_file(Path(), os.fspath(other)), sources)
+    if own is None or theirs is None:
+        return False
+    dated = "date" in columns.evident(theirs) or any(map(dates.is_date, theirs.headers))
+    return own.headers == theirs.headers or not dated
 
 
 @contextmanager

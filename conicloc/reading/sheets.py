@@ -5,8 +5,9 @@ from collections.abc import Collection, Sequence
 from conicloc.data.orders import columns
 from conicloc.data.parameters import Parameters
 from conicloc.data.settings import quoted
-from conicloc.data.tables import headers, roles, words
+from conicloc.data.tables import headers, keys, roles, words
 from conicloc.data.tables.guesses import Guess, Reading, Rival, choose, flag, record
+from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
 from conicloc.reading.workbooks import Workbook
 
@@ -17,6 +18,7 @@ _NAMES = {
     "sites": (words.SITE - {"plant", "factory", "station"}, _FILLERS | {"distribution", "factory", "plant"}),
     "distances": (words.bag("distance lane"), _FILLERS | {"matrix"}),
 }
+_FURTHER = words.bag("location coordinate address demand")
 _OF_ORDERS = words.bag("order sale line item detail header invoice history transaction shipment demand")
 
 
@@ -62,27 +64,47 @@ def roles_of(
 
 def of_orders(workbook: Workbook, taken: Collection[str], named: str | None) -> list[str]:
     """The sheets of an order history: the one that is named so, with those that give it what it lacks."""
-    found = {
-        name: columns.evident(workbook.table(name)).keys() & {*columns.NEEDED}
+    tables = {
+        name: workbook.table(name)
         for name in workbook.sheets
-        if name == named
-        or (
-            name not in (*taken, *workbook.hidden)
-            and _OF_ORDERS & {*words.of(name)}
-            and workbook.holds_table(name)
-        )
+        if name == named or (name not in (*taken, *workbook.hidden) and workbook.holds_table(name))
     }
+    found = {name: columns.evident(table).keys() & {*columns.NEEDED} for name, table in tables.items()}
     if named and found[named] >= {"date", "quantity"}:
         return [named]
     if whole := [name for name, own in found.items() if own >= {"date", "quantity"} and not named]:
+        if len(whole) > 1 and _are_successive([tables[name] for name in whole]):
+            reading = ", ".join(map(quoted, whole))
+            notice = f"{workbook.source}: the orders are those of the sheets {reading}"
+            record(
+                Guess(
+                    workbook.source,
+                    "sheet of orders",
+                    reading,
+                    "they have like columns, and other dates",
+                    (),
+                    notice,
+                )
+            )
+            return whole
         readings = [_reading(workbook, name, "orders", "it has dates and quantities") for name in whole]
         return [choose(workbook.source, "sheet of orders", readings)]
-    parts = [name for name, own in found.items() if name == named or own & {"date", "quantity"}]
+    parts = [
+        name
+        for name, own in found.items()
+        if name == named or (own & {"date", "quantity"} and _OF_ORDERS & {*words.of(name)})
+    ]
     if not {"date", "quantity"} <= {field for name in parts for field in found[name]}:
         return [named] if named else []
     reading = " with ".join(map(quoted, parts))
     record(Guess(workbook.source, "sheet of orders", reading, "each has what the other lacks"))
     return parts
+
+
+def _are_successive(tables: Sequence[Table]) -> bool:
+    """Whether tables have the same columns and no date in common, as those of successive months do."""
+    days = [{*keys.texts(table[columns.evident(table)["date"]])} for table in tables]
+    return len({table.headers for table in tables}) == 1 and len(set().union(*days)) == sum(map(len, days))
 
 
 def _customers(workbook: Workbook, found: dict[str, str], has_orders: bool) -> str | None:
@@ -99,8 +121,9 @@ def _customers(workbook: Workbook, found: dict[str, str], has_orders: bool) -> s
     if named is not None:
         free = [name for name in free if "demand" in _fields(workbook, name, headers.CUSTOMERS)]
     elif len(tables := [name for name in free if workbook.holds_table(name)]) > 1:
-        # Beside a sheet of depots, the other one holds the customers.
-        free = [name for name in tables if not _is_called(name, "sites")] or free
+        # Beside sheets of depots, locations and demand, the one that is left holds the customers.
+        rest = [name for name in tables if not _is_called(name, "sites")]
+        free = [name for name in rest if not {*words.of(name)} <= _FURTHER] or rest or free
     own = workbook.only(free, "customers")
     if own is not None and named is not None:
         rival = Rival(quoted(named), flag("sheet", named))

@@ -142,9 +142,7 @@ def _read(
     document: dict[str, Any]
     orders = several(flags["orders"]) if "orders" in flags else []
     others = [own for own in orders if not _is_file(own, file, part)]
-    is_listed = len(others) < len(orders)
-    may_be_orders = is_listed or (not orders and parameters.get("period") is not None)
-    if format is None and may_be_orders and _are_orders(file, part, sources, bool(others)):
+    if format is None and _are_orders(file, part, sources, orders, others, parameters.get("period")):
         own = {"path": file, "sheet": part}
         sources.main, document = "orders", {}
         flags["orders"] = [own, *others, *[own] * (len(orders) - len(others) > 1)]
@@ -246,12 +244,19 @@ def _is_file(value: Any, file: Path, sheet: str | None) -> bool:
     return path.resolve() == file.resolve() and (part == sheet or sheet is None)
 
 
-def _are_orders(file: Path, sheet: str | None, sources: Sources, among_others: bool) -> bool:
-    """Whether the input is the order history itself, or a part of it."""
+def _are_orders(
+    file: Path, sheet: str | None, sources: Sources, orders: list[Any], others: list[Any], period: Any
+) -> bool:
+    """Whether the input is the order history, or a part of it. `others` are the `orders` but for itself."""
+    sheet = sources.layout.sheet or sheet
     with recording(trial=True):
-        if among_others and (sheet or order_files.first_rows(file, None, sources) is not None):
-            return True
-        return order_files.are_in(file, sources.layout.sheet or sheet, sources)
+        if not orders:
+            return period is not None and order_files.are_in(file, sheet, sources)
+        if len(others) == len(orders):
+            return order_files.belong_with(file, sheet, others[0], sources)
+        if others:
+            return order_files.first_rows(file, sheet, sources) is not None
+        return order_files.are_in(file, sheet, sources)
 
 
 def _require_format(name: object, file: Path) -> None:
@@ -305,7 +310,8 @@ def _study(
         try:
             study = Study(**gathering.tables, model=model, parameters=merged)
         except Missing as missing:
-            raise needs.listed(missing, gathering.tables, model, merged) from None
+            spare = {str(path): workbook.spare() for path, workbook in sources.workbooks.items()}
+            raise needs.listed(missing, gathering.tables, model, merged, spare) from None
     vars(study)["read_from"] = gathering.references(made.all()) | {
         "parameters": merged.model_dump(exclude_unset=True, exclude_none=True)
     }

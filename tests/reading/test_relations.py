@@ -31,7 +31,9 @@ def export(tmp_path, **changes):
     )
 
 
-@pytest.mark.parametrize("keys", [("OrderID", "OrderID"), ("id", "order_id"), ("Beleg", "Beleg")])
+@pytest.mark.parametrize(
+    "keys", [("OrderID", "OrderID"), ("id", "order_id"), ("id", "Order"), ("Beleg", "Beleg")]
+)
 @pytest.mark.parametrize("order", [1, -1])
 def test_orders_and_their_lines_are_joined(files, keys, order):
     files(orders=HEADS.format(keys[0]), details=LINES.format(keys[1]))
@@ -52,6 +54,7 @@ def test_they_may_be_frames_or_sheets_or_come_by_join(files, tmp_path):
     for study in (
         Study(frames[0], orders=frames[1:], period="week"),
         weekly(orders="details.csv", join="orders.csv"),
+        weekly("orders.csv", orders="details.csv", join="shops.csv"),
         weekly(orders=book),
         weekly(whole),
         weekly("orders.csv", orders=["orders.csv", "details.csv"], join="shops.csv"),
@@ -127,6 +130,28 @@ def test_a_sheet_of_dated_demand_is_a_history(tmp_path):
     assert demands(weekly(book)) == RIGHT
     with pytest.raises(InputError, match="--period"):
         read_study(book)
+
+
+@pytest.mark.parametrize(
+    ("sheets", "options"),
+    [
+        ({"Demand": "Customer,tea,oat|Ely,1,2|Rye,1,"}, {}),
+        ({"Demand": "Customer,2031-01,2031-02|Ely,2,4|Rye,2,"}, {"period": "month"}),
+        (
+            {"Demand": "Date,Customer,Qty|2031-01-09,Ely,6", "Feb": "Date,Customer,Qty|2031-02-09,Rye,2"},
+            {"period": "month"},
+        ),
+    ],
+)
+def test_demand_may_be_wide_or_have_a_sheet_for_each_month(tmp_path, sheets, options):
+    assert demands(read_study(export(tmp_path, **sheets), **options)) == RIGHT
+
+
+def test_lines_without_a_known_quantity_are_joined_before_it_is_asked_for(files):
+    files(orders=HEADS.format("OrderID"), details=LINES.format("OrderID").replace("Quantity", "Litres"))
+    with pytest.raises(InputError, match=r"^details.csv has no quantity column[^\n]*$") as error:
+        weekly(orders=["orders.csv", "details.csv"])
+    assert error.value.needs[0].flags == '--column "quantity=Litres"'
 
 
 def test_demand_without_a_customer_and_a_customer_without_demand_are_noted(tmp_path):

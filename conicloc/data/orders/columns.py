@@ -76,6 +76,8 @@ def settle(table: Table, wanted: Collection[str], customers: Table | None) -> As
                     [usual] if usual and name in chosen else [*filter(None, _free(table, found, name))]
                 )
                 readings = [*matching.readings(table, candidates, usual, customers)]
+                if not readings and not usual:
+                    raise Missing(_need(table, name, found, customers))
                 if best := _decided(table, name, readings, Key(usual or "", "id"), found):
                     chosen[name], key = best
             elif header := _decided(table, name, [*_READINGS[name](table, found)], found.get(name), found):
@@ -220,16 +222,20 @@ def _customers(table: Table, found: dict[str, str]) -> Iterator[Reading[str]]:
             yield _reading(table, "customer", header, "the words of its header say so", words.is_code(header))
 
 
-def _need(table: Table, name: str, found: dict[str, str]) -> Need:
+def _need(table: Table, name: str, found: dict[str, str], customers: Table | None = None) -> Need:
     """For a field without a column: the likeliest of the columns that are left."""
     free = [header for header in _free(table, found, name) if header]
     numeric = [header for header in free if words.holds_numbers(table[header]) and not words.is_label(header)]
     likely = {
         "date": [header for header in free if _holds_dates(table, header)],
-        "quantity": sorted(numeric, key=lambda header: bool(_NOT_SOLD & {*words.of(header)})),
+        "quantity": [header for header in numeric if not _NOT_SOLD & {*words.of(header)}],
     }.get(name, [header for header in free if header not in numeric and not _holds_dates(table, header)])
     if name == "customer":
         likely.sort(key=lambda header: not matching.PLACE_WORDS & {*words.of(header)})
+    if customers is not None:
+        ids = keys.Index(keys.texts(customers["id"]))
+        shares = {header: (ids.positions(keys.sample(table[header]), True) >= 0).sum() for header in free}
+        likely = sorted(filter(shares.__getitem__, free), key=lambda header: -shares[header])
     text = f"{table.source} has no {name} column; {headers.missing(name, likely or free)}"
     flags = column_flag(name, likely[0]) if likely else ""
     if name == "quantity":

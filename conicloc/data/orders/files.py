@@ -63,7 +63,7 @@ def files_of(value: Any, wanted: Collection[str], customers: Table | None) -> li
     if len(files) == 1:
         return files
     found = {file: columns.evident(file.sample) for file in files}
-    counts_lines = any(file.sample.chosen.get("quantity") == "" for file in files)
+    counts_lines = not any("quantity" in own for own in found.values())
     lacking = {"date", "customer"} if counts_lines else {"date"}
     lines = [file for file in files if counts_lines or "quantity" in found[file]]
     # Beside lines without a date, a quantity in a dated table is the total of an order.

@@ -135,6 +135,7 @@ SUPPLY_LANES: Fields = {
     "distance": LANES["distance"],
 }
 RULES: Fields = dict.fromkeys(("rule", "name", "customers", "sites", "within", "share", "min", "max"), ())
+# The last names of each field are SAP's.
 ORDERS: Fields = {
     "date": (
         "order_date",
@@ -146,10 +147,11 @@ ORDERS: Fields = {
         "week",
         "month",
         "period",
+        *("audat", "erdat"),
     ),
-    "customer": (*_CUSTOMER, "customer_code", "customer_no", "ship_to", "customer_name"),
-    "quantity": ("qty", "order_quantity", "order_qty", "quantity_ordered", "units", "demand"),
-    "product": ("product_id", "commodity", "sku", "item"),
+    "customer": (*_CUSTOMER, "customer_code", "customer_no", "ship_to", "customer_name", "kunnr"),
+    "quantity": ("qty", "order_quantity", "order_qty", "quantity_ordered", "units", "demand", "kwmeng"),
+    "product": ("product_id", "commodity", "sku", "item", "matnr"),
     **{name: _ANY_PLACE[name] for name in ("latitude", "longitude", "x", "y", "node", "current_site")},
     "fixed_cost": SITE_COSTS["fixed_cost"],
 }

@@ -61,7 +61,7 @@ def of_places(table: Table, role: str) -> tuple[str, ...]:
 def may_mark_void(header: str, cells: Any = ()) -> bool:
     """Whether a column may say that a row does not count, by its header or by some of its cells."""
     own = words.of(header)
-    if _STATE & {*own} or _VOID.search(" ".join(own)):
+    if _STATE & {*own} or own[-1:] == ("active",) or _VOID.search(" ".join(own)):
         return True
     labels = {*keys.sample(cells)}
     return len(labels) <= _MOST_KINDS and any(len(words.of(label)) == 1 for label in void_labels("", labels))
@@ -70,6 +70,8 @@ def may_mark_void(header: str, cells: Any = ()) -> bool:
 def void_labels(header: str, labels: Iterable[str]) -> list[str]:
     """Those that call a row cancelled; or, under a header such as "Cancelled", those that say yes."""
     own = words.of(header)
+    if own[-1:] == ("active",):
+        return [label for label in labels if label and keys.whole(label).casefold() in _NO]
     if _VOID.search(" ".join(own)) and not {"quantity", "qty", "amount", "rate", "quota"} & {*own}:
         return [label for label in labels if keys.whole(label).casefold() not in _NO and "not" not in own]
     return [label for label in labels if _VOID.search(label.casefold()) and "not" not in words.of(label)]

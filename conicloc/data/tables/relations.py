@@ -1,5 +1,6 @@
 """Tables that belong together, joined by a key."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
@@ -16,6 +17,8 @@ from conicloc.data.tables.columns import objects
 from conicloc.data.tables.guesses import Guess, Reading, choose, flag, record
 from conicloc.data.tables.screening import screened
 from conicloc.data.tables.table import Table, bad_rows
+
+_LONG_CODE = re.compile(r"[^.,]{4,}")
 
 
 class Key(NamedTuple):
@@ -41,11 +44,10 @@ def key_of(left: Table, right: Table, amounts: Collection[str] = ()) -> Key | No
             break
         own = samples(key.left)
         # Small numbers agree by chance.
-        if (
-            not own
-            or (not weight and not asked and words.holds_numbers(own))
-            or not len(index := indexes(key.right))
-        ):
+        by_chance = (
+            not (weight or asked) and words.holds_numbers(own) and not all(map(_LONG_CODE.fullmatch, own))
+        )
+        if not own or by_chance or not len(index := indexes(key.right)):
             continue
         found = index.positions(own, loosely=True)
         # A key tells the rows of at least one of its tables apart.
@@ -170,6 +172,8 @@ def _evidence(key: Key, left: Table, right: Table) -> tuple[int, str]:
         return 2 + 2 * any(refers) + coded + same, "both tables have that header"
     if any(refers):
         return 4, "the one header names the other table"
+    if coded and not (own and theirs) and (own | theirs) & words.ORDER:
+        return 3, "the one header names an order, and the other is an id"
     if same:
         return 1, "both tables have that header"
     # The ids of one table, under a header such as Store No in the other.

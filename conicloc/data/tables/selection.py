@@ -18,7 +18,6 @@ from conicloc.data.tables.table import Table
 from conicloc.errors import InputError
 
 _CONDITION = re.compile(r"(.*?[^!<>=\s])\s*(!=|==?)(.*)", re.DOTALL)
-_ORDER = frozenset({"order", "invoice", "document", "sale", "transaction"})
 _LISTED = 8
 
 
@@ -176,7 +175,7 @@ def _sources(empty: Bools) -> Any:
 
 def _order_numbers(present: Sequence[str]) -> list[str]:
     """Headers such as Order or Invoice No; failing those, Name, as Shopify calls it."""
-    own = [name for name in present if (subject := words.subject_of(name)) and subject <= _ORDER]
+    own = [name for name in present if (subject := words.subject_of(name)) and subject <= words.ORDER]
     return own or [name for name in present[:1] if name == "Name"]
 
 

@@ -265,6 +265,9 @@ class Table:
 
     def bad(self, rows: list[int], name: str, advice: str) -> InputError:
         """The same, for rows that may be left out."""
+        renamed = headers.key(self.titles.get(name, name)) != headers.key(name)
+        if self.filed and renamed and len(rows) == len(self) and name in headers.SITE_COSTS:
+            advice += f", or leave the column unread with --column {name}="
         return bad_rows(rows, str(self.fault(rows, name, advice)))
 
     def others(self, rows: Sequence[int]) -> str:

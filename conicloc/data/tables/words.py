@@ -22,6 +22,7 @@ def bag(text: str) -> frozenset[str]:
 
 SITE = bag("site facility warehouse wh whse depot dc plant factory hub center centre candidate station")
 CUSTOMER = bag("customer cust client retailer store shop outlet market region zone account dealer")
+ORDER = bag("order invoice document sale transaction")
 _PLACE = SITE | CUSTOMER | bag("location loc place point city town county district branch supplier farm")
 _CODE = bag("id code no nr num number key ref")
 _NAME = ("name", "label", "location", "city", "town")
