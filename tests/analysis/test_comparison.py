@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from conicloc import InputError, compare, solve, write_study
+from conicloc import InputError, compare, formulate, solve, write_study
 from conicloc.analysis.comparison import entries
 from conicloc.errors import ProofError
 from conicloc.generators import random_places
@@ -99,3 +99,24 @@ def test_command_fails_loudly_on_a_contradiction(cli, path, monkeypatch):
     code, _, err = cli("compare", path, "--method", "auto", "--method", "cuts")
     assert code == 1
     assert "contradict" in err
+
+
+def test_the_rows_say_which_methods_ran_alone():
+    methods = {"auto": "auto", "alone": "lagrangian", "helped": {"method": "lagrangian", "pure": False}}
+    compared = compare(random_places(5), methods, pure=True)
+    assert [row["pure"] for row in compared.rows()] == [False, True, False]
+    ran = [result.provenance["options"].get("pure", False) for result in compared.results.values()]
+    assert ran == [False, True, False]
+
+
+def test_a_program_is_compared_with_what_was_added():
+    study = random_places(6, fixed_cost=1)
+    program = formulate(study)
+    program = program.constrain(program.total("open", site="p2") == 1, program.total("open") == 1)
+
+    def mine(program, run):
+        for site in study.sites.ids:
+            run.offer(dict.fromkeys(study.customers.ids, site))
+
+    assert list(compare(program).results) == ["auto", "conic", "cuts"]
+    assert [result.open_sites for result in compare(program, ["cuts", mine]).results.values()] == [["p2"]] * 2
