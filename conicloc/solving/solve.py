@@ -5,11 +5,13 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from importlib import import_module
+from numbers import Integral, Real
 from pkgutil import resolve_name
 from typing import Any
 
 from conicloc.common.deadline import OutOfTime, watched
 from conicloc.common.interrupts import second_press_raises
+from conicloc.data.settings import quoted
 from conicloc.errors import InputError, unknown
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.location import LocationModel
@@ -207,10 +209,10 @@ def _load_kernels(search: Search) -> None:
 
 
 def check_limits(time_limit: float | None, gap: float) -> None:
-    if time_limit is not None and not time_limit >= 0:
-        raise InputError(f"time_limit is {time_limit}; give a number of seconds, 0 or more")
-    if not 0 <= gap < math.inf:
-        raise InputError(f"gap is {gap}; give a fraction, 0 or more, such as 1e-4")
+    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
+        raise InputError(f"time_limit is {quoted(time_limit)}; give a number of seconds, 0 or more")
+    if not (isinstance(gap, Real) and 0 <= gap < math.inf):
+        raise InputError(f"gap is {quoted(gap)}; give a fraction, 0 or more, such as 1e-4")
 
 
 def options_of(
@@ -222,12 +224,14 @@ def options_of(
     settings: Settings | Mapping[str, Any] | None = None,
     pure: bool = False,
 ) -> Options:
-    if method not in METHODS:
-        raise unknown("method", method, METHODS)
+    if not isinstance(method, str) or method not in METHODS:
+        raise unknown("method", f"{method!s:.60}", METHODS)
+    if not isinstance(preset, str | Tuning):
+        raise InputError(f"preset is {preset!r:.60}; give one of {', '.join(PRESETS)}, or settings")
     if isinstance(preset, str) and preset not in PRESETS:
         raise unknown("preset", preset, PRESETS)
-    if threads is not None and threads < 1:
-        raise InputError(f"threads is {threads}; give 1 or more")
+    if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
+        raise InputError(f"threads is {quoted(threads)}; give 1 or more")
     if solver is not None and method != "conic":
         raise InputError(f'solver "{solver}" runs the method conic only; add --method conic')
     if branch and method != "lagrangian":
