@@ -1,7 +1,7 @@
 import pytest
 
 from conicloc.output.html.pages import report_page
-from conicloc.output.summary.notes import without_folders
+from conicloc.output.summary.notes import Notes, without_folders
 from conicloc.output.terminal import show_result
 from tests.output import samples
 
@@ -24,6 +24,12 @@ def test_files_lose_their_folders(note, expected):
 @pytest.mark.parametrize("note", ['"A/B" and/or C in o.csv', "km/h from 1/2/2020 in o.csv", "a / b of o.csv"])
 def test_other_slashes_stay(note):
     assert without_folders(note) == note
+
+
+def test_only_a_sure_reading_is_routine():
+    sure = ["a.csv: 9 of 9 places are located by US.txt", 'a.csv: 3 of 9 rows are left out, by --where "a=b"']
+    doubtful = ["a.csv: 8 of 9 places are located by US.txt", "a.csv: 3 of 9 rows are left out"]
+    assert Notes.of(sure + doubtful) == ([], doubtful, sure)
 
 
 def test_warnings_lead_and_routine_comes_last(capsys):

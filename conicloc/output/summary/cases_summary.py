@@ -186,14 +186,20 @@ class CasesSummary:
         return {case.name for case in cases if not case.closed and _COUNTS.isdisjoint(case.parameters)}
 
     def _sites(self) -> list[str]:
-        opened = [design.open_sites for design in self.designs.values()]
+        """Which sites the solver chooses throughout. A case that dictates its sites says nothing of that."""
+        free = [
+            case.name for case in self.cases.study.cases if case.open is None and case.name in self.designs
+        ]
+        opened = [self.designs[name].open_sites for name in free]
         if len(opened) < 2:
             return []
         ever = dict.fromkeys(site for sites in opened for site in sites)
         always = set(ever).intersection(*opened)
         groups = {
-            "Open in every case": [site for site in ever if site in always],
-            "Open in some": [site for site in ever if site not in always],
+            "Chosen in every case" + (" that leaves the choice" if len(free) < len(self.designs) else ""): [
+                site for site in ever if site in always
+            ],
+            "Chosen in some": [site for site in ever if site not in always],
         }
         names = self._across.names.get("site", {})
         return [f"{words}: {site_list(sites, names) or 'none'}." for words, sites in groups.items()]

@@ -6,13 +6,21 @@ from typing import Any, NamedTuple
 
 WARNING = "warning: "
 # Any other note is taken to matter.
-_ROUTINE = (
+_RECORDS = (
     "demand is the mean, and variance the sample variance",
-    "the correlations are shrunk by",
-    "the correlations are those of the sample",
+    "the correlations are (shrunk by|those of the sample)",
     "the assignment is the best for these sites",
     "the demands give way to the sum of the commodities",
+    ": join to .*, as (both tables|the one header|--join-on)",
+    "rows are left out, by --where(?!.*no row has)",
+    "; --where left that out of",
+    ": empty cells are filled down",
+    "lanes are mirrored",
+    ": sheet of .*, as its name says so",
+    "as they differ only in case, or in zeros",
+    r": (?P<all>[\d,]+) of (?P=all) places are located by [^;]*$",
 )
+_ROUTINE = re.compile("|".join(_RECORDS))
 _SUFFIX = r"\.(?:csv|tsv|txt|xls[xmb]?|ods|(?:geo)?json|toml|tntp|zip|gz|parquet)(?![\w/\\]|\.\w)"
 _NAME = r'[^\s/\\:"][^/\\:"]{0,255}?'
 # The folders before a table's file name. Only an absolute path is known to go on across spaces.
@@ -32,7 +40,7 @@ class Notes(NamedTuple):
         for note in notes:
             if WARNING in note:
                 ranked.warnings.append(note.replace(WARNING, "", 1))
-            elif any(words in note for words in _ROUTINE):
+            elif _ROUTINE.search(note):
                 ranked.routine.append(note)
             else:
                 ranked.important.append(note)
