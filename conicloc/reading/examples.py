@@ -21,7 +21,7 @@ def write_examples(folder: str | Path) -> list[Path]:
     contents = {
         folder / entry.name: entry.read_bytes()
         for entry in _shipped().iterdir()
-        if entry.name.endswith((".toml", ".csv", ".md"))
+        if entry.name.endswith((".toml", ".csv", ".txt", ".md"))
     }
     try:
         folder.mkdir(parents=True, exist_ok=True)
