@@ -133,6 +133,7 @@ def test_a_stage_that_passes_hands_its_wait_on(supplier, site, waits):
     found = simulate(study)
     assert {row["stage"]: row["lead_time"] for row in found.rows} == waits
     assert [row["cycle_service"] for row in found.rows] == pytest.approx([0.9] * (len(waits) + 1), abs=0.025)
+    assert found.promised_fill_rate == pytest.approx(0.9)
     own = [row["fill_rate"] for row in found.rows if row["stage"] == "customer"]
     assert found.fill_rate == pytest.approx(np.average(own, weights=[1, 3]))
 
@@ -167,6 +168,8 @@ def test_saved_policies_are_run_as_they_stand(cli, tmp_path):
         )
     with pytest.raises(InputError, match='the design has the customer "c1"'):
         simulate(Study(shops(1, demand=1), SITE), tmp_path / "result.json")
+    with pytest.raises(InputError, match="assignments, row 1 is damaged"):
+        simulate(study, solve(study).model_copy(update={"assignments": [{"site": ["S"]}]}))
 
 
 def warning(series, **more):

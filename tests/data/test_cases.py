@@ -5,6 +5,7 @@ import pytest
 
 from conicloc import InputError, Study, read_study
 from tests.data.test_freight import DEPOTS, SHOPS, copies
+from tests.reading.samples import read_tables
 
 CASES = [
     {"name": "today", "open": ["S", "T"]},
@@ -42,6 +43,12 @@ def test_cases_come_from_a_sheet_or_a_file(tmp_path):
     pd.DataFrame(SHEET).to_csv(tmp_path / "cases.csv", index=False)
     for flags in ({}, {"cases": tmp_path / "cases.csv"}):
         check(read_study(tmp_path / "plan.xlsx", max_sites=1, max_distance=20, **flags))
+
+
+def test_a_file_of_cases_has_one_decimal_mark(tmp_path):
+    cases = "name;demand_scale;fixed_cost;Remarks\nboom;1,5;12.500;a guess\n"
+    study = read_tables(tmp_path, "id,x,y,demand\na,0,0,1\n", cases=cases)
+    assert study.cases[0].parameters == {"demand_scale": 1.5, "fixed_cost": 12_500}
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,9 @@ class Simulation:
     def stock_over_time(self, row: int) -> tuple[Floats, Floats]:
         """The times, in periods, and the stock less backorders, in one run over the first 200 periods."""
         names = ("reorder_point", "order_quantity", "lead_time")
-        policy = Policies(*(np.array([self.rows[row][name]]) for name in names), lead_time_sd=np.zeros(1))
+        policy = Policies(
+            **{name: np.array([self.rows[row][name]]) for name in names}, lead_time_sd=np.zeros(1)
+        )
         return net_stock(policy, self._first_periods[[row]])
 
     def document(self) -> dict[str, Any]:
@@ -173,13 +175,16 @@ def _run(study: Study, stocks: Stocks, result: Result, draws: int | None, seed: 
         first_periods.append(demand[:, :_SHOWN].copy())
         returns += int((demand < 0).sum())
     service = Service(*np.concatenate(parts, axis=1))
-    policies = stocks.policies
+    policies, cycle_service = stocks.policies, stocks.column("cycle_service")
     columns = {
         "demand": mean,
         **{name: getattr(policies, name) for name in ("lead_time", "order_quantity", "reorder_point")},
-        "promised_cycle_service": stocks.column("cycle_service"),
+        "promised_cycle_service": cycle_service,
         "cycle_service": service.cycle_service,
-        "promised_fill_rate": stocks.column("fill_rate"),
+        # Where each unit is an order, the two kinds of service are one.
+        "promised_fill_rate": np.where(
+            policies.order_quantity > 0, stocks.column("fill_rate"), cycle_service
+        ),
         "fill_rate": service.fill_rate,
         "promised_on_hand": stocks.column("safety_stock") + policies.order_quantity / 2,
         "on_hand": service.on_hand,
@@ -230,7 +235,7 @@ def _notes(study: Study, stocks: Stocks, result: Result) -> Iterable[str]:
     if result.status == "infeasible":
         yield "the design breaks limits of the study, which conicloc evaluate lists"
     if unserved := len(
-        {*study.customers.ids} - {row["customer"] for row in result.assignments if row["site"]}
+        {*study.customers.ids} - {row["customer"] for row in result.assignments if row.get("site")}
     ):
         yield f"{unserved:,} of {len(study.customers):,} customers have no site, and are left out"
     if any("level" in row for row in result.assignments[:1]):

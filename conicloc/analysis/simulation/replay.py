@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicloc.common.arrays import Floats, Ints
+from conicloc.common.arrays import Bools, Floats, Ints
 
 _POINTS = 4_000_000
 """The instants at which all stocks together are looked at, as far as `_STEPS` allows."""
@@ -125,6 +125,6 @@ def _lead_times(policies: Policies, periods: int, steps: int, random: np.random.
     return np.where(varies, drawn, mean).repeat(steps, axis=1)
 
 
-def _mean(values: Floats, weights: Floats) -> Floats:
+def _mean(values: Floats | Bools, weights: Floats | Bools) -> Floats:
     total = weights.sum(axis=1)
     return np.asarray((values * weights).sum(axis=1) / np.where(total > 0, total, np.nan))

@@ -18,6 +18,7 @@ STAGES = ("supplier", "site", "customer")
 _AXES = ("commodity", "scenario")
 _SITE_TABLES = ("stock_policies", "commodity_policies", "scenario_policies")
 """Beside `policies`, the finest first."""
+_KEYS = {"assignments": ("customer",), "policies": ("site",), "inbound": ("site", "supplier")}
 
 Layer = tuple[Any, Any]
 """The ids of a commodity and of a scenario, or None where the design has none."""
@@ -57,6 +58,7 @@ def has_policies(result: Result) -> bool:
 
 
 def stocks_of(study: Study, result: Result) -> Stocks:
+    _require_labels(result)
     site_rows = next((result.tables[name] for name in _SITE_TABLES if name in result.tables), result.policies)
     reported = {
         "supplier": result.tables.get("supplier_policies", []),
@@ -96,6 +98,19 @@ def stocks_of(study: Study, result: Result) -> Stocks:
         scenario=_positions(rows, "scenario", study.scenarios.ids if study.scenarios else ()),
         passing=len(every) - len(held),
     )
+
+
+def _require_labels(result: Result) -> None:
+    """A saved result's rows are not checked when it is loaded."""
+    tables = {"assignments": result.assignments, "policies": result.policies, **result.tables}
+    for name in (name for name in tables if name in _KEYS or name.endswith("_policies")):
+        for number, row in enumerate(tables[name], 1):
+            labels = all(isinstance(row.get(key), str | None) for key in (*STAGES, *_AXES, "option"))
+            numbers = all(is_number(row.get(key, 1)) for key in ("share", "level"))
+            if not (labels and numbers and all(map(row.get, _KEYS.get(name, ())))):
+                raise InputError(
+                    f"the design's {name}, row {number} is damaged; give the result as it was saved"
+                )
 
 
 def _layer(row: Row) -> Layer:

@@ -174,8 +174,8 @@ def _states(country: str) -> dict[str, str]:
     """The ISO 3166-2 code of each of a country's states, by the key of that code and of its name."""
     import pycountry
 
-    states = {}
-    for state in pycountry.subdivisions.get(country_code=country) or ():
+    states: dict[str, str] = {}
+    for state in (state for state in pycountry.subdivisions if state.country_code == country):
         states |= dict.fromkeys(map(name_key, (state.code, state.code[3:], state.name)), state.code)
     return states
 

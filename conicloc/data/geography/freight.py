@@ -15,6 +15,7 @@ from conicloc.data.geography.lane_tables import DELIVERY, Ends, Origin
 from conicloc.data.geography.lane_values import ANY, LaneValues
 from conicloc.data.parameters import Parameters
 from conicloc.data.tables import joining
+from conicloc.data.tables.matrix import Matrix
 from conicloc.data.tables.table import Table
 
 
@@ -117,7 +118,7 @@ def tables_of(
     found: dict[str, Any] = lane_tables.read(
         {**given, "distances": origin if listed else None}, DELIVERY, ends
     )
-    tables = dict.fromkeys(DELIVERY) | found
+    tables: dict[str, Any] = dict.fromkeys(DELIVERY) | found
     if origin is not None and not listed:
         if other := found.get("distances"):
             holder = tables[other.given_in]
@@ -145,13 +146,15 @@ def _own_or_rate(
 
 
 def _lacks_some(values: LaneValues, origin: Origin, pairs: int) -> bool:
-    if not isinstance(origin, LaneValues):
-        lanes = np.isfinite(origin.values).sum() if hasattr(origin, "values") else pairs
-        lanes = len(origin) if isinstance(origin, Table) else lanes
-        given = values.only(ANY), *map(values.only, range(len(values.commodities)))
-        return min(len(own.key) for own in given[values.by_commodity :]) < lanes
-    row, column, commodity = origin.positions
-    each = range(len(values.commodities)) if values.by_commodity else [ANY]
-    return any(
-        np.isnan(values.lookup(row, column, np.where(commodity == ANY, k, commodity))).any() for k in each
-    )
+    """Whether some lane has no value. Where the lanes are not at hand, their number decides."""
+    commodities = range(len(values.commodities)) if values.by_commodity else [ANY]
+    if isinstance(origin, LaneValues):
+        row, column, own = origin.positions
+        return any(
+            np.isnan(values.lookup(row, column, np.where(own == ANY, k, own))).any() for k in commodities
+        )
+    if isinstance(origin, Matrix):
+        row, column = np.nonzero(~np.isnan(origin.aligned(values.rows, values.columns)))
+        return any(np.isnan(values.lookup(row, column, k)).any() for k in commodities)
+    lanes = len(origin) if isinstance(origin, Table) else pairs
+    return any(len(values.only(k).key) < lanes for k in commodities)

@@ -186,8 +186,8 @@ def _listed(amount: str, ends: Ends, table: Table) -> dict[str, LaneValues]:
     filled = [name for name in present if labels_of(table[name])] or present[:1]
     columns = {name: table.lengths(name) for name in filled}
     if "distance" in columns and "cost" in columns:
-        measured = ~np.isnan(columns["distance"]) | np.isnan(columns["cost"])
-        table.require(measured, "distance", "give one, as the lane has a cost")
+        stated = ~np.isnan(table.numbers("distance", empty=np.nan, high=np.inf))
+        table.require(stated | np.isnan(columns["cost"]), "distance", "give one, as the lane has a cost")
     labels = ends.rows, ends.columns, ends.commodities * ("commodity" in table)
     return {
         name: replace(LaneValues.of_list(table.source, labels, where, values), notices=table.notices)

@@ -102,6 +102,8 @@ class LaneValues:
 
     def only(self, commodity: int) -> "LaneValues":
         """The values of one commodity, for a study that has no others."""
+        if not self.by_commodity:
+            return self
         row, column, _ = self.least().positions
         labels = self.rows, self.columns, ()
         own = self.of_list(self.source, labels, (row, column, ANY), self.lookup(row, column, commodity))

@@ -147,7 +147,9 @@ def _placed(
     own = {row: matches[table.further[_ASIDE][row]] for row in _unplaced(table)}
     if lost := {row: found.remark for row, found in own.items() if found.point is None}:
         raise bad_rows([*lost], _refusal(table, lost, gazetteer, demands))
-    columns = {name: list(table[name]) if name in table else [None] * len(table) for name in AXES[True]}
+    columns: dict[str, list[Any]] = {
+        name: list(table[name]) if name in table else [None] * len(table) for name in AXES[True]
+    }
     doubts = defaultdict(list)
     for row, (point, remark) in own.items():
         for cells, value in zip(columns.values(), point or (), strict=True):

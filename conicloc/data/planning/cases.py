@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
+from unicodedata import category
 
 import numpy as np
 
@@ -12,12 +13,18 @@ from conicloc.data.parameters import Parameters
 from conicloc.data.settings import quoted
 from conicloc.data.tables import headers
 from conicloc.data.tables.columns import is_list, is_nested, text_of
+from conicloc.data.tables.numerals import is_number
 from conicloc.data.tables.table import Table
 from conicloc.errors import InputError, intended, unknown
 
 _KEYS = ("name", "model", "open", "closed", *Parameters.model_fields)
+_AMOUNTS = {
+    headers.key(name)
+    for name, own in Parameters.model_fields.items()
+    if own.annotation in (float, float | None)
+}
 _OTHER_NAMES = {"case": "name", "id": "name", "opensites": "open", "closedsites": "closed"}
-_REMARKS = ("description", "note", "notes", "comment", "comments")
+_REMARKS = ("description", "note", "notes", "comment", "comments", "remark", "remarks")
 """Columns for people to read."""
 _READING = ("period", "date_order", "working_days")
 """The parameters that act while the orders are read, which is before any case."""
@@ -68,8 +75,18 @@ def cases_of(value: Any, sites: tuple[str, ...]) -> tuple[Case, ...]:
 
 
 def _filled_cells(table: Table) -> list[dict[str, Any]]:
-    rows = (zip(table.headers, cells, strict=True) for cells in zip(*table.cells, strict=True))
+    columns = (_with_numbers(table, *column) for column in zip(table.headers, table.cells, strict=True))
+    rows = (zip(table.headers, cells, strict=True) for cells in zip(*columns, strict=True))
     return [{name: cell for name, cell in row if text_of(cell) != ""} for row in rows]
+
+
+def _with_numbers(table: Table, header: str, cells: Any) -> Any:
+    """An amount's numbers are read with the table's decimal mark. Words such as "none" stay."""
+    if headers.key(header) not in _AMOUNTS:
+        return cells
+    written = [cell if isinstance(cell, str) and is_number(cell) else "" for cell in cells]
+    numbers = table.with_columns(**{header: written}).numbers(header, empty=np.nan, low=-np.inf, high=np.inf)
+    return [number if text else cell for cell, text, number in zip(cells, written, numbers, strict=True)]
 
 
 def _named(entry: Mapping[Any, Any]) -> dict[str, Any]:
@@ -91,9 +108,9 @@ def _named(entry: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def _case(entry: dict[str, Any], sites: tuple[str, ...]) -> Case:
-    name, model = text_of(entry.pop("name", None)), entry.pop("model", None)
-    if not name or not name.isprintable():
-        raise InputError("the case has no name; give it one, on one line")
+    name, model = " ".join((text_of(entry.pop("name", None)) or "").split()), entry.pop("model", None)
+    if not name or any(category(letter) == "Cc" for letter in name):
+        raise InputError("the case has no name in plain text; give it one")
     if not isinstance(model, str | None):
         raise InputError(f"model is {quoted(model)}; give a model's name, or leave it out")
     opened, closed = (_sites(entry.pop(key, None), key, sites) for key in ("open", "closed"))

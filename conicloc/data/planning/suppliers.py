@@ -62,7 +62,7 @@ class Suppliers(Places):
         for k, name in enumerate(commodities):
             if not np.isin(commodity, (k, -1)).any():
                 raise InputError(f"{table.source}: none carries the commodity {quoted(name)}; add a supplier")
-        columns = {name: frozen(table.numbers(name, empty=0)) for name in _ZERO_UNLESS_GIVEN}
+        columns: dict[str, Any] = {name: frozen(table.numbers(name, empty=0)) for name in _ZERO_UNLESS_GIVEN}
         holding_cost, holds_stock = table.numbers("holding_cost", empty=np.nan), places.stock_choices(table)
         table.require(~np.isnan(holding_cost) | (holds_stock <= 0), "holds_stock", "give it a holding_cost")
         own_site = _own_sites(table, sites, commodity)
