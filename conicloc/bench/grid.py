@@ -15,7 +15,7 @@ from conicloc.bench.methods import SHARED, read_methods
 from conicloc.bench.own_code import is_own
 from conicloc.bench.values import combinations, known_keys, listed, place, require_seconds, require_type
 from conicloc.common.checks import require_whole
-from conicloc.data.assembly import COSTS
+from conicloc.data.inputs import COSTS
 from conicloc.data.parameters import Parameters
 from conicloc.data.settings import quoted
 from conicloc.errors import InputError, unknown

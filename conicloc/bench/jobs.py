@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from conicloc.bench.own_code import OwnCode
-from conicloc.data.assembly import TABLES
+from conicloc.data.inputs import TABLES
 from conicloc.data.orders.history import keyword
 from conicloc.generators import GENERATORS
 from conicloc.reading.studies import read_study
