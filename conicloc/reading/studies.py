@@ -181,12 +181,13 @@ def _record_spare_sheets(sources: Sources) -> None:
             rival = Rival(
                 "one of the study's tables", f"{flag('sites', f'{path}#{spare[0]}')}, --join or the like"
             )
-            notice = f"{path}: sheets not read: {', '.join(spare)}"
+            listed = ", ".join(name + " (hidden)" * (name in workbook.hidden) for name in spare)
+            notice = f"{path}: sheets not read: {listed}"
             record(
                 Guess(
                     str(path),
                     "further sheets",
-                    f"not read: {', '.join(spare)}",
+                    f"not read: {listed}",
                     "no table is named so",
                     (rival,),
                     notice,

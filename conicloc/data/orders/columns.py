@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from conicloc.data.orders import dates, matching
-from conicloc.data.settings import quoted
 from conicloc.data.tables import headers, keys, roles, words
 from conicloc.data.tables.columns import labels_of
 from conicloc.data.tables.guesses import Guess, Missing, Need, Reading, Value, choose, record
@@ -86,11 +85,12 @@ def settle(table: Table, wanted: Collection[str], customers: Table | None) -> As
             needs += missing.needs
     if needs:
         raise Missing(*needs)
-    named = replace(table, chosen=chosen, filed=True).named(_fields(wanted))
     address = _address(table) if customers is None else {}
-    return Assignment(
-        {**address, **(named.titles or {name: name for name in named.headers})}, key, named.notices
-    )
+    # A column that is chosen for an address would be no one else's.
+    chosen = found | chosen if {*address.values()} & {*found.values()} else chosen
+    fields = {**_fields(wanted), **dict.fromkeys(address, ())}
+    named = replace(table, chosen=address | chosen, filed=True).named(fields)
+    return Assignment(dict(named.titles or {name: name for name in named.headers}), key, named.notices)
 
 
 def _address(table: Table) -> dict[str, str]:
@@ -152,7 +152,7 @@ def _reading(table: Table, name: str, header: str, evidence: str, merit: float) 
         # Codes and names of the same products are no rivals.
         numbers: dict[str, int] = {}
         outcome = [str(numbers.setdefault(label, len(numbers))) for label in outcome]
-    return Reading(header, quoted(header), evidence, column_flag(name, header), (merit,), outcome)
+    return Reading(header, table.described(header), evidence, column_flag(name, header), (merit,), outcome)
 
 
 def _holds_dates(table: Table, header: str) -> bool:

@@ -199,11 +199,11 @@ class _Void:
 
 def _on_dates(source: str, found: dates.Dates) -> Iterator[str]:
     if found.order:
-        rivals = tuple(Rival(name, f"--date-order {name}") for name in dates.ORDERS if name != found.order)
         notice = (
             f"{source}: the dates are read as {found.order}, and then span {np.ptp(found.days) // 365} "
             "years; if the year stands first, add --date-order year-first"
         ) * bool(found.order != "year-first" and np.ptp(found.days) > dates.DECADES)
+        rivals = (Rival("year-first", "--date-order year-first"),) * bool(notice)
         yield from record(Guess(source, "dates", found.order, "that fits all of them best", rivals, notice))
     if found.mixed:
         yield (
@@ -285,10 +285,18 @@ class _Places:
 
     def table(self, like: Table, customers: _Labels) -> Table:
         own = {"id": [*customers.numbers]} | {name: cells.tolist() for name, cells in self.cells.items()}
-        further = {name: own.pop(name) for name in headers.ADDRESS if name in own}
+        chosen = {name: like.titles.get(name, name) for name in headers.ADDRESS if name in own}
+        further = {title: own.pop(name) for name, title in chosen.items()}
         cells, rows = (*own.values(),), customers.rows
         return replace(
-            like, headers=(*own,), cells=cells, rows=rows, kept=None, chosen={}, notices=(), further=further
+            like,
+            headers=(*own,),
+            cells=cells,
+            rows=rows,
+            kept=None,
+            chosen=chosen,
+            notices=(),
+            further=further,
         )
 
     def notices(self, source: str, customers: list[str]) -> list[str]:

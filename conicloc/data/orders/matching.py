@@ -58,7 +58,7 @@ def readings(
             rank = (0 if match is default else _against(match, default),)
         title = customers.titles.get(column, column)
         flags = column_flag("customer", header) + f" {column_flag('customers.id', title)}" * (column != "id")
-        text = f"{quoted(header)}, joined to {quoted(title)} of {customers.source}"
+        text = f"{table.described(header)}, joined to {quoted(title)} of {customers.source}"
         yield Reading(match.key, text, _EVIDENCE[match.weight], flags, (match.weight, *rank), match.outcome)
 
 

@@ -13,6 +13,7 @@ from conicloc.data.tables import words
 from conicloc.data.tables.columns import text_of
 
 _AS_DECIMAL = re.compile(r"([0-9]+)[.,]0{1,2}")
+_SPACE = re.compile(r"\s")
 _SAMPLE = 5000
 
 
@@ -42,11 +43,12 @@ class Index:
         return found
 
     def _keyed(self, key: Callable[[str], str]) -> dict[str, int]:
-        """The ids by a coarser key, but for those that it does not tell apart."""
+        """The ids by a coarser key; −1 for those that it does not tell apart."""
         if key not in self._by_key:
-            keys = {key(label): k for label, k in self._exact.items()}
-            counts = Counter(map(key, self._exact))
-            self._by_key[key] = {own: k for own, k in keys.items() if counts[own] == 1}
+            keys = [*map(key, self._exact)]
+            index = self._by_key[key] = dict(zip(keys, self._exact.values(), strict=True))
+            if len(index) < len(keys):
+                index |= {own: -1 for own, count in Counter(keys).items() if count > 1}
         return self._by_key[key]
 
 
@@ -57,11 +59,18 @@ def positions(labels: Sequence[str], ids: Sequence[str], loosely: bool = False) 
 
 def whole(label: str) -> str:
     """Without the decimals of a whole number."""
-    return found[1] if (found := _AS_DECIMAL.fullmatch(label)) else label
+    found = label[-3:-1].strip("0123456789") and _AS_DECIMAL.fullmatch(label)
+    return found[1] if found else label
 
 
 def texts(cells: Any) -> list[str]:
     """Cells as labels. A space of another kind, or two, cannot be seen, and makes no other label."""
+    if (
+        {*map(type, cells)} == {str}
+        and (whole_text := "\0".join(cells)).isascii()
+        and not _SPACE.search(whole_text)
+    ):
+        return [*cells]
     plain = (cell if type(cell) is str and cell.isascii() else text_of(cell) or "" for cell in cells)
     return [" ".join(text.split()) for text in plain]
 

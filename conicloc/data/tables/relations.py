@@ -16,7 +16,7 @@ from conicloc.data.tables import headers, keys, words
 from conicloc.data.tables.columns import objects
 from conicloc.data.tables.guesses import Guess, Reading, choose, flag, record
 from conicloc.data.tables.screening import screened
-from conicloc.data.tables.table import Table, bad_rows
+from conicloc.data.tables.table import Table
 
 _LONG_CODE = re.compile(r"[^.,]{4,}")
 
@@ -69,6 +69,7 @@ class Lookup:
         self.ids = keys.texts(right[key.right])
         self.used = np.zeros(len(right), dtype=bool)
         self._index = keys.Index(self.ids)
+        self._excluded = keys.Index(keys.texts(right.excluded.get(key.right, ())))
         self._counts = np.bincount(self._index.positions(self.ids) + 1, minlength=len(right) + 1)[1:]
 
     def joined(self, left: Table, required: bool = True) -> Table:
@@ -89,11 +90,9 @@ class Lookup:
         labels = keys.texts(left[self.key.left])
         rows = self._index.positions(labels, loosely=True)
         if missing := np.flatnonzero(rows < 0).tolist():
-            excluded = keys.texts(self.right.excluded.get(self.key.right, ()))
-            found = keys.positions([labels[row] for row in missing], excluded, loosely=True)
+            found = self._excluded.positions([labels[row] for row in missing], loosely=True)
             if gone := [row for row, position in zip(missing, found, strict=True) if position >= 0]:
-                advice = f"--where left that out of {self.right.source}"
-                raise bad_rows(gone, str(left.fault(gone, self.key.left, advice)), excluded=True)
+                raise left.without(gone, f"rows of {self.right.source}")
             if required:
                 advice = f"{self.right.source} has no such {quoted(self.key.right)}; correct it, or add it"
                 raise left.bad(missing, self.key.left, advice)

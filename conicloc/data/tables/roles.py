@@ -1,6 +1,6 @@
 """Which column of a table holds which field, with a record of each guess."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -83,6 +83,7 @@ def report(
     columns: Mapping[str, Any],
     chosen: Mapping[str, str],
     guessed: Sequence[str],
+    described: Callable[[str], str],
 ) -> list[str]:
     """Record how the columns, given by header, were read. Returns the notices."""
     unread = tuple(name for name in columns if name and name not in titles.values())
@@ -96,7 +97,7 @@ def report(
             for header in unread
             if headers.could_be(header, field, fields[field]) and not is_blank(columns[header])
         )
-        subject, reading = f"column {field}", quoted(title) if title else "the first column"
+        subject, reading = f"column {field}", described(title) if title else "the first column"
         if doubt := _as_switch(source, field, title, columns[title]):
             made.append(doubt)
         if field in guessed:

@@ -49,8 +49,13 @@ def left_out(table: Table, fault: BadRows) -> tuple[str, ...]:
     """Record that these rows do not count."""
     count = len(fault.rows)
     subject = f"row {table.number(fault.rows[0])}" + f" and {count - 1:,} more" * (count > 1)
-    evidence = "--where left out what they refer to" if fault.excluded else "--skip-rows bad asks for it"
-    return record(Guess(table.source, subject, "left out", evidence, (), f"left out: {fault}"))
+    if fault.excluded:
+        return record(
+            Guess(table.source, subject, "left out", "--where left out what they refer to", (), str(fault))
+        )
+    return record(
+        Guess(table.source, subject, "left out", "--skip-rows bad asks for it", (), f"left out: {fault}")
+    )
 
 
 def _way_out(table: Table, numbers: list[int], faults: int) -> str:

@@ -127,7 +127,7 @@ class Table:
 
     def named(self, fields: Fields) -> "Table":
         """Only the columns of these fields, under the fields' own names."""
-        as_is = not self.chosen and len(fields.keys() & self.headers) == len(self.headers)
+        as_is = not self.chosen.keys() & fields and len(fields.keys() & self.headers) == len(self.headers)
         if as_is and (self.strict or self.titles or not (self.filed or any(map(is_blank, self.cells)))):
             return self
         fields = {name: others for name, others in fields.items() if self.chosen.get(name) != ""}
@@ -143,7 +143,9 @@ class Table:
         if self.headers and not found:
             raise Missing(headers.unrecognised(self.source, ignored, fields))
         titles = {name: self.headers[k] for name, k in found.items()}
-        notices = roles.report(self.source, fields, titles, self.columns, self.chosen, [*guessed])
+        notices = roles.report(
+            self.source, fields, titles, self.columns, self.chosen, [*guessed], self.described
+        )
         return replace(
             self,
             headers=tuple(found),
@@ -201,7 +203,7 @@ class Table:
         if rows := np.flatnonzero(found < 0).tolist():
             excluded = {label for cells in self.excluded.values() for label in keys.texts(cells)}
             if gone := [row for row in rows if labels[row] in excluded]:
-                raise bad_rows(gone, str(self.fault(gone, name, f"--where left that {what} out")), True)
+                raise self.without(gone, f"{what}s")
             meant = intended(labels[rows[0]], ids)
             advice = f"did you mean {quoted(meant)}? Correct it" if meant else "correct it, or add that one"
             raise self.bad(rows, name, f"there is no such {what}; {advice}")
@@ -257,18 +259,30 @@ class Table:
             cell = f"{100 * cell:.10g}%"
         elif isinstance(cell, str) and cell.endswith(UNCALCULATED):
             advice = "open the workbook in a spreadsheet program and save it, or give a value"
-        if (title := self.titles.get(name, name)) in self.joined:
-            name += f" (the column {quoted(title)} of {self.joined[title]})"
-        elif headers.key(title) not in ("", headers.key(name)):
-            name += f" (the column {quoted(title)})"
+        title = self.titles.get(name, name)
+        if title in self.joined or headers.key(title) not in ("", headers.key(name)):
+            name += f" (the column {self.described(title)})"
         return InputError(f"{self.place(rows[0])}: {name} is {quoted(cell)}; {advice}{self.others(rows)}")
 
     def bad(self, rows: list[int], name: str, advice: str) -> InputError:
         """The same, for rows that may be left out."""
+        if any(isinstance(cell := self[name][row], str) and cell.endswith(UNCALCULATED) for row in rows):
+            # Such rows are good, and must not be left out.
+            return self.fault(rows, name, advice)
         renamed = headers.key(self.titles.get(name, name)) != headers.key(name)
         if self.filed and renamed and len(rows) == len(self) and name in headers.SITE_COSTS:
             advice += f", or leave the column unread with --column {name}="
         return bad_rows(rows, str(self.fault(rows, name, advice)))
+
+    def without(self, rows: list[int], what: str) -> InputError:
+        """For rows that refer only to what `--where` left out, and that go with it."""
+        error = bad_rows(rows, f"{self.source}: rows are left out with the {what} that --where leaves out")
+        error.excluded = True
+        return error
+
+    def described(self, header: str) -> str:
+        """A header in a message, with its own table if it was joined from another."""
+        return quoted(header) + (f" of {self.joined[header]}" if header in self.joined else "")
 
     def others(self, rows: Sequence[int]) -> str:
         """How many rows share a fault, and the first of them."""
@@ -345,8 +359,7 @@ class Table:
         return set(filter(None, marks))
 
 
-def bad_rows(rows: Sequence[int], message: str, excluded: bool = False) -> BadRows:
+def bad_rows(rows: Sequence[int], message: str) -> BadRows:
     error = BadRows(message)
-    error.excluded = excluded
     error.rows = rows
     return error

@@ -10,6 +10,7 @@ from conicloc.common.text import printable
 from conicloc.data.geography.lanes import MANY_PAIRS
 from conicloc.data.planning.rules import Rule
 from conicloc.data.study import Study
+from conicloc.data.tables.headers import ADDRESS
 from conicloc.data.tables.roles import Columns
 from conicloc.result import Row
 
@@ -80,6 +81,14 @@ def _columns(study: Study) -> Iterator[Row]:
         table.source: (table.titles or {name: name for name in table.headers}, table.ignored) for table in own
     }
     for source, (titles, unread) in (places | found).items():
+        # An address is read only later, and only to locate the places.
+        address = {
+            part: guess.reading.strip('"')
+            for guess in study.guesses
+            for part in ADDRESS
+            if (guess.source, guess.subject) == (source, f"column {part}")
+        }
+        titles, unread = {**titles, **address}, tuple(name for name in unread if name not in address.values())
         read = [title if title == field else f"{title} (as {field})" for field, title in titles.items()]
         yield {"table": source, "read": ", ".join(read), "further": ", ".join(unread) or None}
 
