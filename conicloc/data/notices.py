@@ -7,6 +7,7 @@ import numpy as np
 
 from conicloc.data import places
 from conicloc.data.demand import products
+from conicloc.data.geography.doubts import doubts
 from conicloc.data.parameters import Parameters
 from conicloc.data.requirements import WITH_STOCK
 
@@ -32,7 +33,7 @@ def of(parts: "Assembly", model: str, parameters: Parameters) -> Iterator[str]:
 def _on_places(parts: "Assembly", parameters: Parameters) -> Iterator[str]:
     own, sites, origin = parts.tables["customers"], parts.tables["sites"], parts.tables["distances"].origin
     for table in filter(None, (own, sites)):
-        yield from places.doubts(table, origin is None, "distance_unit" in parameters.model_fields_set)
+        yield from doubts(table, origin is None, "distance_unit" in parameters.model_fields_set)
     if sites and (stray := [name for name in places.SITE_COLUMNS if name in own and name not in sites]):
         yield f"{own.source}: not read, as the sites have a table of their own: {', '.join(stray)}"
     # Candidate sites are often a list of towns, whose demand is there in passing.

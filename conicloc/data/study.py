@@ -19,11 +19,11 @@ from conicloc.data.demand.covariance import scaled
 from conicloc.data.demand.history import History
 from conicloc.data.demand.resolved import Commodities, Scenarios
 from conicloc.data.document import document_of
-from conicloc.data.geography.distances import Distances, share_axes, straight_between
+from conicloc.data.geography import between_sites
+from conicloc.data.geography.distances import Distances
 from conicloc.data.geography.freight import Freight
 from conicloc.data.geography.lane_tables import DELIVERY, SUPPLY
-from conicloc.data.geography.lanes import Lanes, require_room
-from conicloc.data.geography.network import Network
+from conicloc.data.geography.lanes import Lanes
 from conicloc.data.inputs import COSTS, TABLES
 from conicloc.data.parameters import Parameters
 from conicloc.data.places import Customers, Sites
@@ -267,21 +267,7 @@ class Study:
 
         They are those given, or along the roads, or the customers' own if these are the sites, or straight.
         """
-        self._require_site_distances()
-        require_room(len(self.sites) ** 2)
-        table, distances = self.sites.table, self._tables["distances"]
-        if (given := self._tables["site_distances"]) is not None:
-            between = np.nan_to_num(given.values, nan=np.inf)
-        elif isinstance(roads := distances.origin, Network):
-            between = roads.paths(nodes := roads.attach(table)[0], nodes)
-        elif distances.origin is not None and self._tables["sites"] is None:
-            between, lanes = np.full((len(table), len(table)), np.inf), distances.all_lanes()
-            between[lanes.customer, lanes.site] = lanes.distance
-        else:
-            between = np.asarray(straight_between(table, table, self.parameters))
-        between = np.minimum(between, between.T)
-        np.fill_diagonal(between, 0)
-        return frozen(between)
+        return between_sites.distances(self._tables, self.parameters)
 
     def replace(self, **changes: Any) -> "Study":
         """A variant with another model, table or parameter."""
@@ -365,16 +351,7 @@ class Study:
                 "leave it out, and price lost demand with shortage_penalty"
             )
         if any(rule.rule == "spacing" for rule in self.rules):
-            self._require_site_distances()
-
-    def _require_site_distances(self) -> None:
-        table, origin = self.sites.table, self._tables["distances"].origin
-        listed = isinstance(origin, Network) or (origin is not None and self._tables["sites"] is None)
-        if not (listed or self._tables["site_distances"] or share_axes(table, table)):
-            raise InputError(
-                f"the distances between the sites are needed, and {table.source} has no coordinates; "
-                "add them, or give --site-distances"
-            )
+            between_sites.require(self._tables)
 
     def _layer_count(self) -> int:
         """How many times the model repeats each lane."""
