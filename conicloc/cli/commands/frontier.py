@@ -25,6 +25,8 @@ def command(
     """Find the designs that trade mean cost against CVaR."""
     from conicloc.analysis.uncertainty.frontier import frontier
     from conicloc.output.files.folder import prepare
+    from conicloc.output.summary.run_summary import cost_lead
+    from conicloc.output.summary.units import as_costs
 
     try:
         numbers = None if weights is None else [float(weight) for weight in weights.split(",")]
@@ -43,10 +45,17 @@ def command(
         found,
         "frontier",
         f"Mean cost against CVaR at {found.confidence:g}",
-        {"frontier": [row | {"open_sites": ", ".join(row["open_sites"])} for row in found.rows()]},
+        {
+            "frontier": [
+                as_costs(row, but=("risk_weight", "gap", "status"))
+                | {"open_sites": ", ".join(row["open_sites"])}
+                for row in found.rows()
+            ]
+        },
         answered=bool(found.points),
         as_json=as_json,
         out=out,
         inputs=study.sources,
+        lead=cost_lead(study),
         charts={"frontier": chart} if found.points else {},
     )

@@ -34,6 +34,8 @@ def command(
     from conicloc.analysis.uncertainty.out_of_sample import out_of_sample
     from conicloc.common.text import label
     from conicloc.output.files.folder import prepare
+    from conicloc.output.summary.run_summary import cost_lead
+    from conicloc.output.summary.units import as_costs
 
     inputs = inputs_of(study, design, fresh)
     if out is not None:
@@ -51,7 +53,9 @@ def command(
         threads=threads,
     )
     tables = {
-        "out_of_sample": [row | {"figure": label(row["figure"])} for row in found.rows()],
+        "out_of_sample": [
+            as_costs(row, but=["figure"]) | {"figure": label(row["figure"])} for row in found.rows()
+        ],
         "tested_sites": [{"site": site} for site in found.open_sites],
     }
     title = f"Cost on {len(found.scenarios):,} fresh scenarios, with a {100 * level:g}% interval for the mean"
@@ -65,5 +69,6 @@ def command(
         as_json=as_json,
         out=out,
         inputs=inputs,
+        lead=cost_lead(study),
         details={"fresh_scenarios": list(found.scenarios)},
     )

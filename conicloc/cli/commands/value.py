@@ -27,13 +27,17 @@ def command(
     """Find the value of the stochastic solution, and of perfect information."""
     from conicloc.analysis.uncertainty.value import value
     from conicloc.output.files.folder import prepare
+    from conicloc.output.summary.run_summary import cost_lead
+    from conicloc.output.summary.units import as_costs
 
     if out is not None:
         prepare(out, study.sources, "value")
     found = value(study, time_limit=time_limit, gap=gap, threads=threads)
     plans = {"stochastic": found.stochastic_sites, "mean_value": found.mean_value_sites}
     tables = {
-        "value": [row | {"figure": _HEADINGS[row["figure"]]} for row in found.rows()],
+        "value": [
+            as_costs(row, but=["figure"]) | {"figure": _HEADINGS[row["figure"]]} for row in found.rows()
+        ],
         "sites_by_plan": [
             {"site": site} | {plan: site in sites for plan, sites in plans.items()}
             for site in dict.fromkeys(found.stochastic_sites + found.mean_value_sites)
@@ -41,5 +45,13 @@ def command(
     }
     title, answered = "The value of information, with proved limits", bool(found.stochastic_sites)
     finish_summary(
-        found, "value", title, tables, answered=answered, as_json=as_json, out=out, inputs=study.sources
+        found,
+        "value",
+        title,
+        tables,
+        answered=answered,
+        as_json=as_json,
+        out=out,
+        inputs=study.sources,
+        lead=cost_lead(study),
     )

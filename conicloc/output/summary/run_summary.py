@@ -6,6 +6,7 @@ from conicloc.common.text import counted, label, percent, shown
 from conicloc.output.summary.columns import gaps
 from conicloc.output.summary.headline import Lead
 from conicloc.output.summary.phrases import listed
+from conicloc.output.summary.units import Units
 
 if TYPE_CHECKING:
     from conicloc.analysis.bounds import Bounds
@@ -19,6 +20,11 @@ def subject(study: Any, titled: bool = True) -> str:
     places = {noun: getattr(study, f"{noun}s", None) for noun in ("customer", "site")}
     sizes = [counted(len(table), noun) for noun, table in places.items() if table is not None]
     return " · ".join(filter(None, [title, *files, f"model {study.model}", ", ".join(sizes)]))
+
+
+def cost_lead(study: Any) -> Lead:
+    """For an analysis of scenarios, whose figures are yearly costs."""
+    return Lead(units=Units.of_yearly_costs(study.parameters.currency), subject=subject(study))
 
 
 def comparison_lead(study: Any, comparison: "Comparison") -> Lead:

@@ -1,6 +1,7 @@
 """Numbers in the study's own words: its currency, its unit of goods, its period and its unit of distance."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from conicloc.common.text import is_number, printable, shortened, shown
@@ -41,7 +42,7 @@ class Units:
     def of(cls, result: Result) -> "Units":
         given = result.parameters
         words = [given.get(name) or "" for name in ("currency", "unit", "distance_unit")]
-        currency, goods, distance = (shortened(printable(str(word)), 24) for word in words)
+        currency, goods, distance = map(_unit_name, words)
         if "distances" in given and "distance_unit" in result.defaults:
             distance = ""
         if result.model == "trauma":
@@ -56,6 +57,11 @@ class Units:
             return cls(currency, goods, distance, period, True, "a year" if period else "")
         scores = {"p-center": distance, "max-cover": goods, "mexclp": goods}
         return cls(currency, goods, distance, period, score=scores.get(result.model, ""))
+
+    @classmethod
+    def of_yearly_costs(cls, currency: str | None) -> "Units":
+        """For an analysis that keeps no result."""
+        return cls(_unit_name(currency or ""), priced=True, yearly="a year")
 
     def money(self, amount: float) -> str:
         """A sign stands before the number, as in £1,200, and a word after it, as in 1,200 EUR."""
@@ -100,22 +106,28 @@ class Units:
         if quantity == "cost_per_unit":
             return self.currency
         if quantity == "supply_price":
-            return _joined(self.currency, self.yearly, "per unit of limit")
-        return _joined(self.currency, self.yearly) if quantity in _OBJECTIVES + _COSTS else ""
+            return _joined(self.of_column("cost"), "per unit of limit")
+        if quantity not in _OBJECTIVES + _COSTS:
+            return ""
+        return f"{self.currency or 'money'} {self.yearly}" if self.yearly else self.currency
 
     def named(self, words: str, column: str) -> str:
         """A heading with the column's unit, as in "Distance (km)"."""
         return f"{words} ({unit})" if (unit := self.of_column(column)) else words
 
 
-def as_costs(parts: Row) -> Row:
-    """The same parts of an objective, under keys that declare them so."""
-    return {Key(name, "amount"): value for name, value in parts.items()}
+def as_costs(row: Row, but: Collection[str] = ()) -> Row:
+    """The same row, under keys that declare its figures to be amounts of the objective."""
+    return {name if name in but else Key(name, "amount"): value for name, value in row.items()}
 
 
 def measure_key(name: str) -> str:
     """A measure's name. Among the measures, unlike in a table, `mean` is a cost."""
     return Key(name, "cost") if name.removesuffix("_regret") in _RISK_MEASURES else name
+
+
+def _unit_name(word: object) -> str:
+    return shortened(printable(str(word)), 24)
 
 
 def _cents(amount: float) -> str:
