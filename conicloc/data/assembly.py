@@ -11,8 +11,6 @@ from conicloc.data import inputs, notices, places
 from conicloc.data.demand.correlation import Correlation
 from conicloc.data.demand.resolved import Commodities, Scenarios, filled, probabilities
 from conicloc.data.geography.freight import Freight
-from conicloc.data.inputs import COSTS as COSTS
-from conicloc.data.inputs import TABLES as TABLES
 from conicloc.data.parameters import Parameters
 from conicloc.data.places import Customers, Sites
 from conicloc.data.planning.cases import Case
