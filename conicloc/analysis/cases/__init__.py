@@ -11,6 +11,7 @@ from conicloc.analysis.cases.trials import Trial, Trials
 from conicloc.analysis.cases.variants import same_parameters, status_is_plain, variant
 from conicloc.analysis.evaluation import evaluate
 from conicloc.analysis.series import better_of, merged_notes, unsolved
+from conicloc.analysis.simulation.diagnosis import with_warnings
 from conicloc.common.interrupts import second_press_raises
 from conicloc.data.planning.cases import Case
 from conicloc.data.settings import quoted
@@ -53,7 +54,7 @@ def cases(
         progress: Called with the number of solves done and of all those known so far.
         on_result: Called with a case's name and its result, as each is found.
     """
-    study = _with_cases(study, cases)
+    given, study = study, _with_cases(study, cases)
     budget = Budget(time_limit, gap, threads)
     run = _Run(study, budget, baseline, on_result)
     count, tell = len(study.cases), progress or (lambda done, total: None)
@@ -76,7 +77,7 @@ def cases(
     }
     notes = merged_notes({f"case {quoted(name)}": result for name, result in results.items()})
     # Why a case is infeasible is said in its row.
-    notes = [note for note in notes if ": infeasible: " not in note]
+    notes = [note for note in dict.fromkeys([*given.notices, *notes]) if ": infeasible: " not in note]
     return Cases(study, results, run.studies, budget.stop_reason, budget.seconds, tuple(notes), costed)
 
 
@@ -153,6 +154,7 @@ class _Run:
             result = self._evaluated(case, **limits)
         elif result is None:
             result = solve(study, start=self._start(case), baseline=self._baseline, **limits)
+            result = with_warnings(study, result)
         if case.open is not None or case.closed:
             # The case is meant to differ from today's network.
             notes = [note for note in result.notes if not note.startswith("today's network breaks")]

@@ -13,7 +13,7 @@ _RECORDS = (
     "the demands give way to the sum of the commodities",
     ": join to .*, as (both tables|the one header|--join-on)",
     "rows are left out, by --where(?!.*no row has)",
-    "; --where left that out of",
+    "that --where leaves out",
     ": empty cells are filled down",
     "lanes are mirrored",
     ": sheet of .*, as its name says so",
