@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,13 @@ from conicloc.data.settings import quoted
 from conicloc.errors import InputError, unknown
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.instance import Instance
-from conicloc.formulations.base.network import Network
+from conicloc.formulations.base.network import Network, totals
 from conicloc.formulations.base.operation import Operation
 from conicloc.formulations.base.part import Part
 from conicloc.formulations.base.program import Program
 from conicloc.formulations.decomposition.coupling import Rows
 from conicloc.formulations.decomposition.lane_table import LaneTable
-from conicloc.formulations.decomposition.splitting import Terms
+from conicloc.formulations.decomposition.terms import BlockLanes, Terms
 
 _TAKEN = (
     *("fixed", "transport", "inbound", "ordering", "cycle_stock", "safety_stock", "shortage", "foresight"),
@@ -31,26 +32,37 @@ _TAKEN = (
 
 @dataclass(frozen=True)
 class RootCost:
-    """A cost with economies of scale, for `formulate`: site j pays rate_j × √(Σ weight_i) over its customers.
+    """A cost with economies of scale, for `formulate`: site j pays rate_j × (Σ weight_i)^power.
 
-    It is paid in every scenario, and for each commodity that is assigned on its own. A backup customer weighs
-    as much as its chance to be served.
+    The sum is over its customers. It is paid in every scenario, and for each commodity that is assigned on
+    its own. A backup customer weighs as much as its chance to be served.
 
     Args:
         name: What a result's `costs` call it.
         rate: One number, a number for each site in the order of their table, or a dict by id.
         weight: The same for the customers.
+        power: Above 0 and at most 1. The smaller it is, the greater are the economies of scale.
     """
 
     name: str
     rate: Any
     weight: Any = 1.0
+    power: float = 0.5
+
+    def __post_init__(self) -> None:
+        if isinstance(self.power, bool) or not isinstance(self.power, Real) or not 0 < float(self.power) <= 1:
+            raise InputError(
+                f"the cost {quoted(self.name)}: power is {quoted(self.power)}; give a number above 0 and at "
+                "most 1, or add a convex cost with the program's add_cost"
+            )
 
     def __call__(self, instance: Instance) -> Part:
-        return _Root(instance, self)
+        return {0.5: _Root, 1: _Linear}.get(self.power, _Power)(instance, self)
 
 
 class _Root(Part):
+    """A square root, which is a second-order cone."""
+
     def __init__(self, instance: Instance, cost: RootCost) -> None:
         super().__init__(instance)
         self.name, self.uses = cost.name, (f"the cost {quoted(cost.name)}",)  # type: ignore[misc]
@@ -61,6 +73,7 @@ class _Root(Part):
             raise InputError(f'{self.uses[0]} needs each customer to have one site; set sourcing to "single"')
         rate = _by_place(cost.rate, self.study.sites.ids, f"{self.uses[0]}: rate", "site")
         self.weight = _by_place(cost.weight, self.study.customers.ids, f"{self.uses[0]}: weight", "customer")
+        self.power = float(cost.power)
         # Commodities that are assigned together pay once, under the first of them.
         self.paid = np.arange(instance.demand.shape[1])[:, None] < instance.goods
         self.rate = self.paid * np.append(rate, 0)[instance.facilities.site]
@@ -72,10 +85,60 @@ class _Root(Part):
 
     def costs(self, operation: Operation) -> dict[str, Floats]:
         load = operation.at_sites(operation.carried * self.weight[operation.customer])
-        return {self.name: self.rate[:, operation.facility] * np.sqrt(load)}
+        return {self.name: self.rate[:, operation.facility] * load**self.power}
 
     def decompose(self, terms: Terms) -> None:
         terms.roots.append((self.by_item[:, 0], self.instance.by_pool(self.rate)[:, 0]))
+
+
+class _Linear(_Root):
+    """The power 1: a cost of each lane."""
+
+    def formulate(self, network: Network) -> None:
+        """The lanes' costs reach the program from the decomposition."""
+
+    def decompose(self, terms: Terms) -> None:
+        """See `lane_costs`."""
+
+    def lane_costs(self, lanes: BlockLanes) -> Floats:
+        return np.asarray(self.rate[0, lanes.facility] * self.weight[lanes.customer])
+
+
+class _Power(_Root):
+    """Any other power p. For binary Y, (Σ_i w_i Y_i)^p is the norm ‖w^p Y‖ of order 1/p."""
+
+    def formulate(self, network: Network) -> None:
+        problem, rate = network.problem, self.instance.by_pool(self.rate)[:, 0]
+        unit = float(self.by_item[:, 0].mean())
+        weight = self.by_item[problem.item, 0] / (unit or 1.0)
+        if not len(lanes := np.flatnonzero((weight > 0) & (rate[problem.pool] > 0))):
+            return
+        pools, owner = np.unique(problem.pool[lanes], return_inverse=True)
+        # head ≥ ‖z‖ is r_i^p head^(1 − p) ≥ z_i with Σ_i r_i = head.
+        head = cp.Variable(len(pools), nonneg=True, name=f"power_{self.name}")
+        r = cp.Variable(len(lanes), name=f"terms_{self.name}")
+        z = cp.multiply(weight[lanes] ** self.power, network.Y[lanes])
+        network.constraints += [
+            cp.PowCone3D(r, head[owner], z, self.power),
+            totals(owner, len(pools)) @ r == head,
+        ]
+        scenario = pools % problem.blocks // problem.goods
+        network.running[self.name] = (
+            totals(scenario, problem.scenarios, rate[pools] * unit**self.power) @ head
+        )
+
+    def decompose(self, terms: Terms) -> None:
+        terms.powers.append((self.by_item[:, 0], self.instance.by_pool(self.rate)[:, 0], self.power))
+
+    def indecomposable(self) -> str | None:
+        return f"its subproblem has square roots only, and {self.uses[0]} has the power {self.power:g}"
+
+    def refusal(self, method: str) -> str | None:
+        from conicloc.cuts.reduction.powers import nearest_fraction
+
+        if method == "conic" and abs(nearest_fraction(self.power) - self.power) > 1e-12:
+            return f"second-order cones cannot state the power {self.power!r}; round it to three decimals"
+        return None
 
 
 def _by_place(value: Any, ids: Sequence[str], what: str, place: str) -> Floats:
