@@ -11,8 +11,9 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats
 
-# The proofs hold to this fraction of Σ|b_i| over the items still in doubt.
+# The proofs hold to this fraction of Σ|b_i| over the items still undecided.
 TOLERANCE = 1e-9
+# Wolfe's algorithm has no polynomial bound, so after so many steps the ellipsoid method takes over.
 _WOLFE_STEPS_AN_ITEM = 20
 # Once this fraction of the items is decided, it pays to start again without them.
 _RESTART = 0.1
@@ -53,17 +54,17 @@ class Search:
 
 def minimize_submodular(b: Floats, c: Floats) -> Bools:
     """The best y; c is items × roots."""
-    chosen, doubtful = np.zeros(len(b), dtype=bool), np.flatnonzero(b < 0)
-    while len(doubtful):
-        search = Search(b[doubtful], c[doubtful], c[chosen].sum(axis=0))
+    chosen, undecided = np.zeros(len(b), dtype=bool), np.flatnonzero(b < 0)
+    while len(undecided):
+        search = Search(b[undecided], c[undecided], c[chosen].sum(axis=0))
         take, drop = search.obvious()
         if not (take | drop).any():
             take, drop = wolfe(search)
         if not (take | drop).any():
             take = ellipsoid(search)
             drop = ~take
-        chosen[doubtful[take]] = True
-        doubtful = doubtful[~(take | drop)]
+        chosen[undecided[take]] = True
+        undecided = undecided[~(take | drop)]
     return chosen
 
 

@@ -60,9 +60,9 @@ def middling(model, seed, **given):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_p_center_with_annealing_and_few_customers_at_a_time(monkeypatch, seed):
-    monkeypatch.setattr(p_center, "_FEW", 0)
+    monkeypatch.setattr(p_center, "_FEW_CUSTOMERS", 0)
     # Without a good design, SCIP has to find one.
-    monkeypatch.setattr(p_center, "_CLOSE", 0.5 if seed > 2 else 0)
+    monkeypatch.setattr(p_center, "_BISECTION_GAP", 0.5 if seed > 2 else 0)
     study, values = middling("p-center", seed)
     result = solve(study, time_limit=120)
     assert (result.status, result.objective) == ("optimal", pytest.approx(min(values.values())))

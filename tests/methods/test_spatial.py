@@ -1,6 +1,7 @@
 """Multiple sourcing: the heuristic and the exact search, against a grid of shares."""
 
 import math
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -60,11 +61,16 @@ def one_large_customer(sites=3, **parameters):
 HALVES = 2 * (500 + 50 + 8 * 50 / 10 + 10 / 2)
 
 
+@cache
+def grid_of(seed):
+    return on_a_grid(shared(seed))
+
+
 @pytest.mark.parametrize("route", [spatially, solved])
 @pytest.mark.parametrize("seed", range(20))
 def test_no_point_of_a_grid_beats_the_optimum(seed, route):
     document = shared(seed)
-    result, grid = route(document), on_a_grid(document)
+    result, grid = route(document), grid_of(seed)
     if result.status == "infeasible":
         assert grid == math.inf
     else:

@@ -9,11 +9,11 @@ import numpy as np
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.data.study import Study
 from conicloc.errors import InputError
-from conicloc.formulations.applications.greedy_sites import greedy_sites
 from conicloc.formulations.applications.two_stage import TwoStageModel
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.location import finite
 from conicloc.formulations.base.model import Description
+from conicloc.formulations.greedy import greedy_sites
 from conicloc.formulations.parts.site_costs import closing_terms
 from conicloc.result import Row
 

@@ -29,6 +29,7 @@ from conicloc.formulations.base.location import (
 from conicloc.formulations.base.model import Description
 from conicloc.formulations.classical.required import required
 from conicloc.formulations.classical.ufl import UFL
+from conicloc.formulations.greedy import add_sites
 from conicloc.formulations.parts.site_rules import SITE_RULES, SiteRules
 
 LIMITS = (*SITE_LIMITS, "min_throughput", "max_throughput", "rules")
@@ -115,16 +116,13 @@ class CoveringModel(LocationModel):
     def greedy(self, merit: Callable[[Bools], Floats], open: Bools | None = None) -> Design:
         """Open the site of most merit beside those open, until none has any or a limit strikes."""
         status = self.study.sites.status
-        open = status > 0 if open is None else open.copy()
-        while open.sum() < self.max_sites:
+
+        def timed(open: Bools) -> Floats:
             checkpoint(len(self.site))
-            # The sites that a rule still asks for go first.
-            free, wanted = (sites & (status == 0) for sites in self.rules.openable(open))
-            merits = np.where(wanted if wanted.any() else free, merit(open), -np.inf)
-            if not free.any() or (merits.max() <= 0 and open.sum() >= self.min_sites and not wanted.any()):
-                break
-            open[merits.argmax()] = True
-        return self.assigned(open)
+            return merit(open)
+
+        first, count = status > 0 if open is None else open, (self.min_sites, self.max_sites)
+        return self.assigned(add_sites(timed, first, status == 0, count, self.rules))
 
     def violations(self, design: Design) -> list[str]:
         return self.assignment.violations(design) if self.limited else super().violations(design)

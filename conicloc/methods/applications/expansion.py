@@ -18,6 +18,8 @@ from conicloc.result import StopReason
 
 # A store's variable this near to 0 or 1 is integral, and a share this far beyond a cut violates it.
 _INTEGRAL, _VIOLATED = 1e-7, 1e-8
+# A node splits its coverage, not a store, if that interval causes this fraction of its gap or more.
+_INTERVAL_SHARE = 0.25
 # In the LP's money: HiGHS's dual feasibility tolerance.
 _LP_ROUNDING = 1e-7
 
@@ -96,7 +98,7 @@ class _Tree:
         overstated = (model.weight(high) - reached) * (self.chance @ profit[1:] - profit[0]) / model.discount
         fractionality = np.minimum(stores, 1 - stores) * np.append(1, self.chance)[:, None]
         integral, middle = fractionality.max() <= _INTEGRAL, (low + high) / 2
-        if low < middle < high and (integral or overstated > (bound - cutoff(search)) / 4):
+        if low < middle < high and (integral or overstated > _INTERVAL_SHARE * (bound - cutoff(search))):
             return [(bound, node._replace(high=middle)), (bound, node._replace(low=middle))]
         if integral:
             return [(bound, None)]

@@ -30,6 +30,7 @@ _STRATEGY = {
     # Every solution of the LP is a design already, so Ipopt would only cost time.
     "nlp/disable": True,
 }
+# Perspective cuts for each heliport. Between two of them, under 0.2% of the largest loss is missed.
 _TANGENTS = 12
 # A flow below this, in SCIP's units, is rounding.
 _DUST = 1e-9

@@ -17,10 +17,11 @@ from conicloc.methods.search import Search
 
 # The first and last temperature, as parts of the usual difference between neighbouring sites' gains.
 _HOT, _COLD = 0.22, 0.03
-# A site this many temperatures below the best is not drawn.
+# A site this many temperatures below the best is not drawn: its chance is 3 in 10,000 of the best's.
 _NEGLIGIBLE = 8.0
 # Entries visited between two looks at the clock.
 _BATCH = 30_000_000
+_GAIN, _BEST_GAIN, _BROKEN = range(3)
 
 
 class _Rows(NamedTuple):
@@ -50,7 +51,7 @@ class _State(NamedTuple):
     chance: Floats
     best: Ints
     values: Floats
-    """The gain over the start, now and at the best; and the number of rules' rows that are broken."""
+    """Its entries are `_GAIN` over the start, the `_BEST_GAIN`, and the number of `_BROKEN` rows of rules."""
 
 
 def anneal(
@@ -99,8 +100,8 @@ def _steps(s: _State, temperatures: Floats, draws: Floats) -> None:
         _switch(s, s.movable[k], -1)
         s.movable[k] = _draw(s, s.movable[k], temperature, draws[step, 1])
         _switch(s, s.movable[k], 1)
-        if s.values[0] > s.values[1]:
-            s.values[1] = s.values[0]
+        if s.values[_GAIN] > s.values[_BEST_GAIN]:
+            s.values[_BEST_GAIN] = s.values[_GAIN]
             for k, j in enumerate(s.movable):
                 s.best[k] = j
 
@@ -112,12 +113,12 @@ def _switch(s: _State, j: int, sign: int) -> None:
     for i in s.customers.column[s.customers.start[j] : s.customers.start[j + 1]]:
         before, after = s.coverage[i], s.coverage[i] + sign
         s.coverage[i] = after
-        s.values[0] += sign * s.demand[i] * s.benefit[min(before, after)]
+        s.values[_GAIN] += sign * s.demand[i] * s.benefit[min(before, after)]
         change = s.demand[i] * (s.benefit[after] - s.benefit[before])
         if change != 0:
             for other in s.sites.column[s.sites.start[i] : s.sites.start[i + 1]]:
                 s.gain[other] += change
-    s.values[2] = _broken(s, j, sign)
+    s.values[_BROKEN] = _broken(s, j, sign)
     for entry in range(s.rules.start[j], s.rules.start[j + 1]):
         s.slack[s.rules.column[entry]] -= sign * s.rules.value[entry]
 
@@ -125,7 +126,7 @@ def _switch(s: _State, j: int, sign: int) -> None:
 @inlined
 def _broken(s: _State, j: int, sign: int) -> float:
     """How many of the rules' rows would be broken after this switch."""
-    count: float = s.values[2]
+    count: float = s.values[_BROKEN]
     for entry in range(s.rules.start[j], s.rules.start[j + 1]):
         slack = s.slack[s.rules.column[entry]]
         count += int(slack < sign * s.rules.value[entry]) - int(slack < 0)

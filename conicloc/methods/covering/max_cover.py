@@ -14,20 +14,20 @@ from conicloc.result import StopReason
 
 # SCIP settles fewer covering lanes than this sooner than the kernels are loaded.
 _FEW_LANES = 3_000
-# The steps of each cooling, for each open site.
+# The annealing's steps for each open site, in each cooling. Short ones come first, as they often suffice.
 _COOLINGS = (300, 1_500, 3_000, 4_000, 5_000, 6_000, 7_000)
-# A gap that SCIP closes sooner than more annealing would.
-_NARROW = 2e-3
+# A relative gap that SCIP closes sooner than more annealing would.
+_NARROW_GAP = 2e-3
+# Rounds of primal-dual steps at the root. The bound has stopped falling by then.
 _ROOT_ROUNDS = 30
-# While the gap is wide, and once it is narrow.
+# The tree hands over to SCIP after so many nodes: at a wide gap, and at a narrow one.
 _MOST_NODES = 5_000, 500
+# The annealing runs a batch after so many nodes or rounds, which take about as long.
+_ANNEALING_PERIOD = 3
 
-# The annealing has a turn after so many nodes, or rounds at the root.
-_TURN = 3
 
-
-class _Enough(Exception):
-    """The tree has done what it is good at."""
+class _NodeLimit(Exception):
+    """Ends the tree."""
 
 
 def solve(search: Search) -> StopReason:
@@ -52,28 +52,28 @@ def _narrow_gap(search: Search, model: MaxCover) -> None:
     for rounds in range(1, _ROOT_ROUNDS + 1):
         bound, _, root = relaxation.improve(root, 1, cutoff(search))
         search.prove(bound)
-        if rounds % _TURN == 0:
+        if rounds % _ANNEALING_PERIOD == 0:
             next(annealing, None)
         if search.closed:
             return
 
     def expand(node: Node) -> list[tuple[float, Node | None]]:
-        if (nodes := search.statistics["nodes"] or 0) % _TURN == 0:
+        if (nodes := search.statistics["nodes"] or 0) % _ANNEALING_PERIOD == 0:
             next(annealing, None)
         if search.closed or nodes > _MOST_NODES[_narrow(search)]:
-            raise _Enough
+            raise _NodeLimit
         return list(divide(relaxation, node))
 
     # The bound knows no rules, so under them no branching would bring it down to the best design.
     if not len(model.rules.limits):
-        with suppress(_Enough):
+        with suppress(_NodeLimit):
             best_first(search, root, expand)
     for _ in annealing:
         pass
 
 
 def _narrow(search: Search) -> bool:
-    return search.bound <= (1 + _NARROW) * search.objective
+    return search.bound <= (1 + _NARROW_GAP) * search.objective
 
 
 def _anneal(search: Search, model: MaxCover) -> Iterator[None]:

@@ -1,7 +1,7 @@
 """`p-center` by bisection on the radius (Minieka 1970), three times over.
 
 Linear programs raise the bound, annealing improves the design, and SCIP settles the radii in between. It sees
-only the customers that have proved hard to reach (Chen and Chen 2009).
+only the customers that have proved hard to reach, by row generation (Chen and Chen 2009).
 """
 
 from functools import partial
@@ -19,10 +19,11 @@ from conicloc.methods.search import Search, Stop
 from conicloc.result import StopReason
 
 # SCIP takes all of so few customers at once, and is done before the annealing would be loaded.
-_FEW = 100
-_STEPS = 1_000
-# A heuristic's or a relaxation's bisection ends within this part of the radius.
-_CLOSE = 2e-3
+_FEW_CUSTOMERS = 100
+# Annealing steps for each open site, at each radius. A radius that needs more is left to SCIP.
+_ANNEALING_STEPS = 1_000
+# A heuristic's or a relaxation's bisection ends within this fraction of the radius; SCIP settles the rest.
+_BISECTION_GAP = 2e-3
 
 
 def solve(search: Search) -> StopReason:
@@ -31,10 +32,10 @@ def solve(search: Search) -> StopReason:
     offer_start(search)
     radii = abandonable(len(model.distance), lambda: np.unique(model.distance))
     customers = len(model.study.customers)
-    if search.design and not model.limited and customers > _FEW:
+    if search.design and not model.limited and customers > _FEW_CUSTOMERS:
         _improve_design(search, model, radii)
     # Under limits the customers compete for room, so none can be left out.
-    needed = _raise_bound(search, model, radii) | (model.limited or customers <= _FEW)
+    needed = _raise_bound(search, model, radii) | (model.limited or customers <= _FEW_CUSTOMERS)
     while not (search.closed or search.infeasible):
         low, high = np.searchsorted(radii, [search.bound, search.objective])
         # Without a design, the first question is whether there is any.
@@ -54,7 +55,7 @@ def solve(search: Search) -> StopReason:
 def _middle(radii: Floats, low: float, high: float) -> int | None:
     """The position of a radius that is at least `low` and below `high`, unless the two are close."""
     first, end = np.searchsorted(radii, [low, high])
-    return int(first + end - 1) // 2 if first < end and low < (1 - _CLOSE) * high else None
+    return int(first + end - 1) // 2 if first < end and low < (1 - _BISECTION_GAP) * high else None
 
 
 def _improve_design(search: Search, model: PCenter, radii: Floats) -> None:
@@ -67,7 +68,7 @@ def _improve_design(search: Search, model: PCenter, radii: Floats) -> None:
         assert search.design
         search.check()
         question = Within(model, radii[k], each > 0)
-        for open in anneal(search, question, each, first_only, search.design.open, _STEPS):
+        for open in anneal(search, question, each, first_only, search.design.open, _ANNEALING_STEPS):
             search.offer(model.nearest(open))
             if search.objective <= radii[k]:
                 break

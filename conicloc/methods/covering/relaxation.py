@@ -1,7 +1,7 @@
-"""A bound on the demand covered, if each customer buys its coverage from the sites at a price.
+"""The Lagrangian bound on the demand covered, with a price on each covering row (Galvão and ReVelle 1996).
 
-Any prices give a bound (Galvão and ReVelle 1996). The rules are left out, which keeps it one. The prices come
-from primal-dual steps on the linear relaxation, which also say how far each site is open.
+The rules are left out, which keeps it a bound. The prices come from the primal-dual hybrid gradient method
+(PDHG) on the linear relaxation, which also says how far each site is open.
 """
 
 from dataclasses import dataclass, replace
@@ -18,12 +18,12 @@ from conicloc.formulations.classical.max_cover import MaxCover
 from conicloc.kernels.compiling import kernel
 from conicloc.methods.search import Search
 
-# How much faster the prices move, as parts of their demand, than the sites open.
-_BALANCE = 1.5
+# The primal weight of PDHG: how much faster the prices move, as fractions of their demand, than the sites.
+_PRIMAL_WEIGHT = 1.5
 # A group's price moves like that of a customer with this part of a site's demand.
-_GROUP = 0.1
-# Steps in a round. Each round starts afresh from the last one's result.
-_STEPS = 100
+_GROUP_WEIGHT = 0.1
+# Steps between two restarts. Halpern's iteration converges linearly only if it is restarted.
+_RESTART_PERIOD = 100
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Relaxation:
         )
 
     def improve(self, node: Node, rounds: int, enough: float) -> tuple[float, Floats, Node]:
-        """Take steps, until the bound is low `enough`. Returns it, each site's loss, and the point."""
+        """Take steps, until the bound is low `enough`. Returns it, each site's penalty, and the point."""
         member = np.zeros((len(node.groups), len(node.usable)))
         for row, group in zip(member, node.groups, strict=True):
             row[group] = 1
@@ -78,7 +78,7 @@ class Relaxation:
         for _ in range(rounds):
             self.search.check()
             x, y = np.tile(open, (3, 1)), np.tile(price, (4, 1))
-            abandonable(rows.nnz, partial(_steps, saddle, x, y, _STEPS))
+            abandonable(rows.nnz, partial(_steps, saddle, x, y, _RESTART_PERIOD))
             open, price = x[0].copy(), y[0].copy()
             best = min(best, self._bound(rows, node.usable, price[:-1]), key=lambda found: found[0])
             if best[0] <= enough:
@@ -86,7 +86,7 @@ class Relaxation:
         return *best, replace(node, open=open, price=price)
 
     def _bound(self, rows: sparse.csc_array, usable: Bools, price: Floats) -> tuple[float, Floats]:
-        """With the sites that earn most at these prices; and what opening each other site would lose."""
+        """The bound at these prices, and the Lagrangian penalty of opening each site."""
         customers, income = len(self._worth), price @ rows
         free = np.sort(income[usable & ~self._forced])[::-1]
         chosen = free[: self.model.max_sites - self._forced.sum()]
@@ -100,15 +100,15 @@ class Relaxation:
         worth = np.vstack([self._worth, np.zeros((groups, self._worth.shape[1]))])
         worth[len(first) :, 0] = np.inf
         site = float((first @ self.model.covers).mean()) or 1.0
-        weight = np.append(first, np.full(groups, site * _GROUP))
+        weight = np.append(first, np.full(groups, site * _GROUP_WEIGHT))
         return _Saddle(
             start=rows.indptr.astype(np.int64),
             row=rows.indices.astype(np.uint32),
             worth=worth,
             low=self._forced.astype(float),
             high=usable.astype(float),
-            site_step=1 / (_BALANCE * (weight @ rows + site)),
-            row_step=_BALANCE
+            site_step=1 / (_PRIMAL_WEIGHT * (weight @ rows + site)),
+            row_step=_PRIMAL_WEIGHT
             * np.append(weight, site)
             / np.maximum(np.append(rows @ usable, usable.sum()), 1),
             most=float(self.model.max_sites),

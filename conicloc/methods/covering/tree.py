@@ -13,12 +13,12 @@ from conicloc.common.arrays import Ints
 from conicloc.methods.common.best_first import cutoff
 from conicloc.methods.covering.relaxation import Node, Relaxation
 
-# Rounds of steps at a node, and at one that seems to have nothing left to branch on.
+# Rounds of steps at a node, which starts warm, and at a leaf, whose bound is final.
 _ROUNDS, _LEAF_ROUNDS = 5, 50
-# Pairs are formed of so many customers.
+# Pairs are formed of so many customers, as their number grows with the square.
 _CANDIDATES = 150
-# Sites that are this close to open or closed count as decided.
-_DECIDED = 0.02
+# An opening this near to 0 or 1 counts as integral. First-order steps come no nearer in good time.
+_INTEGRAL = 0.02
 
 
 def divide(relaxation: Relaxation, node: Node) -> Iterator[tuple[float, Node | None]]:
@@ -31,29 +31,29 @@ def divide(relaxation: Relaxation, node: Node) -> Iterator[tuple[float, Node | N
         if bound <= cutoff(search) or not len(group := _shared_sites(relaxation, node)):
             yield bound, None
             return
-    usable, enough = node.usable.copy(), cutoff(search)
+    usable, threshold = node.usable.copy(), cutoff(search)
     usable[group] = False
     price = np.insert(node.price, -1, 0)
     for part in (replace(node, usable=usable), replace(node, groups=(*node.groups, group), price=price)):
-        bound, loss, child = relaxation.improve(part, _ROUNDS, enough)
-        if bound <= enough:
+        bound, penalty, child = relaxation.improve(part, _ROUNDS, threshold)
+        if bound <= threshold:
             yield bound, None
             continue
-        # The designs that open a site with so great a loss are settled.
-        yield enough, None
-        yield bound, replace(child, usable=child.usable & (bound - loss > enough))
+        # Reduced-cost fixing: the designs that open a site with so great a penalty are pruned.
+        yield threshold, None
+        yield bound, replace(child, usable=child.usable & (bound - penalty > threshold))
 
 
 def _shared_sites(relaxation: Relaxation, node: Node) -> Ints:
     """The sites that cover both of two dear customers, and together are about half open; or none."""
     covers, open = relaxation.model.covers, node.open * node.usable
     price, used = node.price[: covers.shape[0]], np.flatnonzero(open)
-    undecided = covers @ np.minimum(open, 1 - open) > _DECIDED
-    dearest = np.argsort(-price * undecided, kind="stable")[:_CANDIDATES]
+    fractional = covers @ np.minimum(open, 1 - open) > _INTEGRAL
+    dearest = np.argsort(-price * fractional, kind="stable")[:_CANDIDATES]
     near = covers[:, used].tocsr()[dearest]
     shared = ((near * open[used]) @ near.T).toarray()
-    doubt = np.minimum(shared, 1 - shared) - _DECIDED
-    merit = doubt * np.minimum.outer(price[dearest], price[dearest])
-    pair = dearest[np.array(np.unravel_index(merit.argmax(), merit.shape))]
+    fractionality = np.minimum(shared, 1 - shared) - _INTEGRAL
+    score = fractionality * np.minimum.outer(price[dearest], price[dearest])
+    pair = dearest[np.array(np.unravel_index(score.argmax(), score.shape))]
     both = np.bincount(pair, minlength=len(price)) @ covers == 2
-    return np.flatnonzero(both & node.usable & (merit.max() > 0))
+    return np.flatnonzero(both & node.usable & (score.max() > 0))

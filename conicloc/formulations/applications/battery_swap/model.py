@@ -13,11 +13,11 @@ from conicloc.data.applications.battery_swap import BatterySwapStudy
 from conicloc.data.applications.routes import LENGTH_TOLERANCE
 from conicloc.formulations.applications.battery_swap.coverage import Coverage
 from conicloc.formulations.applications.battery_swap.report import itineraries, road_map
-from conicloc.formulations.applications.greedy_sites import greedy_sites
 from conicloc.formulations.applications.model import Application
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.model import Description
 from conicloc.formulations.base.program import Program
+from conicloc.formulations.greedy import greedy_sites
 from conicloc.result import Layout
 
 if TYPE_CHECKING:

@@ -20,6 +20,7 @@ from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.location import finite
 from conicloc.formulations.base.model import Description
 from conicloc.formulations.base.valuation import NOISE, Valuation
+from conicloc.formulations.greedy import add_sites
 from conicloc.result import Row
 
 _REQUIRED = ("margin", "discount_rate", "learning_effort", "coverage_distance")
@@ -134,17 +135,14 @@ class Expansion(TwoStageModel):
 
     def _grown(self, stores: Bools, worth: float, allowed: Bools, at_least: int = 0) -> Bools:
         """Add the best store for as long as that pays, or a lower limit calls for it."""
-        stores = stores.copy()
-        while True:
-            room = allowed & (stores.sum() < self.max_sites)
-            fits, needed = (sites & room for sites in self.rules.openable(stores))
-            if stores.sum() < max(at_least, self.min_sites):
-                needed = fits
-            covered = self.won[:, stores].max(axis=1, initial=0)
-            gain = worth * np.maximum(self.won - covered[:, None], 0).sum(axis=0) - self.sites.fixed_cost
-            if not len(wanted := np.flatnonzero(needed if needed.any() else fits & (gain > 0))):
-                return stores
-            stores[wanted[gain[wanted].argmax()]] = True
+
+        def gain(open: Bools) -> Floats:
+            covered = self.won[:, open].max(axis=1, initial=0)
+            return np.asarray(
+                worth * np.maximum(self.won - covered[:, None], 0).sum(axis=0) - self.sites.fixed_cost
+            )
+
+        return add_sites(gain, stores, allowed, (max(at_least, self.min_sites), self.max_sites), self.rules)
 
     def describe(self, design: Design) -> Description:
         assert isinstance(design, Rollout)

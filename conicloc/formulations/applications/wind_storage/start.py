@@ -1,4 +1,4 @@
-"""A local search for the wind-storage model. It is a heuristic, and proves nothing."""
+"""An add, drop and swap local search for the wind-storage model. It is a heuristic, and proves nothing."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ from itertools import islice
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
-from conicloc.formulations.applications.greedy_sites import greedy_sites
 from conicloc.formulations.base.design import Design
+from conicloc.formulations.greedy import greedy_sites
 
 # The search tries this many sets of junctions, divided by the square of the number of farms.
 _WORK = 2_000_000

@@ -16,14 +16,18 @@ from conicloc.methods.common.start import offer_start
 from conicloc.methods.search import Search
 from conicloc.result import StopReason
 
-# Cuts are made this far from the best point towards the LP's, which leaps about (in-out separation).
-_STEP = 0.4
-# A node branches once further cuts can close no more than this share of its gap.
-_TAIL = 0.25
-# The first designs come from LPs that are solved to this gap.
-_ROUGH = 1e-3
-# The root bounds the customers anew after this many rounds.
+# In-out separation: cuts are made this fraction of the way from the best point to the LP's, which oscillates.
+_IN_OUT = 0.4
+# It gives way to Kelley's cuts if they are violated by less than this fraction of what the step promised.
+_LEAST_VIOLATION = 0.1
+# Tailing off: a node branches once further cuts can close no more than this fraction of its gap.
+_TAILING_OFF = 0.25
+# The first designs come from LPs that are solved to this relative gap, as rounding loses more than that.
+_HEURISTIC_GAP = 1e-3
+# The root takes new prices for the customers' cuts after this many rounds. Each set adds columns to the LP.
 _REPRICE = 5
+# The cuts at this many of the last points carry over from the problem with free links.
+_CARRIED_POINTS = 12
 
 
 def solve(search: Search) -> StopReason:
@@ -46,8 +50,8 @@ class BranchAndCut:
         self.master = Master(search, self.stages)
         self.root = np.array([[0], [1]], np.int8).repeat(self.stages.binaries.stop, axis=1)
         self.root[:, self.stages.sites] = model.status > 0, model.status >= 0
-        self._visited: deque[Floats] = deque(maxlen=12)
-        self._polish = max(search.gap, _ROUGH) / 10
+        self._visited: deque[Floats] = deque(maxlen=_CARRIED_POINTS)
+        self._polish = max(search.gap, _HEURISTIC_GAP) / 10
         self._rounded: set[bytes] = set()
 
     @property
@@ -71,7 +75,7 @@ class BranchAndCut:
 
     def solve_root(self) -> Floats:
         """Bound it roughly, and dive. Returns the values of stock behind that bound."""
-        solution = self.converge(self.root, _ROUGH, self.incumbent, proves=True)
+        solution = self.converge(self.root, _HEURISTIC_GAP, self.incumbent, proves=True)
         prices = self.master.prices()
         self.dive(self.root, solution)
         return prices
@@ -80,7 +84,7 @@ class BranchAndCut:
         """With free links the master is far smaller. It finds good sites, and what their stock is worth."""
         search, stages, model = self.search, self.stages, copy(self.stages.model)
         model.lane_cost = scaled(0, model.lane_cost)
-        offer_start(inner := Search(model, search.remaining, _ROUGH))
+        offer_start(inner := Search(model, search.remaining, _HEURISTIC_GAP))
         free = BranchAndCut(inner)
         try:
             prices = free.solve_root()
@@ -102,7 +106,7 @@ class BranchAndCut:
         self, node: Ints, gap: float | None = None, best: Floats | None = None, proves: bool = False
     ) -> Solution | None:
         """Add cuts until the node is settled or should branch, or else until its LP is solved to `gap`."""
-        least, step, rounds, point = math.inf, _STEP, 0, np.zeros(0)
+        least, step, rounds, point = math.inf, _IN_OUT, 0, np.zeros(0)
         if best is not None:
             least, cuts = self.stages.evaluate(best)
             self.master.add(cuts)
@@ -110,9 +114,9 @@ class BranchAndCut:
             bound, x = solution.bound, solution.x
             if proves:
                 self.search.prove(bound)
-            whole, rest = not len(self.stages.fractional(x)), least - bound
-            near = rest <= (_TAIL * (self.cutoff - bound) if gap is None else gap * abs(bound))
-            if self.settles(bound) or (near and (gap is not None or not whole)):
+            integral, rest = not len(self.stages.fractional(x)), least - bound
+            near = rest <= (_TAILING_OFF * (self.cutoff - bound) if gap is None else gap * abs(bound))
+            if self.settles(bound) or (near and (gap is not None or not integral)):
                 break
             if np.array_equal(x, point):
                 break  # Its cuts are in the LP already.
@@ -132,24 +136,24 @@ class BranchAndCut:
             self.master.add_by_customer(solution)
             if not violation and point is x:
                 break
-            step = _STEP if violation > 0.1 * _STEP * (least - bound) else 1
+            step = _IN_OUT if violation > _LEAST_VIOLATION * _IN_OUT * (least - bound) else 1
         return solution
 
     def expand(self, node: Ints) -> list[tuple[float, Ints | None]]:
-        """A node's children. Binaries that reduced costs rule out are fixed in both."""
+        """A node's children, after reduced-cost fixing. It dives where the node count is a power of 2."""
         root = node is self.root
         if (solution := self.converge(node, best=self.incumbent if root else None, proves=root)) is None:
             return []
         number, bound, x = int(self.search.statistics["nodes"] or 0), solution.bound, solution.x
         if not self.settles(bound) and number.bit_count() == 1:
             self.dive(node, solution)
-        if self.settles(bound) or not len(undecided := self.stages.fractional(x)):
+        if self.settles(bound) or not len(fractional := self.stages.fractional(x)):
             return [(bound, None)]
         flipped = bound + np.abs(solution.reduced_cost)
         fixed = (flipped >= self.cutoff) & (node[0] < node[1]) & (x == x.round())[self.stages.binaries]
         node = np.where(fixed, x[self.stages.binaries], node).astype(np.int8)
-        weight = np.abs(self.stages.price[undecided])
-        chosen = undecided[(x[undecided] * (1 - x[undecided]) * (weight + 0.1 * weight.mean())).argmax()]
+        weight = np.abs(self.stages.price[fractional])
+        chosen = fractional[(x[fractional] * (1 - x[fractional]) * (weight + 0.1 * weight.mean())).argmax()]
         children = [(bound, _with(node, chosen, value)) for value in (0, 1)]
         return [(flipped[fixed].min(initial=math.inf), None), *children]
 

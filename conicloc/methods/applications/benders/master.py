@@ -12,9 +12,12 @@ from conicloc.methods.applications.benders.scenarios import Cuts, Stages
 from conicloc.methods.common.simplex import SIZE, LinearProgram
 from conicloc.methods.search import Search
 
+# In the LP's money, a cut that is violated by less is within HiGHS's tolerances, and would change nothing.
 _VIOLATED = 1e-6
+# A variable this near to 0 or 1 is rounding.
 _DUST = 1e-9
-_PRICES = 2
+# The customers get cuts at this many of the last sets of prices. Older sets seldom bind.
+_PRICE_SETS = 2
 
 
 class Solution(NamedTuple):
@@ -38,9 +41,9 @@ class Master:
         self.x = x = lp.add_columns(stages.price * self.scale / self.money)
         self._least = stages.cost.min(initial=0) * model.most_stock / self.money
         self._group_cost = lp.add_columns(np.ones(stages.groups), self._least)
-        self._priced: deque[tuple[Floats, Ints]] = deque(maxlen=_PRICES)
+        self._priced: deque[tuple[Floats, Ints]] = deque(maxlen=_PRICE_SETS)
         self._binding: list[tuple[float, tuple[Bools, Floats]]] = []
-        self._tied = np.zeros(len(stages.site), dtype=bool)
+        self._linked = np.zeros(len(stages.site), dtype=bool)
         open = x[stages.sites]
         lp.add_rows(-np.inf, model.site_limits, model.site_terms(open))
         lp.add_rows(
@@ -59,12 +62,12 @@ class Master:
         while vertex := lp.solve():
             x = np.where(vertex.values[self.x] > _DUST, vertex.values[self.x], 0)
             x[stages.binaries] = np.where(x[stages.binaries] > 1 - _DUST, 1, x[stages.binaries])
-            if not len(broken := np.flatnonzero((x[stages.lanes] > x[stages.site] + _DUST) & ~self._tied)):
+            if not len(broken := np.flatnonzero((x[stages.lanes] > x[stages.site] + _DUST) & ~self._linked)):
                 self._binding = vertex.binding
                 bound = stages.model.all_closed + self.money * vertex.objective
                 reduced_cost = self.money * vertex.reduced_cost[stages.binaries]
                 return Solution(bound, self.scale * x, reduced_cost, self.money * vertex.values)
-            row, self._tied[broken] = np.arange(len(broken)), True
+            row, self._linked[broken] = np.arange(len(broken)), True
             lp.add_rows(
                 np.zeros(len(row)),
                 np.inf,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from conicloc.common.arrays import Floats
-from conicloc.methods.applications.benders.scenarios import WHOLE, Stages
+from conicloc.methods.applications.benders.scenarios import INTEGRAL, Stages
 from conicloc.methods.search import Search
 
 
@@ -16,11 +16,11 @@ def assigned(stages: Stages, x: Floats) -> Floats:
 
 def linked(search: Search, stages: Stages, x: Floats) -> Floats:
     """A backup link is seldom used to the full, so all are rounded up, and dropped where that pays."""
-    doubtful = stages.fractional(x)
-    doubtful, x = doubtful[np.argsort(x[doubtful])], x.copy()
-    x[stages.binaries] = x[stages.binaries] > WHOLE
+    fractional = stages.fractional(x)
+    fractional, x = fractional[np.argsort(x[fractional])], x.copy()
+    x[stages.binaries] = x[stages.binaries] > INTEGRAL
     least, _ = stages.evaluate(x)
-    for lane in [*doubtful, *doubtful]:
+    for lane in [*fractional, *fractional]:
         search.check()
         x[lane] = 1 - x[lane]
         if (value := stages.evaluate(x)[0]) < least:

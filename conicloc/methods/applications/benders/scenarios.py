@@ -13,7 +13,8 @@ from conicloc.methods.applications.benders.transport import add_arc_values, tran
 
 # Each group of scenarios gives a cut a round. More take fewer rounds, but slow the master.
 _GROUPS = 12
-WHOLE = 1e-7
+# A binary this near to 0 or 1 counts as that: HiGHS's feasibility tolerance, with room to spare.
+INTEGRAL = 1e-7
 
 
 class Cuts(NamedTuple):
@@ -57,7 +58,7 @@ class Stages:
 
     def fractional(self, x: Floats) -> Ints:
         """The binaries that are not whole; of those, only the sites while there are any."""
-        found = np.flatnonzero(np.abs(x - x.round())[self.binaries] > WHOLE)
+        found = np.flatnonzero(np.abs(x - x.round())[self.binaries] > INTEGRAL)
         sites = found[found < self.sites.stop]
         return sites if len(sites) else found
 

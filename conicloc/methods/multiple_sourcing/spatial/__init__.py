@@ -2,15 +2,13 @@
 
 import math
 import time
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from pyscipopt import SCIP_HEURTIMING, SCIP_LPSOLSTAT, SCIP_PARAMSETTING, SCIP_RESULT, Heur, Variable
+from pyscipopt import SCIP_PARAMSETTING
 
 from conicloc.common.arrays import Floats
 from conicloc.cuts.scip.parameters import disable_symmetry
-from conicloc.cuts.scip.running import Watch, guarded, scip_model
+from conicloc.cuts.scip.running import Watch, scip_model
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.multiple_sourcing.spatial.program import ShareNetwork
 from conicloc.methods.multiple_sourcing.spatial.shares import improve_shares
@@ -21,9 +19,6 @@ from conicloc.result import StopReason
 _GAP_SHARE = 0.5
 # Where a tolerance has let SCIP understate a cost, it tries again with the next.
 _TOLERANCES = 1e-7, 1e-8, 1e-9
-# A descent costs as much as many nodes, so each waits until the tree is this much larger.
-_PACE = 1.5
-_NOTHING = {"result": SCIP_RESULT.DIDNOTFIND}
 _SCIP = {
     "constraints/nonlinear/tightenlpfeastol": False,
     "constraints/nonlinear/sepafreq": 1,
@@ -61,13 +56,14 @@ def _search(
         )
         disable_symmetry(model)
         network = ShareNetwork(search, model, problem)
+        if (cutoff := search.objective - _GAP_SHARE * search.tolerance) < math.inf:
+            model.setObjlimit((cutoff - problem.constant) / network.unit)
 
         def report(_: float | None, bound: float | None) -> None:
             if bound is not None:
-                search.prove(min(problem.constant + network.unit * bound, descent.cutoff, pruned))
+                search.prove(min(problem.constant + network.unit * bound, cutoff, pruned))
 
         watch = Watch(model, time.perf_counter() + search.remaining, report)
-        descent = _Descent(watch, search, network)
         network.separate(
             watch, problem.cost if multiplier is None else problem.cost - multiplier[problem.item]
         )
@@ -80,44 +76,19 @@ def _search(
         search.notes += filter(None, [watch.failure])
         if model.getStatus() != "infeasible":
             report(None, watch.bound)
-        elif min(descent.cutoff, pruned) < math.inf:
+        elif min(cutoff, pruned) < math.inf:
             report(None, math.inf)
         else:
             search.prove_infeasible()
         if model.getNSols():
-            descent.offer(model.getBestSol().__getitem__, descend=reason == "completed")
+            _offer(search, network, descend=reason == "completed")
     return reason
 
 
-class _Descent(Heur):  # type: ignore[misc]
-    """Turns SCIP's points into designs that pass the exact check. SCIP learns only what they cost."""
-
-    def __init__(self, watch: Watch, search: Search, network: ShareNetwork) -> None:
-        self.watch, self.search, self.network = watch, search, network
-        self.cutoff, self._due = math.inf, 0.0
-        watch.model.includeHeur(self, "shares", "successive LPs", "S", timingmask=SCIP_HEURTIMING.AFTERLPNODE)
-        self._lower_cutoff()
-
-    def _lower_cutoff(self) -> None:
-        cutoff = self.search.objective - _GAP_SHARE * self.search.tolerance
-        if cutoff < self.cutoff:
-            self.cutoff = cutoff
-            self.model.setObjlimit((cutoff - self.network.problem.constant) / self.network.unit)
-
-    def offer(self, value: Callable[[Variable], float], descend: bool) -> None:
-        """Open the sites that are more than half open, and start from these shares."""
-        problem = self.network.problem
-        usage, share = (np.fromiter(map(value, x), float) for x in (self.network.open, self.network.share))
-        open = usage > 0.5
-        lanes = problem.with_sites(open)
-        if np.diff(lanes.start).all():
-            improve_shares(self.search, lanes, share[open[problem.site]], problem, descend)
-
-    @guarded(_NOTHING)
-    def heurexec(self, *arguments: object) -> dict[str, Any]:
-        model = self.model
-        if model.getNNodes() >= self._due and model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL:
-            self._due = _PACE * model.getNNodes() + 20
-            self.offer(Variable.getLPSol, descend=True)
-            self._lower_cutoff()
-        return _NOTHING
+def _offer(search: Search, network: ShareNetwork, descend: bool) -> None:
+    """SCIP's best point fits only within its tolerances, so it is the start of a design, and not one."""
+    problem, best = network.problem, network.model.getBestSol()
+    open = np.array([best[x] > 0.5 for x in network.open])
+    share, lanes = np.array([best[y] for y in network.share]), problem.with_sites(open)
+    if np.diff(lanes.start).all():
+        improve_shares(search, lanes, share[open[problem.site]], problem, descend)

@@ -1,27 +1,25 @@
-"""A heuristic for multiple sourcing: the shares on given sites, by successive linear programs."""
+"""A heuristic for multiple sourcing: the shares on given sites, by successive linear programming."""
 
 import math
-from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from conicloc.common.arrays import Bools, Floats, Ints
-from conicloc.common.deadline import LP_PASSES, abandonable
 from conicloc.formulations.decomposition import Decomposition
+from conicloc.formulations.decomposition.shares import DUST, best_shares
 from conicloc.methods.common.pool_costs import loads
 from conicloc.methods.multiple_sourcing.spatial.stores import stock_costs, stock_of, storage_of
 from conicloc.methods.search import Search
 
-_STEPS = 80
-# A descent ends once a step promises less than this part of its way to the best design.
-_HOPE = 0.1
-_ROOM_STEPS = 12
-_REPAIRS = 0.1 ** np.arange(11)
-# A share below this is the LP's rounding, not a shipment.
-_DUST = 1e-9
-_HIGHS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+# The most LPs in a descent, and in making room. Both mostly end after a few.
+_DESCENT_STEPS, _ROOM_STEPS = 80, 12
+# A descent ends once a step promises less than this fraction of its way to the best design.
+_LEAST_PROGRESS = 0.1
+# The step lengths that are tried: in a descent's line search, and towards shares that fit.
+_LINE_SEARCH, _REPAIR_LENGTHS = 0.5 ** np.arange(12), 0.1 ** np.arange(11)
+# Factors on the trust region's radius: after a full step, at least after a shorter one, and after none.
+_EXPAND, _CONTRACT, _COLLAPSE = 1.5, 0.2, 1e-3
 
 
 def offer_shares(search: Search, problem: Decomposition, open: Bools, start_site: Ints | None = None) -> bool:
@@ -65,19 +63,21 @@ def improve_shares(
     cost, radius = flows.cost(share), 1.0
     fixed = lanes.constant + float(lanes.fixed @ (lanes.status > 0))
     try:
-        for _ in range(_STEPS if descend else 0):
-            target, promise = flows.step(share, radius)
-            if target is None or promise <= max(1e-10 * cost, _HOPE * (fixed + cost - search.objective)):
+        for _ in range(_DESCENT_STEPS if descend else 0):
+            target, predicted = flows.step(share, radius)
+            if target is None or predicted <= max(
+                1e-10 * cost, _LEAST_PROGRESS * (fixed + cost - search.objective)
+            ):
                 break
             # The LP sees no curvature, and so overshoots wherever a site is short of room.
-            trials = [share + length * (target - share) for length in 0.5 ** np.arange(12)]
+            trials = [share + length * (target - share) for length in _LINE_SEARCH]
             costs = [flows.cost(trial) for trial in trials]
             best = int(np.argmin(costs))
             if costs[best] < cost:
                 share, cost = trials[best], costs[best]
-                radius = min(radius * (1.5 if best == 0 else max(0.5**best, 0.2)), 1.0)
+                radius = min(radius * (_EXPAND if best == 0 else max(_LINE_SEARCH[best], _CONTRACT)), 1.0)
             else:
-                radius /= 1000
+                radius *= _COLLAPSE
     finally:
         used = share > 0
         design = lanes.design(lanes.status > 0, lanes.site[used], lanes.item[used], share[used])
@@ -104,7 +104,7 @@ class _Flows:
 
     def tidy(self, share: Floats) -> Floats | None:
         """Without dust, and with each item's shares adding up to 1; None if an item has none."""
-        share = np.where(share > _DUST, share, 0.0)
+        share = np.where(share > DUST, share, 0.0)
         total = np.bincount(self.lanes.item, share, self.lanes.items)
         return share / total[self.lanes.item] if total.all() else None
 
@@ -119,11 +119,11 @@ class _Flows:
             stock, room = self._stock_rows(self.load(share))
             excess = -(self.storage[self.limited, :1] > 0).astype(float)
             x = self._solve(np.append(0 * share, 1), sparse.hstack([stock, excess]), room + excess[:, 0])
-            roomy = None if x is None else self.tidy(x[:-1])
-            if x is None or roomy is None or x[-1] > fullest - 1e-9:
+            feasible = None if x is None else self.tidy(x[:-1])
+            if x is None or feasible is None or x[-1] > fullest - 1e-9:
                 return None
             # Shares that overfill a site only by a solver's tolerance need move no further than that.
-            share = min((share + length * (roomy - share) for length in _REPAIRS), key=self.cost)
+            share = min((share + length * (feasible - share) for length in _REPAIR_LENGTHS), key=self.cost)
             fullest = x[-1]
         return share if self.cost(share) < math.inf else None
 
@@ -154,10 +154,10 @@ class _Flows:
             stock = stock_of(self.storage, load)
             j = np.flatnonzero(stock.order_quantity < stock.eoq)
             (_, ordering, holding, pipeline, safety), quantity = self.storage[j].T, stock.order_quantity[j]
-            rent = ordering * load[j, 0] / quantity**2 - holding / 2
+            multiplier = ordering * load[j, 0] / quantity**2 - holding / 2
             slopes[j] = 0
-            slopes[j, 0] += ordering / quantity + rent * pipeline
-            slopes[j, -1] += (rent + holding) * safety / (2 * roots[j, -1])
+            slopes[j, 0] += ordering / quantity + multiplier * pipeline
+            slopes[j, -1] += (multiplier + holding) * safety / (2 * roots[j, -1])
         return slopes
 
     def _stock_rows(self, load: Floats) -> tuple[sparse.csr_array, Floats]:
@@ -181,11 +181,5 @@ class _Flows:
     def _solve(self, cost: Floats, rows: sparse.csr_array, limits: Floats) -> Floats | None:
         """Minimise over the shares, and any further variables, with rows @ x ≤ limits."""
         self.search.check()
-        item = self.lanes.item
-        served = sparse.csr_array(
-            (np.ones(len(item)), (item, np.arange(len(item)))), (self.lanes.items, len(cost))
-        )
-        options = _HIGHS | {"time_limit": max(self.search.remaining, 0.0)}
-        lp = partial(linprog, cost, rows, limits, served, np.ones(self.lanes.items), options=options)
-        x: Floats | None = abandonable(LP_PASSES * len(cost), lp).x
-        return x
+        found = best_shares(self.lanes, cost, rows, limits, self.search.remaining)
+        return None if found is None else found.x
