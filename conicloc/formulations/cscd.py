@@ -73,9 +73,15 @@ class Storage(Part):
     def violations(self, operation: Operation) -> list[str]:
         stock = operation.stock
         held, capacity = stock.reorder_point.sum(axis=1), stock.rates.capacity[0]
+        least = stock.order_quantity.sum(axis=1)
         return [
             f"{operation.site_name(j)} has no room to order{operation.when(s)}: lead-time demand and "
             f"safety stock take {held[s, j]:,.6g} of its capacity of {capacity[j]:,.6g}"
+            + (
+                f", and a fill rate needs orders of {least[s, j]:,.6g}"
+                if least[s, j] > 1e-9 * held[s, j]
+                else ""
+            )
             for s, j in np.argwhere(stock.overfull[:, 0])
         ]
 

@@ -28,7 +28,7 @@ def density(z: Floats) -> Floats:
 
 def tail(z: Floats) -> Floats:
     """1 − Φ(z)."""
-    return np.asarray(_erfc(z / math.sqrt(2)), float) / 2
+    return np.asarray(_erfc(z / math.sqrt(2)) / 2, float)
 
 
 def loss(z: Floats) -> Floats:
@@ -69,22 +69,22 @@ class FillRateStock(Stock):
     """b; 0 where there is none."""
 
     @property
-    def safety_stock(self) -> Floats:  # type: ignore[override]
-        return self._policy[1]
+    def safety_stock(self) -> Floats:
+        return np.asarray(self._policy[1])
 
     @property
-    def order_quantity(self) -> Floats:  # type: ignore[override]
-        return self._policy[0]
+    def order_quantity(self) -> Floats:
+        return np.asarray(self._policy[0])
 
     @property
     def slope(self) -> Floats:
         """The c of the tangent at each policy. At an overfull site, at the policy that takes least room."""
-        return self._policy[2]
+        return np.asarray(self._policy[2])
 
     @cached_property
     def eoq(self) -> Floats:
         """The order quantity if storage had no limit."""
-        return self._unlimited[0]
+        return np.asarray(self._unlimited[0])
 
     @cached_property
     def overfull(self) -> Bools:

@@ -203,6 +203,29 @@ def test_a_refused_combination_gets_its_reason(changes, reason):
         solve(shops(**changes))
 
 
+@pytest.mark.parametrize("model", ["cfl", "cscd"])
+def test_lane_costs_with_multiple_sourcing(model):
+    costs, given = [[7, 2], [1, 5], [3, 3]], {"model": model, "sourcing": "multiple"}
+    given["capacity"] = 35 if model == "cfl" else 80
+    priced = solve(shops(lane_costs=costs, transport_weight=9, **given))
+    assert (priced.status, priced.objective) == (
+        "optimal",
+        approx(solve(shops(distances=costs, **given)).objective),
+    )
+
+
+def test_a_suppliers_fixed_cost_with_multiple_sourcing():
+    study = shops(model="cfl", sourcing="multiple", capacity=35)
+    suppliers = [{"id": "a", "fixed_cost": 100}, {"id": "b", "fixed_cost": 10, "unit_cost": 1}]
+    result = solve(study.replace(suppliers=suppliers))
+    assert (result.status, result.objective) == ("optimal", approx(solve(study).objective + 70))
+
+
+def test_a_service_level_is_reported_only_where_it_counts():
+    assert "service_level" not in solve(shops(fill_rate=0.9)).parameters
+    assert "service_level" in solve(shops(fill_rate=0.9, suppliers=[CENTRAL])).parameters
+
+
 def test_a_model_without_stock_says_what_it_leaves_unused():
     result = solve(shops(model="ufl", suppliers=[CENTRAL], fill_rate=0.9, customer_holding_cost=1))
     (note,) = [note for note in result.notes if "does not use" in note]

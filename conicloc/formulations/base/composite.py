@@ -153,7 +153,7 @@ class Composite(LocationModel):
 
     def in_use(self) -> set[str]:
         idle = {name for kind in self.kinds if not kind.wanted(self.study) for name in kind.uses}
-        return set(self.uses) - idle
+        return set(self.uses).difference(idle, *(part.supersedes() for part in self.parts))
 
     def unused(self) -> set[str]:
         # A part is left out if the first thing that it reads makes no difference, which needs no remark.

@@ -24,8 +24,9 @@ def formulate_switches(network: Network, switches: Sequence[Switch], name: str) 
             if members.any():
                 # A site runs in one way, and an item takes one lane, so each sum is at most 1.
                 network.constraints += [
-                    totals(site, site[-1] + 1, 1.0 * members) @ network.X <= state,
-                    totals(problem.item, problem.items, 1.0 * members[problem.site]) @ network.Y <= state,
+                    totals(site, site[-1] + 1, members.astype(float)) @ network.X <= state,
+                    totals(problem.item, problem.items, members[problem.site].astype(float)) @ network.Y
+                    <= state,
                 ]
     network.fixed = network.fixed + np.array([switch.cost for switch in switches]) @ Z
     needs_on = np.array([switch.needs_on for switch in switches])

@@ -96,6 +96,10 @@ class Part:
         """Why a method cannot take this part, if it cannot."""
         return None
 
+    def supersedes(self) -> set[str]:
+        """The parameters of other parts that it leaves without effect."""
+        return set()
+
     def notices(self) -> list[str]:
         """Remarks for the user."""
         return []

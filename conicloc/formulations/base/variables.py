@@ -47,9 +47,9 @@ def program_of(model: LocationModel, network: Network) -> Program:
         return (_afresh(network, open) or design) if model.violations(design) else design
 
     def encode(design: Design) -> dict[cp.Variable, Floats]:
-        values = {variables["open"]: design.open, X: problem.opened(design), Y: problem.shares_of(design)}
-        values |= {variable: derive(values[X], values[Y]) for variable, derive in network.derived.items()}
-        return {variable: value.astype(float) for variable, value in values.items()}
+        x, y = problem.opened(design).astype(float), problem.shares_of(design)
+        derived = {variable: derive(x, y) for variable, derive in network.derived.items()}
+        return {variables["open"]: design.open.astype(float), X: x, Y: y, **derived}
 
     def tangents(design: Design) -> list[cp.Constraint]:
         return [row for write in network.tangents for row in write(Operation(network.instance, design))]

@@ -44,7 +44,9 @@ class JointRoot:
         tier[order] = np.append(0, differs.cumsum())
         root = np.sqrt(np.append(0, np.bincount(tier, weight).cumsum()))
         # √b − √a = (b − a) / (√b + √a), which does not cancel.
-        greedy = np.divide(weight, (root[1:] + root[:-1])[tier], np.zeros(len(tier)), where=weight > 0)
+        greedy: Floats = np.divide(
+            weight, (root[1:] + root[:-1])[tier], np.zeros(len(tier)), where=weight > 0
+        )
         if not loadings.size:
             return greedy
         # With nobody inside, any α and u are exact. Those of all customers suit most sets.

@@ -1,6 +1,7 @@
 """From what the parts add to each site's subproblem, to a `Decomposition`."""
 
 from dataclasses import replace
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -141,7 +142,7 @@ def _lanes(terms: Terms) -> tuple[Ints, Ints, Floats]:
         yearly = given.periods_per_year * total
         if terms.lane_costs:
             if key not in listed:
-                listed[key] = BlockLanes.of(instance, s, count, site)
+                listed[key] = abandonable(len(site), partial(BlockLanes.of, instance, s, count, site))
             block = replace(listed[key], scenario=s, commodities=commodities[good])
             count, site, unit = _with_lane_costs(terms, block, count, site, unit * yearly.repeat(count))
             yearly = np.ones(customers)
@@ -164,7 +165,7 @@ def _with_lane_costs(
     """One block's lanes once the parts have added to their costs, in order again, and without barred ones."""
     served = slice(None) if terms.unserved is None else facility < len(terms.fixed) - 1
     for added in terms.lane_costs:
-        cost[served] += added(block)
+        cost[served] += abandonable(len(cost), partial(added, block))
     if (barred := np.isinf(cost)).any():
         count = np.bincount(np.arange(len(count)).repeat(count)[~barred], minlength=len(count))
         facility, cost = facility[~barred], cost[~barred]

@@ -22,6 +22,7 @@ from conicloc.formulations.base.part import Part, has
 from conicloc.formulations.decomposition.terms import Terms
 from conicloc.formulations.inventory import Rates
 from conicloc.formulations.parts.correlation import deviations
+from conicloc.formulations.parts.echelons import Echelon
 from conicloc.formulations.service import FillRateStock, intercept
 
 # The program starts with these slopes, evenly spaced in the angle of (√(1 − 2c), √(2c)).
@@ -45,6 +46,11 @@ class FillRate(Part):
         """Commodities × facilities; 0 where a z applies, or no stock is held."""
         return np.where(self.instance.column("passes") > 0, 0, self.instance.column("fill_rate"))
 
+    def supersedes(self) -> set[str]:
+        served = self.instance.facilities.site < len(self.study.sites)
+        echelons = any(isinstance(part, Echelon) for part in self.instance.parts)
+        return set() if echelons or not self.target[:, served].all() else {"service_level", "safety_factor"}
+
     def stock(self, operation: Operation) -> FillRateStock:
         rates, target = self.instance.rates.at(operation.facility), self.target[:, operation.facility]
         return FillRateStock(rates, operation.demand, operation.variance, operation.deviation, target)
@@ -54,19 +60,17 @@ class FillRate(Part):
 
     # Split by site.
 
-    def slopes(self, demand: Floats, variance: Floats) -> Floats:
-        """Each facility's best c at this D and V, given room enough: scenarios × commodities × facilities."""
-        instance = self.instance
-        deviation = np.hypot(np.sqrt(instance.lead_time * variance), instance.column("lead_time_sd") * demand)
-        rates = replace(instance.rates, capacity=np.full(self.target.shape, np.inf))
-        demand, variance = np.broadcast_arrays(demand, variance, deviation)[:2]
-        return FillRateStock(rates, demand, variance, deviation, self.target).slope
-
     @cached_property
     def mean_slopes(self) -> Floats:
-        """Those of a facility that serves everyone."""
-        instance = self.instance
-        return self.slopes(instance.demand.sum(axis=2)[..., None], instance.variance.sum(axis=2)[..., None])
+        """Scenarios × commodities × facilities: the best c to serve everyone, given room enough."""
+        instance, shape = self.instance, (len(self.instance.demand), *self.target.shape)
+        D, V = (
+            np.broadcast_to(each.sum(axis=2)[..., None], shape)
+            for each in (instance.demand, instance.variance)
+        )
+        sigma = np.hypot(np.sqrt(instance.lead_time * V), instance.column("lead_time_sd") * D)
+        rates = replace(instance.rates, capacity=np.full(self.target.shape, np.inf))
+        return FillRateStock(rates, D, V, sigma, self.target).slope
 
     def tangent_rates(self, slope: Floats, tight: bool = False) -> Rates:
         """Rates under which no stock costs more, or takes more room, than under its fill rate.
@@ -183,11 +187,11 @@ class FillRate(Part):
         return tangents
 
     def _dearest(self) -> Floats:
-        """More than each scenario's stocks cost. Q = EOQ + 2(aσ − S) meets the fill rate at c = 1/2."""
+        """More than each scenario's stocks cost: K √D + 2θh aσ at c = 1/2 covers even the least room."""
         instance, rates = self.instance, self.instance.rates
         deviation = np.sqrt(instance.variance * len(instance.chance)).sum(axis=2)[..., None]
         demand = instance.demand.sum(axis=2)[..., None]
-        a = intercept(0.5 * (self.target > 0), self.target)
+        a = intercept(np.where(self.target > 0, 0.5, 0.0), self.target)
         # Each customer alone at a site, which is dearest.
         cycle = rates.cycle_cost.max(axis=1) * np.sqrt(instance.demand * len(instance.chance)).sum(axis=2)
         safety = (rates.holding * a * np.sqrt(rates.lead_time) * deviation).max(axis=2)

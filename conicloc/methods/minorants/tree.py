@@ -13,11 +13,10 @@ from conicloc.formulations.decomposition.joint import Switch
 from conicloc.formulations.parts.fill_rate import FillRate
 from conicloc.methods.common.best_first import cutoff
 from conicloc.methods.common.start import offer_trivial_bound
-from conicloc.methods.minorants import branching
+from conicloc.methods.minorants import branching, tangents
 from conicloc.methods.minorants.charges import Charges
 from conicloc.methods.minorants.node import Node
 from conicloc.methods.minorants.relaxation import Inner, relaxation
-from conicloc.methods.minorants.tangents import Tangents
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search, Stop
 from conicloc.result import StopReason
@@ -46,7 +45,7 @@ class Tree:
         self.whole, terms = model.decomposition(), model.terms()
         self.switches, self.charges = terms.switches, Charges(terms, self.whole)
         fill_rates = (part for part in model.parts if isinstance(part, FillRate) and part.indecomposable())
-        self.tangents = next((Tangents(model, part, terms) for part in fill_rates), None)
+        self.fill_rate = next(fill_rates, None)
         self.solved = 0
         self.patience = math.inf if patient or len(self.whole.site) > _FEW_LANES else _PATIENCE
 
@@ -104,7 +103,9 @@ class Tree:
         """Solve the node's relaxation, and learn from its optimum. Also says whether the method gave up."""
         search = self.search
         charges, estimate = self.charges.of(node, problem)
-        rates = self.tangents.rates(node) if self.tangents else self.model.instance.rates
+        if self.fill_rate and node.reference:
+            tangents.touch(node, self.fill_rate, self.model.operation(node.reference))
+        rates = tangents.rates(node, self.fill_rate) if self.fill_rate else self.model.instance.rates
         paid = sum(switch.cost for switch, on in node.switched.items() if on)
         model = relaxation(self.model, problem, rates, charges, self.charges.group, paid)
         known = node.cost - _NODE_SHARE * search.tolerance
@@ -130,8 +131,8 @@ class Tree:
             search.prices = inner.prices
         if inner.design and node.bound < cutoff(search):
             self.charges.learn(node, inner.design, charges, estimate)
-            if self.tangents:
-                self.tangents.learn(node, inner.design)
+            if self.fill_rate:
+                tangents.touch(node, self.fill_rate, self.model.operation(inner.design))
         return inner, reason != "completed"
 
     def _consistent(self, node: Node, design: Design) -> Design:
