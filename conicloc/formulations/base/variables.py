@@ -17,9 +17,7 @@ from conicloc.formulations.base.operation import Operation
 from conicloc.formulations.base.program import Program
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.decomposition.lane_table import LaneTable
-
-# A solver's share below this is rounding, not a shipment.
-_DUST = 1e-9
+from conicloc.formulations.decomposition.shares import DUST, best_shares
 
 
 def program_of(model: LocationModel, network: Network) -> Program:
@@ -96,7 +94,7 @@ def _lane_labels(model: LocationModel, network: Network) -> dict[str, Any]:
     }
 
 
-def _shared(problem: Decomposition, open: Bools, share: Floats, dust: float = _DUST) -> Design:
+def _shared(problem: Decomposition, open: Bools, share: Floats, dust: float = DUST) -> Design:
     used = np.flatnonzero(share > dust)
     item = problem.item[used]
     return problem.design(open, problem.site[used], item, share[used] / np.bincount(item, share[used])[item])
@@ -104,8 +102,6 @@ def _shared(problem: Decomposition, open: Bools, share: Floats, dust: float = _D
 
 def _afresh(network: Network, open: Bools) -> Design | None:
     """The best shares at these sites, for when a solver's tolerances have let its own pass a limit."""
-    from scipy.optimize import linprog
-
     lanes, demand = network.problem.with_sites(open), network.demand[:, 0]
     matrices, limits = [sparse.csr_array((0, len(lanes.site)))], [np.zeros(0)]
     if lanes.limits is not None:
@@ -120,12 +116,6 @@ def _afresh(network: Network, open: Bools) -> Design | None:
     # The tolerance is absolute, so each row is a fraction of its limit.
     limit = np.concatenate(limits)
     unit = np.where(limit != 0, np.abs(limit), demand[demand > 0].min(initial=1))
-    shares = linprog(
-        lanes.cost / (lanes.cost.max() or 1.0),
-        A_ub=sparse.diags_array(1 / unit) @ sparse.vstack(matrices),
-        b_ub=limit / unit,
-        A_eq=totals(lanes.item, lanes.items),
-        b_eq=np.ones(lanes.items),
-        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
-    ).x
-    return None if shares is None else _shared(lanes, open, shares, dust=0)
+    rows = sparse.diags_array(1 / unit) @ sparse.vstack(matrices)
+    shares = best_shares(lanes, lanes.cost / (lanes.cost.max() or 1.0), rows, limit / unit)
+    return None if shares is None else _shared(lanes, open, shares.x, dust=0)
