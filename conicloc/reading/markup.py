@@ -4,6 +4,7 @@ import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from io import BytesIO
 from typing import Any
@@ -23,6 +24,7 @@ _RECALCULATED = re.compile(rb"""fullCalcOnLoad=["'][1t]""")
 _PERCENT_FORMATS = ("9", "10")
 _LITERAL = re.compile(r'"[^"]*"|\\.')
 _MOST_REPEATS = 20_000
+_MOST_ROWS = 2**20
 
 
 @dataclass
@@ -39,7 +41,9 @@ class Marks:
 def marks_of(data: bytes, sheet: str) -> Marks:
     with zipfile.ZipFile(BytesIO(data)) as archive:
         if "xl/workbook.xml" in archive.namelist():
-            return _of_xlsx(archive, sheet)
+            # The parser of the values forgives odd names of parts.
+            with suppress(KeyError):
+                return _of_xlsx(archive, sheet)
         if "content.xml" in archive.namelist() and _ODS_SIGNS.search(xml := archive.read("content.xml")):
             return _of_ods(xml, sheet)
     return Marks()
@@ -127,6 +131,8 @@ def _of_ods(xml: bytes, sheet: str) -> Marks:
             marks, row = Marks(), 0
             continue
         rows = range(row, row := row + int(own.get("number-rows-repeated", 1)))[:_MOST_REPEATS]
+        if not rows or rows[0] > _MOST_ROWS:
+            continue
         if own.get("visibility") in ("collapse", "filter"):
             marks.hidden_rows += rows
         column = 0

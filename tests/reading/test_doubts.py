@@ -88,6 +88,8 @@ def test_the_number_of_a_line_is_no_product(files, header, cells, products):
 def test_an_empty_column_takes_no_role(files):
     files(a="id,Town,lat,lon,x,y,demand,mean|,Ely,,,0,0,,4|,Rye,,,3,4,,5")
     assert demands(read_study("a.csv")) == {"Ely": 4, "Rye": 5}
+    files(b="Code,x,y,demand|,0,0,4|,3,4,5")
+    assert demands(read_study("b.csv")) == {"1": 4, "2": 5}
     frame = pd.DataFrame({"id": None, "name": ["Ely"], "x": 0, "y": 0, "demand": 4})
     assert Study(frame).customers.ids == ("Ely",)
 

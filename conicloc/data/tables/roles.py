@@ -12,8 +12,6 @@ from conicloc.data.tables.columns import is_blank, text_of
 from conicloc.data.tables.guesses import Guess, Missing, Rival, record
 from conicloc.data.tables.headers import Fields, column_flag
 
-_IDENTIFYING = ("id", "name", "node")
-
 
 @dataclass(frozen=True)
 class Columns(Guess):
@@ -45,8 +43,9 @@ def assign(
     if indexed and not (found | guessed).keys() & {"id", "name"}:
         found["id"] = 0
     if blank:
-        taken = {*found, *guessed}
-        taken |= {*_IDENTIFYING} if taken & {*_IDENTIFYING} else set()
+        # It keeps its role, so that its cells are reported as empty, unless the table can do without.
+        taken = {*found, *guessed, "id", "node"}
+        taken |= set() if "id" in found | guessed else {"name"}
         taken |= {"latitude", "longitude"} if taken >= {"x", "y"} else set()
         left = {name: others for name, others in fields.items() if name not in taken}
         empty = [name if k in blank else "" for k, name in enumerate(names)]
