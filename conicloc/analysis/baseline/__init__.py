@@ -1,13 +1,10 @@
-"""The public `solve`: the best design, set beside today's network where there is one."""
+"""The best design, set beside the study's past: today's network, and the order history."""
 
-import inspect
 import time
-from functools import wraps
 from typing import Any
 
 import numpy as np
 
-from conicloc.common.interrupts import second_press_raises
 from conicloc.data.study import Study
 from conicloc.formulations.base.program import Program
 from conicloc.result import Result
@@ -26,12 +23,23 @@ def _current_design(study: Any) -> dict[str, list[str]] | None:
     }
 
 
-@second_press_raises()
-@wraps(best_design)
 def solve(study: Any, *arguments: Any, baseline: Any = None, **options: Any) -> Result:
+    """Solve, compare with today's network, and warn where the order history contradicts the design."""
     data = study.model.study if isinstance(study, Program) else study
-    if baseline is None and (baseline := _current_design(data)) is None:
-        return best_design(study, *arguments, **options)
+    if baseline is None:
+        baseline = _current_design(data)
+    if baseline is None:
+        result = best_design(study, *arguments, **options)
+    else:
+        result = _against(baseline, study, *arguments, **options)
+    if isinstance(data, Study) and data.history is not None and result.stop_reason != "interrupted":
+        from conicloc.analysis.simulation.diagnosis import with_warnings
+
+        result = with_warnings(data, result)
+    return result
+
+
+def _against(baseline: Any, study: Any, *arguments: Any, **options: Any) -> Result:
     # These load every model, which a plain solve can do without.
     from conicloc.analysis.baseline.differences import with_baseline
     from conicloc.analysis.baseline.today import todays_network
@@ -39,7 +47,7 @@ def solve(study: Any, *arguments: Any, baseline: Any = None, **options: Any) -> 
     started, limit = time.perf_counter(), options.get("time_limit")
     check_limits(limit, options.get("gap", 0))
     # Today's network comes first, so that a fault in its file costs no solve.
-    today = todays_network(data, baseline, limit, options.get("threads"))
+    today = todays_network(study, baseline, limit, options.get("threads"))
     if limit is not None:
         options["time_limit"] = max(limit - (time.perf_counter() - started), limit / 2)
     if today.result.stop_reason == "interrupted":
@@ -48,12 +56,3 @@ def solve(study: Any, *arguments: Any, baseline: Any = None, **options: Any) -> 
     if options.get("start") is None:
         options["start"] = today.result
     return with_baseline(best_design(study, *arguments, **options), today)
-
-
-_signature = inspect.signature(best_design)
-_baseline = inspect.Parameter("baseline", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Any)
-_parameters = sorted([*_signature.parameters.values(), _baseline], key=lambda parameter: parameter.kind)
-vars(solve)["__signature__"] = _signature.replace(parameters=_parameters)
-solve.__doc__ = f"""{inspect.getdoc(best_design)}
-    baseline: Today's network, in any form that `evaluate` takes; by default the customers' `current_site`.
-"""

@@ -11,7 +11,6 @@ from conicloc.analysis.cases.trials import Trial, Trials
 from conicloc.analysis.cases.variants import same_parameters, status_is_plain, variant
 from conicloc.analysis.evaluation import evaluate
 from conicloc.analysis.series import better_of, merged_notes, unsolved
-from conicloc.analysis.simulation.diagnosis import with_warnings
 from conicloc.common.interrupts import second_press_raises
 from conicloc.data.planning.cases import Case
 from conicloc.data.settings import quoted
@@ -154,7 +153,6 @@ class _Run:
             result = self._evaluated(case, **limits)
         elif result is None:
             result = solve(study, start=self._start(case), baseline=self._baseline, **limits)
-            result = with_warnings(study, result)
         if case.open is not None or case.closed:
             # The case is meant to differ from today's network.
             notes = [note for note in result.notes if not note.startswith("today's network breaks")]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from conicloc.errors import InputError
@@ -23,7 +24,7 @@ def plot_stock(simulation: "Simulation", ax: Axes | None = None, *, row: int = 0
         )
     ax = axes_or_new(ax)
     times, stock = simulation.stock_over_time(row)
-    keys = {"Stock": ax.plot(times, stock, color=SERIES[0], linewidth=1.2)[0]}
+    keys: dict[str, Artist] = {"Stock": ax.plot(times, stock, color=SERIES[0], linewidth=1.2)[0]}
     if (stock < 0).any():
         keys["Backorders"] = ax.fill_between(
             times, stock, 0, (stock < 0).tolist(), True, color=ALERT, linewidth=0

@@ -80,9 +80,13 @@ class SimulationSummary:
         if not (rows := [self.simulation.rows[k] for k in self._worst_first[:_MOST_NAMED]]):
             return {}
         scope = f", at the {len(rows)} weakest stocks" if len(self._worst_first) > len(rows) else ""
-        sides = [[row[name] for row in rows] for name in ("promised_cycle_service", "cycle_service")]
+        promised, replayed = [
+            [row[name] for row in rows] for name in ("promised_cycle_service", "cycle_service")
+        ]
         charts: dict[str, Callable[[Any], object]] = {
-            f"Promised and replayed{scope}": partial(draw_promises, list(map(self._name, rows)), *sides)
+            f"Promised and replayed{scope}": partial(
+                draw_promises, list(map(self._name, rows)), promised, replayed
+            )
         }
         for k, row in zip(self._worst_first[:_MOST_PLOTTED], rows, strict=False):
             title = Key(f"Stock over time: {self._name(row)}", verbatim=True)
