@@ -7,6 +7,7 @@ from conicloc.data.parameters import Parameters
 from conicloc.data.tables import headers
 from conicloc.data.tables.columns import text_of
 from conicloc.errors import InputError
+from conicloc.reading.grids import HEADER_ROWS, Grid
 from conicloc.reading.workbooks import Workbook
 
 SHEET = "parameters"
@@ -19,10 +20,11 @@ def read(workbook: Workbook, keys: Collection[str]) -> dict[str, Any]:
     A sheet of that name which is laid out otherwise is someone's notes, and is left alone.
     """
     grid = workbook.peek(SHEET)
-    rows = [(number, *row[:2]) for number, row in enumerate(grid.rows if grid else (), 1) if len(row) > 1]
-    if not grid or not rows or [headers.key(str(cell)) for cell in rows[0][1:]] != ["parameter", "value"]:
+    if grid is None:
         return {}
-    named = [(number, text_of(name) or "", value) for number, name, value in rows[1:] if text_of(value) != ""]
+    named = [
+        (number, text_of(name) or "", value) for number, name, value in _pairs(grid) if text_of(value) != ""
+    ]
     if not any(name in (*keys, *Parameters.model_fields) for _, name, _ in named):
         return {}
     workbook.choose(SHEET, SHEET)
@@ -40,6 +42,16 @@ def read(workbook: Workbook, keys: Collection[str]) -> dict[str, Any]:
             raise InputError(f"{grid.source}, row {number}: an earlier row gives that too; keep one")
         place[path[-1]] = _value(path, value)
     return {key: _with_lists(value) for key, value in document.items()}
+
+
+def _pairs(grid: Grid) -> list[tuple[int, Any, Any]]:
+    """Each row's number, and its cells under the headers "parameter" and "value", wherever those stand."""
+    for top, row in enumerate(grid.rows[:HEADER_ROWS], 1):
+        names = [headers.key(str(cell)) for cell in row]
+        if "parameter" in names and "value" in names:
+            name, value = names.index("parameter"), names.index("value")
+            return [(number, own[name], own[value]) for number, own in enumerate(grid.rows[top:], top + 1)]
+    return []
 
 
 def _with_lists(value: Any) -> Any:

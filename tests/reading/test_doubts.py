@@ -141,6 +141,14 @@ def test_sheets_are_known_by_the_usual_words_and_two_for_one_table_are_refused(t
     assert read_study(book, sites=f"{book}#Hubs").sites.ids == ("d",)
 
 
+def test_parameters_are_found_under_a_title_and_in_any_order_of_columns(tmp_path):
+    stated = [["Our assumptions"], [], ["", "Value", "Parameter"], ["", 7, "fixed_cost"]]
+    book = save_workbook(
+        tmp_path / "a.xlsx", customers=[["id", "x", "y", "demand"], ["a", 0, 0, 1]], parameters=stated
+    )
+    assert read_study(book).parameters.fixed_cost == 7
+
+
 def test_an_exports_own_sheet_of_products_is_left_alone(tmp_path):
     places, goods = [["id", "x", "y", "demand"], ["a", 0, 0, 1]], [["Name", "Value"], ["tea", "high"]]
     book = save_workbook(tmp_path / "a.xlsx", customers=places, Products=goods, Cases=goods)
