@@ -40,9 +40,17 @@ class Section:
         nested = {own.name: getattr(self, own.name) for own in fields(self)}
         return dict(_flattened(nested))
 
+    def changes(self) -> dict[str, Any]:
+        """The values that differ from the defaults."""
+        usual = type(self)()
+        if self == usual:
+            return {}
+        defaults = usual.flat()
+        return {name: value for name, value in self.flat().items() if value != defaults[name]}
+
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with other values, by dotted or nested names. Text is read as the command line gives it."""
-        section, known = self, self.flat()
+        section, known = self, self.flat() if changes else {}
         for name, value in _flattened(changes):
             if name not in known and f"{name}.enabled" in known:
                 name += ".enabled"

@@ -11,10 +11,11 @@ from math import inf
 from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.cells import set_tangent
 from conicloc.kernels.compiling import inlined, kernel, merged
+from conicloc.kernels.core import Core, core_column, gain_of
 from conicloc.kernels.cover import cover
 from conicloc.kernels.dual import Dual, counts, row_weight
-from conicloc.kernels.packed import Core, Packed, core_column, entries_of
-from conicloc.kernels.sites import Scratch, gain_of, price
+from conicloc.kernels.packed import Packed, entries_of
+from conicloc.kernels.sites import Scratch, price
 from conicloc.kernels.sorting import sort_by
 from conicloc.kernels.steps import step
 
@@ -37,7 +38,7 @@ def advance(p: Packed, core: Core, scratch: Scratch, dual: Dual, first: int, las
         if steps == 0:
             return
         _select(p, dual)
-        state["doubt"], state["covering"] = 0.0, False
+        state["correction"], state["covering"] = 0.0, False
         if state["need"] > 0:
             cover(p, scratch, dual)
         _measure(p, core, dual)
@@ -160,7 +161,7 @@ def _add_column(p: Packed, dual: Dual, column: int, share: float) -> None:
 def _measure(p: Packed, core: Core, dual: Dual) -> None:
     """The bound and the subgradient."""
     state, size, prices = dual.state[0], len(dual.items) // len(dual.scenarios), dual.prices
-    value, magnitude = state["constant"] - state["doubt"], 0.0
+    value, magnitude = state["constant"] - state["correction"], 0.0
     for s in range(len(dual.scenarios)):
         total, absolute, weighed = 0.0, 0.0, counts(dual, s)
         for item in range(s * size, (s + 1) * size):

@@ -13,9 +13,9 @@ The tangent touches at a running mean of the sets that pricing has chosen at the
 from math import inf, sqrt
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.kernels.compiling import inlined, inner, kernel, merged
-from conicloc.kernels.packed import Core, Packed
-from conicloc.kernels.sites import Prices
+from conicloc.kernels.compiling import inlined, inner, kernel
+from conicloc.kernels.core import Core, Prices
+from conicloc.kernels.packed import Packed
 
 # A cell's point of tangency is ν, λ, and for each commodity its mean √V, D and loads on the factors.
 STORAGE, THROUGHPUT, MEANS = 0, 1, 2
@@ -123,15 +123,15 @@ def cell_costs(p: Packed, loads: Floats, costs: Floats) -> None:
         costs[cell] = cost if room >= 0 and site["least"] <= throughput <= site["most"] else inf
 
 
-@merged
+@inner
 def set_tangent(p: Packed, prices: Prices, point: Floats, pool: int) -> None:
     """Put a pool's part of the tangent at its cell's `point` into the prices."""
     site, roots, rank, good = p.sites[pool // p.blocks], p.scale.shape[1], _rank(p), pool % p.goods
-    rent, toll, constant = point[STORAGE], point[THROUGHPUT], 0.0
-    if good == 0 and rent > 0:
-        constant -= rent * site["capacity"]
-    if good == 0 and toll != 0:
-        constant -= toll * (site["most"] if toll > 0 else site["least"])
+    nu, lam, constant = point[STORAGE], point[THROUGHPUT], 0.0
+    if good == 0 and nu > 0:
+        constant -= nu * site["capacity"]
+    if good == 0 and lam != 0:
+        constant -= lam * (site["most"] if lam > 0 else site["least"])
     for t in range(roots):
         prices.scale[pool, t], prices.slope[pool, t] = p.scale[pool, t], 0.0
     for q in range(p.stocks.shape[1]):
@@ -141,57 +141,66 @@ def set_tangent(p: Packed, prices: Prices, point: Floats, pool: int) -> None:
         for t in range(rank):
             norm += point[at + 2 + t] ** 2
         norm = sqrt(safety**2 * norm + (stock["spread"] * demand) ** 2)
-        rate = (holding + rent) / norm if norm > 0 else 0.0
+        rate = (holding + nu) / norm if norm > 0 else 0.0
         for t in range(rank):
             prices.slope[pool, roots + q * rank + t] = rate * safety**2 * point[at + 2 + t]
-        own = rate * safety * point[at] if norm > 0 else holding + rent
+        own = rate * safety * point[at] if norm > 0 else holding + nu
         prices.scale[pool, stock["variance_root"]] += (own - holding) * safety * sqrt(stock["variance_unit"])
         prices.scale[pool, stock["demand_root"]] += sqrt(2 * ordering * stock["demand_unit"]) * (
-            sqrt(holding + 2 * rent) - sqrt(holding)
+            sqrt(holding + 2 * nu) - sqrt(holding)
         )
         crowding = stock["congestion"] * max(demand - stock["threshold"], 0.0)
         constant -= crowding * (demand + stock["threshold"])
-        per_unit = rent * stock["lead_time"] + toll + 2 * crowding + rate * stock["spread"] ** 2 * demand
+        per_unit = nu * stock["lead_time"] + lam + 2 * crowding + rate * stock["spread"] ** 2 * demand
         prices.slope[pool, stock["demand_root"]] += per_unit * stock["demand_unit"]
     prices.slope[pool, -1] = constant
 
 
-@inlined
-def _chosen(p: Packed, core: Core, picked: Ints, pool: int, count: int, column: int) -> float:
-    total = core.pinned[pool, column]
-    for place in range(core.start[pool], core.start[pool] + count):
-        total += p.weight[core.lanes[picked[place]]["item"], column]
-    return float(total)
+@kernel
+def set_tangents(p: Packed, prices: Prices, points: Floats) -> None:
+    """The same for every pool that may open."""
+    for pool in range(len(prices.slope)):
+        if p.sites[pool // p.blocks]["status"] >= 0:
+            set_tangent(p, prices, points[pool // p.goods], pool)
 
 
 @inlined
-def follow(
-    p: Packed, core: Core, picked: Ints, point: Floats, pool: int, count: int, pace: float
-) -> tuple[float, float]:
-    """Move the means towards what the pool has just chosen. Returns the storage and throughput of that."""
+def add_up_picks(p: Packed, core: Core, picked: Ints, pool: int, count: int, loads: Floats) -> None:
+    """Put into `loads` the summed weights of what the pool has chosen."""
+    for t in range(p.weight.shape[1]):
+        total = core.pinned[pool, t]
+        for place in range(core.start[pool], core.start[pool] + count):
+            total += p.weight[core.lanes[picked[place]]["item"], t]
+        loads[pool, t] = total
+
+
+@inner
+def follow(p: Packed, loads: Floats, point: Floats, cell: int, rate: float) -> tuple[float, float]:
+    """Move the cell's means towards its pools' loads. Returns the storage and throughput of those."""
     roots, rank, used, throughput = p.scale.shape[1], _rank(p), 0.0, 0.0
-    for q in range(p.stocks.shape[1]):
-        stock, at = p.stocks[pool, q], MEANS + (pool % p.goods * p.stocks.shape[1] + q) * (2 + rank)
-        demand = stock["demand_unit"] * _chosen(p, core, picked, pool, count, stock["demand_root"])
-        variance = stock["variance_unit"] * _chosen(p, core, picked, pool, count, stock["variance_root"])
-        point[at] += pace * (sqrt(variance) - point[at])
-        point[at + 1] += pace * (demand - point[at + 1])
-        for t in range(rank):
-            load = _chosen(p, core, picked, pool, count, roots + q * rank + t)
-            point[at + 2 + t] += pace * (load - point[at + 2 + t])
-            variance += load**2
-        used += sqrt(stock["safety"] ** 2 * variance + (stock["spread"] * demand) ** 2)
-        used, throughput = used + stock["lead_time"] * demand, throughput + demand
-        if stock["ordering"] * demand > 0:
-            used += sqrt(2 * stock["ordering"] * demand / (stock["holding"] + 2 * point[STORAGE]))
+    for pool in range(cell * p.goods, (cell + 1) * p.goods):
+        for q in range(p.stocks.shape[1]):
+            stock, at = p.stocks[pool, q], MEANS + (pool % p.goods * p.stocks.shape[1] + q) * (2 + rank)
+            demand = stock["demand_unit"] * max(loads[pool, stock["demand_root"]], 0.0)
+            variance = stock["variance_unit"] * max(loads[pool, stock["variance_root"]], 0.0)
+            point[at] += rate * (sqrt(variance) - point[at])
+            point[at + 1] += rate * (demand - point[at + 1])
+            for t in range(rank):
+                load = loads[pool, roots + q * rank + t]
+                point[at + 2 + t] += rate * (load - point[at + 2 + t])
+                variance += load**2
+            used += sqrt(stock["safety"] ** 2 * variance + (stock["spread"] * demand) ** 2)
+            used, throughput = used + stock["lead_time"] * demand, throughput + demand
+            if stock["ordering"] * demand > 0:
+                used += sqrt(2 * stock["ordering"] * demand / (stock["holding"] + 2 * point[STORAGE]))
     return used, throughput
 
 
 @inlined
-def repriced(price: float, used: float, limit: float, money: float, pace: float) -> float:
+def repriced(price: float, used: float, limit: float, money: float, rate: float) -> float:
     """A limit's multiplier after one step. `money` is about what is at stake in the cell."""
     used, size = min(used, 1e300), limit if limit > 0 else used
     if limit == inf or size == 0:
         return price
     step = (price + 0.3 * money / size) * (used - limit) / max(used, limit)
-    return min(max(price + pace * step, 0.0), 1e12 * money / size)
+    return min(max(price + rate * step, 0.0), 1e12 * money / size)

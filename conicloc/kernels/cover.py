@@ -1,4 +1,4 @@
-"""The cheapest sites that have room for all the demand: a knapsack of the sites that may stay closed."""
+"""The aggregate capacity constraint Σ_j u_j X_j ≥ D: a knapsack of the sites that may stay closed."""
 
 from math import inf
 
@@ -59,15 +59,15 @@ def cover(p: Packed, scratch: Scratch, dual: Dual) -> None:
     for place in range(closing):
         dual.sites[dual.rank[place]]["open"] = False
     for j in range(len(p.sites)):
-        state["doubt"] += dual.value[j] if dual.sites[j]["open"] and p.sites[j]["status"] == 0 else 0.0
+        state["correction"] += dual.value[j] if dual.sites[j]["open"] and p.sites[j]["status"] == 0 else 0.0
     # The values are added up once more for the bound, with another rounding.
-    state["doubt"] += 1e-13 * abs(state["doubt"]) - least
+    state["correction"] += 1e-13 * abs(state["correction"]) - least
     state["covering"], state["bar"] = True, inf
 
 
 @kernel
-def reversals(p: Packed, scratch: Scratch, dual: Dual, rise: Floats) -> None:
-    """How much the cover's bound rises if each free site is decided the other way."""
+def capacity_penalties(p: Packed, scratch: Scratch, dual: Dual, rise: Floats) -> None:
+    """The Lagrangian penalties: how much the bound rises if each free site is decided the other way."""
     least = _least(p, scratch, dual, -1, False)[0]
     for j in range(len(p.sites)):
         if p.sites[j]["status"] == 0:

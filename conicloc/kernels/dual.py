@@ -8,23 +8,25 @@ from numpy.typing import NDArray
 from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.cells import point_size
 from conicloc.kernels.compiling import inlined
+from conicloc.kernels.core import Prices
 from conicloc.kernels.packed import Packed
-from conicloc.kernels.sites import Prices
 
 
-def _record(floats: str, integers: str = "") -> np.dtype[Any]:
+def record(floats: str, integers: str = "") -> np.dtype[Any]:
+    """A structured type with these fields."""
     return np.dtype(
         [(name, np.float64) for name in floats.split()] + [(name, np.int64) for name in integers.split()]
     )
 
 
-_ITEM = _record("best direction gradient scale pace")
-_POOL = _record("value share priced_value slope floor relaxed", "count priced")
-_SITE = _record("usage room", "open")
-_SCENARIO = _record("base cap offset tail best weight cost direction")
-_ROW = _record("limit best direction gradient square size unit scale", "scenario")
-_STATE = _record(
-    "value bound slack record progress target cutoff step deflection mass constant tail_step bar need doubt",
+_ITEM = record("best direction gradient scale pace")
+_POOL = record("value share priced_value slope floor relaxed", "count priced")
+_SITE = record("usage room", "open")
+_SCENARIO = record("base cap offset tail best weight cost direction")
+_ROW = record("limit best direction gradient square size unit scale", "scenario")
+_STATE = record(
+    "value bound slack record progress target cutoff step deflection mass constant tail_step bar need "
+    "correction",
     "patience idle iterations exact capped skipping covering pacing",
 )
 
@@ -42,6 +44,8 @@ class Dual(NamedTuple):
     """`slope` and `floor` are the `Knapsack.line` of a pool that was priced as one, `relaxed` its bound."""
     picked: Ints
     """Each pool's chosen lanes, from where its own lanes start in the core."""
+    loads: Floats
+    """With tangents, pools × the summed weights of their choices."""
     value: Floats
     """Each site's f_j + Σ_b w_b v_jb."""
     rank: Ints
@@ -51,7 +55,8 @@ class Dual(NamedTuple):
     """A scenario's weight is base + mass × tail, with the tails at most `cap` and adding up to 1."""
     state: NDArray[Any]
     """`value` is the bound at `prices`, and `bound` the highest so far, found at `best`. A site whose
-    value is above `bar` is not expected to open."""
+    value is above `bar` is not expected to open. `correction` lowers the open sites' values to the
+    bound of the capacity constraint's knapsack."""
 
     @classmethod
     def of(cls, p: Packed, rows: int = 0) -> "Dual":
@@ -66,6 +71,7 @@ class Dual(NamedTuple):
             np.zeros((2, touched // p.goods, point_size(p))),
             np.zeros(len(p.scale), _POOL),
             np.zeros(0, np.int32),
+            np.zeros((touched, p.weight.shape[1])),
             np.zeros(sites),
             np.zeros(sites, np.int64),
             np.zeros(sites, _SITE),

@@ -1,12 +1,13 @@
-"""Which lanes the reduced costs rule out."""
+"""Reduced-cost fixing of lanes."""
 
 from math import inf, sqrt
 
 from conicloc.common.arrays import Bools, Floats
 from conicloc.kernels.compiling import kernel
+from conicloc.kernels.core import Core, gain_of, reduced_cost
 from conicloc.kernels.dual import Dual
-from conicloc.kernels.packed import Core, Packed, block_of, column_of
-from conicloc.kernels.sites import Scratch, demand_of, gain_of, price, reduced_cost
+from conicloc.kernels.packed import Packed, block_of, column_of
+from conicloc.kernels.sites import Scratch, demand_of, price
 
 
 @kernel

@@ -15,42 +15,49 @@ _LANE = [("cost", "f8"), ("site", "i8"), ("column", "i8")]
 _ITEM = np.dtype([*_LANE, ("next", "i8"), ("previous", "i8"), ("member", "i8")])
 _MARKS = [(name, "i8") for name in ("open", "head", "affinity", "tried", "changed")]
 _SITE = np.dtype([*_MARKS, ("loss", "f8"), ("fixed", "f8")])
-_ROW = np.dtype([("excess", "f8"), ("fine", "f8")])
+_PENALTY = [("multiplier", "f8"), ("curvature", "f8")]
+_ROW = np.dtype([("excess", "f8"), ("weight", "f8"), *_PENALTY])
 _MOVE = np.dtype([*_LANE, ("item", "i8")])
-_COUNTS = [(name, "i8") for name in ("moves", "open", "neighbours", "work", "budget")]
-_STATE = np.dtype([("penalty", "f8"), ("fine", "f8"), ("rent", "f8"), ("noise", "f8"), *_COUNTS])
+_COUNTS = [
+    (name, "i8") for name in ("moves", "open", "neighbours", "work", "budget", "passes", "sites_fixed")
+]
+_WEIGHTS = [(name, "f8") for name in ("throughput_weight", "storage_weight", "prohibitive", "noise")]
+_STATE = np.dtype([*_WEIGHTS, *_COUNTS])
 
 
-class Plan(NamedTuple):
+class Trial(NamedTuple):
     """Sites and assignments. The search may pass through infeasible ones.
 
-    A unit too many in store pays `rent`, and one beyond any other limit a `fine`. A move that costs near
-    `penalty` is one that a strict search cannot bear.
+    A unit beyond a limit or a row pays its penalty `weight`. Where a `curvature` is set, so does the term of
+    an augmented Lagrangian. A move that costs near `prohibitive` is one that a strict search cannot bear.
     """
 
     items: NDArray[Any]
     """`next` and `previous` link a site's items from its `head`; the column `member` is room to copy them."""
     sites: NDArray[Any]
-    """`fixed` includes the fine of an open site that serves nobody. `tried` and `changed` are the `work`
+    """`fixed` includes the penalty of an open site that serves nobody. `tried` and `changed` are the `work`
     at which opening it last failed, and at which an exchange last moved any of its items."""
     pools: Floats
     """Pools × (summed weights, the number of items, the cost). A cell's cost may be under its first."""
     rows: NDArray[Any]
+    limits: NDArray[Any]
+    """Cells × (the most throughput, the least)."""
     weight: Floats
     """Of each block."""
     log: NDArray[Any]
     state: NDArray[Any]
     """An item tries its nearest open sites, as many as `neighbours`. `work` counts the lanes looked at, and
-    the search makes do with what it has once that passes `budget`."""
+    the search makes do with what it has once that passes `budget`, or after so many `passes`."""
 
     @classmethod
-    def of(cls, p: Packed, rows: int = 0) -> "Plan":
+    def of(cls, p: Packed, rows: int = 0) -> "Trial":
         items, columns = p.weight.shape
         return cls(
             np.zeros(items, _ITEM),
             np.zeros(len(p.sites), _SITE),
             np.zeros((len(p.scale), columns + 2)),
             np.zeros(rows, _ROW),
+            np.zeros((len(p.stocks) // p.goods, 2), _PENALTY),
             np.ones(p.blocks),
             # A trial steals, drops and reassigns: each item moves a few times at most.
             np.empty(12 * items, _MOVE),
@@ -71,57 +78,79 @@ def _account(p: Packed, pool: int) -> int:
 
 
 @inlined
-def _rise(p: Packed, plan: Plan, site: int, pool: int, item: int, sign: float) -> float:
+def _rise(p: Packed, trial: Trial, site: int, pool: int, item: int, sign: float) -> float:
     """How much the cost of the site's stock changes with `sign` times the item's weight added."""
-    return _cost_with(p, plan, site, pool, item, sign) - float(plan.pools[_account(p, pool), -1])
+    return _cost_with(p, trial, site, pool, item, sign) - float(trial.pools[_account(p, pool), -1])
 
 
 @inlined
-def _cost_with(p: Packed, plan: Plan, site: int, pool: int, item: int, sign: float) -> float:
+def _cost_with(p: Packed, trial: Trial, site: int, pool: int, item: int, sign: float) -> float:
     if p.sites[site]["plain"]:
         cost = 0.0
         for t in range(p.scale.shape[1]):
-            cost += p.scale[pool, t] * sqrt(max(plan.pools[pool, t] + sign * p.weight[item, t], 0.0))
+            cost += p.scale[pool, t] * sqrt(max(trial.pools[pool, t] + sign * p.weight[item, t], 0.0))
         return cost
-    limits, state = p.sites[site], plan.state[0]
+    limits, state = p.sites[site], trial.state[0]
     if p.knapsack:
-        cost, throughput = single_cost(p, plan.pools, pool, item, sign, state["rent"])
+        cost, throughput = single_cost(p, trial.pools, pool, item, sign, state["storage_weight"])
     else:
-        cost, _, throughput = cell_cost(p, plan.pools, pool, item, sign, state["rent"])
+        cost, _, throughput = cell_cost(p, trial.pools, pool, item, sign, state["storage_weight"])
+    excess = max(throughput - limits["most"], 0.0) - min(throughput, limits["least"])
+    most, least = trial.limits[pool // p.goods, 0], trial.limits[pool // p.goods, 1]
+    # An empty cell costs nothing, whatever its multipliers.
+    cost += _augmented(most, throughput - limits["most"]) - _augmented(most, -limits["most"])
+    cost += _augmented(least, limits["least"] - throughput) - _augmented(least, limits["least"])
+    return float(cost + state["throughput_weight"] * excess)
+
+
+@inlined
+def _augmented(penalty: Any, excess: float) -> float:
+    """max(0, λ + ρ·excess)² / 2ρ."""
+    if penalty["curvature"] == 0:
+        return 0.0
     return float(
-        cost + state["fine"] * (max(throughput - limits["most"], 0.0) - min(throughput, limits["least"]))
+        max(penalty["multiplier"] + penalty["curvature"] * excess, 0.0) ** 2 / (2 * penalty["curvature"])
     )
 
 
 @inlined
-def _load(p: Packed, plan: Plan, site: int, item: int, sign: float) -> float:
-    columns, pool = p.weight.shape[1], site * p.blocks + block_of(p, item)
-    plan.pools[pool, columns] += sign
-    empty, account = plan.pools[pool, columns] == 0, _account(p, pool)
-    for t in range(columns):
-        plan.pools[pool, t] = 0.0 if empty else plan.pools[pool, t] + sign * p.weight[item, t]
-    before, plan.pools[account, -1] = plan.pools[account, -1], _cost_with(p, plan, site, pool, item, 0.0)
-    return float(plan.pools[account, -1] - before)
+def refresh(p: Packed, trial: Trial) -> None:
+    """Cost the open sites' pools anew, after their penalties have changed."""
+    for pool in range(len(trial.pools)):
+        if trial.sites[pool // p.blocks]["open"] and _account(p, pool) == pool:
+            trial.pools[pool, -1] = _cost_with(p, trial, pool // p.blocks, pool, 0, 0.0)
 
 
 @inlined
-def _fines(p: Packed, plan: Plan, column: int, sign: float, apply: bool) -> float:
-    """How much the rows' fines change with `sign` times a site's or a lane's column added."""
+def _load(p: Packed, trial: Trial, site: int, item: int, sign: float) -> float:
+    columns, pool = p.weight.shape[1], site * p.blocks + block_of(p, item)
+    trial.pools[pool, columns] += sign
+    empty, account = trial.pools[pool, columns] == 0, _account(p, pool)
+    for t in range(columns):
+        trial.pools[pool, t] = 0.0 if empty else trial.pools[pool, t] + sign * p.weight[item, t]
+    before, trial.pools[account, -1] = trial.pools[account, -1], _cost_with(p, trial, site, pool, item, 0.0)
+    return float(trial.pools[account, -1] - before)
+
+
+@inlined
+def _row_penalty(p: Packed, trial: Trial, column: int, sign: float, apply: bool) -> float:
+    """How much the rows' penalties change with `sign` times a site's or a lane's column added."""
     change = 0.0
     for e in range(*entries_of(p, column)):
-        row = plan.rows[p.entries[e]["row"]]
+        row = trial.rows[p.entries[e]["row"]]
         excess = row["excess"] + sign * p.entries[e]["coefficient"]
-        change += row["fine"] * (max(excess, 0.0) - max(row["excess"], 0.0))
+        change += row["weight"] * (max(excess, 0.0) - max(row["excess"], 0.0))
+        change += _augmented(row, excess) - _augmented(row, row["excess"])
         if apply:
             row["excess"] = excess
     return change
 
 
 @inner
-def move(p: Packed, plan: Plan, item: int, site: int, cost: float, column: int) -> float:
+def move(p: Packed, trial: Trial, item: int, site: int, cost: float, column: int) -> float:
     """Send an item to a site, or with −1 to none. Returns the change in the weighted cost."""
-    row, state = plan.items[item], plan.state[0]
-    entry = plan.log[state["moves"]]
+    row, state = trial.items[item], trial.state[0]
+    entry = trial.log[state["moves"]]
     entry["item"], entry["site"], entry["cost"], entry["column"] = (
         item,
         row["site"],
@@ -132,86 +161,86 @@ def move(p: Packed, plan: Plan, item: int, site: int, cost: float, column: int) 
     state["work"] += 20
     change = cost - row["cost"]
     if row["site"] >= 0:
-        change += _load(p, plan, row["site"], item, -1.0) + _fines(p, plan, row["column"], -1.0, True)
+        change += _load(p, trial, row["site"], item, -1.0) + _row_penalty(p, trial, row["column"], -1.0, True)
         if row["previous"] >= 0:
-            plan.items[row["previous"]]["next"] = row["next"]
+            trial.items[row["previous"]]["next"] = row["next"]
         else:
-            plan.sites[row["site"]]["head"] = row["next"]
+            trial.sites[row["site"]]["head"] = row["next"]
         if row["next"] >= 0:
-            plan.items[row["next"]]["previous"] = row["previous"]
+            trial.items[row["next"]]["previous"] = row["previous"]
     row["site"], row["cost"], row["column"] = site, cost, column
     if site >= 0:
-        change += _load(p, plan, site, item, 1.0) + _fines(p, plan, column, 1.0, True)
-        row["previous"], row["next"] = -1, plan.sites[site]["head"]
+        change += _load(p, trial, site, item, 1.0) + _row_penalty(p, trial, column, 1.0, True)
+        row["previous"], row["next"] = -1, trial.sites[site]["head"]
         if row["next"] >= 0:
-            plan.items[row["next"]]["previous"] = item
-        plan.sites[site]["head"] = item
-    return float(plan.weight[block_of(p, item)] * change)
+            trial.items[row["next"]]["previous"] = item
+        trial.sites[site]["head"] = item
+    return float(trial.weight[block_of(p, item)] * change)
 
 
 @inlined
-def take(p: Packed, plan: Plan, item: int, lane: int) -> float:
+def take(p: Packed, trial: Trial, item: int, lane: int) -> float:
     """`move` along one of the item's lanes."""
-    return move(p, plan, item, p.site[lane], p.cost[lane], column_of(p, lane))
+    return move(p, trial, item, p.site[lane], p.cost[lane], column_of(p, lane))
 
 
 @inner
-def undo(p: Packed, plan: Plan, mark: int) -> None:
+def undo(p: Packed, trial: Trial, mark: int) -> None:
     """Take back every move since the log had this length."""
-    state = plan.state[0]
+    state = trial.state[0]
     for last in range(state["moves"] - 1, mark - 1, -1):
-        entry, state["moves"] = plan.log[last], last
-        move(p, plan, entry["item"], entry["site"], entry["cost"], entry["column"])
+        entry, state["moves"] = trial.log[last], last
+        move(p, trial, entry["item"], entry["site"], entry["cost"], entry["column"])
     state["moves"] = mark
 
 
 @inlined
-def set_open(p: Packed, plan: Plan, site: int, is_open: bool) -> float:
+def set_open(p: Packed, trial: Trial, site: int, is_open: bool) -> float:
     """Returns the change in cost."""
-    sign = is_open - plan.sites[site]["open"]
-    plan.state[0]["open"] += sign
-    plan.sites[site]["open"] = is_open
-    return float(sign * plan.sites[site]["fixed"] + _fines(p, plan, site, sign, True))
+    sign = is_open - trial.sites[site]["open"]
+    trial.state[0]["open"] += sign
+    trial.sites[site]["open"] = is_open
+    return float(sign * trial.sites[site]["fixed"] + _row_penalty(p, trial, site, sign, True))
 
 
 @inlined
-def open_sibling(p: Packed, plan: Plan, site: int) -> int:
+def open_sibling(p: Packed, trial: Trial, site: int) -> int:
     """Another site of the same home that is open; −1 for none."""
     for other in range(p.sites[site]["first"], p.sites[site]["last"]):
-        if other != site and plan.sites[other]["open"]:
+        if other != site and trial.sites[other]["open"]:
             return other
     return -1
 
 
 @inlined
-def serves(p: Packed, plan: Plan, site: int, item: int) -> bool:
+def serves(p: Packed, trial: Trial, site: int, item: int) -> bool:
     """Whether the site serves the item's customer at any level."""
     if p.levels == 1:
-        return bool(plan.items[item]["site"] == site)
+        return bool(trial.items[item]["site"] == site)
     first, found = item - item % p.levels, False
     for other in range(first, first + p.levels):
-        found |= plan.items[other]["site"] == site
+        found |= trial.items[other]["site"] == site
     return found
 
 
 @inlined
-def best_lane(p: Packed, plan: Plan, item: int, least: float, may_open: bool) -> tuple[int, float]:
+def best_lane(p: Packed, trial: Trial, item: int, least: float, may_open: bool) -> tuple[int, float]:
     """The lane by which the item adds least, and how much; −1 unless one adds less than `least`."""
-    state, best, block, signed = plan.state[0], -1, block_of(p, item), p.signed[item]
+    state, best, block, signed = trial.state[0], -1, block_of(p, item), p.signed[item]
     # Only a row ties an item to sites that may lie anywhere.
-    left, lane = len(p.sites) if signed and len(plan.rows) else state["neighbours"], p.start[item]
+    left, lane = len(p.sites) if signed and len(trial.rows) else state["neighbours"], p.start[item]
     for lane in range(p.start[item], p.start[item + 1]):
         site, added = p.site[lane], p.cost[lane]
-        if (added >= least and not signed) or (left <= 0 and least < state["penalty"] / 2):
+        if (added >= least and not signed) or (left <= 0 and least < state["prohibitive"] / 2):
             break
-        if not plan.sites[site]["open"]:
-            if not may_open or open_sibling(p, plan, site) >= 0:
+        if not trial.sites[site]["open"]:
+            if not may_open or p.sites[site]["status"] < 0 or open_sibling(p, trial, site) >= 0:
                 continue
-            added += plan.sites[site]["fixed"] + _fines(p, plan, site, 1.0, False)
-        if not serves(p, plan, site, item):
-            left -= plan.sites[site]["open"]
-            added += _rise(p, plan, site, site * p.blocks + block, item, 1.0)
-            added += _fines(p, plan, column_of(p, lane), 1.0, False)
+            added += trial.sites[site]["fixed"] + _row_penalty(p, trial, site, 1.0, False)
+        if not serves(p, trial, site, item):
+            left -= trial.sites[site]["open"]
+            added += _rise(p, trial, site, site * p.blocks + block, item, 1.0)
+            added += _row_penalty(p, trial, column_of(p, lane), 1.0, False)
             if added < least:
                 best, least = lane, added
     state["work"] += 10 + lane - p.start[item]
@@ -219,44 +248,44 @@ def best_lane(p: Packed, plan: Plan, item: int, least: float, may_open: bool) ->
 
 
 @inlined
-def saving(p: Packed, plan: Plan, item: int) -> float:
+def saving(p: Packed, trial: Trial, item: int) -> float:
     """What the item adds where it is."""
-    row = plan.items[item]
-    change = _rise(p, plan, row["site"], row["site"] * p.blocks + block_of(p, item), item, -1.0)
-    return float(row["cost"] - change - _fines(p, plan, row["column"], -1.0, False))
+    row = trial.items[item]
+    change = _rise(p, trial, row["site"], row["site"] * p.blocks + block_of(p, item), item, -1.0)
+    return float(row["cost"] - change - _row_penalty(p, trial, row["column"], -1.0, False))
 
 
 @inner
-def reassign(p: Packed, plan: Plan, item: int, must: bool) -> float:
+def reassign(p: Packed, trial: Trial, item: int, must: bool) -> float:
     """Give the item's customer its best open sites, if that saves or it `must` leave a closed one.
 
     Returns the change in cost, which is infinite where it must leave and cannot.
     """
-    first, mark, change = item - item % p.levels, plan.state[0]["moves"], 0.0
-    limit, noise = inf, plan.state[0]["noise"]
-    if p.levels > 1 or len(plan.rows):
+    first, mark, change = item - item % p.levels, trial.state[0]["moves"], 0.0
+    limit, noise = inf, trial.state[0]["noise"]
+    if p.levels > 1 or len(trial.rows):
         for level in range(first, first + p.levels):
-            change += move(p, plan, level, -1, 0.0, -1)
+            change += move(p, trial, level, -1, 0.0, -1)
     elif not must:
-        limit = saving(p, plan, item) - noise
+        limit = saving(p, trial, item) - noise
     for level in range(first, first + p.levels):
-        lane = best_lane(p, plan, level, limit, False)[0]
+        lane = best_lane(p, trial, level, limit, False)[0]
         if lane < 0:
             change = inf
             break
-        change += take(p, plan, level, lane)
-    if change == inf or (change >= -noise * plan.weight[block_of(p, item)] and not must):
-        if plan.state[0]["moves"] > mark:
-            undo(p, plan, mark)
+        change += take(p, trial, level, lane)
+    if change == inf or (change >= -noise * trial.weight[block_of(p, item)] and not must):
+        if trial.state[0]["moves"] > mark:
+            undo(p, trial, mark)
         return inf if must else 0.0
     return change
 
 
 @inlined
-def members(plan: Plan, site: int) -> int:
+def members(trial: Trial, site: int) -> int:
     """Copy the site's items into the column `member`, where moves do not disturb them. Returns how many."""
-    count, item = 0, plan.sites[site]["head"]
+    count, item = 0, trial.sites[site]["head"]
     while item >= 0:
-        plan.items[count]["member"] = item
-        count, item = count + 1, plan.items[item]["next"]
+        trial.items[count]["member"] = item
+        count, item = count + 1, trial.items[item]["next"]
     return count

@@ -1,4 +1,4 @@
-"""`Decomposition` as the kernels read it, and the lanes that are worth pricing."""
+"""`Decomposition` as the kernels read it."""
 
 from math import inf
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import LIMITS, STOCK, Decomposition
 from conicloc.formulations.inventory import ROOM_TOLERANCE
-from conicloc.kernels.compiling import inlined, kernel
+from conicloc.kernels.compiling import inlined
 
 _SITE = np.dtype(
     [("fixed", np.float64), *LIMITS.descr]
@@ -17,9 +17,6 @@ _SITE = np.dtype(
     + [(name, np.int64) for name in ("status", "required", "first", "last", "plain")]
 )
 _ENTRY = np.dtype([("coefficient", np.float64), ("row", np.int64)])
-_LANE = np.dtype(
-    [("cost", np.float64), ("priced_gain", np.float64), ("item", np.int32), ("tally", np.float32)]
-)
 
 
 class Packed(NamedTuple):
@@ -128,66 +125,3 @@ def entries_of(p: Packed, column: int) -> tuple[int, int]:
 @inlined
 def block_of(p: Packed, item: int) -> int:
     return 0 if p.blocks == 1 else item // (len(p.weight) // p.blocks)
-
-
-class Core(NamedTuple):
-    """Lanes by pool, in the order of their items. An item with one lane is no choice: it is *pinned*."""
-
-    start: Ints
-    lanes: NDArray[Any]
-    pinned: Floats
-    """Pools × (the pinned items' weights, then their lanes' cost)."""
-    cap: Floats
-    """Each item's cheapest lane that was left out. While its multiplier stays below, pricing is exact."""
-    column: Ints
-    """With rows, each lane's."""
-    activity: Floats
-    """What the pinned items add to each row."""
-
-    @classmethod
-    def of(cls, p: Packed, reach: Floats, rows: int = 0) -> "Core":
-        """The lanes that cost less than their item's `reach`, and at least two of each item's."""
-        pools, (items, columns), none = len(p.scale), p.weight.shape, np.zeros(0, np.int64)
-        start, pinned = np.zeros(pools + 2, np.int64), np.zeros((pools, columns + 1))
-        core = cls(start, np.empty(0, _LANE), pinned, np.empty(items), none, np.zeros(rows))
-        _sift(p, reach, core, False)
-        count = np.cumsum(start, out=start)[-1]
-        core = core._replace(
-            lanes=np.zeros(count, _LANE), column=np.empty(count, np.int64) if len(p.column) else none
-        )
-        _sift(p, reach, core, True)
-        return core._replace(start=start[:-1])
-
-
-@inlined
-def core_column(core: Core, place: int) -> int:
-    return core.column[place] if len(core.column) else -1
-
-
-@kernel
-def _sift(p: Packed, reach: Floats, core: Core, place: bool) -> None:
-    """A counting sort: once to count each pool's lanes, once to place them."""
-    columns = p.weight.shape[1]
-    for item in range(len(reach)):
-        first, last, block = p.start[item], p.start[item + 1], block_of(p, item)
-        core.cap[item] = inf
-        for lane in range(first, last):
-            pool = p.site[lane] * p.blocks + block
-            if last - first == 1:
-                if place:
-                    for t in range(columns):
-                        core.pinned[pool, t] += p.weight[item, t]
-                    core.pinned[pool, columns] += p.cost[lane]
-                    for e in range(*entries_of(p, column_of(p, lane) if len(core.activity) else -1)):
-                        core.activity[p.entries[e]["row"]] += p.entries[e]["coefficient"]
-            elif lane > first + 1 and p.cost[lane] > reach[item] and not p.signed[item]:
-                core.cap[item] = p.cost[lane]
-                break
-            elif place:
-                row = core.lanes[core.start[pool + 1]]
-                row["cost"], row["item"] = p.cost[lane], item
-                if len(core.column):
-                    core.column[core.start[pool + 1]] = column_of(p, lane)
-                core.start[pool + 1] += 1
-            else:
-                core.start[pool + 2] += 1

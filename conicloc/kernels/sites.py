@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from conicloc.common.arrays import Floats, Ints
+from conicloc.common.arrays import Ints
 from conicloc.kernels.compiling import inlined, inner, merged
+from conicloc.kernels.core import Core, Prices, gain_of
 from conicloc.kernels.knapsack import Knapsack, pack
-from conicloc.kernels.packed import Core, Packed, core_column, entries_of
+from conicloc.kernels.packed import Packed
 from conicloc.kernels.pricing import Subsets, minimize, narrow
 from conicloc.kernels.sorting import sort_by
 from conicloc.kernels.stock import stock_cost
@@ -18,19 +19,6 @@ from conicloc.kernels.wolfe import MANY_ROOTS, Corral, choose_among_many
 
 # Stands for an impossible pool. Infinity would not survive a scenario weight of 0.
 IMPOSSIBLE = 1e150
-
-
-class Prices(NamedTuple):
-    """All that a pool is priced with."""
-
-    item: Floats
-    """The multipliers of the assignment rows."""
-    row: Floats
-    """Those of the coupling rows."""
-    scale: Floats
-    """Pools × roots."""
-    slope: Floats
-    """Pools × (the cost of each weight, then a constant): see `tangents`. Empty where roots are all."""
 
 
 class Scratch(NamedTuple):
@@ -51,25 +39,6 @@ class Scratch(NamedTuple):
         count = max(count, len(p.sites))
         rows = np.zeros(count, CANDIDATE)
         return cls(Subsets.sized(count, roots), np.zeros(count, np.int64), rows, corral, Knapsack.empty())
-
-
-@inlined
-def reduced_cost(p: Packed, prices: Prices, pool: int, item: int, cost: float, column: int) -> float:
-    """A lane's cost with its part of the rows and of the tangent, less its item's multiplier."""
-    cost -= prices.item[item]
-    for e in range(*entries_of(p, column)):
-        cost += prices.row[p.entries[e]["row"]] * p.entries[e]["coefficient"]
-    if len(prices.slope):
-        for t in range(p.weight.shape[1]):
-            cost += prices.slope[pool, t] * p.weight[item, t]
-    return float(cost)
-
-
-@inlined
-def gain_of(p: Packed, core: Core, prices: Prices, pool: int, place: int) -> float:
-    """The reduced cost of a lane of the core."""
-    lane = core.lanes[place]
-    return reduced_cost(p, prices, pool, lane["item"], lane["cost"], core_column(core, place))
 
 
 @inlined
@@ -177,7 +146,7 @@ def price(
         count = _increments(p, core, scratch, count)
     for t in range(roots):
         s.base[0, t] = prices.scale[pool, t] ** 2 * _held(p, core, pool, forced, t)
-    chosen, doubt = _choose(scratch, count)
+    chosen, error = _choose(scratch, count)
     value, share = 0.0, 1.0
     for place in range(chosen):
         value += s.gain[0, s.order[place]]
@@ -227,7 +196,7 @@ def price(
                     store, rows, s.order, candidates, key, pinned, p.divisible, goal
                 )
             value = max(value, limited)
-    value += core.pinned[pool, -1] - doubt
+    value += core.pinned[pool, -1] - error
     if len(prices.slope):
         value += prices.slope[pool, -1]
         for t in range(p.weight.shape[1]):

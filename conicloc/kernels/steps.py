@@ -5,10 +5,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from conicloc.kernels.cells import STORAGE, THROUGHPUT, follow, repriced
+from conicloc.kernels.cells import STORAGE, THROUGHPUT, add_up_picks, follow, repriced
 from conicloc.kernels.compiling import inlined, inner, merged
+from conicloc.kernels.core import Core
 from conicloc.kernels.dual import Dual, counts, row_weight
-from conicloc.kernels.packed import Core, Packed
+from conicloc.kernels.packed import Packed
 
 FORGETTING = 0.03
 # An item's pace rises by this factor while its subgradient agrees with its direction, and else falls.
@@ -62,7 +63,7 @@ def step(p: Packed, core: Core, dual: Dual) -> None:
     for cell in range(dual.points.shape[1]):
         _move_tangent(p, core, dual, cell)
     if state["mass"] > 0:
-        _reweigh(dual.scenarios, length * state["tail_step"], keep, state["mass"])
+        reweigh(dual.scenarios, length * state["tail_step"], keep, state["mass"])
 
 
 @inlined
@@ -85,22 +86,22 @@ def _move_tangent(p: Packed, core: Core, dual: Dual, cell: int) -> None:
     site, point = p.sites[cell // len(dual.scenarios)], dual.points[0, cell]
     if site["status"] < 0 or not counts(dual, cell % len(dual.scenarios)):
         return
-    pace, used, throughput = min(dual.state[0]["step"], 0.5), 0.0, 0.0
+    pace = min(dual.state[0]["step"], 0.5)
     money = abs(site["fixed"]) + abs(dual.state[0]["target"]) / len(p.sites) + 1e-300
     for pool in range(cell * p.goods, (cell + 1) * p.goods):
-        more = follow(p, core, dual.picked, point, pool, dual.pools[pool]["count"], pace)
-        used, throughput = used + more[0], throughput + more[1]
+        add_up_picks(p, core, dual.picked, pool, dual.pools[pool]["count"], dual.loads)
+    used, throughput = follow(p, dual.loads, point, cell, pace)
     point[STORAGE] = repriced(point[STORAGE], used, site["capacity"], money, pace)
-    toll = point[THROUGHPUT]
-    if toll < 0 or (toll == 0 and throughput < site["least"]):
+    multiplier = point[THROUGHPUT]
+    if multiplier < 0 or (multiplier == 0 and throughput < site["least"]):
         shortfall = max(2 * site["least"] - throughput, 0.0)
-        point[THROUGHPUT] = -repriced(-toll, shortfall, site["least"], money, pace)
+        point[THROUGHPUT] = -repriced(-multiplier, shortfall, site["least"], money, pace)
     else:
-        point[THROUGHPUT] = repriced(toll, throughput, site["most"], money, pace)
+        point[THROUGHPUT] = repriced(multiplier, throughput, site["most"], money, pace)
 
 
 @inner
-def _reweigh(scenarios: NDArray[Any], length: float, keep: float, mass: float) -> None:
+def reweigh(scenarios: NDArray[Any], length: float, keep: float, mass: float) -> None:
     """Shift the tail towards the dear scenarios, and project it back onto its capped simplex."""
     low, high, mean = inf, -inf, 0.0
     for s in range(len(scenarios)):

@@ -5,13 +5,15 @@ import numpy as np
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.risk import Weighting
 from conicloc.kernels.ascent import advance, hints
-from conicloc.kernels.cells import cell_costs
-from conicloc.kernels.cover import reversals
+from conicloc.kernels.cells import cell_costs, set_tangents
+from conicloc.kernels.core import Core
+from conicloc.kernels.cover import capacity_penalties
 from conicloc.kernels.dual import Dual
 from conicloc.kernels.fixing import keep_lanes
 from conicloc.kernels.local_search import improve
-from conicloc.kernels.moves import Plan
-from conicloc.kernels.packed import Core, Packed
+from conicloc.kernels.moves import Trial
+from conicloc.kernels.packed import Packed
+from conicloc.kernels.primal_dual import Primal, primal_dual_step
 from conicloc.kernels.sites import Scratch
 
 
@@ -22,11 +24,13 @@ def run_every_kernel() -> None:
         Decomposition(one, zero + 1, 0, 1, np.arange(2), zero, one, table, table, Weighting.total(1))
     )
     core, scratch, dual = Core.of(p, one), Scratch.of(p), Dual.of(p)
-    plan = Plan.of(p)
-    plan.clear(one > 0)
-    improve(p, core, plan, zero, zero, zero, one.copy())
-    cell_costs(p, plan.pools, np.empty(0))
+    trial = Trial.of(p)
+    trial.clear(one > 0)
+    improve(p, core, trial, zero, zero, zero, one.copy())
+    cell_costs(p, trial.pools, np.empty(0))
     advance(p, core, scratch, dual, 0, 1, 0)
-    reversals(p, scratch, dual, one.copy())
+    capacity_penalties(p, scratch, dual, one.copy())
     hints(p, core, dual, zero.copy(), one.copy())
     keep_lanes(p, core, scratch, dual, one, (0, 1), False, table.copy(), one > 0)
+    set_tangents(p, dual.prices, dual.points[0])
+    primal_dual_step(p, core, dual, Primal.of(p, dual))

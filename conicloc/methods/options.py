@@ -1,7 +1,8 @@
 """The methods by name, and their options. Light, so that the command line can list them at once."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 from conicloc.methods.settings import Settings
 
@@ -19,7 +20,7 @@ DEFAULT_GAP = 1e-6
 
 @dataclass(frozen=True)
 class Tuning:
-    """The Lagrangian method's settings. Each ingredient has a switch, so that its worth can be measured."""
+    """A preset of the Lagrangian method: the part of `Settings` in which the literature differs."""
 
     step: float = 0.4
     """The first factor on Polyak's step. It halves after `patience` iterations without progress."""
@@ -53,6 +54,23 @@ class Tuning:
     tree: bool = True
     """Let `auto` branch on the Lagrangian bound before it turns to SCIP."""
 
+    def changes(self) -> dict[str, Any]:
+        """What differs from the default, by the names of `Settings`."""
+        own = {field.name: getattr(self, field.name) for field in fields(self)}
+        changes = {
+            _NAMES.get(name, name): value for name, value in own.items() if value != getattr(Tuning, name)
+        }
+        # A preset with plain subgradient steps gets no other kind.
+        return changes | (
+            {} if self.deflection and self.scaling else {"primal_dual": False, "adaptive_steps": False}
+        )
+
+
+_NAMES = {"early_exchange": "exchange.early", "early_fixing": "fixing.early"}
+_NAMES |= {name: f"ascent.{name}" for name in ("progress", "batch", "deflection")}
+for _name in ("step", "last_step", "patience", "iterations"):
+    _NAMES |= {_name: f"root.{_name}", f"node_{_name}": f"node.{_name}"}
+
 
 PRESETS = {
     "fast": Tuning(),
@@ -84,12 +102,15 @@ class Options:
     """What a method may be told beside the limits."""
 
     branch: bool = False
-    tuning: Tuning = PRESETS["fast"]
     threads: int | None = None
     solver: str | None = None
     settings: Settings = Settings()  # noqa: RUF009
     pure: bool = False
     """Whether the method runs alone, with no start, warm ascent or fixing from another."""
+
+    def changed(self, changes: dict[str, Any]) -> "Options":
+        """With other settings."""
+        return replace(self, settings=self.settings.changed(changes))
 
     @property
     def cores(self) -> int:

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from conicloc.common.arrays import Floats
 from conicloc.common.deadline import watched
@@ -15,6 +15,10 @@ from conicloc.formulations.base.valuation import NOISE as NOISE
 from conicloc.formulations.base.valuation import ROUNDING, Valuation
 from conicloc.methods.stages import Stages
 from conicloc.result import Progress, StopReason
+
+if TYPE_CHECKING:
+    from conicloc.formulations.decomposition import Decomposition
+    from conicloc.methods.lagrangian.relaxation import Multipliers
 
 # A solver's tolerances can push its bound this far past the optimum; more is a contradiction.
 OVERSHOOT = 1e-6
@@ -29,15 +33,11 @@ class Stop(Exception):
         self.reason = reason
 
 
-class DualPoint(NamedTuple):
-    """The multipliers of the root's best Lagrangian bound."""
+class Duals(NamedTuple):
+    """The root's best multipliers, and those from before any fixing, which may suit the `problem` better."""
 
-    bound: float
-    item: Floats
-    row: Floats
-    owners: tuple[str, ...]
-    """Of the coupling rows."""
-    tail: Floats | None
+    problem: "Decomposition"
+    points: list["Multipliers"]
 
 
 class Search:
@@ -71,10 +71,10 @@ class Search:
         """Ids of sites that the heuristic should try."""
         self.multipliers: Floats | None = None
         """The items' prices at the Lagrangian's root. Another ascent on the same items starts from them."""
-        self.dual: DualPoint | None = None
-        self.stages = Stages(lambda: self.seconds)
+        self.dual: Duals | None = None
         self.prices: dict[str, float] = {}
         """What the bound's multipliers say that easing each rule by 1 would save."""
+        self.stages = Stages(lambda: self.seconds)
 
     @property
     def seconds(self) -> float:

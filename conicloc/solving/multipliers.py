@@ -8,7 +8,8 @@ import numpy as np
 
 from conicloc.common.arrays import Floats
 from conicloc.formulations.base.composite import Composite
-from conicloc.methods.search import DualPoint
+from conicloc.formulations.decomposition import Decomposition
+from conicloc.methods.search import Duals
 
 
 def item_names(model: Composite) -> list[str]:
@@ -35,13 +36,37 @@ def tail_names(model: Composite) -> list[str]:
     return [f"|tail={label}" for label in model.axes.get("scenario", ())]
 
 
-def named(model: Composite, point: DualPoint) -> dict[str, float]:
-    """The items' prices, then the coupling rows' multipliers, then the tail's weights."""
+def best(model: Composite, duals: Duals) -> tuple[dict[str, float], float]:
+    """The items' prices, the rows' multipliers and the tail's weights, by name; and L at those.
+
+    The ascent's own bound owes something to propagation and fixing, so L is evaluated on the whole problem.
+    """
+    from conicloc.solving.subproblem import Pricing
+
+    problem, pricing = duals.problem, Pricing(duals.problem, threads=1)
+    points = [point._replace(item=_lifted(problem, point.item)) for point in duals.points]
+    value, point = max(((pricing.value(point), point) for point in points), key=lambda pair: pair[0])
     found = dict(zip(item_names(model), point.item.tolist(), strict=True))
-    found.update(zip(row_names(model, point.owners), point.row.tolist(), strict=True))
+    if problem.rows is not None and point.row is not None:
+        found.update(zip(row_names(model, problem.rows.owner), point.row.tolist(), strict=True))
     if point.tail is not None:
         found.update(zip(tail_names(model), point.tail.tolist(), strict=False))
-    return found
+    return found, value
+
+
+def _lifted(problem: Decomposition, prices: Floats) -> Floats:
+    """An ascent does not price an item with one lane. Here it pays so much that its site opens for it."""
+    prices, item = (
+        np.maximum(prices, problem.cheapest if problem.signed is None else -np.inf),
+        np.flatnonzero(np.diff(problem.start) == 1),
+    )
+    site, roots = problem.site[problem.start[item]], problem.scale.shape[1]
+    block = item // (problem.items // problem.blocks)
+    stock = (problem.scale[site * problem.blocks + block] * np.sqrt(problem.weight[item, :roots])).sum(axis=1)
+    prices[item] = np.maximum(
+        prices[item], problem.cheapest[item] + np.maximum(problem.fixed[site], 0) + stock
+    )
+    return prices
 
 
 def item_prices(model: Composite, multipliers: Mapping[str, float]) -> Floats | None:

@@ -149,10 +149,8 @@ def solve(
 
 def _plain(options: Options) -> dict[str, Any]:
     """With only those settings that differ from the defaults."""
-    usual = Settings().flat()
-    changed = {name: value for name, value in options.settings.flat().items() if value != usual[name]}
     names = ("branch", "pure", "solver", "threads")
-    return {name: getattr(options, name) for name in names} | {"settings": changed}
+    return {name: getattr(options, name) for name in names} | {"settings": options.settings.changes()}
 
 
 def _rows(model: Model[Any]) -> int:
@@ -240,10 +238,9 @@ def options_of(
         raise InputError(f"settings is {settings!r:.60}; give a Settings, or a dict of names and values")
     if not isinstance(pure, bool):
         raise InputError(f"pure is {pure!r:.60}; give true or false")
-    chosen = settings if isinstance(settings, Settings) else Settings().changed(settings or {})
-    return Options(
-        branch, PRESETS[preset] if isinstance(preset, str) else preset, threads, solver, chosen, pure
-    )
+    tuning = PRESETS[preset] if isinstance(preset, str) else preset
+    own = settings.changes() if isinstance(settings, Settings) else settings or {}
+    return Options(branch, threads, solver, Settings().changed(tuning.changes()).changed(own), pure)
 
 
 def require_fit(model: Model[Any], method: str, program: Program | None = None) -> None:
@@ -302,7 +299,7 @@ def _search(search: Search, method: str, options: Options, program: Program | No
     if program:
         from conicloc.methods.conic import solve_given
 
-        return solve_given(search, program, cuts=method != "conic", solver=options.solver)
+        return solve_given(search, program, cuts=method != "conic", solver=options.solver, pure=options.pure)
     with search.paused():
         function = resolve_name(f"conicloc.methods.{METHODS[method]}")
     offer_restricted_start(search)
@@ -337,8 +334,7 @@ def conclude(search: Search, method: str, reason: StopReason, record: dict[str, 
         search.statistics["closed_by"] = (search.stages.last or method) if reason == "completed" else reason
     fields["multipliers"] = {}
     if search.dual and isinstance(model, Composite):
-        fields["multipliers"] = multipliers.named(model, search.dual)
-        search.statistics["lagrangian_bound"] = search.dual.bound
+        fields["multipliers"], search.statistics["lagrangian_bound"] = multipliers.best(model, search.dual)
     return Result(
         provenance=record or {},
         model=model.name,

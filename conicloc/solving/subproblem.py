@@ -12,6 +12,8 @@ from conicloc.kernels.packed import Packed
 from conicloc.kernels.runtime.loading import load
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 from conicloc.methods.options import Options
+from conicloc.methods.plan import takes_primal_dual_steps
+from conicloc.methods.settings import Settings
 
 _PROHIBITIVE = 1e100
 # The steps by which the tangents approach the sets that the sites choose.
@@ -38,6 +40,8 @@ class Pricing:
 
     def __init__(self, problem: Decomposition, threads: int | None = None) -> None:
         load()
+        if problem.knapsack and takes_primal_dual_steps(problem, Settings()):
+            problem = replace(problem, knapsack=False)
         self.problem = problem = _unpinned(problem)
         self._relaxation = Relaxation(problem, Packed.of(problem), Options(threads=threads), problem.cheapest)
 
@@ -45,6 +49,14 @@ class Pricing:
     def exact(self) -> bool:
         """Whether the sites are priced exactly, and not by a tangent that lies below their cost."""
         return self.problem.stocks is None or self.problem.knapsack
+
+    def value(self, point: Multipliers) -> float:
+        """L at a point of an ascent, with its own tangents."""
+        self._relaxation.restart(
+            self.problem, point._replace(tangent=self._relaxation.dual.points[0]) if self.exact else point
+        )
+        self._relaxation.price_best()
+        return self._relaxation.bound
 
     def __call__(self, prices: Floats, rows: Floats | None = None, tail: Floats | None = None) -> Relaxed:
         """`rows` are the coupling rows' multipliers, and `tail` is as in `Weighting`."""
@@ -56,7 +68,7 @@ class Pricing:
             raised = np.where(problem.signed, prices, raised)
         rows = np.zeros(len(dual.rows)) if rows is None else rows
         point = Multipliers(raised, tail, rows, np.zeros_like(dual.points[0]))
-        relaxation.restart(problem, point if self.exact else self._touching(point), 0, 0)
+        relaxation.restart(problem, point if self.exact else self._touching(point))
         relaxation.price_best()
 
         keys, share = relaxation.shares()

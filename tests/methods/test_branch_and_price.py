@@ -10,8 +10,7 @@ from benchmarks.instances import ozsen, ozsen_rows
 from conicloc import solve
 from conicloc.methods import branch_and_price
 from conicloc.methods.branch_and_price.pricer import Generator
-from conicloc.methods.lagrangian import branching
-from conicloc.methods.lagrangian.local_search import LocalSearch
+from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch
 from conicloc.methods.search import Stop
 from tests import enumeration, random_studies
 from tests.methods.gapped import gapped
@@ -55,8 +54,8 @@ def test_risk_measures_meet_enumeration(cold, seed, risk, regret):
 
 
 def test_whole_sites_with_fractional_assignments_are_split_on_lanes(monkeypatch):
-    splits, on_lane = [], branching.on_lane
-    monkeypatch.setattr(branching, "on_lane", lambda *given: splits.append(given) or on_lane(*given))
+    splits, on_lane = [], branch_and_price.on_lane
+    monkeypatch.setattr(branch_and_price, "on_lane", lambda *given: splits.append(given) or on_lane(*given))
     for seed in range(12):
         document = gapped(seed, "cscd", 7, 3)
         for site in document["sites"]:

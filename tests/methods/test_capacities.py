@@ -10,9 +10,9 @@ import pytest
 import conicloc
 from conicloc.kernels.compiling import routed
 from conicloc.kernels.runtime.interpreting import interpret
-from conicloc.methods.lagrangian import branching, diving
+from conicloc.methods.lagrangian import fixing
+from conicloc.methods.lagrangian.branching.disjunctions import twins
 from conicloc.methods.lagrangian.relaxation import Multipliers
-from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.options import Tuning
 from tests import enumeration, random_studies
 from tests.methods.gapped import gapped
@@ -50,7 +50,7 @@ def test_the_cover_and_its_penalties_are_those_of_the_best_sets_of_sites(seed):
     study = tight(seed)
     _, solver = engine_on(study)
     relaxation, problem = solver.relaxation, replace(solver.problem, min_sites=0)
-    relaxation.require_room()
+    relaxation.keep_capacity_constraint()
     prices = problem.cheapest + np.random.default_rng(seed).uniform(0, 30, problem.items)
     relaxation.restart(problem, Multipliers(prices), 0, 0)
     relaxation.price_best()
@@ -62,7 +62,7 @@ def test_the_cover_and_its_penalties_are_those_of_the_best_sets_of_sites(seed):
     assert relaxation.bound == pytest.approx(bounds.min())
     for cutoff in relaxation.bound + np.array([1, 10, 40]):
         hopeful = sets[bounds <= cutoff]
-        status = relaxation.ruled_in(cutoff, False, lambda: None)[1]
+        status = fixing.fixed_sites(relaxation, cutoff)[0]
         assert status.tolist() == (1 * hopeful.all(axis=0) - ~hopeful.any(axis=0)).tolist()
 
 
@@ -81,24 +81,26 @@ def test_the_cover_holds_over_scenarios(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_only_equal_sites_are_twins_and_the_tree_stays_exact(monkeypatch, seed):
+def test_only_equal_sites_are_twins_and_the_tree_stays_exact(seed):
     study = alike(seed)
-    assert branching.twins(engine_on(study)[1].problem, 0).tolist() == [True, True, True, seed % 4 == 0]
+    assert twins(engine_on(study)[1].problem, 0).tolist() == [True, True, True, seed % 4 == 0]
     # The tree must then reach the optimum itself.
-    monkeypatch.setattr(LagrangianSolver, "_overspent", True)
-    result = conicloc.solve(as_study(study), "lagrangian", branch=True, preset=CRUDE, time_limit=60)
+    result = conicloc.solve(
+        as_study(study), "lagrangian", branch=True, preset=CRUDE, settings={"repair": False}, time_limit=60
+    )
     enumeration.assert_solved(study, result)
 
 
-def test_dives_leave_the_proof_alone(monkeypatch):
-    monkeypatch.setattr(diving, "_WAIT", 0)
-    monkeypatch.setattr(diving, "_FREED", (2, 4))
-    dives, dive = [], diving._dive
-    monkeypatch.setattr(diving, "_dive", lambda *given: dives.append(dive(*given)))
+def test_dives_leave_the_proof_alone():
+    eager = {"diving.wait": 0, "neighbourhood_search": {"wait": 0, "least_items": 2, "most_items": 4}}
+    ran = set()
     for study in map(tight, range(8)):
-        result = conicloc.solve(as_study(study), "lagrangian", branch=True, preset=CRUDE, time_limit=60)
+        result = conicloc.solve(
+            as_study(study), "lagrangian", branch=True, preset=CRUDE, settings=eager, time_limit=60
+        )
         enumeration.assert_solved(study, result)
-    assert dives
+        ran |= {row["name"] for row in result.tables["plan"]}
+    assert {"diving", "neighbourhood_search"} <= ran
 
 
 def test_the_knapsacks_run_as_plain_python():

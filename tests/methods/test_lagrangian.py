@@ -1,5 +1,4 @@
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +8,8 @@ from conicloc.formulations.catalog import model_of
 from conicloc.generators import random_places
 from conicloc.kernels.packed import Packed
 from conicloc.methods import auto
-from conicloc.methods.lagrangian import relaxation, tree
+from conicloc.methods.lagrangian import fixing, relaxation
+from conicloc.methods.lagrangian.ascent import AdaptiveSteps
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.solver import LagrangianSolver
@@ -47,10 +47,10 @@ def ring(**parameters):
     return conicloc.Study(places, distances=lanes, holding_cost=0, **parameters)
 
 
-def engine_on(document, **tuning):
+def engine_on(document):
     search = Search(model_of(as_study(document)), 60, 0)
     problem = propagate(prepared(search).decomposition())
-    return search, LagrangianSolver(Bounding(search, problem), problem, Options(tuning=Tuning(**tuning)))
+    return search, LagrangianSolver(Bounding(search, problem), problem, Options())
 
 
 @pytest.mark.parametrize("preset", ["fast", "published"])
@@ -71,8 +71,8 @@ def test_bound_and_cost_enclose_the_optimum_at_every_iteration(cases):
     for study, best in cases:
         search, solver = engine_on(study)
         for _ in range(60):
-            solver.ascend(1)
-            solver.repair()
+            solver.rule.take(1)
+            solver.repair.run()
             noise = 1e-9 * search.magnitude
             assert solver.relaxation.state["value"] - noise <= best <= search.objective + noise
 
@@ -88,9 +88,10 @@ def test_the_reduction_keeps_every_design_below_the_cutoff(cases, thorough):
         assert solved.objective == pytest.approx(best, abs=1e-7 * solved.magnitude)
         for steps in (1, 10, 200):
             _, solver = engine_on(study)
-            solver.ascend(steps)
+            solver.rule.take(steps)
             solver.relaxation.price_best()
-            keep, status = solver.relaxation.ruled_in(best + 1e-7 * solved.magnitude, thorough, solved.check)
+            status, slack = fixing.fixed_sites(solver.relaxation, best + 1e-7 * solved.magnitude)
+            keep = fixing.usable_lanes(solver.relaxation, slack, thorough, solved.check)
             assert keep[solver.problem.shares_of(solved.design) > 0].all()
             assert np.all(np.where(solved.design.open, status >= 0, status <= 0))
             removed += np.count_nonzero(~keep)
@@ -98,11 +99,11 @@ def test_the_reduction_keeps_every_design_below_the_cutoff(cases, thorough):
 
 
 @pytest.mark.parametrize("trial", [-1, 1])
-def test_scip_finishes_what_the_reduction_leaves(cases, monkeypatch, trial):
-    monkeypatch.setattr(auto, "_TRIAL", (trial, 0))
+def test_scip_finishes_what_the_reduction_leaves(cases, trial):
+    brief = {"tree.trial_work": 1, "tree.work_per_lane": 0}
     short = Tuning(iterations=3, batch=3, node_iterations=1, tree=trial > 0)
     for study, best in cases:
-        result = conicloc.solve(as_study(study), preset=short, time_limit=60)
+        result = conicloc.solve(as_study(study), preset=short, settings=brief, time_limit=60)
         enumeration.assert_solved(study, result, best)
         assert trial > 0 or ("cuts" in result.statistics) == ("lanes_left" in result.statistics)
 
@@ -113,13 +114,19 @@ def test_var_branches_on_scenarios(risk_weight):
         enumeration.assert_solved(study, conicloc.solve(as_study(study), time_limit=60))
 
 
-def test_the_tree_is_exact_without_heuristics_and_when_memory_is_short(cases, monkeypatch):
-    monkeypatch.setattr(tree, "_MEMORY", 0)
+def test_the_tree_is_exact_without_heuristics_and_when_memory_is_short(cases):
     crude = Tuning(
         iterations=1, node_iterations=1, batch=1, exchange=False, early_fixing=False, scaling=False
     )
     for study, best in cases:
-        result = conicloc.solve(as_study(study), "lagrangian", branch=True, preset=crude, time_limit=60)
+        result = conicloc.solve(
+            as_study(study),
+            "lagrangian",
+            branch=True,
+            preset=crude,
+            settings={"tree.memory": 0},
+            time_limit=60,
+        )
         enumeration.assert_solved(study, result, best)
 
 
@@ -157,9 +164,7 @@ def test_screening_changes_no_value():
     problem = model_of(random_places(60, roots=2)).decomposition()
     multiplier = problem.cost[problem.start[:-1] + 7] + 1
     screened, full = (
-        relaxation.Relaxation(
-            problem, Packed.of(problem), Options(tuning=replace(Tuning(), screening=on)), multiplier
-        )
+        relaxation.Relaxation(problem, Packed.of(problem), Options().changed({"screening": on}), multiplier)
         for on in (True, False)
     )
     screened.price_best()
@@ -168,18 +173,18 @@ def test_screening_changes_no_value():
     assert screened.bound == full.bound
 
 
-def refined(problem, steps, **tuning):
+def refined(problem, steps, **settings):
     start = relaxation.Multipliers(problem.cost[problem.start[:-1] + 3])
-    own = relaxation.Relaxation(problem, Packed.of(problem), Options(tuning=Tuning(**tuning)), start.item)
+    own = relaxation.Relaxation(problem, Packed.of(problem), Options().changed(settings), start.item)
     own.rescale(start.item - problem.cheapest, 0.0)
-    own.pace()
+    AdaptiveSteps(own, None, own.settings.node).begin(problem, start)
     for _ in range(steps // 25):
         own.ascend(25, 1e9, 1e9, 0, lambda: None)
     return own
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_paced_steps_end_at_the_bound_that_enumeration_gives_their_prices(seed):
+def test_adaptive_steps_end_at_the_bound_that_enumeration_gives_their_prices(seed):
     problem = model_of(random_places(9, roots=2, inventory="heavy", seed=seed)).decomposition()
     own, sets = refined(problem, 500), np.array(list(itertools.product((0, 1), repeat=9)))
     prices, cost = own.best().item, np.empty((9, 9))

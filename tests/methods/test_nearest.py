@@ -9,6 +9,7 @@ import pytest
 import conicloc
 from conicloc.formulations.catalog import model_of
 from conicloc.generators import random_places
+from conicloc.methods import plan
 from conicloc.methods.large import candidates as nearest
 from conicloc.methods.large.candidates import lists, pricing, sketch, working_set
 from conicloc.methods.search import Search
@@ -20,7 +21,9 @@ FEATURES = ["handling", "closing", "unserved", "max_throughput", "options", "con
 
 def patch(monkeypatch, **values):
     for name, value in values.items():
-        (owner,) = (part for part in (nearest, lists, pricing, sketch, working_set) if name in vars(part))
+        (owner,) = (
+            part for part in (plan, nearest, lists, pricing, sketch, working_set) if name in vars(part)
+        )
         monkeypatch.setattr(owner, name, value)
 
 

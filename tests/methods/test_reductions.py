@@ -14,11 +14,11 @@ from conicloc import Study
 from conicloc.formulations.catalog import model_of
 from conicloc.methods import auto
 from conicloc.methods.lagrangian.bounding import Bounding
+from conicloc.methods.lagrangian.branching.rule import Node, Solved
 from conicloc.methods.lagrangian.method import solve_root
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.lagrangian.tree import NoDesign, Tree, solve_parts
-from conicloc.methods.lagrangian.trees import tree_for
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 from conicloc.solving.solve import prepared
@@ -36,9 +36,7 @@ class Blind(Bounding):
         return False
 
 
-class Following:
-    """Goes before any kind of tree."""
-
+class Following(Tree):
     def __init__(self, solver, design):
         self.design = design
         super().__init__(solver)
@@ -54,20 +52,21 @@ class Following:
         )
 
     def _push(self, node):
-        if self.holds(problem := node.problem()):
+        if self.holds(problem := node.problem().restrict()):
             super()._push(replace(node, problem=lambda: problem))
 
-    def _children(self, problem, usage, shares):
+    def _branch(self, solved):
+        problem = solved.problem
         if self.holds(problem) and problem.status.all() and len(problem.site) == problem.items:
             raise Reached
-        return super()._children(problem, usage, shares)
+        super()._branch(solved)
 
     def _solve_parts(self, problem):
         if self.holds(problem):
             raise Reached
 
 
-def survives(model, margin):
+def survives(model, margin, settings):
     """Whether the heuristic's design is left in the tree; None if there is no design."""
     first = Search(model, 60, 1e-6)
     prepared(first)
@@ -77,12 +76,12 @@ def survives(model, margin):
     bounding = Blind.of(Search(first.model, 60, 0))
     bounding.cutoff = bounding.upper = first.objective + margin * first.magnitude
     bounding.magnitude, bounding._integral = first.magnitude, False
-    solver = LagrangianSolver(bounding, bounding.problem, Options())
+    solver = LagrangianSolver(bounding, bounding.problem, Options().changed(settings))
     if not bounding.problem.weighting.confidence:
         solver.root()
-        solver.fix(thorough=True)
+        solver.fix(probing=True)
     with suppress(Reached):
-        type("Follower", (Following, tree_for(solver.problem)), {})(solver, first.design).search()
+        Following(solver, first.design).search()
         return False
     return True
 
@@ -99,9 +98,14 @@ def survives(model, margin):
     ],
     ids=" ".join,
 )
-def test_a_design_below_the_cutoff_is_never_ruled_out(features):
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"primal_dual.customers_per_site": 0, "rounding": False}],
+    ids=["subgradient", "primal-dual"],
+)
+def test_a_design_below_the_cutoff_is_never_ruled_out(features, settings):
     studies = (combined(seed, features, size=(10, 6), regret=False) for seed in range(3))
-    outcomes = [survives(model_of(as_study(document)), 1e-7) for document in studies]
+    outcomes = [survives(model_of(as_study(document)), 1e-7, settings) for document in studies]
     assert any(outcomes)
     assert False not in outcomes
 
@@ -114,7 +118,9 @@ def test_the_last_design_of_a_node_is_costed_before_it_is_pruned(seed):
     bounding = Bounding(search, part, whole=False)
     tree = Tree(LagrangianSolver(bounding, part, Options()))
     leaf = part.restrict(part.shares_of(search.design) > 0)
-    assert not tree._children(leaf, np.zeros(len(part.fixed)), tree.solver.relaxation.shares())
+    node = Node(0, lambda: leaf, tree.solver.relaxation.best())
+    solved = Solved(node, leaf, leaf, np.zeros(len(part.fixed)), tree.solver.relaxation.shares(), None)
+    assert tree.rules["most_fractional"].split(solved) == []
     assert bounding.pruned == pytest.approx(search.objective - search.costs["fixed"])
 
 

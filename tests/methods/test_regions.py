@@ -1,7 +1,6 @@
 """Regions solved apart, and branching at linear costs, against an enumeration of the sites."""
 
 import itertools
-import math
 from random import Random
 from types import SimpleNamespace
 
@@ -10,19 +9,17 @@ import pytest
 
 import conicloc
 from conicloc.generators import random_places
-from conicloc.methods import auto
-from conicloc.methods.lagrangian import solver, trees
 from conicloc.methods.lagrangian.solver import LagrangianSolver
-from conicloc.methods.large import regions
 from conicloc.methods.large.regions import counts, merging, prices
 from tests import enumeration, random_studies
 from tests.solves import solved
 
+ALWAYS = {"regions.least_items": 1, "tree.scip_lanes": 0, "tree.sparse_lanes": 0}
 
-@pytest.fixture(params=[0, math.inf], ids=["paced", "polyak"])
-def either_step(monkeypatch, request):
-    monkeypatch.setattr(solver, "_LARGE", request.param)
-    monkeypatch.setattr(solver, "_NARROW", math.inf)
+
+@pytest.fixture(params=[True, False], ids=["adaptive", "polyak"])
+def either_step(request):
+    return {"adaptive_steps.enabled": request.param, "adaptive_steps.gap": 1, "ascent.slow_items": 0}
 
 
 @pytest.fixture
@@ -37,10 +34,8 @@ def any_regions(monkeypatch, either_step):
         return label
 
     monkeypatch.setattr(merging, "partition", at_random)
-    monkeypatch.setattr(regions, "LEAST_ITEMS", 0)
     monkeypatch.setattr(merging, "MOST", 2)
-    monkeypatch.setattr(auto, "_SCIP_LANES", 0)
-    monkeypatch.setattr(auto, "_SPARSE", 0)
+    return either_step | ALWAYS
 
 
 def rings(seed):
@@ -67,7 +62,7 @@ def enumerated(distance, fixed, fewest, most):
     )
 
 
-def assert_rings_solved(seed):
+def assert_rings_solved(seed, settings):
     distance, fixed, fewest, most = drawn = rings(seed)
     study = conicloc.Study(
         {"demand": np.ones(len(fixed))},
@@ -77,7 +72,7 @@ def assert_rings_solved(seed):
         min_sites=fewest,
         max_sites=most,
     )
-    result, best = conicloc.solve(study, time_limit=30), enumerated(*drawn)
+    result, best = conicloc.solve(study, time_limit=30, settings=settings), enumerated(*drawn)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(best, rel=2e-6)
     assert max(point.bound or 0 for point in result.trace) <= best * (1 + 1e-9)
@@ -85,12 +80,12 @@ def assert_rings_solved(seed):
 
 
 def test_regions_give_the_optimum_where_the_relaxation_has_a_gap(any_regions):
-    assert sum("regions" in assert_rings_solved(seed) for seed in range(24)) >= 12
+    assert sum("regions" in assert_rings_solved(seed, any_regions) for seed in range(24)) >= 12
 
 
 def test_regions_give_the_optimum_with_roots_and_a_planners_parts(any_regions, monkeypatch):
     monkeypatch.setattr(LagrangianSolver, "root", lambda self: "stalled")
-    monkeypatch.setattr(LagrangianSolver, "fix", lambda self, thorough: True)
+    monkeypatch.setattr(LagrangianSolver, "fix", lambda self, probing: True)
     monkeypatch.setattr(prices, "_BATCHES", 0)
     used = 0
     for seed in range(40):
@@ -99,15 +94,15 @@ def test_regions_give_the_optimum_with_roots_and_a_planners_parts(any_regions, m
         document = random_studies.combined(
             seed, features, random.choice(["scd", "scd", "p-median"]), size=(5, 5)
         )
-        enumeration.assert_solved(document, result := solved(document))
+        enumeration.assert_solved(document, result := solved(document, settings=any_regions))
         used += "regions" in result.statistics
     assert used >= 13
 
 
-@pytest.mark.parametrize("sparse", [0, math.inf], ids=["radius", "probing"])
-def test_branching_at_linear_costs_gives_the_optimum(monkeypatch, sparse, either_step):
-    monkeypatch.setattr(trees, "SPARSE", sparse)
-    assert sum(assert_rings_solved(seed).get("nodes", 0) > 2 for seed in range(16)) >= 6
+@pytest.mark.parametrize("dense", [0, 1000], ids=["radius", "reliability"])
+def test_branching_at_linear_costs_gives_the_optimum(dense, either_step):
+    settings = either_step | {"radius_branching.lanes_per_item": dense}
+    assert sum(assert_rings_solved(seed, settings).get("nodes", 0) > 2 for seed in range(16)) >= 6
 
 
 def test_sites_are_shared_out_as_cheaply_as_the_spans_allow():
@@ -137,11 +132,8 @@ def test_sites_are_shared_out_as_cheaply_as_the_spans_allow():
 def test_regions_agree_with_one_tree_on_any_number_of_threads(monkeypatch):
     study = random_places(400, seed=6, model="p-median", p=100, rounding="down")
     whole = conicloc.solve(study, "lagrangian", branch=True, time_limit=60)
-    monkeypatch.setattr(auto, "_TURN", -1)
-    monkeypatch.setattr(auto, "_SPARSE", 0)
-    monkeypatch.setattr(regions, "LEAST_ITEMS", 0)
     monkeypatch.setattr(merging, "LANES_A_THREAD", 0)
-    one, two = (conicloc.solve(study, time_limit=60, threads=threads) for threads in (1, 2))
+    one, two = (conicloc.solve(study, time_limit=60, threads=threads, settings=ALWAYS) for threads in (1, 2))
     assert one.statistics["regions"] > 1
     assert one.status == whole.status == "optimal"
     assert one.objective == pytest.approx(whole.objective, rel=2e-6)

@@ -12,7 +12,7 @@ from conicloc.methods import conic
 from conicloc.methods.branch_and_price import generate_columns
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.solver import LagrangianSolver
-from conicloc.methods.options import Options, Tuning
+from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 from conicloc.result import StopReason
 
@@ -20,7 +20,7 @@ _SOLVER_GAP = 1e-7
 # Clarabel's first factorisation cannot be interrupted, and takes this many times as long as compiling.
 _SET_UP = 15
 # Fixing would lift the bound above the dual, and the dual's last digits need a patient ascent.
-_ASCENT = Tuning(early_fixing=False, patience=50, last_step=1e-4)
+_ASCENT = {"fixing.early": False, "root.patience": 50, "root.last_step": 1e-4, "primal_dual.progress": 0.001}
 
 
 def _program(search: Search, effort: int = 1) -> Program:
@@ -60,7 +60,7 @@ def _decomposed(
 
 
 def _ascend(bounding: Bounding, options: Options) -> StopReason:
-    solver = LagrangianSolver(bounding, bounding.problem, Options(tuning=_ASCENT, threads=options.threads))
+    solver = LagrangianSolver(bounding, bounding.problem, options.changed(_ASCENT))
     reason = solver.root()
     # A subgradient method ends when its step has died out.
     return "completed" if reason == "stalled" else reason

@@ -13,18 +13,24 @@ import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr
 
 from conicloc.common.arrays import Floats
+from conicloc.cuts.scip.parameters import disable_symmetry
 from conicloc.cuts.scip.running import Watch, guarded, scip_model
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.branch_and_price.columns import Columns
 from conicloc.methods.branch_and_price.master import Master
 from conicloc.methods.branch_and_price.pricer import Generator, Point
 from conicloc.methods.common.pool_costs import typical_cost
-from conicloc.methods.lagrangian import branching
 from conicloc.methods.lagrangian.bounding import Bounding
-from conicloc.methods.lagrangian.branching import Child, fractionality
+from conicloc.methods.lagrangian.branching.disjunctions import (
+    Child,
+    fractionality,
+    on_count,
+    on_lane,
+    on_site,
+)
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.solver import LagrangianSolver
-from conicloc.methods.options import Options, Tuning
+from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 from conicloc.result import StopReason
 
@@ -36,7 +42,6 @@ _SCIP = {
     "conflict/enable": False,
     "misc/allowstrongdualreds": False,
     "misc/allowweakdualreds": False,
-    "misc/usesymmetry": 0,
     "nodeselection/bfs/stdpriority": 1_000_000,
     "presolving/maxrestarts": 0,
     "propagating/pseudoobj/freq": -1,
@@ -57,18 +62,21 @@ def generate_columns(bounding: Bounding, options: Options, branch: bool) -> Stop
     problem, search = bounding.problem, bounding.search
     # A good centre is worth more where the LP is large, or has to be solved to the end.
     steps = _WARM_UP * (math.ceil(problem.items / _SMALL) if branch else 10)
-    solver = LagrangianSolver(
-        bounding, problem, replace(options, tuning=Tuning(iterations=steps, early_fixing=False))
-    )
-    solver.root()
-    solver.repair(exchange=True)
-    solver.polish()
-    if bounding.closed or (branch and not solver.fix(thorough=True)):
-        return "completed"
+    changes = {"root.iterations": steps, "fixing.early": False, "primal_dual": False}
+    alone = {"fixing": False, "repair": False, "exchange": False} if options.pure else {}
+    options = replace(options, settings=options.settings.with_usual_steps()).changed(changes | alone)
+    solver = LagrangianSolver(bounding, problem, options)
+    if not options.pure:
+        solver.root()
+        solver.repair.run(exchange=True)
+        solver.repair.polish()
+        if bounding.closed or (branch and not solver.fix(probing=True)):
+            return "completed"
     with scip_model() as model:
         for switch in (model.setPresolve, model.setHeuristics, model.setSeparating):
             switch(SCIP_PARAMSETTING.OFF)
         model.setParams(_SCIP)
+        disable_symmetry(model)
         master = Master(model, problem, typical_cost(search, problem))
         if search.design:
             master.add(
@@ -121,7 +129,9 @@ class _Tree(Conshdlr):  # type: ignore[misc]
         if problem is None:
             return self._close(math.inf)
         self.bounding.search.count("nodes", 1)
-        self.generator.begin(problem, node.start, _WARM_UP if number > 1 else 0)
+        self.generator.begin(
+            problem, node.start, _WARM_UP if number > 1 and not self.solver.options.pure else 0
+        )
         if self.generator.centre.bound >= self.bounding.cutoff:
             return self._close(self.generator.centre.bound)
         self.master.restrict(problem)
@@ -162,7 +172,7 @@ class _Tree(Conshdlr):  # type: ignore[misc]
         usage = self.master.usage() if solved else np.zeros(len(generator.problem.fixed))
         if solved:
             self._round(generator.problem, usage, self.master.shares(generator.problem))
-        problem = self.solver.reduce(thorough=True)
+        problem = self.solver.reduce(probing=True)
         if problem is None:
             return self._close(bounding.cutoff)
         shares = self.master.shares(problem) if solved else np.zeros(len(problem.site))
@@ -183,19 +193,19 @@ class _Tree(Conshdlr):  # type: ignore[misc]
         if max(fractionality(usage).max(), fractionality(shares).max()) < _WHOLE:
             self.bounding.search.offer(problem.design(open, site))
         open[site] = True
-        if self.bounding.offer(self.solver.improve(open, site)) or self.solver.repair():
-            self.solver.polish()
+        if self.bounding.offer(self.solver.repair.improve(open, site)) or self.solver.repair.run():
+            self.solver.repair.polish()
 
 
 def _children(problem: Decomposition, usage: Floats, shares: Floats, weight: Floats) -> list[Child]:
     """Split on the number of sites, else on a site, else on a lane; none if one design is left."""
-    if children := branching.on_count(problem, usage):
+    if children := on_count(problem, usage):
         return children
-    doubt = np.where(problem.status == 0, fractionality(usage), -1.0)
+    fraction = np.where(problem.status == 0, fractionality(usage), -1.0)
     size = (weight[problem.block // problem.goods] + 1e-9) * (np.sqrt(problem.size) + 1e-3)[problem.item]
-    lane_doubt = np.where(np.diff(problem.start)[problem.item] > 1, fractionality(shares), -1.0)
-    if doubt.max() > _WHOLE or (doubt.max() >= 0 and lane_doubt.max() <= _WHOLE):
-        return branching.on_site(problem, int(doubt.argmax()))
-    if lane_doubt.max() < 0:
+    lane_fraction = np.where(np.diff(problem.start)[problem.item] > 1, fractionality(shares), -1.0)
+    if fraction.max() > _WHOLE or (fraction.max() >= 0 and lane_fraction.max() <= _WHOLE):
+        return on_site(problem, int(fraction.argmax()))
+    if lane_fraction.max() < 0:
         return []
-    return branching.on_lane(problem, int(((lane_doubt + 1e-12) * size).argmax()))
+    return on_lane(problem, int(((lane_fraction + 1e-12) * size).argmax()))

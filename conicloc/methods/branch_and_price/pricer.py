@@ -13,8 +13,9 @@ from conicloc.cuts.scip.running import Watch, guarded
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.branch_and_price.columns import Columns
 from conicloc.methods.branch_and_price.master import Duals, Master
+from conicloc.methods.lagrangian.ascent import NodeSteps
 from conicloc.methods.lagrangian.relaxation import Multipliers
-from conicloc.methods.lagrangian.solver import NODE_OVERSHOOT, LagrangianSolver
+from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.search import NOISE
 
 _ROUNDS_A_REPAIR = 10
@@ -43,7 +44,10 @@ class Generator(Pricer):  # type: ignore[misc]
     ) -> None:
         self.watch, self.master, self.solver = watch, master, solver
         self._on_bound, self._to_the_end = on_bound, to_the_end
-        self.problem = solver.problem
+        self.problem, self._steps = (
+            solver.problem,
+            NodeSteps(solver.relaxation, solver.bounding, solver.settings.node),
+        )
         self.centre = Point(
             -math.inf, solver.relaxation.best().item, solver.relaxation.dual.scenarios["best"].copy()
         )
@@ -58,16 +62,14 @@ class Generator(Pricer):  # type: ignore[misc]
         self.price(start.multiplier, start.tail)
         if steps:
             relaxation = self.solver.relaxation
-            self.solver.ascend(steps, NODE_OVERSHOOT)
+            self._steps.take(steps, self.solver.settings.ascent.overshoot)
             self.price(relaxation.best().item, relaxation.dual.scenarios["best"].copy())
 
     def price(self, multiplier: Floats, tail: Floats) -> float:
         """Price every pool of the node, and return the bound."""
-        relaxation, tuning = self.solver.relaxation, self.solver.tuning
+        relaxation = self.solver.relaxation
         self.solver.bounding.search.check()
-        relaxation.restart(
-            self.problem, Multipliers(multiplier, tail), tuning.node_step, tuning.node_patience
-        )
+        self._steps.begin(self.problem, Multipliers(multiplier, tail))
         relaxation.state["slack"] = 0
         relaxation.price_best()
         if relaxation.bound > self.centre.bound:
@@ -91,7 +93,7 @@ class Generator(Pricer):  # type: ignore[misc]
         self.solver.bounding.search.count("pricing_rounds", 1)
         added = self._generate(value, duals)
         if added and self._rounds % _ROUNDS_A_REPAIR == 0:
-            self.solver.repair()
+            self.solver.repair.run()
         if not added and self.master.pays_penalty(duals):
             self._extrapolate(duals)
         elif not added:

@@ -29,7 +29,8 @@ def assign_each_scenario(search: Search, options: Options) -> None:
     if isinstance(search.model, Composite) and search.model.minorized:
         from conicloc.methods import auto, minorants
 
-        return minorants.assign_each_scenario(search, options, auto.solve)
+        minorants.assign_each_scenario(search, options, auto.solve)
+        return
     problem = search.model.decomposition()
     assert search.design and problem is not None
     if outcome := solve_parts(search, problem.with_sites(problem.opened(search.design)), options):

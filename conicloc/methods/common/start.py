@@ -17,10 +17,10 @@ def offer_start(search: Search) -> None:
         return
     from conicloc.kernels.packed import Packed
     from conicloc.methods.lagrangian.bounding import Bounding
-    from conicloc.methods.lagrangian.local_search import LocalSearch
+    from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch
+    from conicloc.methods.lagrangian.heuristics.start import starting_design
     from conicloc.methods.lagrangian.propagation import propagate
-    from conicloc.methods.lagrangian.starting_design import starting_design
 
-    if (problem := propagate(whole)) is not None:
+    if (problem := propagate(whole, root=True)) is not None:
         packed = Packed.of(problem)
         starting_design(Bounding(search, problem), packed, LocalSearch(problem, packed), exchange=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Ints
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.methods.lagrangian.local_search import Solution
+from conicloc.methods.lagrangian.heuristics.local_search import Solution
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.search import NOISE, Search
 
@@ -39,7 +39,7 @@ class Bounding:
         """For the run's whole model. None if that is plainly infeasible, which the run is then told."""
         whole = search.model.decomposition()
         assert whole is not None
-        if (problem := propagate(whole)) is None:
+        if (problem := propagate(whole, root=True)) is None:
             search.prove_infeasible()
             return None
         return cls(search, problem, rounding=rounding)
@@ -99,6 +99,13 @@ class Bounding:
         if bound >= self.ceiling:
             return math.inf
         return float(math.ceil(bound - _slack(bound))) if self._integral and bound > -math.inf else bound
+
+    def given_sites(self) -> Bools | None:
+        """Those that the user wants the heuristics to try, in every configuration."""
+        if not self.whole or (ids := self.search.start) is None:
+            return None
+        named = np.array([*(site in ids for site in self.search.model.study.sites.ids), True])
+        return named[:-1] if self.problem.home is None else named[self.problem.home]
 
     def spare_best(self, problem: Decomposition, keep: Bools | None, status: Ints) -> None:
         """Take back from a reduction of these pools whatever would rule out the best design."""

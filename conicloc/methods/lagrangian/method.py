@@ -1,15 +1,19 @@
 """The `lagrangian` method: subgradient ascent with heuristics and fixing, and on request branch and bound."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
+from conicloc.methods import plan
 from conicloc.methods.conic.handover import hand_over
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.lagrangian.tree import Tree
 from conicloc.methods.options import Options
-from conicloc.methods.search import DualPoint, Search
+from conicloc.methods.search import Duals, Search
 from conicloc.result import StopReason
 
 
@@ -18,8 +22,10 @@ def solve(search: Search, options: Options) -> StopReason:
     if solver is None or not options.branch:
         return reason
     if solver.problem.divisible:
-        return hand_over(solver.bounding, solver.problem, solver.relaxation.best().item)
-    Tree(solver).search()
+        with search.stage("scip"):
+            return hand_over(solver.bounding, solver.problem, solver.relaxation.best().item)
+    with search.stage("tree"):
+        Tree(solver).search()
     return "completed"
 
 
@@ -27,41 +33,44 @@ def solve_root(search: Search, options: Options) -> tuple[LagrangianSolver | Non
     """All that comes before branching. The solver holds what is left to search; None if nothing is."""
     if (bounding := Bounding.of(search)) is None:
         return None, "completed"
-    problem = bounding.problem
-    start = search.multipliers if options.tuning.warm_start else _published_start(search, problem)
+    problem, settings = bounding.problem, options.settings
+    start = search.multipliers if settings.warm_start.enabled else _published_start(search, problem)
     solver = LagrangianSolver(bounding, problem, options, start)
-    solver.relaxation.require_room()
+    if plan.keeps_capacity_constraint(solver.problem, settings):
+        solver.relaxation.keep_capacity_constraint()
     if problem.weighting.confidence:
         return solver, "stalled"
     if problem.divisible and not search.design:
         # The ascent needs a cost to aim at, and whole customers may not fit.
         _share(search, problem, problem.status > 0)
     try:
-        with search.stage("ascent"):
-            reason = solver.root()
+        reason = solver.root()
     finally:
-        if solver.relaxation.iterations or search.closed:
-            best, owners = solver.relaxation.best(), problem.rows.owner if problem.rows else ()
-            search.dual = DualPoint(solver.relaxation.bound, best.item, best.row, owners, best.tail)
-    search.statistics["root_bound"] = search.bound
-    if problem.rows is not None:
-        dual, scenario = solver.relaxation.dual, problem.rows.scenario
-        weight = np.where(scenario < 0, 1.0, dual.scenarios["weight"][scenario])
-        search.prices = problem.rows.prices(weight * dual.rows["best"])
-    if reason != "completed":
+        _record(search, solver)
+    if reason != "completed" and not (solver.repair.last_resort and search.design):
         solver.relaxation.price_best()
-        solver.repair(exchange=True)
-        solver.polish()
+        solver.repair.run(exchange=True)
+        solver.repair.polish()
         if problem.divisible:
             if bounding.best:
                 _share(search, problem, bounding.best.open, bounding.best.site)
             for often in (0.5, 0.2):
                 _share(search, problem, solver.relaxation.usage() > often)
-    if bounding.closed or not solver.fix(thorough=True):
+    if bounding.closed or not solver.fix(probing=True):
         return None, "completed"
     search.statistics["sites_left"] = int(np.count_nonzero(solver.problem.status == 0))
     search.statistics["lanes_left"] = len(solver.problem.site)
     return solver, reason
+
+
+def _record(search: Search, solver: LagrangianSolver) -> None:
+    """Leave the root's bound and multipliers with the search, also when a limit has cut the ascent short."""
+    relaxation, whole = solver.relaxation, search.model.decomposition()
+    if relaxation.bound > -math.inf and whole is not None:
+        search.statistics["root_bound"] = search.bound
+        points = [relaxation.best(), *filter(None, [solver.unreduced])]
+        search.dual = Duals(replace(whole, knapsack=solver.problem.knapsack), points)
+        search.prices = relaxation.row_prices()
 
 
 def _share(search: Search, problem: Decomposition, open: Bools, site: Ints | None = None) -> None:

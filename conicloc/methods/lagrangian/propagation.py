@@ -6,12 +6,22 @@ from conicloc.common.arrays import Bools, Ints
 from conicloc.common.lazy import sparse
 from conicloc.formulations.decomposition import Decomposition
 
+# Beyond this many lanes, a pass over all their rows is made only if some item is pinned or some row tight.
+_MANY_LANES = 50_000
 
-def propagate(problem: Decomposition) -> Decomposition | None:
+
+def propagate(problem: Decomposition, root: bool = False) -> Decomposition | None:
     """The same problem with every plain consequence drawn; None if it is plainly infeasible.
 
     Afterwards, an item with one lane has its site open, and a closed site has no lanes.
     """
+    if root and problem.limits is not None:
+        impossible = problem.limits["least"] > problem.limits["most"] * (1 + 1e-6)
+        if (problem.status[impossible] > 0).any():
+            return None
+        problem = problem.deciding(np.where(impossible, -1, problem.status).astype(np.int8))
+    if (closed := problem.status < 0).any() and closed[problem.site].any():
+        problem = problem.restrict()
     while True:
         counts, status = np.diff(problem.start), problem.status.copy()
         if not counts.all():
@@ -19,7 +29,7 @@ def propagate(problem: Decomposition) -> Decomposition | None:
         pinned = np.flatnonzero(counts == 1)
         taken = problem.site[problem.start[pinned]]
         status[taken] = 1
-        decided = _counted(problem, status)
+        decided = counted(problem, status)
         if decided is None:
             return None
         if (decided[problem.status >= 0] < 0).any():
@@ -37,17 +47,19 @@ def propagate(problem: Decomposition) -> Decomposition | None:
             if clash.any():
                 problem = problem.restrict(~clash)
                 continue
-        if problem.priced_limits and not (fits := _fitting(problem, pinned)).all():
+        few = len(problem.site) < _MANY_LANES
+        worth = len(pinned) or (root and few)
+        if worth and problem.priced_limits and not (fits := _fitting(problem, pinned)).all():
             problem = problem.restrict(fits)
             continue
-        if problem.rows is None or (narrower := _within_rows(problem, pinned)) is problem:
+        if problem.rows is None or (narrower := _within_rows(problem, pinned, few)) is problem:
             return problem
         if narrower is None:
             return None
         problem = narrower
 
 
-def _counted(problem: Decomposition, status: Ints) -> Ints | None:
+def counted(problem: Decomposition, status: Ints) -> Ints | None:
     """The status, given that a home opens one site at most and that their number is limited."""
     home = slice(None) if problem.home is None else problem.home
     taken, ways = problem.by_home(status > 0), problem.by_home(status >= 0)
@@ -84,22 +96,28 @@ def _fitting(problem: Decomposition, pinned: Ints) -> Bools:
     return fits
 
 
-def _within_rows(problem: Decomposition, pinned: Ints) -> Decomposition | None:
+def _within_rows(problem: Decomposition, pinned: Ints, few: bool) -> Decomposition | None:
     """Rule out the sites and lanes that would break a row even if all else went its way."""
     rows, status = problem.rows, problem.status
     assert rows is not None and problem.lane is not None
+    on_lanes = rows.scenario >= 0
+    thorough = few or len(pinned) > 0 or (np.abs(rows.limit) < rows.size)[on_lanes].any()
+    lanes = problem.lane if thorough else problem.lane[:0]
     # Sites and lanes alike: 1 is decided, 0 is free.
-    state = np.append(status, np.zeros(len(problem.lane), np.int8))
+    state = np.append(status, np.zeros(len(lanes), np.int8))
     state[len(status) + problem.start[pinned]] = 1
-    entries = sparse.vstack([rows.sites, rows.lanes[problem.lane]], format="csr").tocoo()
+    entries = sparse.vstack([rows.sites, rows.lanes[lanes]], format="csr").tocoo()
     column, row, coefficient = entries.row, entries.col, entries.data
     free = state[column] == 0
     least = np.where(free, np.minimum(coefficient, 0), coefficient * (state[column] > 0))
     slack = rows.allowed - np.bincount(row, least, len(rows.limit))
+    slack[on_lanes & (not thorough)] = np.inf
     if (slack < 0).any():
         return None
     state[column[free & (-coefficient > slack[row]) & (column < len(status))]] = 1
     state[column[free & (coefficient > slack[row])]] = -1
     if (state[len(status) :] >= 0).all() and np.array_equal(state[: len(status)], status):
         return problem
-    return problem.restrict(state[len(status) :] >= 0, state[: len(status)].astype(np.int8))
+    return problem.restrict(
+        state[len(status) :] >= 0 if thorough else None, state[: len(status)].astype(np.int8)
+    )

@@ -4,7 +4,6 @@ from math import inf
 
 import numpy as np
 
-from conicloc.data.geography.lanes import MANY_PAIRS
 from conicloc.formulations.base.composite import Composite
 from conicloc.methods.large.candidates.lists import Listed, Lists, Method
 from conicloc.methods.large.candidates.sketch import solve_sample
@@ -16,18 +15,6 @@ from conicloc.result import StopReason
 MOST = 0.25
 # With more lanes than this a customer, and in all, it is quicker to work on a few of the sites.
 LONG, MANY_LANES = 100, 2_000_000
-
-
-def pays(model: Composite) -> bool:
-    """Whether the model can be solved on lists, and is large enough to gain by it."""
-    study, instance = model.study, model.instance
-    return (
-        len(study.customers) * len(instance.facilities) >= MANY_PAIRS
-        and study.distances.complete
-        and study.parameters.transport_weight > 0
-        and not instance.divisible
-        and all(part.monotone for part in model.parts)
-    )
 
 
 def solve(search: Search, options: Options, method: Method) -> StopReason | None:

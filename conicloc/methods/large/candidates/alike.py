@@ -1,11 +1,12 @@
 """The ascent on a sample or a working set, where many neighbouring sites are nearly alike."""
 
-from dataclasses import replace
+from math import inf
 
 import numpy as np
 
 from conicloc.common.arrays import Ints
 from conicloc.methods.lagrangian.bounding import Bounding
+from conicloc.methods.lagrangian.heuristics.repair import Repair
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
@@ -20,32 +21,35 @@ def ascend(search: Search, options: Options) -> StopReason:
     if (bounding := Bounding.of(search)) is None:
         return "completed"
     # Prices must suit every lane, also those that no better design could use.
-    options = replace(options, tuning=replace(options.tuning, early_fixing=False))
-    solver = _Solver(bounding, bounding.problem, options, search.multipliers)
+    solver = LagrangianSolver(
+        bounding, bounding.problem, options.changed({"fixing.early": False}), search.multipliers
+    )
+    if not solver.rounding:
+        solver.repair = _Repair(bounding, solver.relaxation, solver.local_search, solver.scheduler)
     try:
         return solver.root()
     finally:
         search.multipliers = solver.relaxation.best().item
 
 
-class _Solver(LagrangianSolver):
+class _Repair(Repair):
     """Alike sites take turns in the relaxed solution, so it takes many of those to cover the map."""
 
     @property
-    def _overspent(self) -> bool:
+    def share(self) -> float:
         """No later stage finds the designs, so only limits hold the heuristic back."""
-        return not self.problem.plain and super()._overspent
+        return inf if self.relaxation.problem.plain else super().share
 
     def promising(self) -> Ints:
         usage = self.relaxation.usage()
         often = np.argsort(-usage, kind="stable")[: np.count_nonzero(usage > _SELDOM)]
         return often[: _TRIED * np.count_nonzero(self.bounding.best.open)] if self.bounding.best else often
 
-    def repair(self, exchange: bool = False) -> bool:
+    def run(self, exchange: bool = False) -> bool:
         if not exchange:
-            return super().repair()
+            return super().run()
         used = self.promising()
-        open = np.isin(np.arange(len(self.problem.fixed)), used)
+        open = np.isin(np.arange(len(self.relaxation.problem.fixed)), used)
         if self.bounding.offer(self.improve(open, None, used)):
             return True
         self.bounding.search.check()

@@ -71,14 +71,19 @@ class Lists:
             )
             search.statistics["lanes_listed"] = int(count.sum())
             with suppress(_TooShort):
-                reason = method(listed, options)
+                try:
+                    reason = method(listed, options)
+                finally:
+                    search.dual = (listed.proves and listed.dual) or search.dual
                 if search.closed or search.infeasible or not (listed.proves and listed.astray.any()):
                     return reason
             self.seconds_a_lane = (listed.ready - began) / count.sum()
             count = np.minimum(count * np.where(listed.astray | listed.near(NEAR), 2, 1), len(among))
             search.multipliers = None if listed.multipliers is None else listed.multipliers.copy()
             if listed.settled:
-                options = replace(options, tuning=replace(options.tuning, step=_RESUMING))
+                options = options.changed(
+                    {"root.step": _RESUMING, "primal_dual.step": options.settings.primal_dual.node_step}
+                )
             del listed
         return None
 
@@ -111,7 +116,7 @@ class Listed(Search):
             type(model)(study.replace(customers=customers, sites=sites, distances=distances)), None, outer.gap
         )
         self._outer, self._rate = outer, given.periods_per_year * study.customers.demand
-        self.time_limit, self.statistics = outer.time_limit, outer.statistics
+        self.time_limit, self.statistics, self.stages = outer.time_limit, outer.statistics, outer.stages
         self.notes = outer.notes if self.proves else []
         self.start = set(model.open_ids(outer.design)) if outer.design else outer.start
         self.multipliers = outer.multipliers

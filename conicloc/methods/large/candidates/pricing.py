@@ -18,8 +18,9 @@ from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.decomposition.splitting import ranges
 from conicloc.kernels import ascent
+from conicloc.kernels.core import Core
 from conicloc.kernels.dual import Dual
-from conicloc.kernels.packed import Core, Packed
+from conicloc.kernels.packed import Packed
 from conicloc.kernels.sites import Scratch
 from conicloc.methods.search import Search
 

@@ -1,7 +1,6 @@
 """A sample of a large study, solved roughly, for a first design and for prices to start from."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -45,7 +44,7 @@ def solve_sample(search: Search, model: Composite, options: Options) -> tuple[In
     )
     rough = Search(sample, search.remaining / 2, _ROUGH)
     with suppress(Stop):
-        ascend(rough, replace(options, tuning=replace(options.tuning, iterations=_ITERATIONS)))
+        ascend(rough, options.changed({"root.iterations": _ITERATIONS}))
     if rough.design is None:
         return no_guess
     open = np.isin(np.arange(len(sites)), rows[rough.design.open])

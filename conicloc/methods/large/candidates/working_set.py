@@ -5,7 +5,6 @@ site at its prices gives a true bound, and shows which sites should join the set
 """
 
 from contextlib import suppress
-from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -114,11 +113,9 @@ class WorkingSet:
         def method(listed: Search, options: Options) -> StopReason:
             listed.gap = max(min(left / 10, _ROUGH_GAP), search.gap / 3)
             listed.time_limit = limit
-            tuning = replace(
-                options.tuning, last_step=max(min(3 * left, _ROUGH_STEP), options.tuning.last_step)
-            )
+            last_step = max(min(3 * left, _ROUGH_STEP), options.settings.root.last_step)
             try:
-                return ascend(listed, replace(options, tuning=tuning))
+                return ascend(listed, options.changed({"root.last_step": last_step}))
             finally:
                 search.multipliers = listed.multipliers
 

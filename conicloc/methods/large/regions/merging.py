@@ -8,7 +8,7 @@ from scipy import sparse
 
 from conicloc.common.arrays import Bools, Ints
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.methods.lagrangian.local_search import NO_SITES
+from conicloc.methods.lagrangian.heuristics.local_search import NO_SITES
 from conicloc.methods.lagrangian.relaxation import LANES_A_THREAD, Multipliers
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.large.regions.counts import cheapest_spans
@@ -91,7 +91,9 @@ class Regions:
         solver, counted = self.solver, self.limits[0] <= open.sum() - self.problem.unserved <= self.limits[1]
         if (agreed and counted) or (self._credit > 0 and not np.array_equal(open, self._offered)):
             before, self._offered = solver.local_search.work, open
-            self.bounding.offer(solver.improve(open, site, NO_SITES if counted else solver.promising()))
+            self.bounding.offer(
+                solver.repair.improve(open, site, NO_SITES if counted else solver.repair.promising())
+            )
             self._credit -= solver.local_search.work - before
 
     def _merge(self, chosen: list[Span], open: Bools, disputed: Bools) -> list[Span]:

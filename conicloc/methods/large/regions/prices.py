@@ -23,9 +23,10 @@ class Settled(NamedTuple):
 
 def settle(solver: LagrangianSolver, problem: Decomposition, start: Multipliers) -> Settled:
     relaxation, usage = solver.relaxation, np.zeros(len(problem.fixed))
-    solver.restart(problem, start)
+    steps = solver.node_steps()
+    steps.begin(problem, start)
     for batch in range(_BATCHES):
-        solver.ascend(25)
+        steps.take(25)
         usage += relaxation.usage() * (batch >= _EARLY) / (_BATCHES - _EARLY)
     relaxation.price_best()
     solver.bounding.prove(relaxation.bound)

@@ -9,11 +9,10 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.decomposition.splitting import ranges
 from conicloc.methods.lagrangian.bounding import Bounding
-from conicloc.methods.lagrangian.local_search import Solution
+from conicloc.methods.lagrangian.heuristics.local_search import Solution
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.lagrangian.tree import Tree
-from conicloc.methods.lagrangian.trees import tree_for
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 
@@ -98,9 +97,9 @@ class Span:
             bounding = Bounding(search, problem, whole=False, gap=gap)
             bounding.prove(self.bound + paid)
             solver = LagrangianSolver(bounding, problem, options, region.prices)
-            bounding.offer(solver.improve(region.open, None))
-            before, ended = 0, solver.root() == "completed" or not solver.fix(thorough=True)
-            self._tree = tree_for(solver.problem)(solver)
+            bounding.offer(solver.repair.improve(region.open, None))
+            before, ended = 0, solver.root() == "completed" or not solver.fix(probing=True)
+            self._tree = Tree(solver)
         self.bound, self.best = solver.bounding.bound - paid, solver.bounding.best
         self.solved = ended and self.best is not None
         if ended:

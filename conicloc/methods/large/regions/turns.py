@@ -1,6 +1,7 @@
 """The regions take their turns on all cores. A turn is measured in work, so the order does not matter."""
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from threading import Lock
 
@@ -24,6 +25,10 @@ class Turns(Search):
         if self._halted:
             raise Stop("interrupted")
         self._outer.check()
+
+    def stage(self, name: str) -> AbstractContextManager[None]:
+        """All that runs in the threads counts towards the regions."""
+        return nullcontext()
 
     def count(self, name: str, amount: int) -> None:
         with self._lock:

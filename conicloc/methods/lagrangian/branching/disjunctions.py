@@ -1,4 +1,4 @@
-"""How a node of the tree is split: on the number of sites, a home, a site, or a lane."""
+"""The ways to split a node: on the number of sites, a site in any configuration or in one, or a lane."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,7 +8,8 @@ import numpy as np
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
 
-# Children are built when their turn comes, so that two waiting nodes share their parent's lanes.
+# Children are built when their turn comes, so that waiting nodes share their lanes. Closed sites keep theirs
+# until `propagate`.
 Child = Callable[[], Decomposition]
 
 
@@ -35,11 +36,11 @@ def twins(problem: Decomposition, site: int) -> Bools:
     return same
 
 
-def on_site(problem: Decomposition, site: int) -> list[Child]:
+def on_site(problem: Decomposition, site: int, symmetry: bool = True) -> list[Child]:
     def decided(choice: int) -> Decomposition:
         status = problem.status.copy()
-        status[site if choice > 0 else twins(problem, site)] = choice
-        return problem.deciding(status) if choice > 0 else problem.restrict(status=status)
+        status[twins(problem, site) if choice < 0 and symmetry else site] = choice
+        return problem.deciding(status)
 
     return [lambda: decided(1), lambda: decided(-1)]
 
@@ -48,13 +49,13 @@ def on_home(problem: Decomposition, usage: Floats) -> list[Child]:
     """Open a home in some way, or not at all. Closing one of its sites would only bring in the next."""
     if problem.home is None or problem.required is None:
         return []
-    doubt = np.where(problem.required, 0, fractionality(problem.by_home(usage))[problem.home])
-    doubt[problem.status != 0] = 0
-    if doubt.max() < 0.1:
+    fraction = np.where(problem.required, 0, fractionality(problem.by_home(usage))[problem.home])
+    fraction[problem.status != 0] = 0
+    if fraction.max() < 0.1:
         return []
-    sites = problem.home == problem.home[doubt.argmax()]
+    sites = problem.home == problem.home[fraction.argmax()]
     required, status = problem.required | sites, np.where(sites, -1, problem.status).astype(np.int8)
-    return [lambda: replace(problem, required=required), lambda: problem.restrict(status=status)]
+    return [lambda: replace(problem, required=required), lambda: problem.deciding(status)]
 
 
 def on_count(problem: Decomposition, usage: Floats) -> list[Child]:
@@ -75,11 +76,12 @@ def on_count(problem: Decomposition, usage: Floats) -> list[Child]:
     return [lambda: replace(problem, max_sites=fewer), lambda: replace(problem, min_sites=fewer + 1)]
 
 
-def on_lane(problem: Decomposition, lane: int) -> list[Child]:
+def on_lane(problem: Decomposition, lane: int, symmetry: bool = True) -> list[Child]:
     def decided(used: bool) -> Decomposition:
         keep = problem.item != problem.item[lane]
         if not used:
-            keep |= ~twins(problem, problem.site[lane])[problem.site]
+            site = problem.site[lane]
+            keep |= ~twins(problem, site)[problem.site] if symmetry else problem.site != site
         keep[lane] = used
         return problem.restrict(keep)
 

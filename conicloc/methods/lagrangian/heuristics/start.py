@@ -4,9 +4,11 @@ import numpy as np
 
 from conicloc.common.arrays import Floats
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.kernels.packed import Core, Packed
+from conicloc.kernels.core import Core
+from conicloc.kernels.packed import Packed
 from conicloc.methods.lagrangian.bounding import Bounding
-from conicloc.methods.lagrangian.local_search import LocalSearch, Solution
+from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch, Solution
+from conicloc.methods.plan import cost_at_rank
 
 
 def starting_design(
@@ -21,9 +23,7 @@ def starting_design(
         reserve=np.arange(len(problem.fixed)),
     )
     bounding.offer(solution)
-    if bounding.whole and (ids := bounding.search.start) is not None:
-        named = np.array([*(site in ids for site in bounding.search.model.study.sites.ids), True])
-        open = named[:-1] if problem.home is None else named[problem.home]
+    if (open := bounding.given_sites()) is not None:
         given = local_search.search(packed, Core.of(packed, problem.cheapest), open)
         solution = given if bounding.offer(given) else solution
     bounding.prove(problem.floor())
@@ -63,7 +63,4 @@ def scales_of(solution: Solution | None, problem: Decomposition, prices: Floats)
 
 def _spread(problem: Decomposition, lanes: int) -> Floats:
     """How much more than its cheapest each item's lane of this rank costs."""
-    spread: Floats = (
-        problem.cost[np.minimum(problem.start[:-1] + lanes, problem.start[1:] - 1)] - problem.cheapest
-    )
-    return spread
+    return cost_at_rank(problem, lanes) - problem.cheapest

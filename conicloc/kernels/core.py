@@ -1,0 +1,124 @@
+"""The core problem: the lanes that are worth pricing, by pool, and their reduced costs."""
+
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conicloc.common.arrays import Floats, Ints
+from conicloc.kernels.compiling import inlined, kernel
+from conicloc.kernels.packed import Packed, block_of, column_of, entries_of
+
+_LANE = np.dtype(
+    [("cost", np.float64), ("priced_gain", np.float64), ("item", np.int32), ("tally", np.float32)]
+)
+
+
+class Prices(NamedTuple):
+    """All that a pool is priced with."""
+
+    item: Floats
+    """The multipliers of the assignment rows."""
+    row: Floats
+    """Those of the coupling rows."""
+    scale: Floats
+    """Pools × roots."""
+    slope: Floats
+    """Pools × (the cost of each weight, then a constant): see `cells`. Empty where roots are all."""
+
+
+_NO_PRICES = Prices(np.zeros(0), np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0)))
+
+
+class Core(NamedTuple):
+    """Lanes by pool, in the order of their items. An item with one lane is no choice: it is *pinned*."""
+
+    start: Ints
+    lanes: NDArray[Any]
+    pinned: Floats
+    """Pools × (the pinned items' weights, then their lanes' cost)."""
+    cap: Floats
+    """The multiplier of each item up to which no lane that was left out can gain."""
+    column: Ints
+    """With rows, each lane's."""
+    activity: Floats
+    """What the pinned items add to each row."""
+
+    @classmethod
+    def of(cls, p: Packed, reach: Floats, rows: int = 0, prices: Prices = _NO_PRICES) -> "Core":
+        """The lanes that cost less than their item's `reach`, and at least two of each item's.
+
+        With `prices`, a lane's cost includes its part of the rows and of the tangents. Far fewer lanes
+        remain, but `cap` holds only while those prices stay as they are.
+        """
+        pools, (items, columns), none = len(p.scale), p.weight.shape, np.zeros(0, np.int64)
+        start, pinned = np.zeros(pools + 2, np.int64), np.zeros((pools, columns + 1))
+        core = cls(start, np.empty(0, _LANE), pinned, np.empty(items), none, np.zeros(rows))
+        _screen(p, prices, reach, core, False)
+        count = np.cumsum(start, out=start)[-1]
+        core = core._replace(
+            lanes=np.zeros(count, _LANE), column=np.empty(count, np.int64) if len(p.column) else none
+        )
+        _screen(p, prices, reach, core, True)
+        return core._replace(start=start[:-1])
+
+
+@inlined
+def core_column(core: Core, place: int) -> int:
+    return core.column[place] if len(core.column) else -1
+
+
+@inlined
+def reduced_cost(p: Packed, prices: Prices, pool: int, item: int, cost: float, column: int) -> float:
+    """A lane's cost with its part of the rows and of the tangent, less its item's multiplier."""
+    cost -= prices.item[item]
+    for e in range(*entries_of(p, column)):
+        cost += prices.row[p.entries[e]["row"]] * p.entries[e]["coefficient"]
+    if len(prices.slope):
+        for t in range(p.weight.shape[1]):
+            cost += prices.slope[pool, t] * p.weight[item, t]
+    return float(cost)
+
+
+@inlined
+def gain_of(p: Packed, core: Core, prices: Prices, pool: int, place: int) -> float:
+    """The reduced cost of a lane of the core."""
+    lane = core.lanes[place]
+    return reduced_cost(p, prices, pool, lane["item"], lane["cost"], core_column(core, place))
+
+
+@kernel
+def _screen(p: Packed, prices: Prices, reach: Floats, core: Core, place: bool) -> None:
+    """A counting sort: once to count each pool's lanes, once to place them."""
+    columns, priced = p.weight.shape[1], len(prices.item) > 0
+    for item in range(len(reach)):
+        first, last, block = p.start[item], p.start[item + 1], block_of(p, item)
+        core.cap[item] = reach[item] if priced else inf
+        for lane in range(first, last):
+            pool = p.site[lane] * p.blocks + block
+            if last - first == 1:
+                if place:
+                    for t in range(columns):
+                        core.pinned[pool, t] += p.weight[item, t]
+                    core.pinned[pool, columns] += p.cost[lane]
+                    for e in range(*entries_of(p, column_of(p, lane) if len(core.activity) else -1)):
+                        core.activity[p.entries[e]["row"]] += p.entries[e]["coefficient"]
+                continue
+            if lane > first + 1 and p.cost[lane] > reach[item] and not p.signed[item]:
+                core.cap[item] = min(core.cap[item], p.cost[lane])
+                break
+            if priced:
+                if p.sites[p.site[lane]]["status"] < 0:
+                    continue
+                gain = reduced_cost(p, prices, pool, item, p.cost[lane], column_of(p, lane))
+                if gain > reach[item] - prices.item[item]:
+                    continue
+            if place:
+                row = core.lanes[core.start[pool + 1]]
+                row["cost"], row["item"] = p.cost[lane], item
+                if len(core.column):
+                    core.column[core.start[pool + 1]] = column_of(p, lane)
+                core.start[pool + 1] += 1
+            else:
+                core.start[pool + 2] += 1

@@ -1,0 +1,46 @@
+"""Whose turn it is: each heuristic gets a share of the ascent's work, which falls while it finds nothing."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from conicloc.methods.lagrangian.bounding import Bounding
+from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch
+from conicloc.methods.lagrangian.relaxation import Relaxation
+
+# Local search looks at this many lanes in the time that pricing takes for one.
+_SEARCH_SPEED = 10
+# A share falls by this factor with each failure.
+_DECAY = 0.9
+
+
+class Scheduler:
+    """A heuristic is due once the ascent's work has paid for its turns so far."""
+
+    def __init__(self, bounding: Bounding, relaxation: Relaxation, local_search: LocalSearch) -> None:
+        self._bounding, self._relaxation, self._local_search = bounding, relaxation, local_search
+        self._owed: dict[str, float] = defaultdict(float)
+        self._shares: dict[str, float] = {}
+        self._own_work = 0
+        """What heuristics have spent in the relaxation. It brings no turn nearer, but a repair's."""
+
+    def due(self, name: str) -> bool:
+        own = getattr(self._relaxation.settings, name)
+        work = self._relaxation.work - (0 if name == "repair" else self._own_work)
+        return bool(own.enabled and self._owed[name] + getattr(own, "wait", 0) <= work)
+
+    @contextmanager
+    def turn(self, name: str, account: str | None = None, share: float | None = None) -> Iterator[None]:
+        """Charge what happens inside to the heuristic's `account`, at this `share` or its adaptive one."""
+        relaxation, upper = self._relaxation, self._bounding.upper
+        priced, searched, own_work = relaxation.work, self._local_search.work, self._own_work
+        with self._bounding.search.stage(name):
+            yield
+        self._own_work = own_work + relaxation.work - priced
+        if share is None:
+            own = getattr(relaxation.settings, name)
+            lower = max(_DECAY * self._shares.get(name, own.share), own.least_share)
+            share = self._shares[name] = own.share if self._bounding.upper < upper else lower
+        spent = relaxation.work - priced + (self._local_search.work - searched) / _SEARCH_SPEED
+        self._owed[account or name] += (spent + 1) / share if share else math.inf

@@ -1,0 +1,163 @@
+"""The step rule for limits and rows: primal-dual steps on an active set of sites, checked on all of them.
+
+The steps are those of `kernels.primal_dual`. They run in a relaxation of their own, on few sites and lanes,
+whose value is only an *estimate*. A bound comes from pricing every site at their best multipliers, which also
+shows the sites that should be active.
+"""
+
+import math
+
+import numpy as np
+
+from conicloc.common.arrays import Floats
+from conicloc.formulations.decomposition import Decomposition
+from conicloc.kernels.primal_dual import Primal, primal_dual_step
+from conicloc.methods import plan
+from conicloc.methods.lagrangian.ascent import StepRule
+from conicloc.methods.lagrangian.bounding import Bounding
+from conicloc.methods.lagrangian.fixing import penalties
+from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
+from conicloc.methods.options import Options
+
+# The core is chosen anew once this part of the prices has outgrown it.
+_CAPPED = 0.01
+# What Python spends around one step, as work.
+_CALL = 3000
+
+
+def first_prices(problem: Decomposition) -> Floats:
+    """The cost of each item's lane to the next open site, were the sites spread evenly."""
+    return plan.cost_at_rank(problem, max(np.sum(problem.status >= 0) / plan.expected_sites(problem), 1))
+
+
+class Iteration:
+    """The steps alone. `estimate` is a bound only for the active sites, and only roughly."""
+
+    def __init__(self, outer: Relaxation, bounding: Bounding) -> None:
+        options = Options(threads=outer.threads, settings=outer.settings.changed({"skipping": False}))
+        self.relaxation = Relaxation(outer.problem, outer.packed, options, outer.problem.cheapest)
+        self.primal = Primal.of(outer.packed, self.relaxation.dual)
+        self._outer, self._bounding, self._settings = outer, bounding, outer.settings
+        self._sites, self._size = plan.expected_sites(outer.problem), 0.0
+        self.site_margin = 0.0
+        """What the items of an open site pay beyond their cheapest lanes, on average."""
+
+    @property
+    def estimate(self) -> float:
+        """The best of the last batch."""
+        return self.relaxation.bound
+
+    def twin(self) -> "Iteration":
+        return Iteration(self._outer, self._bounding)
+
+    def begin(self, problem: Decomposition, start: Multipliers, size: float) -> None:
+        primal, usable = self.primal, problem.status >= 0
+        self.sites = usable * self._sites / usable.sum() if start.sites is None else start.sites
+        """As in `Multipliers`."""
+        for table in (primal.items, primal.limits, primal.rows):
+            table[:], table["factor"] = 0, 1
+        primal.items["pool"], primal.sites["value"], primal.sites["moving"] = -1, math.inf, True
+        primal.sites["open"] = np.maximum(self.sites, 0)
+        self.relaxation.restart(problem, start)
+        self._size = 2 * size
+
+    def take_batch(self, problem: Decomposition, count: int, least_size: float = 0.0) -> None:
+        """On this problem, which may decide more sites than the last. The step size halves each time."""
+        relaxation, primal = self.relaxation, self.primal
+        self._size = max(self._size / 2, self._settings.primal_dual.last_step, least_size)
+        status = np.where((self.sites < 0) & (problem.status == 0), -1, problem.status)
+        # A site that must open in some configuration needs one to choose from.
+        if problem.required is not None:
+            lost = problem.required & (problem.by_home(status >= 0)[problem.home] == 0)
+            status[lost] = problem.status[lost]
+        relaxation.restart(problem.deciding(status.astype(np.int8)), relaxation.current())
+        headroom, state, work = self._rescale(), relaxation.state, relaxation.work
+        primal.sites["usage"], state["exact"], state["capped"] = 0, True, problem.items
+        for done in range(count):
+            self._bounding.search.check()
+            if state["capped"] > _CAPPED * problem.items:
+                relaxation.choose_core(headroom)
+                relaxation.work += len(problem.site) // 8
+            relaxation.advance(1)
+            primal_dual_step(relaxation.packed, relaxation.core, relaxation.dual, primal)
+            if done + 1 == count // 2:
+                primal.sites["usage"] = 0
+        self.sites = np.where(status < 0, -1, primal.sites["usage"] / (count - count // 2))
+        self._outer.work += relaxation.work - work + count * _CALL
+        self._bounding.search.count("iterations", count)
+
+    def _rescale(self) -> Floats:
+        """Set the steps in proportion to the margins over the cheapest lanes. Returns the core's headroom."""
+        relaxation, primal, problem = self.relaxation, self.primal, self.relaxation.problem
+        dual = relaxation.dual
+        margin = np.abs(dual.prices.item - problem.cheapest) * (np.diff(problem.start) > 1)
+        mean = float(margin.mean()) or 1e-3 * float(
+            np.abs(problem.cost).mean() + np.abs(problem.fixed).mean()
+        )
+        size = problem.size if problem.size.any() else np.ones(problem.items)
+        scale: Floats = (margin + size * mean / size.mean()) / 2 + 1e-3 * (mean or 1.0)
+        dual.items["scale"], primal.items["step"] = scale, self._size * scale * primal.items["factor"]
+        weights = dual.scenarios["weight"]
+        self.site_margin = float(weights @ scale.reshape(problem.scenarios, -1).sum(axis=1)) / self._sites
+        primal.state["size"] = self._size
+        primal.state["least_mass"] = (
+            0.3 * self._size * self.site_margin * primal.items["factor"].mean() + 1e-300
+        )
+        primal.rows["least_curvature"] = dual.rows["size"] ** 2 / (self._size * scale.mean())
+        if problem.stocks is not None and not primal.limits["unit"].any():
+            demand = float(problem.stocks["demand_unit"].sum(axis=1).mean()) or 1.0
+            primal.limits["unit"] = self._size * scale.mean() / demand
+        total = abs(weights @ dual.prices.item.reshape(problem.scenarios, -1).sum(axis=1))
+        relaxation.state["tail_step"] = 1 / (total + self.site_margin + 1e-300)
+        return scale * max(self._settings.screening.headroom, 2 * self._size)
+
+    def current(self) -> Multipliers:
+        return self.relaxation.current()._replace(sites=self.sites)
+
+    def best(self) -> Multipliers:
+        return self.relaxation.best()._replace(sites=self.sites)
+
+
+class PrimalDualSteps(StepRule):
+    """At the root every batch is checked on all sites. At a node, the last or one that may close it."""
+
+    def __init__(self, relaxation: Relaxation, bounding: Bounding, iteration: Iteration, root: bool) -> None:
+        super().__init__(relaxation, bounding, relaxation.settings.root)
+        self.iteration, self._root, self._own = iteration, root, self.settings.primal_dual
+        self.batch = self.settings.ascent.batch
+        self.iterations = self.batch * (self._own.batches if root else self._own.node_batches)
+
+    @property
+    def averaged(self) -> Relaxation:
+        return self.iteration.relaxation
+
+    def begin(self, problem: Decomposition, start: Multipliers) -> None:
+        self.relaxation.restart(problem, start)
+        size = self._own.step if start.sites is None else self._own.node_step
+        self.iteration.begin(problem, start, size)
+        self._estimates, self._slow = [-math.inf] * (2 if self._root else 1), False
+
+    def take_batch(self, done: int) -> None:
+        relaxation, iteration, own, cutoff = self.relaxation, self.iteration, self._own, self.bounding.cutoff
+        iteration.take_batch(relaxation.problem, self.batch)
+        estimate = max(iteration.estimate, self._estimates[-1])
+        gap = min(cutoff - estimate, own.widest_gap * (self.bounding.magnitude or abs(estimate)))
+        # The root looks back two batches, since its slow modes gain little in any one.
+        enough = (2 * own.progress if self._root else own.node_progress) * gap
+        self._slow = estimate - self._estimates[0] < enough
+        if self._root or self._slow or estimate >= cutoff or done + self.batch >= self.iterations:
+            self._check_all_sites()
+            if iteration.estimate - relaxation.bound > max(enough, 0):
+                estimate, self._slow = relaxation.bound, False
+        self._estimates = [*self._estimates[1:], estimate]
+
+    def _check_all_sites(self) -> None:
+        relaxation, iteration = self.relaxation, self.iteration
+        relaxation.price_at(iteration.best())
+        relaxation.work += len(relaxation.problem.site) // 8
+        near = penalties(relaxation)[0] < self._own.active * iteration.site_margin
+        relaxation.sites = np.where(near | (iteration.sites > 0), np.maximum(iteration.sites, 0), -1)
+        iteration.sites = relaxation.sites
+
+    def stalled(self, done: int, gain: float) -> bool:
+        return self._slow

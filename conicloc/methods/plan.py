@@ -1,0 +1,191 @@
+"""What runs on which problem. Every dispatch decision of the solver is here, with its numbers in `Settings`.
+
+Each function looks at the structure of what is left to solve, and names plug-ins in the order of their turn.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from conicloc.common.arrays import Floats
+from conicloc.data.geography.lanes import MANY_PAIRS
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.model import Model
+from conicloc.formulations.decomposition import Decomposition
+from conicloc.methods.settings import Settings
+
+
+def plan(model: Model[Any], settings: Settings) -> list[str]:
+    """The stages of `auto`. Each runs only if those before it have left a gap."""
+    if not isinstance(model, Composite):
+        return ["own_method", "cuts"]
+    if model.minorized:
+        return ["minorants"]
+    if not model.separable:
+        return ["cuts"]
+    return [*_chosen(settings, candidate_lists=_has_far_lanes(model)), "decomposition"]
+
+
+def after_root(problem: Decomposition, settings: Settings) -> list[str]:
+    """The stages that search what the root's bound and fixing have left."""
+    # A quantile is not convex, and shares need an LP, so each has one rule without which no tree is exact.
+    exact = bool(branching_rules(problem, settings)[:1] in (["scenario_branching"], ["transport_lp"]))
+    tree = settings.tree.enabled and (exact or not (problem.weighting.confidence or problem.divisible))
+    regions = tree and has_regions(problem, settings) and not _is_sparse(problem, settings)
+    return [*_chosen(settings, regions=regions, tree=tree), "scip"]
+
+
+def branching_rules(problem: Decomposition, settings: Settings) -> list[str]:
+    """The first that accepts a node splits it. If none does, a fractional site or lane is taken."""
+    linear = problem.simple and not problem.scale.any()
+    dense = len(problem.site) >= settings.radius_branching.lanes_per_item * problem.items
+    return _chosen(
+        settings,
+        scenario_branching=problem.weighting.confidence > 0,
+        transport_lp=_is_transportation(problem),
+        radius_branching=linear and (dense or not settings.reliability_branching.enabled),
+        reliability_branching=linear and not (dense and settings.radius_branching.enabled),
+        large_item_branching=problem.priced_limits and problem.parts == 1,
+        capacity_branching=problem.knapsack,
+        count_branching=not problem.plain,
+        configuration_branching=problem.home is not None,
+    )
+
+
+def tree_heuristics(problem: Decomposition, settings: Settings) -> list[str]:
+    """Those that take turns with the tree. Where every site is full, single moves seldom fit."""
+    one_part = problem.parts == 1 and not (problem.divisible or problem.weighting.mass)
+    large = problem.plain and bool(problem.scale.any()) and problem.items >= settings.diving.items
+    return _chosen(
+        settings,
+        diving=one_part and (problem.knapsack or large),
+        neighbourhood_search=one_part and problem.knapsack,
+    )
+
+
+def tree_allowance(problem: Decomposition, settings: Settings) -> tuple[float, float]:
+    """The tree's work before SCIP takes over: in any case, and further once there is a design.
+
+    With no cost to aim at the tree is blind, and SCIP is good at settling feasibility.
+    """
+    tree, lanes = settings.tree, len(problem.site)
+    if lanes > tree.scip_lanes or problem.divisible:
+        return math.inf, 0
+    if problem.stocks is None and problem.rows and problem.rows.lanes.nnz and lanes < tree.cover_lanes:
+        return tree.work_per_lane / 250 * lanes, 0
+    if lanes <= tree.tiny_lanes or _is_sparse(problem, settings):
+        return tree.trial_work, tree.work_per_lane * lanes * (lanes <= tree.tiny_lanes)
+    weak_for_scip = problem.stocks is not None or problem.weighting.mass > 0 or problem.rows is not None
+    return tree.trial_work, math.inf if weak_for_scip else 5 * tree.trial_work + tree.work_per_lane * lanes
+
+
+def takes_primal_dual_steps(problem: Decomposition, settings: Settings) -> bool:
+    """Whether multipliers of limits or rows meet many customers a site. Limits are then priced too."""
+    if not settings.primal_dual.enabled or problem.plain or problem.divisible or problem.weighting.confidence:
+        return False
+    # With one root and nothing else to price, a site's knapsack is quick, and its bound is the stronger.
+    if problem.knapsack and problem.scale.shape[1] == 1 and problem.rows is None and problem.home is None:
+        return False
+    customers = problem.items // (problem.blocks * problem.levels)
+    return customers >= settings.primal_dual.customers_per_site * expected_sites(problem)
+
+
+def takes_adaptive_steps(problem: Decomposition, gap: float, settings: Settings) -> bool:
+    """At the nodes of a tree whose root has left this relative gap."""
+    large = problem.simple and problem.items > settings.ascent.slow_items
+    return settings.adaptive_steps.enabled and large and gap < settings.adaptive_steps.gap
+
+
+def keeps_capacity_constraint(problem: Decomposition, settings: Settings) -> bool:
+    own = settings.capacity_constraint
+    return (
+        own.enabled
+        and problem.knapsack
+        and problem.home is None
+        and np.sum(problem.status == 0) <= own.most_sites
+    )
+
+
+def repair_share(problem: Decomposition, nodes: int, full: bool, whole: bool, settings: Settings) -> float:
+    """After so many nodes. `full` says that the open sites are, and `whole` that this is no region."""
+    repair = settings.repair
+    if problem.divisible and nodes:
+        # Whole customers are no match for the shares that a tree has found.
+        return 0.0
+    if problem.plain:
+        vast = whole and not nodes and problem.items > repair.vast_items * problem.blocks
+        return repair.share / 10 if vast else math.inf
+    # Pricing a knapsack takes longer than its lanes suggest. But where all are full, few moves fit.
+    return (
+        repair.share
+        * (1 if nodes < repair.late_nodes else 0.25)
+        * (3 if problem.knapsack and not full else 1)
+    )
+
+
+def has_regions(problem: Decomposition, settings: Settings) -> bool:
+    """Whether it is large, and its sites affect each other only through their items and their number."""
+    one_way = problem.home is None or problem.home[-1] + 1 == len(problem.home)
+    return (
+        problem.simple
+        and problem.signed is None
+        and one_way
+        and problem.items >= settings.regions.least_items
+    )
+
+
+def expected_sites(problem: Decomposition) -> float:
+    """About how many sites open: so many that one more would save in transport what it costs."""
+    usable, forced = int(np.sum(problem.status >= 0)), int(np.sum(problem.status > 0))
+    roots = problem.scale.shape[1]
+    weight = problem.weight[:, :roots].reshape(problem.blocks, problem.items // problem.blocks, roots)
+    scale = problem.scale.reshape(len(problem.fixed), problem.blocks, roots).mean(axis=0)
+    stock, count = float((scale * np.sqrt(weight.sum(axis=1))).sum()), float(usable)
+    while count > 1:
+        saved = (cost_at_rank(problem, usable / count) - cost_at_rank(problem, usable / count / 2)).sum()
+        if saved + 1e-300 >= problem.fixed.mean() * count * problem.scenarios + stock * math.sqrt(count) / 2:
+            break
+        count /= 1.5
+    if problem.stocks is not None and problem.limits is not None:
+        demand = problem.stocks["demand_unit"].sum(axis=1).mean() * problem.items / problem.scenarios
+        count = max(count, demand / (problem.limits["most"].max() or 1.0))
+    return float(max(min(max(count, problem.min_sites), problem.max_sites, usable), forced, 1))
+
+
+def cost_at_rank(problem: Decomposition, rank: float) -> Floats:
+    """The cost of each item's lane of this rank, counted from 0; or of its last."""
+    cost: Floats = problem.cost[np.minimum(problem.start[:-1] + int(rank), problem.start[1:] - 1)]
+    return cost
+
+
+def _chosen(settings: Settings, **suits: bool) -> list[str]:
+    return [name for name, suited in suits.items() if suited and getattr(settings, name).enabled]
+
+
+def _has_far_lanes(model: Composite) -> bool:
+    """Whether the study is large, and one more customer never lowers a site's cost."""
+    study, instance = model.study, model.instance
+    return (
+        len(study.customers) * len(instance.facilities) >= MANY_PAIRS
+        and study.distances.complete
+        and study.parameters.transport_weight > 0
+        and not instance.divisible
+        and all(part.monotone for part in model.parts)
+    )
+
+
+def _is_sparse(problem: Decomposition, settings: Settings) -> bool:
+    """Whether a few lanes with linear costs are all that is left. SCIP's cuts settle those at its root."""
+    few = len(problem.site) < min(settings.tree.sparse_lanes * problem.items, 2 * settings.tree.cover_lanes)
+    return few and problem.plain and not problem.scale.any()
+
+
+def _is_transportation(problem: Decomposition) -> bool:
+    """Whether an LP is all that is left once the sites are chosen, with no limit but the most throughput."""
+    if problem.stocks is None or problem.limits is None or not problem.divisible:
+        return False
+    limits, single = problem.limits, problem.blocks * problem.levels == problem.stocks.shape[1] == 1
+    convex = problem.stocks["congestion"].any() or np.isfinite(limits["capacity"]).any()
+    linear = not (problem.scale.any() or convex or limits["least"].any())
+    return single and linear and problem.rows is None and problem.home is None
