@@ -9,8 +9,8 @@ import pytest
 from conicloc.formulations.decomposition import LIMITS, STOCK, Decomposition
 from conicloc.formulations.risk import Weighting
 from conicloc.kernels.ascent import advance
-from conicloc.kernels.dual import Dual
 from conicloc.kernels.core import Core
+from conicloc.kernels.dual import Dual
 from conicloc.kernels.packed import Packed
 from conicloc.kernels.sites import IMPOSSIBLE, Scratch
 
