@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.harness import Table, ratio
-from conicloc import Study, evaluate
-from conicloc.analysis.simulation import simulate
+from conicloc import Study, evaluate, simulate
 
 SITES, CUSTOMERS, PRODUCTS, PERIODS = 20, 40, 50, 1_000
 

@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from conicloc import InputError, Study, solve
-from conicloc.analysis.simulation import simulate
-from conicloc.analysis.simulation.diagnosis import with_warnings
+from conicloc import InputError, Study, simulate, solve
 from conicloc.analysis.simulation.replay import Policies, replay
 
 SITE = [{"id": "S", "x": 0, "y": 0, "fixed_cost": 1}]
@@ -173,8 +171,7 @@ def test_saved_policies_are_run_as_they_stand(cli, tmp_path):
 
 
 def warning(series, **more):
-    study = with_history(series, **more)
-    notes = with_warnings(study, solve(study)).notes
+    notes = solve(with_history(series, **more)).notes
     assert not any(note.startswith("warning") for note in notes[2:])
     return notes[0] if notes[0].startswith("warning: ") else ""
 
