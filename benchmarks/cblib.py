@@ -45,7 +45,7 @@ class Run(NamedTuple):
     seconds: float
 
 
-def _plain(path: Path, limit: float) -> Run:
+def plain_scip(path: Path, limit: float) -> Run:
     form, sign = parse_cbf(path)
     model = _model(form)
     model.setParams({"limits/gap": GAP, "limits/time": limit})
@@ -93,7 +93,7 @@ def _report(problem: cp.Problem, **options: Any) -> Any:
     return solver.report
 
 
-def _ours(path: Path, limit: float, optimum: float) -> Run:
+def polymatroid_scip(path: Path, limit: float, optimum: float) -> Run:
     problem, started = conicloc.read_cbf(path), time.perf_counter()
     report = _report(problem, time_limit=limit)
     seconds, sign = time.perf_counter() - started, 1 if isinstance(problem.objective, cp.Minimize) else -1
@@ -161,7 +161,7 @@ def run(unit: float) -> Iterator[Table]:
     families: dict[str, list[tuple[Run, Run]]] = {}
     for name in (name for name in optima if any(fnmatch(name, pattern) for pattern in patterns)):
         path = folder / f"{name}.cbf.gz"
-        pair = _plain(path, limit), _ours(path, limit, optima[name])
+        pair = plain_scip(path, limit), polymatroid_scip(path, limit, optima[name])
         families.setdefault(re.split(r"[^a-z]", name)[0], []).append(pair)
     if families:
         families["all"] = [pair for pairs in families.values() for pair in pairs]

@@ -2,7 +2,7 @@
 
 Every solve has a fresh process, for its peak memory. The baselines stop after one T. `conic` and `cuts` begin
 from the same heuristic design, and plain cvxpy from none. "cuts, no start" is PolymatroidSCIP as it meets a
-user's own program: with no design, it can fix nothing by reduced cost.
+user's own program: it has to find its own first design.
 """
 
 import json

@@ -37,6 +37,10 @@ class Affine:
         return len(self.constant)
 
     def __getitem__(self, rows: Ints | Bools | slice) -> "Affine":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool:
+            if rows.all():
+                return self
+            rows = np.flatnonzero(rows)
         return Affine(self.matrix[rows], self.constant[rows])
 
     def __call__(self, x: Floats) -> Floats:

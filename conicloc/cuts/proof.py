@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from conicloc.common.arrays import Floats
+from conicloc.cuts.attempt import Attempt
 from conicloc.cuts.continuous import interior_point
 from conicloc.cuts.form import Form
 from conicloc.cuts.outcome import Outcome, Status
@@ -21,7 +22,7 @@ from conicloc.cuts.reduction.recognition import census, recognize
 from conicloc.cuts.reduction.scaling import scale
 from conicloc.cuts.scip.running import Listener
 from conicloc.cuts.scip.settings import Settings
-from conicloc.cuts.search import Attempt, fixed_at, for_completion
+from conicloc.cuts.search import fixed_at, for_completion
 from conicloc.cuts.tolerances import ROUNDING, WIDE, branching_variable, spread, violated
 from conicloc.result import StopReason
 

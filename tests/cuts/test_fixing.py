@@ -45,7 +45,7 @@ def test_fixing_keeps_every_solution_as_good_as_the_start(seed, monkeypatch):
     # Only the start's binaries and its cost matter, so one head carries all the roots.
     head = np.flatnonzero(~form.binary & (form.cost > 0))[0]
     points[-1, head] = (case.cost(choices[-1]) - form.cost @ points[-1]) / form.cost[head]
-    found = fixing.Fixing.of(form)
+    found = fixing.Fixing.of(form, points[-1])
     found.ascend(points[-1], math.inf)
     fixed, bound = found.fixed(points[-1]), found.bound
     assert ((fixed.lower <= points) & (points <= fixed.upper)).all()

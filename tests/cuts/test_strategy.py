@@ -1,6 +1,7 @@
 """Other people's programs: starts, solutions without one, and published optima."""
 
 import csv
+import itertools
 
 import cvxpy as cp
 import numpy as np
@@ -77,3 +78,33 @@ def test_cblib_optima(outside_data, name):
         optimum = next(float(row["optimum"]) for row in csv.DictReader(file) if row["instance"] == name)
     report = solve(conicloc.read_cbf(outside_data / "cblib" / f"{name}.cbf.gz"), gap=1e-5)
     assert (report.status, report.objective) == ("optimal", pytest.approx(optimum, rel=1e-5))
+
+
+@pytest.mark.filterwarnings("ignore:divide by zero")
+@pytest.mark.parametrize("seed", range(6))
+def test_secants_of_general_integers_equal_enumeration(seed):
+    """Lot sizes pay a/k and (b·k − c)², under one budget."""
+    rng, k = np.random.default_rng(seed), cp.Variable(3, integer=True, bounds=[1, 9])
+    a, b, c, use = rng.uniform(1, 30, 3), rng.normal(size=3), rng.normal(0, 4, 3), rng.uniform(1, 3, 3)
+    squares = cp.sum_squares(cp.multiply(b, k) - c) * (seed % 2)
+    problem = cp.Problem(cp.Minimize(a @ cp.inv_pos(k + seed % 3 - 1) + squares + cp.sum(k)), [use @ k <= 22])
+    points = np.array(list(itertools.product(range(1, 10), repeat=3)))
+    points = points[(points @ use <= 22) & (points + seed % 3 > 1).all(axis=1)]
+    costs = (a / (points + seed % 3 - 1) + (b * points - c) ** 2 * (seed % 2) + points).sum(axis=1)
+    report = solve(problem)
+    assert (report.objective, report.bound) == pytest.approx([costs.min()] * 2, rel=2e-6)
+
+
+def test_secants_give_the_convex_hull_of_separable_costs():
+    a, k = np.linspace(2.5, 90, 40), cp.Variable(40, integer=True, bounds=[1, 20])
+    best = (a[:, None] / np.arange(1, 21) + np.arange(1, 21)).min(axis=1).sum()
+    report = solve(cp.Problem(cp.Minimize(a @ cp.inv_pos(k) + cp.sum(k))), relax=True)
+    assert report.bound == pytest.approx(best, rel=2e-6)
+
+
+def test_a_large_program_starts_from_its_rounded_relaxation(monkeypatch):
+    monkeypatch.setattr("conicloc.cuts.inequalities.relaxation._SLOW_LP", 0)
+    x, z = cp.Variable(3, nonneg=True), cp.Variable(3, boolean=True)
+    cost = cp.sum_squares(x) + np.array([0.01, 0.01, 9]) @ z
+    problem = cp.Problem(cp.Minimize(cost), [cp.sum(x) == 1, x <= z])
+    assert solve(problem, scip_params={"limits/nodes": 0}).objective == pytest.approx(0.52)

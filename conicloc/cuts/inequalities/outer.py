@@ -2,7 +2,8 @@
 
 A cone ‖e‖² ≤ h·p of n entries is split into n·eᵢ² ≤ wᵢ·p and mean(w) ≤ h (Vielma et al. 2017), as few
 tangents approximate a cone of three dimensions well. Where a binary z switches eᵢ off and p ≤ U, the product
-U·z may stand for p (Frangioni and Gentile 2006).
+U·z may stand for p (Frangioni and Gentile 2006). Where e or p is a general integer and the other is constant,
+the secant through two neighbouring integers takes the tangent's place, and gives the convex hull.
 """
 
 from collections.abc import Iterator
@@ -23,6 +24,7 @@ _STRETCHES = (0.8, 1.2)
 _FLAT = 1e-4
 # A round leaves out the cuts that are shallower than this fraction of its deepest.
 _DEEP = 0.03
+_FRACTIONAL = 1e-6
 
 
 @dataclass(frozen=True)
@@ -48,28 +50,32 @@ class Outer:
     def __init__(self, form: Form, owner: Ints, e: Affine, w: Affine, p: Affine, switched: Affine) -> None:
         self._owner, self._terms = owner, _Terms.of(e, w, p, switched)
         self._parts = e, w, p, switched
-        self._centre: Floats | None = None
+        self.optimum: Floats | None = None
         self._size = np.bincount(owner)
         self.columns = np.unique(self._terms.column[self._terms.factor != 0])
         low, high = e.span(form.lower, form.upper)
         self._signs = high > 0, low < 0
         self._steady = p.terms == 0
+        whole = (form.integer & ~form.binary)[self._terms.column] & (self._terms.factor != 0)
+        self._on_integer_entry = whole[0] & self._steady & (p.constant > 0) & (switched.terms == 0)
+        self._on_integer = self._on_integer_entry | (whole[2] & (e.terms == 0) & (e.constant != 0))
+        self._integer_part = np.where(self._on_integer_entry, 0, 2), np.arange(len(owner))
 
     def __len__(self) -> int:
         return len(self._owner)
 
     def violated(self, x: Floats, tolerance: float) -> bool:
-        return len(self._tangents(self._values(x), tolerance)[0]) > 0
+        return len(self._tangents(self._values(x), tolerance, x)[0]) > 0
 
     def cuts(self, x: Floats, tolerance: float) -> Iterator[Cut]:
-        return self._cuts(*self._tangents(self._values(x), tolerance))
+        return self._cuts(*self._tangents(self._values(x), tolerance, x))
 
     def ray_cuts(self, ray: Floats, tolerance: float) -> Iterator[Cut]:
         """Those that end a direction in which the LP is unbounded."""
         return self._cuts(*self._tangents(self._terms.factor * ray[self._terms.column], tolerance))
 
-    def centre(self, form: Form, deadline: float) -> None:
-        """Solve the continuous relaxation of the linear program and these cones, to place the first tangents.
+    def solve_continuous(self, form: Form, deadline: float) -> None:
+        """Find the `optimum` of the continuous relaxation with these cones, to place the first tangents.
 
         Found one LP at a time, they would take dozens of rounds.
         """
@@ -80,19 +86,19 @@ class Outer:
             Affine.stack(a[first], b[second]) for a, b in ((w, w), (p, switched), (e, e))
         )
         cones = Cones.euclidean(heads, entries, np.arange(len(heads)), partners)
-        self._centre = interior_point(
+        self.optimum = interior_point(
             replace(form, integer=np.zeros(form.width, bool), cones=cones), deadline
         )
 
     def seeds(self, x: Floats | None) -> Iterator[Cut]:
-        if self._centre is None:
+        if self.optimum is None:
             for sign, possible in zip((1, -1), self._signs, strict=True):
                 # Scaling has brought the likely slopes near one.
                 chosen, ones = np.flatnonzero(possible), np.ones(possible.sum())
                 yield from self._cuts(chosen, _tangent(sign * ones, ones), self._steady[chosen])
-        if self._centre is not None:
+        if self.optimum is not None:
             for stretch in _STRETCHES:
-                yield from self.tangents_at(self._centre, stretch)
+                yield from self.tangents_at(self.optimum, stretch)
         if x is not None:
             yield from self.tangents_at(x)
 
@@ -101,7 +107,10 @@ class Outer:
         e, _, plain, switched = self._values(x)
         p = np.minimum(plain, switched)
         chosen = np.flatnonzero((abs(e) > _FLAT * p) & (p > _FLAT * abs(e)))
-        return self._cuts(chosen, _tangent(stretch * e[chosen], p[chosen]), (switched <= plain)[chosen])
+        weights = self._with_secants(
+            chosen, _tangent(stretch * e[chosen], p[chosen]), x + np.sign(stretch - 1) / 2
+        )
+        return self._cuts(chosen, weights, (switched <= plain)[chosen])
 
     def extend(self, x: Floats) -> Floats:
         """A solution with its shares, each the least that it can be."""
@@ -117,21 +126,50 @@ class Outer:
     def _values(self, x: Floats) -> Floats:
         return np.asarray(self._terms.factor * x[self._terms.column] + self._terms.constant)
 
-    def _tangents(self, values: Floats, tolerance: float) -> tuple[Ints, Floats, Bools]:
-        """The violated parts of violated cones, their cuts' weights, and whether those use the second p."""
+    def _tangents(
+        self, values: Floats, tolerance: float, x: Floats | None = None
+    ) -> tuple[Ints, Floats, Bools]:
+        """The violated parts of violated cones, their cuts' weights, and whether those use the second p.
+
+        With the point x that gave the values, the cuts may be secants.
+        """
         e, w, plain, switched = values
         p = np.minimum(plain, switched)
         # The norm of the whole cone's entries, against its two factors.
         least = np.maximum(p, tolerance)
         short = np.bincount(self._owner, e * e / least - w) > tolerance * self._size
-        chosen = np.flatnonzero(short[self._owner] | ((p < tolerance) & (abs(e) > tolerance)))
+        suspect = short[self._owner] | ((p < tolerance) & (abs(e) > tolerance))
+        if x is not None and self._on_integer.any():
+            k = x[self._terms.column[self._integer_part]]
+            suspect |= self._on_integer & (abs(k - k.round()) > _FRACTIONAL)
+        chosen = np.flatnonzero(suspect)
         e, w, p = e[chosen], w[chosen], p[chosen]
         # The deepest cut comes from the least eigenvector of [[w, e], [e, p]].
         weights = _tangent(e, (np.hypot(2 * e, w - p) - w + p) / 2)
+        weights = weights if x is None else self._with_secants(chosen, weights, x)
         depth = -(weights[0] * e + weights[1] * w + weights[2] * p)
         kept = depth > tolerance * np.maximum(np.minimum(w, p), 1)
         kept &= depth >= _DEEP * depth[kept].max(initial=0)
         return chosen[kept], weights[:, kept], (switched <= plain)[chosen[kept]]
+
+    def _with_secants(self, chosen: Ints, weights: Floats, x: Floats) -> Floats:
+        """With the secant between the integers on either side of x, for the chosen cones that have one."""
+        terms, replaced = self._terms, self._on_integer[chosen]
+        if not replaced.any():
+            return weights
+        cone = chosen[replaced]
+        part = self._integer_part[0][cone], cone
+        low = terms.factor[part] * np.floor(x[terms.column[part]] + _FRACTIONAL) + terms.constant[part]
+        high = low + terms.factor[part]
+        e, p = terms.constant[0, cone], terms.constant[2, cone]
+        # (e − low)(e − high) ≥ 0 at every integer, and likewise for p, which is not negative.
+        by_entry = np.array([-(low + high) * p, p * p, low * high])
+        low, high = low.clip(0), high.clip(0)
+        secant = np.where(self._on_integer_entry[cone], by_entry, [-e * (low + high), low * high, e * e])
+        secant /= abs(secant[1:]).sum(axis=0)
+        secant[1] = np.maximum(secant[1], NEGLIGIBLE)
+        weights[:, replaced] = secant
+        return weights
 
     def _cuts(self, chosen: Ints, weights: Floats, second: Bools) -> Iterator[Cut]:
         terms, weights = self._terms, np.vstack([weights[:2], weights[2] * ~second, weights[2] * second])

@@ -22,9 +22,11 @@ from conicloc.cuts.reduction.roots import Roots, split_roots
 
 INEQUALITIES = ("polymatroid", "correlated", "lifted", "cover", "perspective")
 # With more coefficients, an interior-point solve could overrun a deadline by seconds.
-_MOST_FOR_CENTRE = 300_000
+_MOST_FOR_INTERIOR = 300_000
 # A perspective cut with a larger limit than this, in scaled units, would be of no use.
 _LOOSE = 1e4
+# With this many entries under tangents, the first LP takes far longer than an interior-point solve.
+_SLOW_LP = 2000
 
 
 class Relaxation:
@@ -63,8 +65,8 @@ class Relaxation:
             form, self.outer = split_cones(form, switched)
             self.exact["tangent"] = self.outer
             # An interior-point method knows nothing of the roots.
-            if not self.roots and form.rows.matrix.nnz < _MOST_FOR_CENTRE:
-                self.outer.centre(form, deadline)
+            if not self.roots and form.rows.matrix.nnz < _MOST_FOR_INTERIOR:
+                self.outer.solve_continuous(form, deadline)
         else:
             form, self._definitions = lift_cones(form)
         self.form = form
@@ -81,6 +83,13 @@ class Relaxation:
         x = self.roots.lift(x) if self.roots else x
         x = np.append(x, self._definitions(x))
         return self.outer.extend(x) if self.outer else x
+
+    def rounded_optimum(self, deadline: float) -> Floats | None:
+        """For a program whose first LP is slow: the continuous optimum, with its integers rounded."""
+        if not self.outer or self.outer.optimum is None or len(self.outer) < _SLOW_LP:
+            return None
+        x = self.outer.optimum[: self.given.width]
+        return self.complete(np.where(self.given.integer, x.round(), x), deadline)
 
     def complete(self, x: Floats, deadline: float) -> Floats | None:
         """A heuristic's whole point with the integers of x, which may yet break a constraint."""
@@ -105,12 +114,20 @@ def _bounded(form: Form) -> Form:
 
 
 def _steadier_partners(form: Form) -> Cones:
-    """With the factor that varies less as each cone's partner, which is the one that a binary may replace."""
+    """With the factor that varies less as each cone's partner, which is the one that a binary may replace.
+
+    With constant entries, an integer is the partner, for its secants.
+    """
     cones = form.cones
     head, partner = (
         np.subtract(*part.span(form.lower, form.upper)[::-1]) for part in (cones.heads, cones.partners)
     )
-    swap = head < partner
+    on_general = (
+        abs(part).matrix @ (1.0 * (form.integer & ~form.binary)) > 0 for part in (cones.heads, cones.partners)
+    )
+    head_is_integer, partner_is_integer = on_general
+    constant = cones.count(cones.entries.terms > 0) == 0
+    swap = np.where(constant & (head_is_integer != partner_is_integer), head_is_integer, head < partner)
     if not swap.any():
         return cones
     heads, partners = (a * ~swap + b * swap for a, b in permutations((cones.heads, cones.partners)))

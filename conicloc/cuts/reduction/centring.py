@@ -12,6 +12,7 @@ import numpy as np
 from conicloc.common.arrays import Bools, Floats
 from conicloc.cuts.continuous import interior_solver, is_bounded_below
 from conicloc.cuts.form import Affine, Form
+from conicloc.cuts.reduction.implication import indicators
 from conicloc.cuts.reduction.scaling import scale
 from conicloc.cuts.tolerances import ROUNDING
 
@@ -27,10 +28,15 @@ def recentre(form: Form, near: Floats, deadline: float) -> tuple[Form, Affine]:
     """
     squared = np.zeros(form.width, dtype=bool)
     squared[form.cones.entries.matrix.indices] = True
+    # In 1/k ≤ t, the size of t likewise follows from that of k.
+    for factor in (form.cones.heads, form.cones.partners):
+        squared[factor.matrix.indices] |= form.integer[factor.matrix.indices]
     squared &= np.maximum(-form.lower, form.upper) > _LARGE_SQUARED
     general = squared & form.integer
     origin = np.zeros(form.width)
     if general.any() or (squared.any() and form.cones.rotated.any() and not is_bounded_below(form)):
+        # Perspective cuts need a variable that its indicator holds at zero.
+        squared &= indicators(form).terms == 0
         origin = np.where(squared, _estimate(form, squared, deadline), 0)
     near = np.nan_to_num(near).clip(form.lower, form.upper).round()
     return _shifted(form, np.where(form.integer & (abs(near) > _LARGE), near, origin))

@@ -18,15 +18,17 @@ from conicloc.cuts.reduction.lagrangian import Lagrangian
 _FEW = 200
 _ITERATIONS, _ADAPT_EVERY, _PATIENCE, _DEFLECTION = 800, 15, 12, 0.7
 # The ascent ends once it aims for less than this part of the gap, or without one, of the bound.
-_OF_GAP, _OF_BOUND = 0.01, 2e-6
+_OF_GAP, _OF_BOUND = 0.03, 2e-6
 # Relative to the costs, this is far above both rounding and the tolerance within which the start was costed.
 _SAFETY = 1e-6
+# Within this many times that, so little is left that SCIP closes the gap sooner.
+_CLOSE = 50
 
 
 class Fixing:
     """The best Lagrangian bound found on a program, and the variables that it rules out."""
 
-    def __init__(self, form: Form, relaxation: Lagrangian) -> None:
+    def __init__(self, form: Form, relaxation: Lagrangian, start: Floats | None) -> None:
         self.form, self.relaxation = form, relaxation
         rows, cost = relaxation.rows, relaxation.minorant.cost
         self._is_choice = relaxation.equal & (rows.constant != 0)
@@ -42,18 +44,23 @@ class Fixing:
         self._share = share + 1e-3 * (share[self._is_choice].mean() or 1.0)
         """Each price moves in proportion to this."""
         prices = np.zeros(len(rows))
-        prices[self._is_choice] = -np.minimum.reduceat(cost[column], first) / rows.constant[self._is_choice]
+        paid, share = np.minimum.reduceat(cost[column], first), self._share[self._is_choice]
+        if start is not None:
+            # The choices pay for the start, and share its other costs.
+            paid = choices.matrix @ (cost * start[relaxation.column])
+            paid += share / share.sum() * (form.value(start) - relaxation.minorant.constant - paid.sum())
+        prices[self._is_choice] = -paid / rows.constant[self._is_choice]
         self.dual = relaxation.solve(prices)
-        self._level = 0.1 * float(self._share[self._is_choice].sum())
+        self._level = 0.1 * float(share.sum()) if start is None else math.inf
         self._ceiling = relaxation.minorant.constant + float(alone.sum())
 
     @staticmethod
-    def of(form: Form) -> "Fixing | None":
+    def of(form: Form, start: Floats | None) -> "Fixing | None":
         """None for a program without the structure."""
         if len(links(form)[0]) < _FEW or not len(choice_rows(form)):
             return None
         relaxation = Lagrangian(form)
-        return Fixing(form, relaxation) if math.isfinite(relaxation.minorant.constant) else None
+        return Fixing(form, relaxation, start) if math.isfinite(relaxation.minorant.constant) else None
 
     @property
     def bound(self) -> float:
@@ -65,7 +72,7 @@ class Fixing:
         """Deflected subgradient steps towards a level above the best bound, which falls while they fail."""
         relaxation, rows = self.relaxation, self.relaxation.rows
         target = self._ceiling if start is None else self.form.value(start)
-        margin = 0.0 if start is None else self._margin(start)
+        margin = 0.0 if start is None else _CLOSE * self._margin(start)
         best = dual = relaxation.solve(self.dual.prices, exact_roots=True)
         level, idle, direction = self._level, 0, np.zeros(len(rows))
         for iteration in range(_ITERATIONS):
@@ -73,7 +80,7 @@ class Fixing:
             enough = _OF_BOUND * abs(best.bound) if start is None else _OF_GAP * gap
             if gap <= margin or level < enough or time.perf_counter() > deadline:
                 break
-            level = min(level, 2 * gap)
+            level = min(level, gap)
             direction = _DEFLECTION * direction - rows(1.0 * dual.chosen)
             direction[~relaxation.equal & (dual.prices <= 0) & (direction < 0)] = 0
             if (length := self._share @ direction**2) <= 1e-12 * self._share.min():

@@ -32,6 +32,8 @@ class Minorant:
         self._cost, self._roots = cost[binary], roots
         self._place, self._sign = (binary.cumsum() - 1)[roots.column], np.where(roots.flipped, -1.0, 1.0)
         self._gain = np.zeros(len(roots.owner))
+        # numpy sorts short integers by radix.
+        self._owner = roots.owner.astype(np.min_scalar_type(len(roots)))
         self._total()
 
     def adapt(self, reduced: Floats) -> None:
@@ -66,49 +68,54 @@ class Minorant:
         ).astype(float)
 
     def separable(self, parent: Ints) -> Bools:
-        """The items of roots that share none, and whose items are leaves of one parent in this forest."""
+        """The items of the costed roots whose items are their own, and leaves of one parent in a forest."""
         roots, place = self._roots, self._place
-        paid = self._multiplier[roots.owner] > 0
-        leader = parent[place][np.searchsorted(roots.owner, roots.owner)]
-        is_first = np.zeros(len(place), dtype=bool)
-        is_first[np.flatnonzero(paid)[np.unique(place[paid], return_index=True)[1]]] = True
-        misfit = ~is_first | roots.flipped | np.isin(place, parent) | (parent[place] != leader)
-        return np.asarray((np.bincount(roots.owner, misfit, len(roots)) == 0)[roots.owner] | ~paid)
+        costed, item = self._multiplier[roots.owner] > 0, np.arange(len(place))
+        first_use, is_parent = np.full(len(parent), len(place)), np.zeros(len(parent) + 1, dtype=bool)
+        np.minimum.at(first_use, place[costed], item[costed])
+        is_parent[parent] = True
+        leader = np.searchsorted(roots.owner, np.arange(len(roots)))[roots.owner]
+        misfit = (
+            (first_use[place] != item)
+            | roots.flipped
+            | is_parent[place]
+            | (parent[place] != parent[place[leader]])
+        )
+        return np.asarray((np.bincount(roots.owner, misfit, len(roots)) == 0)[roots.owner])
 
     def minimise(self, reduced: Floats, items: Bools) -> None:
         """Replace the reduced costs of `separable` items by equal shares of their root's exact minimum.
 
-        The best set is a prefix in the order of cost per weight (Shen, Coullard and Daskin 2003).
+        The best set is a prefix in the order of cost per weight.
         """
         roots = self._roots
-        item = np.flatnonzero(items & (self._multiplier > 0)[roots.owner])
-        cost = reduced[self._place[item]] - self._gain[item]
-        reduced[self._place[item]] = 0
-        item, cost = item[cost < 0], cost[cost < 0]
+        cost = reduced[self._place] - self._gain
+        # The others have reduced costs of 0 or more already.
+        item = np.flatnonzero(items & (cost < 0))
         if not len(item):
             return
-        order = np.argsort(cost / roots.weight[item])
-        order = order[
-            np.argsort(roots.owner[item[order]].astype(np.min_scalar_type(len(roots))), kind="stable")
-        ]
-        item, cost = item[order], cost[order]
-        owner, weight = roots.owner[item], roots.weight[item]
-        is_first = np.diff(owner, prepend=-1) > 0
-        first, group = np.flatnonzero(is_first), is_first.cumsum() - 1
+        item = item[np.argsort(cost[item] / roots.weight[item])]
+        item = item[np.argsort(self._owner[item], kind="stable")]
+        count = np.bincount(self._owner[item])
+        root, count = np.flatnonzero(count), count[count > 0]
+        first = count.cumsum() - count
 
         def prefix_sums(values: Floats) -> Floats:
             sums = values.cumsum()
-            return np.asarray(sums - (sums - values)[first][group])
+            return np.asarray(sums - (sums[first] - values[first]).repeat(count))
 
-        base, (power, factor) = roots.constant[owner], (part[owner] for part in roots.exponents)
-        load = base + np.maximum(prefix_sums(weight), weight)
-        rise = np.sqrt(load) - np.sqrt(base) if (power == 0.5).all() else factor * (load**power - base**power)
-        total = prefix_sums(cost) + self._multiplier[owner] * rise
+        base, (power, factor) = roots.constant[root], (part[root] for part in roots.exponents)
+        load = base.repeat(count) + abs(prefix_sums(roots.weight[item]))
+        level = np.sqrt(load) if (power == 0.5).all() else load ** power.repeat(count)
+        rate = self._multiplier[root] * factor
+        total = prefix_sums(cost[item]) + rate.repeat(count) * level
         least = np.minimum.reduceat(total, first)
-        rank = np.arange(len(item)) - first[group]
-        last = np.maximum.reduceat(np.where(total == least[group], rank, 0), first)
-        share = np.minimum(least, 0) / (last + 1)
-        reduced[self._place[item]] = np.where(rank <= last[group], share[group], 0)
+        best = np.flatnonzero(total == least.repeat(count))
+        last = best[np.searchsorted(best, first)]
+        share = np.minimum(least - rate * base**power, 0) / (last - first + 1)
+        reduced[self._place[item]] = np.where(
+            np.arange(len(item)) <= last.repeat(count), share.repeat(count), 0
+        )
 
     def _total(self) -> None:
         self.cost = self._cost + np.bincount(self._place, self._sign * self._gain, len(self._cost))
@@ -118,6 +125,7 @@ class Minorant:
 def _through_epigraphs(form: Form) -> tuple[Floats, float]:
     """Costs and a constant below the objective, in which a row t ≥ Σ u passes the cost of t on to the u."""
     rows, cost, offset = form.inequalities, form.cost.copy(), form.offset
+    rows = rows[np.bincount(rows.row, ~form.integer[rows.matrix.indices], len(rows)) > 1]
     continuous = ~form.integer[rows.matrix.indices]
     above, below = (continuous & side for side in (rows.matrix.data > 0, rows.matrix.data < 0))
     epigraph = (np.bincount(rows.row, above, len(rows)) == 1) & (np.bincount(rows.row, below, len(rows)) > 0)

@@ -18,7 +18,9 @@ def tighten(form: Form, cutoff: float) -> tuple[Form, Affine]:
     restore = Affine.identity(form.width)
     for _ in range(_ROUNDS):
         for _ in range(_STEPS):
-            form = _propagate(form, cutoff)
+            before, form = form, _propagate(form, cutoff)
+            if np.array_equal([form.lower, form.upper], [before.lower, before.upper]):
+                break
         width = form.width
         form, step = presolve(_trimmed(form))
         restore = restore.after(step)

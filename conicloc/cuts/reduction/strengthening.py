@@ -18,26 +18,31 @@ def disaggregate_links(form: Form) -> Form:
 
     The row itself goes if those links imply it.
     """
-    rows, column = form.rows, form.rows.matrix.indices
+    others = np.ones(len(form.rows), dtype=bool)
+    link, known_y, known_x = links(form)
+    others[link] = False
+    rows = form.rows[others & ~form.equal]
+    column = rows.matrix.indices
     value, on_binary = rows.matrix.data, form.binary[column]
     opens = on_binary & (value > 0)
-    single = ~form.equal & (np.bincount(rows.row, opens, len(rows)) == 1)
+    single = np.bincount(rows.row, opens, len(rows)) == 1
+    if not single.any():
+        return form
     x = np.zeros(len(rows), dtype=int)
     x[rows.row[opens]] = column[opens]
     closed, size = _slack(form, rows.without(opens))
     chosen = np.isin(column, choice_rows(form).matrix.indices)
     forced = single[rows.row] & chosen & (-value > (closed + _MARGIN * size)[rows.row]) & (value < 0)
     y, parent = column[forced], x[rows.row[forced]]
-    _, known_y, known_x = links(form)
     keys = np.setdiff1d(y * np.int64(form.width) + parent, known_y * np.int64(form.width) + known_x)
     if not len(keys):
         return form
     y, parent = (Affine.of_columns(part, form.width) for part in np.divmod(keys, form.width))
-    is_link = np.isin(np.arange(len(rows)), links(form)[0])
     total = np.bincount(rows.row, value, len(rows))
-    implied = single & ~is_link & (np.bincount(rows.row, forced, len(rows)) == rows.terms - 1)
-    kept = ~(implied & (rows.constant >= 0) & (total + rows.constant >= 0))
-    return replace(form, rows=rows[kept], equal=form.equal[kept]).with_rows(parent - y)
+    implied = single & (np.bincount(rows.row, forced, len(rows)) == rows.terms - 1)
+    kept = np.ones(len(form.rows), dtype=bool)
+    kept[others & ~form.equal] = ~(implied & (rows.constant >= 0) & (total + rows.constant >= 0))
+    return replace(form, rows=form.rows[kept], equal=form.equal[kept]).with_rows(parent - y)
 
 
 def binary_sums(form: Form) -> Bools:

@@ -43,13 +43,16 @@ def _run(
     families = settings.inequalities if settings.cuts else frozenset()
     try:
         relaxation = Relaxation(form, ranking, families, outer, settings.deadline)
+        point = None if start is None else relaxation.extend(start)
+        if start is None and not settings.relax:
+            point = relaxation.rounded_optimum(settings.deadline)
     except KeyboardInterrupt:
         return unsolved(form, start, "interrupted")
     if settings.lazy and form.width:
         relaxation.exact[LAZY] = Lazy(settings.lazy, form)
     if settings.relax:
         relaxation.form = replace(relaxation.form, integer=np.zeros(relaxation.form.width, dtype=bool))
-    lifted, point = relaxation.form, None if start is None else relaxation.extend(start)
+    lifted = relaxation.form
     with scip_model(settings.verbose) as model:
         configure(model, settings, relaxation, started=start is not None)
         watch = Watch(model, settings.deadline, on_progress)

@@ -156,8 +156,12 @@ def solve_with(search: Search, program: Program, name: str) -> StopReason:
         search.notes.append(f"{name} ended with no design, and the status {solution.status}")
     if bound is not None and _widest_ratio(data, search.magnitude / unit) > _WIDEST:
         search.notes.append(f"the numbers differ too much in size for {name} to prove anything")
+    elif bound is not None and bound - search.sign * search.objective > OVERSHOOT * search.magnitude:
+        search.notes.append(f"{name} claims that no design is as good as this one, so its bound is left out")
+    elif bound == math.inf:
+        search.prove_infeasible()
     elif bound is not None:
-        _accept(search, search.sign * bound, name)
+        search.prove(search.sign * bound)
     if interrupted:
         # Python has not heard this press, and must count it.
         signal.raise_signal(signal.SIGINT)
@@ -190,13 +194,3 @@ def _widest_ratio(data: dict[str, Any], design_cost: float) -> float:
 def _is_solution(problem: cp.Problem) -> bool:
     linear = (row for row in problem.constraints if isinstance(row, cp.constraints.Equality))
     return all(row.violation().max(initial=0) < 0.5 for row in linear)
-
-
-def _accept(search: Search, bound: float, name: str) -> None:
-    """Take the solver's word, unless a checked design refutes it."""
-    if search.design is not None and search.sign * (bound - search.objective) > OVERSHOOT * search.magnitude:
-        search.notes.append(f"{name} claims that no design is as good as this one, so its bound is left out")
-    elif math.isinf(bound):
-        search.prove_infeasible()
-    else:
-        search.prove(bound)
