@@ -36,5 +36,5 @@ def read_cones(data: Mapping[str, Any]) -> tuple[Form, PowerCones]:
     cones = Cones.euclidean(conic[is_head], conic[is_entry], owner[is_entry])
     equal = np.arange(linear) < dims.zero
     form = Form(cost, float(data["offset"]), lower, upper, integer, every[:linear], equal, cones)
-    first = linear + len(owner)
-    return form, PowerCones(*(every[first + k :: 3] for k in range(3)), np.array(dims.p3d, dtype=float))
+    x, y, z = (every[linear + len(owner) + k :: 3] for k in range(3))
+    return form, PowerCones(x, y, z, np.array(dims.p3d, dtype=float))

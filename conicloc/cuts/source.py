@@ -60,7 +60,9 @@ class Source:
 
     def held(self) -> dict[cp.Variable, Floats]:
         """The values that the variables hold."""
-        values = {v: v.value for v in self.columns if isinstance(v.value, np.ndarray | Real)}
+        values: dict[cp.Variable, Any] = {
+            v: v.value for v in self.columns if isinstance(v.value, np.ndarray | Real)
+        }
         return by_variable("value", values)
 
     def by_column(self, given: Mapping[cp.Variable, Floats]) -> Floats:

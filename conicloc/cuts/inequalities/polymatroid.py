@@ -50,12 +50,13 @@ class Polymatroid:
         size = np.bincount(roots.owner, minlength=len(roots))
         first, group = size.cumsum() - size, np.frexp(size)[1]
         self._blocks, self._roots, self.columns = [], roots, np.union1d(roots.head, roots.column)
+        power, factor = roots.exponents
         for members in (np.flatnonzero(group == g) for g in np.unique(group[size > 0])):
             place = np.arange(size[members].max())
             real = place < size[members, None]
             item = order[first[members, None] + place * real]
             parts = (roots.column[item], roots.weight[item] * real, roots.flipped[item])
-            own = (part[members] for part in (roots.head, roots.constant, *roots.exponents))
+            own = roots.head[members], roots.constant[members], power[members], factor[members]
             self._blocks.append(_Block(*own, *parts))
 
     def violated(self, x: Floats, tolerance: float) -> bool:

@@ -74,14 +74,15 @@ class Fixing:
         target = self._ceiling if start is None else self.form.value(start)
         margin = 0.0 if start is None else _CLOSE * self._margin(start)
         best = dual = relaxation.solve(self.dual.prices, exact_roots=True)
-        level, idle, direction = self._level, 0, np.zeros(len(rows))
+        level, idle = self._level, 0
+        direction: Floats = np.zeros(len(rows))
         for iteration in range(_ITERATIONS):
             gap = target - best.bound
             enough = _OF_BOUND * abs(best.bound) if start is None else _OF_GAP * gap
             if gap <= margin or level < enough or time.perf_counter() > deadline:
                 break
             level = min(level, gap)
-            direction = _DEFLECTION * direction - rows(1.0 * dual.chosen)
+            direction = _DEFLECTION * direction - rows(dual.chosen.astype(float))
             direction[~relaxation.equal & (dual.prices <= 0) & (direction < 0)] = 0
             if (length := self._share @ direction**2) <= 1e-12 * self._share.min():
                 break

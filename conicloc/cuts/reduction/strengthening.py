@@ -51,7 +51,7 @@ def binary_sums(form: Form) -> Bools:
     unlike = (entries.matrix.data != entries.leading()[1][entries.row]) | ~form.binary[entries.matrix.indices]
     found = (entries.terms > 1) & (np.bincount(entries.row, unlike, len(entries)) == 0)
     if not found.any():
-        return found
+        return np.asarray(found)
     rows = form.inequalities
     slack, size = _slack(form, rows)
     # Any two of these binaries would break their row.
