@@ -133,7 +133,7 @@ class Study:
             self.fewest = max(whole(given.pop("min_sites", ZERO), "min_sites"), self.levels * failures)
             self.most = whole(given.pop("max_sites", Decimal(len(sites))), "max_sites")
 
-        self.supply_costs: Any = matrix("supply_costs", sites, suppliers) if suppliers else None
+        self.supply_costs = matrix("supply_costs", sites, suppliers) if suppliers else None
         self.supply_times = matrix("supply_times", sites, suppliers) if suppliers and stocked else None
         echelon = stocked and not failures and "lane_times" in document
         self.lane_times = matrix("lane_times", customers, sites) if echelon else None
@@ -144,7 +144,8 @@ class Study:
         require(0 < size <= MAX_LANES, f"the study has {size:,} lanes, and the limit is {MAX_LANES:,}")
         holds = [{None: None, "yes": True, "no": False}[row.pop("holds_stock", None)] for row in sites]
         ways = [Way(j, s, held) for j, s, held in product(*choices) if holds[j] in (None, held)]
-        self.ways = [w for w in ways if not suppliers or self.supply_costs[w.site][w.supplier] is not None]
+        supply = self.supply_costs
+        self.ways = [w for w in ways if not supply or supply[w.site][w.supplier] is not None]
         unread = {key for row in (document, given, *customers, *sites, *suppliers) for key in row}
         require(unread <= {"name", "title"}, f"the study has keys without a meaning here: {sorted(unread)}")
 

@@ -205,5 +205,6 @@ class ProofTree:
 
 
 def _fractionality(values: ArrayLike) -> Floats:
-    distance: Floats = np.abs(np.asarray(values) - np.round(values))
+    numbers = np.asarray(values, float)
+    distance: Floats = np.abs(numbers - numbers.round())
     return distance
