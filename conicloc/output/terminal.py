@@ -113,6 +113,7 @@ def show_result(result: Result) -> None:
 def show_section(section: Section, units: Units, limit: int = MOST_SITES) -> None:
     """Print a table and its remark. Where all its amounts share a unit, the title names that."""
     console = _console()
+    units = units.within(section.rows[0] if section.rows else ())
     amounts = [
         column for column in columns(section.rows[:limit])[1:] if column.numeric and column.name != "percent"
     ]

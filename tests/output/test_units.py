@@ -24,11 +24,13 @@ def units_under(title, page):
 def test_a_cost_part_is_money_whatever_its_name():
     parts = dict.fromkeys(("fixed", "safety_stock", "supply", "demand", "detour_distance", "gap"), 7.0)
     tables = {"site_costs": [{"site": "p0"} | parts], "commodities": [{"commodity": "tea"} | parts]}
+    tables["commodity_policies"] = [{"commodity": "tea", "site": "p0", "safety_stock": 3.0}]
     result = samples.design(samples.scattered(4), costs=parts, tables=tables, parameters=WORDS, trace=[])
     page = report_page(result)
     for title in ("Costs by site", "Commodities"):
         assert list(units_under(title, page).values())[1:] == ["$ a year"] * len(parts)
     assert units_under("Open sites", page)["Safety stock"] == "pallets"
+    assert units_under("Commodity policies", page)["Safety stock"] == "units"
     assert "700%" not in page
 
 

@@ -36,9 +36,14 @@ def plot_stock(simulation: "Simulation", ax: Axes | None = None, *, row: int = 0
     legend(ax, list(keys.values()), list(keys))
     plain_numbers(ax.xaxis)
     plain_numbers(ax.yaxis)
-    units = Units.of(simulation.result)
-    goods = "Net stock" if simulation.rows[row].get("commodity") else units.named("Net stock", "on_hand")
-    return dress(ax, units.of_column("lead_time").capitalize() or "Periods", literal(goods))
+    units = Units.of(simulation.result).within(
+        [name for name, value in simulation.rows[row].items() if value]
+    )
+    return dress(
+        ax,
+        units.of_column("lead_time").capitalize() or "Periods",
+        literal(units.named("Net stock", "on_hand")),
+    )
 
 
 def draw_promises(

@@ -36,6 +36,8 @@ def html_tables(rows: Sequence[Row], units: Units, aligned: bool = True) -> list
     if not (every := columns(rows[:MOST_KEPT], aligned)):
         return []
 
+    units = units.within([column.name for column in every])
+
     def width(column: Column) -> int:
         words = f"{column.heading} {units.of_column(column.name)}".split()
         cells = max(map(len if column.numeric else cell_len, column.cells))

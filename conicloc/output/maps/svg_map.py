@@ -148,14 +148,19 @@ class SvgMap:
     def describe_layers(self, place: Place) -> str | None:
         """The figures that vary by layer: a line each, and a tab between layers."""
         layers = self._layer_facts.varying(place)
-        return "\t".join("\n".join(self._lines(facts)) for facts in layers) if layers else None
+        return (
+            "\t".join("\n".join(self._lines(facts, self.scene.layer_names)) for facts in layers)
+            if layers
+            else None
+        )
 
     def describe_lane(self, lane: Lane) -> str:
         return "\n".join([f"{lane.start.name} – {lane.end.name}", *self._lines(lane.facts)])
 
-    def _lines(self, facts: Row) -> list[str]:
+    def _lines(self, facts: Row, layers: Iterable[str] = ()) -> list[str]:
+        units = self._units.within([*facts, *layers])
         return [
-            f"{label(name)}: {self._units.figure(name, value)}"
+            f"{label(name)}: {units.figure(name, value)}"
             for name, value in facts.items()
             if name not in _UNSAID and value is not None
         ]

@@ -96,12 +96,7 @@ class SimulationSummary:
     def _stocks(self, columns: list[str]) -> list[Row]:
         rows = self.simulation.rows
         staged = ["stage"] if len({row["stage"] for row in rows}) > 1 else []
-        # A product is counted in units of its own, which need not be the study's.
-        own_units = any(row.get("commodity") for row in rows)
-        keys = [
-            Key(name) if own_units and not name.endswith((*_SERVICES, "time")) else name for name in columns
-        ]
-        table = [{key: row.get(key) for key in (*staged, *_PLACES, *keys)} for row in rows]
+        table = [{key: row.get(key) for key in (*staged, *_PLACES, *columns)} for row in rows]
         return filled(with_names(self.simulation.result, filled(table)))
 
     def _name(self, row: Row) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from conicloc.common.text import is_number, printable, shortened, shown
 from conicloc.output.summary.columns import Key, is_service, quantity_of, service_percent
@@ -62,6 +62,11 @@ class Units:
     def of_yearly_costs(cls, currency: str | None) -> "Units":
         """For an analysis that keeps no result."""
         return cls(_unit_name(currency or ""), priced=True, yearly="a year")
+
+    def within(self, columns: Collection[str]) -> "Units":
+        """For a table with these columns: each commodity is counted in units of its own."""
+        by_commodity = any(quantity_of(name) == "commodity" for name in columns)
+        return replace(self, goods="units") if self.goods and by_commodity else self
 
     def money(self, amount: float) -> str:
         """A sign stands before the number, as in £1,200, and a word after it, as in 1,200 EUR."""
