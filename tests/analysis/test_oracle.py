@@ -133,3 +133,12 @@ def test_bad_prices_are_refused(prices, message):
 def test_a_model_that_does_not_split_is_refused():
     with pytest.raises(InputError, match="p-center does not split by site"):
         oracle(random_places(3, model="p-center", p=1))
+
+
+@pytest.mark.parametrize("feature", [None, "site_limits", "failures", *FEATURES])
+@pytest.mark.parametrize("seed", range(3))
+def test_at_a_results_multipliers_it_gives_the_reported_bound(feature, seed):
+    study = as_study(random_studies.combined(seed, {feature} - {None}, risk="cvar"))
+    result = solve(study, "lagrangian", time_limit=100)
+    value = oracle(study)(result.multipliers).value
+    assert value == approx(result.statistics["lagrangian_bound"], rel=1e-9)
