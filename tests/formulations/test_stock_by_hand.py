@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from conicloc import InputError, Study, evaluate, read_study, solve
+from conicloc import InputError, PolymatroidSCIP, Study, evaluate, formulate, read_study, solve
 from conicloc.formulations.catalog import model_of
 from tests.stock_formulas import loss
 
@@ -73,6 +73,12 @@ def test_free_holding_and_certain_demand_need_no_safety_stock():
     assert solve(depot(holding_cost=0)).objective == 0
     policy = solve(depot(lead_time=0)).policies[0]
     assert (policy["safety_stock"], policy["cycle_service"], policy["fill_rate"]) == (0, 1, 1)
+
+
+def test_the_first_tangents_bound_a_fill_rate_closely():
+    study = shops(fill_rate=0.98, order_cost=5)
+    value = formulate(study).problem.solve(solver=PolymatroidSCIP(time_limit=60))
+    assert 1 - 1e-4 < value / solve(study).objective < 1 + 1e-6
 
 
 def test_proportional_variances_keep_a_fill_rate_decomposed():

@@ -25,8 +25,8 @@ from conicloc.formulations.parts.correlation import deviations
 from conicloc.formulations.parts.echelons import Echelon
 from conicloc.formulations.service import FillRateStock, intercept
 
-# The program starts with these slopes, evenly spaced in the angle of (√(1 − 2c), √(2c)).
-_SLOPES = np.sin(np.linspace(0, np.pi / 2, 13)[1:]) ** 2 / 2
+# The program starts with this many tangents for each stock.
+_FIRST_TANGENTS = 12
 # Slopes above one half occur only where storage is short.
 _STEEP_SLOPES = np.array([0.6, 0.75, 1.0])
 
@@ -60,17 +60,39 @@ class FillRate(Part):
 
     # Split by site.
 
-    @cached_property
-    def mean_slopes(self) -> Floats:
-        """Scenarios × commodities × facilities: the best c to serve everyone, given room enough."""
-        instance, shape = self.instance, (len(self.instance.demand), *self.target.shape)
-        D, V = (
-            np.broadcast_to(each.sum(axis=2)[..., None], shape)
-            for each in (instance.demand, instance.variance)
-        )
+    def _slopes(self, demand: Floats, variance: Floats) -> Floats:
+        """Each facility's best c, given room enough, at a D and V that are scenarios × commodities × 1."""
+        instance, shape = self.instance, (len(demand), *self.target.shape)
+        D, V = np.broadcast_to(demand, shape), np.broadcast_to(variance, shape)
         sigma = np.hypot(np.sqrt(instance.lead_time * V), instance.column("lead_time_sd") * D)
         rates = replace(instance.rates, capacity=np.full(self.target.shape, np.inf))
         return FillRateStock(rates, D, V, sigma, self.target).slope
+
+    @cached_property
+    def mean_slopes(self) -> Floats:
+        """Scenarios × commodities × facilities: those of a facility that serves everyone."""
+        demand, variance = self.instance.demand, self.instance.variance
+        return self._slopes(demand.sum(axis=2, keepdims=True), variance.sum(axis=2, keepdims=True))
+
+    def _spread_slopes(self) -> Floats:
+        """Slopes over each stock's range, evenly spaced in the angle of (√(1 − 2c), √(2c)).
+
+        c rises with V/D. That lies between the customers' own ratios, where variances add up.
+        """
+        instance = self.instance
+        angle = np.arctan2(instance.variance, instance.demand)
+        ends = [
+            self._slopes(
+                *(np.take_along_axis(each, i, axis=2) for each in (instance.demand, instance.variance))
+            )
+            for i in (angle.argmin(axis=2, keepdims=True), angle.argmax(axis=2, keepdims=True))
+        ]
+        unknown = (
+            self._correlated | (instance.column("lead_time_sd") > 0) | np.isfinite(instance.rates.capacity)
+        )
+        low, high = np.where(unknown, 0, ends[0]), np.where(unknown, 0.5, np.minimum(ends[1], 0.5))
+        angles = np.linspace(*np.arcsin(np.sqrt(np.minimum([2 * low, 2 * high], 1))), _FIRST_TANGENTS)
+        return np.asarray(np.sin(angles) ** 2 / 2)
 
     def tangent_rates(self, slope: Floats, tight: bool = False) -> Rates:
         """Rates under which no stock costs more, or takes more room, than under its fill rate.
@@ -148,7 +170,7 @@ class FillRate(Part):
 
         first = [network.each(self.mean_slopes)]
         if not self._one_slope:
-            first += [np.full(network.stocks, c) for c in _SLOPES]
+            first += [network.each(c) for c in self._spread_slopes()]
         network.constraints += [write(c) for write in writers for c in first]
 
         def reserve(Q: cp.Expression) -> cp.Expression:
