@@ -28,7 +28,7 @@ from conicloc.formulations.base.variables import program_of
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.decomposition.coupling import Rows
 from conicloc.formulations.decomposition.lane_table import LaneTable
-from conicloc.formulations.decomposition.splitting import pool_fields, split
+from conicloc.formulations.decomposition.splitting import pool_fields, split, with_lanes
 from conicloc.formulations.decomposition.terms import Terms
 from conicloc.formulations.inventory import Rates
 
@@ -132,7 +132,7 @@ class Composite(LocationModel):
 
     def _stranded(self) -> str | None:
         """Names a customer all of whose lanes the parts have barred."""
-        if not self._overriding("lane_costs"):
+        if not any(part.bars_lanes for part in self.parts):
             return None
         problem, customers = self.decomposition(), self.study.customers.ids
         for item in np.flatnonzero(np.diff(problem.start) == 0) // problem.levels:
@@ -168,7 +168,28 @@ class Composite(LocationModel):
 
     @cached_property
     def _decomposition(self) -> Decomposition:
-        return self._with_rows(split(self.terms(), self.min_sites, self.max_sites), self.parts)
+        return self._built_on(np.ones(len(self.instance.facilities), bool))
+
+    def decomposition_on(self, facilities: Bools) -> Decomposition:
+        """The decomposition in which only these facilities have lanes. The others are closed.
+
+        It is built anew, unless the whole is there already. Rows keep their number, order and limits, but for
+        those of the rules `together` and `apart`, which are written lane by lane. An item may have no lane.
+        """
+        if (whole := vars(self).get("_decomposition")) is None:
+            return self._built_on(facilities)
+        status = np.where(facilities, whole.status, -1).astype(np.int8)
+        restricted: Decomposition = whole.restrict(status=status)
+        return restricted
+
+    def _built_on(self, facilities: Bools) -> Decomposition:
+        terms, problem = self._without_lanes
+        return self._with_rows(with_lanes(problem, terms, facilities), self.parts)
+
+    @cached_property
+    def _without_lanes(self) -> tuple[Terms, Decomposition]:
+        terms = self.terms()
+        return terms, split(terms, self.min_sites, self.max_sites)
 
     def terms(self) -> Terms:
         terms = Terms(self.instance)

@@ -121,7 +121,7 @@ class Instance:
     @property
     def lanes(self) -> tuple[Lanes, ...]:
         """Each scenario's."""
-        return self.scenario_lanes or (self.study.lanes,)
+        return self.scenario_lanes or (self.study.distances.lanes(),)
 
     @property
     def unlisted(self) -> bool:

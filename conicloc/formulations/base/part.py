@@ -28,6 +28,8 @@ class Part:
     no lane costs less than β × its distance. Only then may a large study be solved on its nearest lanes."""
     minorized: ClassVar[bool] = False
     """Whether `methods/minorants` can bound what `decompose` leaves out. If not, `auto` turns to `cuts`."""
+    bars_lanes = False
+    """Whether its `lane_costs` may leave a customer without any lane."""
 
     @classmethod
     def wanted(cls, study: Study) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from conicloc.common.arrays import Floats, Ints
+from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.common.deadline import abandonable, checkpoint
 from conicloc.common.lazy import sparse
 from conicloc.data.geography.lanes import Lanes, alike, require_room, site_blocks
@@ -17,32 +17,40 @@ from conicloc.formulations.decomposition.terms import Terms as Terms
 
 
 def split(terms: Terms, min_sites: int, max_sites: int) -> Decomposition:
-    """The decomposition over all lanes, as yet without rows."""
+    """The decomposition, as yet without lanes or rows."""
     instance = terms.instance
     facilities, unserved = instance.facilities, terms.unserved is not None
-    start, site, cost = _lanes(terms)
     pools = pool_fields(terms)
     homes = unserved or len(facilities) > len(instance.study.sites)
-    problem = Decomposition(
+    items = len(pools["weight"])
+    return Decomposition(
         fixed=terms.fixed,
         status=facilities.status,
         min_sites=max(min_sites, terms.min_sites) + unserved,
         max_sites=max_sites + unserved,
-        start=start,
-        site=site,
-        cost=cost,
+        start=np.zeros(items + 1, np.int64),
+        site=np.zeros(0, np.int32),
+        cost=np.zeros(0),
         **pools,
         weighting=terms.weighting.shifted(terms.per_scenario),
         levels=len(instance.chance),
         goods=instance.goods,
-        signed=np.ones(len(start) - 1, bool) if terms.hedged or terms.limits["least"].any() else None,
+        signed=np.ones(items, bool) if terms.hedged or terms.limits["least"].any() else None,
         home=facilities.site if homes else None,
         required=np.append(instance.study.sites.status, 1)[facilities.site] > 0 if homes else None,
         unserved=unserved,
         divisible=instance.divisible,
         constant=terms.constant,
     )
-    return problem.restrict() if (problem.status < 0).any() else problem
+
+
+def with_lanes(problem: Decomposition, terms: Terms, among: Bools) -> Decomposition:
+    """The problem with the lanes of these facilities, as far as they may open. The others are closed."""
+    status = np.where(among, problem.status, -1).astype(problem.status.dtype)
+    if not (usable := np.flatnonzero(status >= 0).astype(np.int32)).size:
+        return replace(problem, status=status)
+    start, site, cost = _lanes(terms, usable)
+    return replace(problem, status=status, start=start, site=site, cost=cost)
 
 
 def pool_fields(terms: Terms) -> dict[str, Any]:
@@ -109,13 +117,13 @@ def _merged(weights: Floats, blocks: int, at_least: int) -> tuple[Floats, Floats
     return columns.reshape(len(weights), roots), mixes
 
 
-def _lanes(terms: Terms) -> tuple[Ints, Ints, Floats]:
-    """Every item's lanes, cheapest first."""
+def _lanes(terms: Terms, usable: Ints) -> tuple[Ints, Ints, Floats]:
+    """Every item's lanes to these facilities, cheapest first."""
     instance, given = terms.instance, terms.instance.study.parameters
     scenarios, _, customers = instance.demand.shape
     demand = instance.demand.reshape(scenarios, instance.goods, -1, customers)
-    per_unit = terms.per_unit.T.reshape(instance.goods, demand.shape[2], -1)
-    ways = len(instance.facilities) / len(instance.study.sites)
+    per_unit = terms.per_unit[usable].T.reshape(instance.goods, demand.shape[2], -1)
+    ways = len(usable) / len(instance.study.sites)
     require_room(int(ways * max(map(len, instance.lanes))), scenarios * instance.goods * len(instance.chance))
     # Blocks with the same costs per unit are sorted once.
     known: dict[tuple[Lanes, bytes], tuple[Ints, Ints, Floats]] = {}
@@ -126,7 +134,7 @@ def _lanes(terms: Terms) -> tuple[Ints, Ints, Floats]:
         total, own, mix = demand[s, good].sum(axis=0), per_unit[good], np.ones((customers, 1))
         if (own != own[0]).any():
             mix = np.where(total > 0, demand[s, good] / np.where(total > 0, total, 1), 1 / len(own)).T
-        unserved = terms.unserved
+        unserved = terms.unserved if usable[-1] == len(terms.fixed) - 1 else None
         if unserved is not None and (instance.size != 1).any():
             # The cost is that of a product's own unit, and the lanes count sizes.
             units = instance.own_demand.reshape(demand.shape)[s, good].sum(axis=0)
@@ -136,7 +144,7 @@ def _lanes(terms: Terms) -> tuple[Ints, Ints, Floats]:
             own.tobytes() + mix.tobytes() + (b"" if unserved is None else unserved.tobytes()),
         )
         if key not in known:
-            known[key] = _by_unit_cost(terms, instance.lanes[s], mix, own[: mix.shape[1]], unserved)
+            known[key] = _by_unit_cost(terms, instance.lanes[s], usable, mix, own[: mix.shape[1]], unserved)
         count, site, unit = known[key]
         checkpoint(len(site) * scenarios * instance.goods)
         yearly = given.periods_per_year * total
@@ -189,24 +197,26 @@ def ranges(first: Ints, count: Ints) -> Ints:
 
 
 def _by_unit_cost(
-    terms: Terms, lanes: Lanes, mix: Floats, per_unit: Floats, unserved: Floats | None
+    terms: Terms, lanes: Lanes, usable: Ints, mix: Floats, per_unit: Floats, unserved: Floats | None
 ) -> tuple[Ints, Ints, Floats]:
     """Each customer's number of lanes, and their facilities and costs per unit: βd + mix @ per_unit."""
-    study, home = terms.instance.study, terms.instance.facilities.site
+    study, home = terms.instance.study, terms.instance.facilities.site[usable]
+    everyone = np.array_equal(home, np.arange(len(study.sites)))
     customers, sites, weight = len(study.customers), len(study.sites), terms.per_distance
     if len(lanes) == customers * sites and unserved is None:
         distance = lanes.distance.reshape(sites, customers)
         site, cost = np.empty((customers, len(home)), dtype=np.int32), np.empty((customers, len(home)))
         # Larger blocks than usual, as each gathers from every site's row.
         for some in site_blocks(customers, len(home) // 16):
-            near = distance[:, some] if len(home) == sites else distance[home, some]
+            near = distance[:, some] if everyone else distance[home, some]
             unit = np.multiply(near.T, weight, order="C")
             unit += per_unit if len(per_unit) == 1 else mix[some] @ per_unit
-            site[some] = order = np.argsort(unit, axis=1)
+            order = np.argsort(unit, axis=1)
+            site[some] = order if len(usable) == len(terms.fixed) else usable[order]
             cost[some] = np.take_along_axis(unit, order, axis=1)
         return np.full(customers, len(home)), site.ravel(), cost.ravel()
     matrix = sparse.csr_array((lanes.distance, lanes.customer, lanes.start), shape=(sites, customers))
-    matrix = matrix if len(home) == sites else matrix[home[home < sites]]
+    matrix = matrix if everyone else matrix[home[home < sites]]
     if unserved is not None:
         may = np.flatnonzero(np.isfinite(unserved))
         last = sparse.csr_array((np.zeros(len(may)), may, [0, len(may)]), shape=(1, customers))
@@ -221,4 +231,4 @@ def _by_unit_cost(
             unit = np.where(listed == len(home) - 1, unserved[own, None], unit)
         order = np.argsort(unit, axis=1)
         site[rows], cost[rows] = np.take_along_axis(listed, order, 1), np.take_along_axis(unit, order, 1)
-    return np.diff(start).astype(np.int64), site, cost
+    return np.diff(start).astype(np.int64), usable[site], cost

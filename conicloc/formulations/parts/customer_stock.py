@@ -43,6 +43,7 @@ class CustomerStock(Echelon):
         """σ_i, in a product's own units."""
         longest, site = self._longest_times(), instance.facilities.site
         must = np.broadcast_to(sites.holds_stock[site] < 0, instance.lead_time.shape)
+        self.bars_lanes = bool(must.any())
         for j in np.flatnonzero((sites.holds_stock < 0) & (sites.status >= 0) & ~self.holds.any()):
             raise InputError(
                 f'site "{sites.ids[j]}" has holds_stock "no", so it serves only customers that hold stock; '

@@ -27,6 +27,7 @@ class LaneCosts(Part):
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
+        self.bars_lanes = self.study.freight.by_commodity
         if self.study.freight.by_commodity and "commodity" not in instance.axes:
             raise InputError(
                 f"the lanes differ by commodity, and {self.study.model} has none; "
