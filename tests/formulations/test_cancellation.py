@@ -88,6 +88,16 @@ def test_prohibitive_closing_costs_with_shared_stock(seed):
     assert_solved(solved(case.study(), "cuts" if seed % 4 == 3 else "auto"), case.optimum())
 
 
+@pytest.mark.parametrize(("seed", "rate", "dear"), [(179, "pi", 1e10), (94, "pi", 1e19), (64, "h", 1e16)])
+def test_a_prohibitive_penalty_or_holding_cost_with_shared_stock(seed, rate, dear):
+    case = Case("fulfillment", seed, 2, 2)
+    dearer = getattr(case, rate)[: 2 if rate == "pi" else 1]
+    # At this rate the optimum already avoids it, and the enumeration's own LPs are still accurate.
+    dearer[:] = 1e5
+    best, dearer[:] = case.optimum(), dear
+    assert_solved(solved(case.study()), best)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_an_optimum_of_zero(seed):
     rng = Random(f"zero {seed}")

@@ -1,6 +1,7 @@
 """What fulfillment and transshipment share: stock that is set first, and sent where a scenario needs it."""
 
 from abc import abstractmethod
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -194,6 +195,13 @@ class SharingModel(TwoStageModel):
         name, penalty = "shortage_penalty", self.study.customers.shortage_penalty
         values[name] = float(penalty[0]) if (penalty == penalty[0]).all() else "by customer"
         return values, [other for other in defaults if other != name]
+
+    def capped(self, most: float) -> Self:
+        """A relaxation, in which a unit short or held costs at most this."""
+        relaxed = copy(self)
+        relaxed.holding = np.minimum(self.holding, most)
+        relaxed.recourse = Recourse(self.recourse.cost, np.minimum(self.recourse.penalty, most))
+        return relaxed
 
     def with_lanes(self, design: Design) -> Self:
         """This model with a design's sites and lanes alone, all paid for, so that only stock is left."""

@@ -1,5 +1,7 @@
 """Fulfillment centres (Mak and Shen 2016, section 4.5): each order may ship from any linked site."""
 
+from typing import Self
+
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats
@@ -22,6 +24,11 @@ class Fulfillment(SharingModel):
         # Holding is charged on all the stock, and refunded on what is shipped.
         penalty = self.periods * study.customers.shortage_penalty
         self.recourse = Recourse(self.shipping + self.handling - self.holding, penalty)
+
+    def capped(self, most: float) -> Self:
+        relaxed = super().capped(most)
+        relaxed.recourse = Recourse(self.shipping + self.handling - relaxed.holding, relaxed.recourse.penalty)
+        return relaxed
 
     def program(self) -> Program:
         import cvxpy as cp
@@ -75,11 +82,13 @@ class Fulfillment(SharingModel):
 
     def scenario_costs(self, design: Stocked) -> dict[str, Floats | float]:
         shipped = self.sent(design, design.flows.source, len(self.holding))
+        # A high holding cost would make money of the last digit.
+        left = np.where(design.stock - shipped > 1e-12 * design.stock, design.stock - shipped, 0)
         return {
             "links": float(self.lane_cost[design.customer, design.site].sum()),
             "transport": self.flow_cost(design, self.shipping),
             "handling": shipped @ self.handling,
-            "holding": np.maximum(design.stock - shipped, 0) @ self.holding,
+            "holding": left @ self.holding,
             "shortage": self.short(design) @ self.recourse.penalty,
         }
 

@@ -28,6 +28,9 @@ _HEURISTIC_GAP = 1e-3
 _REPRICE = 5
 # The cuts at this many of the last points carry over from the problem with free links.
 _CARRIED_POINTS = 12
+# Unit costs are capped at this multiple of the first design's cost a unit. Steeper cuts would cancel in
+# the master LP, and the cap only lowers a bound.
+_PROHIBITIVE = 1e5
 
 
 def solve(search: Search) -> StopReason:
@@ -46,6 +49,8 @@ class BranchAndCut:
     def __init__(self, search: Search) -> None:
         model = search.model
         assert isinstance(model, SharingModel)
+        if search.magnitude and model.mean.any():
+            model = model.capped(_PROHIBITIVE * search.magnitude / float(model.mean.sum()))
         self.search, self.stages = search, Stages(model)
         self.master = Master(search, self.stages)
         self.root = np.array([[0], [1]], np.int8).repeat(self.stages.binaries.stop, axis=1)
