@@ -30,7 +30,9 @@ _REPRICE = 5
 _CARRIED_POINTS = 12
 # Unit costs are capped at this multiple of the first design's cost a unit. Steeper cuts would cancel in
 # the master LP, and the cap only lowers a bound.
-_PROHIBITIVE = 1e5
+_PROHIBITIVE = 1e4
+# The LP's tolerances follow the first design. If the best costs this many times less, it is proved again.
+_RESCALE = 100
 
 
 def solve(search: Search) -> StopReason:
@@ -39,7 +41,11 @@ def solve(search: Search) -> StopReason:
         search.check()
         with search.paused():
             load()
-        BranchAndCut(search).run()
+        scale, trivial = math.inf, search.bound
+        while search.magnitude < scale / _RESCALE:
+            search.retract(trivial)
+            scale = search.magnitude
+            BranchAndCut(search).run()
     return "completed"
 
 
