@@ -13,6 +13,7 @@ import conicloc
 from conicloc import InputError, Study
 from conicloc.data.geography.site_pairs import least_distance, pairs_within
 from conicloc.formulations.catalog import model_of
+from conicloc.formulations.restriction import restriction
 from tests import enumeration, random_studies
 from tests.applications import test_expansion, test_sharing
 from tests.solves import solved
@@ -216,3 +217,27 @@ def test_whether_a_rule_binds_depends_on_the_design_alone():
 def test_a_limit_on_a_distance_allows_for_rounding(given, objective):
     study = Study({"x": [0, 50], "y": [0, 0], "demand": [1, 2]}, detour_factor=1.1, **given)
     assert conicloc.solve(study).objective == pytest.approx(objective)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_moves_across_commodities_are_relaxed_by_their_row_and_exact_on_a_restriction(seed):
+    random = np.random.default_rng(seed)
+    study = Study(
+        {"current_site": ["1", "2", "1"]},
+        {"fixed_cost": [1, 1]},
+        random.uniform(1, 9, (3, 2)),
+        model="multi-commodity",
+        commodities=[{"id": name, "demand": random.integers(0, 4, 3) * [1, 1, 0]} for name in "ab"],
+        rules=[{"rule": "moves", "max": 1}],
+    )
+    model = model_of(study)
+    problem = model.decomposition()
+    designs = [problem.design(np.ones(2, bool), np.array(plan)) for plan in product(range(2), repeat=6)]
+    keep = restriction(model, problem, designs[random.integers(len(designs))])
+    inside = 0
+    for design in designs:
+        used, feasible = problem.shares_of(design), not model.violations(design)
+        assert not feasible or (used @ problem.rows.lanes <= problem.rows.allowed).all()
+        assert feasible or used[~keep].any()
+        inside += not used[~keep].any()
+    assert inside == 4

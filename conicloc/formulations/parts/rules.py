@@ -39,6 +39,8 @@ class _OnAssignments:
     """Whether it has a meaning only where each customer has one site."""
     margin = 0.0
     """It binds with up to this much slack."""
+    relaxed = False
+    """Whether its rows allow more than it does."""
 
     def __init__(self, rule: Rule, instance: Instance) -> None:
         self.rule, self.instance = rule, instance
@@ -58,6 +60,10 @@ class _OnAssignments:
 
     def formulate(self, network: Network) -> None:
         """Add what the rows cannot say."""
+
+    def barred(self, lanes: LaneTable, operation: Operation) -> Bools:
+        """If it is `relaxed`: lanes without which its rows are exact, chosen to change this design little."""
+        raise NotImplementedError
 
     def check(self, operation: Operation) -> Check:
         """In the scenario where the figure is worst."""
@@ -140,9 +146,26 @@ class _Serve(_OnAssignments):
 
 
 class _Moves(_OnAssignments):
-    """Σ_{j ≠ today's} Y_ij ≤ max, for each commodity. `formulate` counts across commodities."""
+    """Σ_ik a_ik Σ_{j ≠ today's} Y_ijk ≤ max, where a_ik is commodity k's share of customer i's demand.
+
+    With commodities that are assigned apart this is a surrogate constraint, and `formulate` counts exactly.
+    The weights make all of a customer's commodities break even at the same multiplier.
+    """
 
     figure, whole = "the number of customers moved", True
+
+    def __init__(self, rule: Rule, instance: Instance) -> None:
+        super().__init__(rule, instance)
+        self.relaxed = instance.goods > 1
+
+    def share(self, scenario: Ints, good: Ints, customer: Ints) -> Floats:
+        """a_ik."""
+        instance = self.instance
+        demand = instance.demand.reshape(
+            len(instance.demand), instance.goods, -1, instance.demand.shape[2]
+        ).sum(axis=2)
+        share = _quotient(demand, demand.sum(axis=1, keepdims=True), 1 / instance.goods)
+        return share[scenario, good, customer]
 
     def away(self, customer: Ints, site: Ints) -> Bools:
         today = self.instance.study.customers.current_site
@@ -152,12 +175,24 @@ class _Moves(_OnAssignments):
 
     def rows(self, lanes: LaneTable, own: Ints) -> Rows:
         moved = own[lanes.served[own] & self.away(lanes.customer[own], lanes.site[own])]
-        limit = np.full(lanes.problem.blocks, self.limits[1])
-        return lanes.rows(self.rule.name, limit, (moved, lanes.block[moved], 1.0))
+        scenario, limit = lanes.scenario[moved], np.full(lanes.problem.scenarios, self.limits[1])
+        share = self.share(scenario, lanes.block[moved] % lanes.problem.goods, lanes.customer[moved])
+        return lanes.rows(self.rule.name, limit, (moved, scenario, share))
+
+    def barred(self, lanes: LaneTable, operation: Operation) -> Bools:
+        """In each scenario, only the `max` customers that the design moves most may move."""
+        size = self.instance.demand.sum(axis=1)
+        flows = (operation.level == 0) & self.away(operation.customer, operation.site)
+        scenario, customer, moved = operation.scenario[flows], operation.customer[flows], np.zeros(size.shape)
+        np.add.at(moved, (scenario, customer), self.share(scenario, operation.commodity[flows], customer))
+        # Rounding keeps wholly moved customers tied, so that the larger go first.
+        stays = np.lexsort((-size, -moved.round(9))).argsort(axis=1) >= self.limits[1]
+        away = (lanes.level == 0) & lanes.served & self.away(lanes.customer, lanes.site)
+        return np.asarray(away & stays[lanes.scenario, lanes.customer])
 
     def formulate(self, network: Network) -> None:
         problem, customers = network.problem, len(self.instance.study.customers)
-        if problem.goods > 1:
+        if self.relaxed:
             lanes = LaneTable(self.instance, problem)
             away = 1.0 * ((lanes.level == 0) & lanes.served & self.away(lanes.customer, lanes.site))
             moved = cp.Variable((problem.scenarios, customers), nonneg=True, name=f"moved_{self.rule.name}")
@@ -212,6 +247,7 @@ class _Together(_Apart):
         if always:
             self.pairs = [*pairwise([*always, always[0]]), *((i, always[0]) for i in optional)]
         elif len(members) > _ALL_PAIRS:
+            self.relaxed = True
             self.hub = hub = max(members, key=lambda i: customers.demand[i] * customers.unserved_cost[i])
             self.pairs = [pair for i in members for pair in ((i, hub), (hub, i))]
         else:
@@ -231,6 +267,10 @@ class _Together(_Apart):
             count += len(first)
         lane, row, signs = map(np.concatenate, zip(*found, strict=True))
         return lanes.rows(self.rule.name, np.zeros(count), (lane, row, signs), worth=0.0)
+
+    def barred(self, lanes: LaneTable, operation: Operation) -> Bools:
+        """The hub must be served."""
+        return np.asarray((lanes.customer == self.hub) & ~lanes.served)
 
     def formulate(self, network: Network) -> None:
         """Y_ij ≤ Z_j and Σ_j Z_j ≤ 1, in each block."""
@@ -298,6 +338,10 @@ class Rules(Part):
     def formulate(self, network: Network) -> None:
         for rule in self.on_lanes.values():
             rule.formulate(network)
+
+    def relaxed(self) -> list[_OnAssignments]:
+        """The rules whose rows are only a relaxation."""
+        return [rule for rule in self.on_lanes.values() if rule.relaxed]
 
     def hubs(self) -> list[int]:
         """The customers without whose service the rows are only a relaxation."""
