@@ -1,24 +1,28 @@
 """The models for which `auto` has a method of their own."""
 
 from collections.abc import Callable
+from functools import partial
 
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.location import LocationModel
 from conicloc.methods.search import Search
+from conicloc.methods.settings import Settings
 from conicloc.result import StopReason
 
 Method = Callable[[Search], StopReason]
 
 
-def method_of(search: Search) -> Method | None:
+def method_of(search: Search, settings: Settings | None = None) -> Method | None:
     """The model's own method, if it has one. Importing it does not count as solving."""
     if isinstance(search.model, Composite):
         return None
     with search.paused():
-        return _covering(search) if isinstance(search.model, LocationModel) else _application(search)
+        if isinstance(search.model, LocationModel):
+            return _covering(search, settings or Settings())
+        return _application(search)
 
 
-def _covering(search: Search) -> Method | None:
+def _covering(search: Search, settings: Settings) -> Method | None:
     from conicloc.formulations.classical.max_cover import MaxCover
     from conicloc.formulations.classical.p_center import PCenter
 
@@ -29,7 +33,7 @@ def _covering(search: Search) -> Method | None:
             from conicloc.methods.covering.p_center import solve
         case _:
             return None
-    return solve
+    return partial(solve, settings=settings)
 
 
 def _application(search: Search) -> Method | None:

@@ -1,7 +1,6 @@
 """From a study file's keys to an application's study."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -62,8 +61,3 @@ def _study(
     arguments["parameters"] = {**given, **parameters} if isinstance(given, Mapping) else given
     study = kind(**arguments)
     return from_files(study, sources.paths, sources.notices)
-
-
-_battery_swap = partial(read_application, "battery-swap")
-_wind_storage = partial(read_application, "wind-storage")
-_trauma = partial(read_application, "trauma")

@@ -6,13 +6,12 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
 from conicloc.common.files import replacing
+from conicloc.data.applications.parameters import APPLICATIONS
 from conicloc.data.document import FORMAT
 from conicloc.data.inputs import COSTS, TABLES
-from conicloc.data.kinds import KINDS
 from conicloc.data.parameters import Parameters
 from conicloc.data.settings import quoted
 from conicloc.data.study import RIVALS, Study, from_files
@@ -119,7 +118,9 @@ def read_study(
             **parameters,
         }
         others |= {name: value or None for name, value in shared.items()}
-        return resolve_name("conicloc.formulations.cone_program:ConeStudy").read(file, others)
+        from conicloc.data.applications.cone_study import ConeStudy
+
+        return ConeStudy.read(file, others)
     sources = Sources(file.parent, layout)
     with recording() as made:
         study = _read(file, part, format, model, flags, parameters, sources)
@@ -154,12 +155,12 @@ def _read(
     else:
         raise unknown("format", format, literature.FORMATS)
     model = model or document.get("model") or "scd"
-    if model in KINDS:
-        if "customers" in document and not KINDS[model].customers:
-            raise InputError(f"{file} holds customers, and the model {model} needs a study of its own kind")
+    if model in APPLICATIONS:
         if given := [*flags, *["join"] * bool(sources.layout.join)]:
             raise InputError(f"the model {model} takes no --{min(given)}; give its tables in the study")
-        return resolve_name(KINDS[model].reader)(document, file, parameters, sources)
+        from conicloc.reading.applications import read_application
+
+        return read_application(model, document, file, parameters, sources)
     for name in sources.layout.columns:
         if name.rpartition(".")[2] not in headers.FIELDS:
             raise unknown("column", name.rpartition(".")[2], headers.FIELDS)

@@ -28,7 +28,7 @@ KEYS = {
     "budget": ("max",),
     "requires": ("sites", "then"),
 }
-COLUMNS = ("rule", "name", "customers", "sites", "then", "commodity", "within", "share", "min", "max")
+COLUMNS = tuple(headers.RULES)
 """Those of a table of rules."""
 # The keys that choose places, and the table that each chooses from.
 _SELECTIONS = {"customers": "customers", "sites": "sites", "then": "sites"}

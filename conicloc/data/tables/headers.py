@@ -134,7 +134,9 @@ SUPPLY_LANES: Fields = {
     "supplier": (*_SUPPLIER, "from"),
     "distance": LANES["distance"],
 }
-RULES: Fields = dict.fromkeys(("rule", "name", "customers", "sites", "within", "share", "min", "max"), ())
+RULES: Fields = dict.fromkeys(
+    ("rule", "name", "customers", "sites", "then", "commodity", "within", "share", "min", "max"), ()
+)
 # The last names of each field are SAP's.
 ORDERS: Fields = {
     "date": (

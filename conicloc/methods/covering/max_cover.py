@@ -10,6 +10,7 @@ from conicloc.methods import conic
 from conicloc.methods.common.best_first import best_first, cutoff
 from conicloc.methods.common.start import offer_start
 from conicloc.methods.search import Search
+from conicloc.methods.settings import Settings
 from conicloc.result import StopReason
 
 # SCIP settles fewer covering lanes than this sooner than the kernels are loaded.
@@ -30,7 +31,7 @@ class _NodeLimit(Exception):
     """Ends the tree."""
 
 
-def solve(search: Search) -> StopReason:
+def solve(search: Search, settings: Settings) -> StopReason:
     model = search.model
     assert isinstance(model, MaxCover)
     offer_start(search)

@@ -16,6 +16,7 @@ from conicloc.formulations.classical.p_center import PCenter, Within
 from conicloc.methods import conic
 from conicloc.methods.common.start import offer_start
 from conicloc.methods.search import Search, Stop
+from conicloc.methods.settings import Settings
 from conicloc.result import StopReason
 
 # SCIP takes all of so few customers at once, and is done before the annealing would be loaded.
@@ -26,7 +27,7 @@ _ANNEALING_STEPS = 1_000
 _BISECTION_GAP = 2e-3
 
 
-def solve(search: Search) -> StopReason:
+def solve(search: Search, settings: Settings) -> StopReason:
     model = search.model
     assert isinstance(model, PCenter)
     offer_start(search)
