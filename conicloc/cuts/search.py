@@ -1,6 +1,7 @@
 """The search of a scaled program: strengthen it, find or complete a start, fix binaries, and run SCIP."""
 
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -98,7 +99,8 @@ def _solve_fixed(
         on_progress(objective, proved(bound))
 
     try:
-        fixing.ascend(start, settings.deadline)
+        # Half of the time is kept for finding a solution.
+        fixing.ascend(start, (time.perf_counter() + settings.deadline) / 2)
         for size in _CORES:
             if start is not None and not fixing.worth_a_core(start, size):
                 break

@@ -80,7 +80,7 @@ class Echelons:
         self.demand, self.variance, self.hub_costs = *rng.lognormal(0, 0.7, (2, 4)), rng.uniform(0, 2, 2)
         self.capacity = 0.7 * self.demand.sum() + self.demand.max() / 2
         hub, x, y = (cp.Variable(shape, boolean=True) for shape in (2, 4, (4, 4)))
-        rules = [cp.sum(y, axis=1) == 1, x <= hub[[0, 0, 1, 1]]]
+        rules = [cp.sum(y, axis=1) >= 1 if seed % 8 == 3 else cp.sum(y, axis=1) == 1, x <= hub[[0, 0, 1, 1]]]
         rules.append(
             [y <= cp.vstack([x] * 4), cp.sum(y, axis=0) <= 9 * x, self.demand @ y <= self.capacity * x][
                 seed % 3

@@ -18,7 +18,7 @@ from conicloc.cuts.reduction.lagrangian import Lagrangian
 _FEW = 200
 _ITERATIONS, _ADAPT_EVERY, _PATIENCE, _DEFLECTION = 800, 15, 12, 0.7
 # The ascent ends once it aims for less than this part of the gap, or without one, of the bound.
-_OF_GAP, _OF_BOUND = 0.03, 2e-6
+_OF_GAP, _OF_BOUND = 0.03, 3e-4
 # Relative to the costs, this is far above both rounding and the tolerance within which the start was costed.
 _SAFETY = 1e-6
 # Within this many times that, so little is left that SCIP closes the gap sooner.
@@ -31,7 +31,7 @@ class Fixing:
     def __init__(self, form: Form, relaxation: Lagrangian, start: Floats | None) -> None:
         self.form, self.relaxation = form, relaxation
         rows, cost = relaxation.rows, relaxation.minorant.cost
-        self._is_choice = relaxation.equal & (rows.constant != 0)
+        self._is_choice = np.where(relaxation.equal, rows.constant != 0, rows.constant < 0)
         self._is_choice &= np.bincount(rows.row, rows.matrix.data != -rows.constant[rows.row]) == 0
         self._choices = choices = abs(rows[self._is_choice])
         column, first = choices.matrix.indices, choices.matrix.indptr[:-1]
@@ -50,7 +50,7 @@ class Fixing:
             paid = choices.matrix @ (cost * start[relaxation.column])
             paid += share / share.sum() * (form.value(start) - relaxation.minorant.constant - paid.sum())
         prices[self._is_choice] = -paid / rows.constant[self._is_choice]
-        self.dual = relaxation.solve(prices)
+        self.dual = relaxation.solve(np.where(relaxation.equal, prices, prices.clip(0)))
         self._level = 0.1 * float(share.sum()) if start is None else math.inf
         self._ceiling = relaxation.minorant.constant + float(alone.sum())
 

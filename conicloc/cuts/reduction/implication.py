@@ -37,8 +37,8 @@ def upper_limits(form: Form, functions: Affine) -> Floats:
 
 
 def choice_rows(form: Form) -> Affine:
-    """The equations that make exactly one of some binaries 1."""
-    rows = form.rows[form.equal & (form.rows.constant != 0)]
+    """The rows Σ y = 1 and Σ y ≥ 1 among binaries."""
+    rows = form.rows[np.where(form.equal, form.rows.constant != 0, form.rows.constant < 0)]
     misfits = (rows.matrix.data != -rows.constant[rows.row]) | ~form.binary[rows.matrix.indices]
     return rows[np.bincount(rows.row, misfits, len(rows)) == 0]
 
