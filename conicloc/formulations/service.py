@@ -177,6 +177,8 @@ def _best(A: Floats, on_order: Floats, on_safety: Floats, sigma: Floats, shortfa
         before, z = z, np.maximum(z - np.log((first + second) / on_order) / rise, 0)
         if np.abs(z - before).max(initial=0) < 1e-9:
             break
-    quantity = np.maximum(sigma * loss(z) / shortfall, np.sqrt(A / on_order))
-    slope = np.clip((on_order - A / quantity**2) / on_safety, 0, 1)
+    needed, eoq = sigma * loss(z) / shortfall, np.sqrt(A / on_order)
+    quantity = np.maximum(needed, eoq)
+    # Where the EOQ meets the fill rate, the slope is exactly 0: rounding would put noise into a program.
+    slope = np.where(needed > eoq, np.clip((on_order - A / quantity**2) / on_safety, 0, 1), 0)
     return np.array([quantity, z * sigma, slope])
