@@ -21,7 +21,7 @@ def solve(search: Search, options: Options) -> StopReason:
 
 
 def _own_method(search: Search, options: Options) -> StopReason | None:
-    method = registry.method_of(search)
+    method = registry.method_of(search, options.settings)
     return method(search) if method else None
 
 

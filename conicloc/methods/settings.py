@@ -297,6 +297,13 @@ class Settings(Section):
     candidate_lists: PlugIn = _ON
     """In a large study, build only each customer's nearest lanes."""
 
+    annealing: PlugIn = _ON
+    """Simulated annealing for the designs of `max-cover`, `mexclp` and `p-center`."""
+    covering_tree: PlugIn = _ON
+    """For `max-cover` and `mexclp`: branch on a Lagrangian bound, before turning to SCIP."""
+    covering_lp: PlugIn = _ON
+    """For `p-center`: rule out radii by linear programs, before turning to SCIP."""
+
     def with_usual_steps(self) -> "Settings":
         """For a part of a problem that must be solved to the end, however few steps the whole was given."""
         return replace(self, ascent=Ascent(), root=_ROOT, node=_NODE)
