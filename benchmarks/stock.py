@@ -13,7 +13,7 @@ from conicloc.generators import everyday, random_places
 
 _WAREHOUSES = {"Los Angeles": (34.0, -118.2), "Dallas": (32.8, -96.8), "Columbus": (40.0, -83.0)}
 _TARIFF: dict[str, Any] = {"deliveries": 1, "truck_size": 24, "truck_rate": 1.2, "min_charge": 40}
-_TARIFF_SEEDS = (0, 1, 2, 4, 5, 6)
+_TARIFF_FEATURES = ("suppliers", "service", "throughput", "scenarios", "commodities", "failures,correlation")
 
 
 def central_warehouses(seed: int, size: tuple[int, int] = (1000, 60), fixed_cost: float = 0) -> Study:
@@ -62,20 +62,17 @@ def _minorants(unit: float) -> Table:
 
 def _tariffs(unit: float) -> Table:
     rows = []
-    for seed in _TARIFF_SEEDS:
+    for seed, features in enumerate(_TARIFF_FEATURES):
+        make = partial(everyday, seed, (1000, 60), features)
         plain, priced = (
-            timed(partial(everyday, seed, **tariff), gap=5e-3, time_limit=unit / 5)
-            for tariff in ({}, _TARIFF)
+            timed(partial(make, **tariff), gap=0.01, time_limit=unit / 5) for tariff in ({}, _TARIFF)
         )
+        proved = plain[0].status == priced[0].status == "optimal"
         rows.append(
-            {"study": everyday(seed).parameters.title}
-            | {
-                "without": outcome(*plain, unit),
-                "with": outcome(*priced, unit),
-                "ratio": priced[1] / plain[1],
-            }
+            {"features": features, "without": outcome(*plain, unit), "with": outcome(*priced, unit)}
+            | {"ratio": priced[1] / plain[1] if proved else None}
         )
-    return Table("Everyday studies with tariffs, to 0.5% (target: 1.5 times as long)", rows)
+    return Table("Everyday studies of 1,000 × 60 with tariffs, to 1% (target: 1.5 times as long)", rows)
 
 
 def run(unit: float) -> Iterator[Table]:

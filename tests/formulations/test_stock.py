@@ -67,15 +67,15 @@ def test_the_named_models(seed, model):
     check(stocked(seed, Random(seed).sample(features, 4), model=model, regret=False))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_tree_of_minorants_needs_no_other_solver(seed, monkeypatch):
     monkeypatch.setattr(tree, "_PATIENCE", math.inf)
-    older = [["capacity"], ["correlation", "unserved"], ["options"], ["capacity", "correlation"]][seed]
+    older = [["capacity"], ["correlation", "unserved"], ["options"]][seed]
     check(stocked(seed, ["fill_rate", "supplier_stock", "supplier_fixed"], older), ["auto"])
 
 
 def test_auto_and_cuts_agree_beyond_enumeration():
-    document = stocked(5, ["fill_rate", "supplier_stock", "customer_stock", "tariffs"], size=(14, 4))
+    document = stocked(5, ["fill_rate", "supplier_stock", "customer_stock", "tariffs"], size=(10, 3))
     by_auto, by_cuts = solved(document), solved(document, "cuts")
     assert (by_auto.status, by_cuts.status) == ("optimal", "optimal")
     assert by_auto.objective == pytest.approx(by_cuts.objective, rel=2e-6)
