@@ -146,6 +146,19 @@ def test_a_kernel_that_another_has_taken_is_passed_over(monkeypatch, tmp_path):
         assert Kernel(step)() == "compiled"
 
 
+def test_compiling_goes_on_where_python_refuses_a_kernel_that_another_has_taken(monkeypatch, tmp_path):
+    monkeypatch.setattr(parallel, "FOLDER", tmp_path)
+    taken, calls = parallel.lock("step", wait=False), []
+    taken.acquire()
+    monkeypatch.setattr(parallel, "interpret", lambda *_: taken.release() or 1 / 0)
+
+    def step():
+        calls.append("compiled")
+
+    parallel.compile_together(Kernel(step))
+    assert calls == ["compiled"]
+
+
 def test_a_helper_completes_the_cache_and_ends(monkeypatch, tmp_path):
     loading.load()
     # With the machine code at hand, it has only to find that out.

@@ -5,6 +5,8 @@ import sys
 import threading
 from contextlib import suppress
 
+import numba
+
 from conicloc.common.lazy import passed_over
 from conicloc.kernels import cache
 from conicloc.kernels.compiling import ROUTE
@@ -12,7 +14,8 @@ from conicloc.kernels.runtime import machine_code
 from conicloc.kernels.warm_up import run_every_kernel
 
 _loading = threading.Lock()
-_loaded = False
+# Without the compiler there is nothing to load.
+_loaded = bool(numba.config.DISABLE_JIT)
 
 
 def load() -> None:

@@ -56,9 +56,11 @@ def lock(name: str, wait: bool) -> FileLock:
 
 def compile_together(run_every_kernel: Callable[[], None]) -> None:
     """Compile what nobody else is compiling, and then wait for the rest."""
-    for route in (_unless_taken, _in_turn):
-        with routed(route):
-            run_every_kernel()
+    # Python refuses some arithmetic that compiled code answers with infinity or NaN.
+    with suppress(ArithmeticError, ValueError), routed(_unless_taken):
+        run_every_kernel()
+    with routed(_in_turn):
+        run_every_kernel()
 
 
 def _unless_taken(compiled: Any, arguments: tuple[Any, ...]) -> Any:
