@@ -25,7 +25,7 @@ _UNRELIABLE = {"limits/stallnodes": 500}
 # SCIP gets this part of the gap. The rest is room for its tolerances.
 _GAP_SHARE = 0.9
 _MOST_ROOM = 1e-5
-# Solutions this much dearer than the best are kept too, since it was costed only within a tolerance.
+# Solutions this much costlier than the best are kept too, since it was costed only within a tolerance.
 _MARGIN = 1e-6
 # Terms that cancel widen the tolerance only up to this size, at which it is a thousandth of a unit of cost.
 _RESOLUTION = 1e5

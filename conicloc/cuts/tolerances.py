@@ -64,7 +64,7 @@ def spread(form: Form) -> float:
 
 
 def branching_variable(form: Form, suspects: tuple[Bools, Bools] | None) -> int | None:
-    """The free integer that dwarfs its neighbours most, if possible in one of the rows or cones suspected."""
+    """The free integer with the largest coefficient for its row, if possible in a suspected row or cone."""
     groups = _groups(form)
     column, free = groups.matrix.indices, form.lower < form.upper
     least = groups.without(~free[column]).extremes()[0]

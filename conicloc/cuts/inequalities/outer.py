@@ -55,9 +55,9 @@ class Outer:
         self.columns = np.unique(self._terms.column[self._terms.factor != 0])
         low, high = e.span(form.lower, form.upper)
         self._signs = high > 0, low < 0
-        self._steady = p.terms == 0
+        self._constant_partner = p.terms == 0
         whole = (form.integer & ~form.binary)[self._terms.column] & (self._terms.factor != 0)
-        self._on_integer_entry = whole[0] & self._steady & (p.constant > 0) & (switched.terms == 0)
+        self._on_integer_entry = whole[0] & self._constant_partner & (p.constant > 0) & (switched.terms == 0)
         self._on_integer = self._on_integer_entry | (whole[2] & (e.terms == 0) & (e.constant != 0))
         self._integer_part = np.where(self._on_integer_entry, 0, 2), np.arange(len(owner))
 
@@ -81,7 +81,7 @@ class Outer:
         """
         e, w, p, switched = self._parts
         # Where p is constant, the second is never above it.
-        first, second = ~self._steady, self._steady | ((p - switched).terms > 0)
+        first, second = ~self._constant_partner, self._constant_partner | ((p - switched).terms > 0)
         heads, partners, entries = (
             Affine.stack(a[first], b[second]) for a, b in ((w, w), (p, switched), (e, e))
         )
@@ -95,7 +95,7 @@ class Outer:
             for sign, possible in zip((1, -1), self._signs, strict=True):
                 # Scaling has brought the likely slopes near one.
                 chosen, ones = np.flatnonzero(possible), np.ones(possible.sum())
-                yield from self._cuts(chosen, _tangent(sign * ones, ones), self._steady[chosen])
+                yield from self._cuts(chosen, _tangent(sign * ones, ones), self._constant_partner[chosen])
         if self.optimum is not None:
             for stretch in _STRETCHES:
                 yield from self.tangents_at(self.optimum, stretch)

@@ -41,7 +41,7 @@ class Relaxation:
         self.roots: Roots | None = None
         self.outer: Outer | None = None
         bounded = _bounded(given) if families and len(given.cones) else given
-        given = replace(given, cones=_steadier_partners(bounded))
+        given = replace(given, cones=_ordered_factors(bounded))
         perspective = outer and "perspective" in families and len(given.cones) > 0
         switch = indicators(bounded) if perspective else Affine.identity(given.width) * 0.0
         limited = np.zeros(len(given.cones), dtype=bool)
@@ -113,7 +113,7 @@ def _bounded(form: Form) -> Form:
         return form
 
 
-def _steadier_partners(form: Form) -> Cones:
+def _ordered_factors(form: Form) -> Cones:
     """With the factor that varies less as each cone's partner, which is the one that a binary may replace.
 
     With constant entries, an integer is the partner, for its secants.

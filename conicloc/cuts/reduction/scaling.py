@@ -66,14 +66,14 @@ def _variable_sizes(form: Form) -> Floats:
     rows, continuous = form.rows, ~form.integer
     free_terms = np.bincount(rows.row, continuous[rows.matrix.indices], len(rows))
     switch = ~form.equal & (rows.terms == 2) & (free_terms == 1)
-    telling = rows[(free_terms > 0) & ~switch]
-    size = _spread(form, telling, np.where(continuous, np.nan, 0.0))
+    informative = rows[(free_terms > 0) & ~switch]
+    size = _propagate_sizes(form, informative, np.where(continuous, np.nan, 0.0))
     if np.isnan(size).any():
         reach = np.maximum(abs(form.lower), abs(form.upper))
         column, hint = _hints(rows[switch], _log(rows.constant[switch]), size)
         bounded = np.flatnonzero(np.isfinite(reach))
-        loose = _mildest(np.append(column, bounded), np.append(hint, _log(reach[bounded])), form.width)
-        size = _spread(form, telling, np.where(np.isnan(size), loose, size))
+        loose = _nearest_to_one(np.append(column, bounded), np.append(hint, _log(reach[bounded])), form.width)
+        size = _propagate_sizes(form, informative, np.where(np.isnan(size), loose, size))
     return np.where(continuous, _within_bounds(form, np.nan_to_num(size)), 0.0)
 
 
@@ -82,7 +82,7 @@ def _within_bounds(form: Form, size: Floats) -> Floats:
     return np.where(np.isnan(size), np.nan, np.fmin(np.fmax(size, _log(least)), _log(most)))
 
 
-def _spread(form: Form, rows: Affine, size: Floats) -> Floats:
+def _propagate_sizes(form: Form, rows: Affine, size: Floats) -> Floats:
     cones = form.cones
     open_entries = np.bincount(
         cones.entries.row, ~form.integer[cones.entries.matrix.indices], len(cones.owner)
@@ -103,7 +103,7 @@ def _spread(form: Form, rows: Affine, size: Floats) -> Floats:
             by_entries,
         ]
         column, hint = map(np.concatenate, zip(*found, strict=True))
-        new = _within_bounds(form, _mildest(column, hint, form.width))
+        new = _within_bounds(form, _nearest_to_one(column, hint, form.width))
         new = np.where(form.integer | np.isnan(new), size, new)
         if np.allclose(new, size, atol=0.5, equal_nan=True):
             break
@@ -145,7 +145,7 @@ def _hints(rows: Affine, beside: Floats, size: Floats) -> tuple[Ints, Floats]:
     return column, np.fmax(total / np.where(others > 0, others, np.nan), floor) - coefficient
 
 
-def _mildest(column: Ints, hint: Floats, width: int) -> Floats:
+def _nearest_to_one(column: Ints, hint: Floats, width: int) -> Floats:
     """Within the range of each variable's hints, the size nearest to one: in doubt, change little."""
     low, high = np.full(width, np.nan), np.full(width, np.nan)
     np.fmin.at(low, column, hint)

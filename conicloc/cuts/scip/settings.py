@@ -15,7 +15,7 @@ from conicloc.cuts.scip.strategy import choose_strategy
 
 _TIGHTEST, _LOOSEST = 1e-9, 1e-7
 
-# Bounding variables by a very dear solution cancels the small costs, and SCIP 10 then calls it optimal.
+# Bounding variables by a very costly solution cancels the small costs, and SCIP 10 then calls it optimal.
 _CAUTION = {"propagating/pseudoobj/maxprerounds": 0, "propagating/pseudoobj/freq": -1}
 
 
