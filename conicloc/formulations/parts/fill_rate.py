@@ -91,7 +91,8 @@ class FillRate(Part):
             self._correlated | (instance.column("lead_time_sd") > 0) | np.isfinite(instance.rates.capacity)
         )
         low, high = np.where(unknown, 0, ends[0]), np.where(unknown, 0.5, np.minimum(ends[1], 0.5))
-        angles = np.linspace(*np.arcsin(np.sqrt(np.minimum([2 * low, 2 * high], 1))), _FIRST_TANGENTS)
+        first, last = np.arcsin(np.sqrt(np.minimum([2 * low, 2 * high], 1)))
+        angles = np.linspace(first, last, _FIRST_TANGENTS)
         return np.asarray(np.sin(angles) ** 2 / 2)
 
     def tangent_rates(self, slope: Floats, tight: bool = False) -> Rates:

@@ -9,7 +9,7 @@ from conicloc.data.study import Study
 from conicloc.formulations.base.network import Network
 from conicloc.formulations.base.operation import Operation
 from conicloc.formulations.base.part import Part, has
-from conicloc.formulations.decomposition.splitting import Terms
+from conicloc.formulations.decomposition.terms import Terms
 
 
 class _Limit(Part):

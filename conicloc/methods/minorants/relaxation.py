@@ -1,8 +1,7 @@
 """A node's relaxation as an ordinary model, and the search that solves it."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -19,6 +18,7 @@ from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.decomposition.terms import Terms
 from conicloc.formulations.inventory import Rates
 from conicloc.methods.common.best_first import cutoff
+from conicloc.methods.common.nested import Nested
 from conicloc.methods.minorants.node import assigned
 from conicloc.methods.search import Search, Stop
 
@@ -87,8 +87,8 @@ class _SafetyRoot(Part):
         terms.roots += zip(terms.variance.T, self.instance.by_pool(self.rate).T, strict=True)
 
 
-class Inner(Search):
-    """Runs on the outer search's clock, and ends at its cutoff, or when the minorants had better be moved."""
+class Inner(Nested):
+    """Ends at the outer search's cutoff, or when the minorants had better be moved."""
 
     def __init__(
         self, outer: Search, model: Composite, gap: float, found: Callable[[Design], float], whole: bool
@@ -97,21 +97,11 @@ class Inner(Search):
 
         With `whole`, the relaxation covers every design, so its bounds are the outer search's too.
         """
-        super().__init__(model, None, gap)
-        self._outer, self._found, self._whole = outer, found, whole
-        self.time_limit = outer.time_limit
+        super().__init__(outer, model, gap)
+        self._found, self._whole = found, whole
         self._halftime = outer.seconds + outer.remaining / 2
         self._understated = 0.0
         """By how much the minorants fall short at a design that should become their reference."""
-
-    @property
-    def seconds(self) -> float:
-        return self._outer.seconds
-
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        with self._outer.paused():
-            yield
 
     def check(self) -> None:
         share = 1.0 if self.seconds < self._halftime else _LATE_SHARE
