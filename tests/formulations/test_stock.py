@@ -74,6 +74,18 @@ def test_the_tree_of_minorants_needs_no_other_solver(seed, monkeypatch):
     check(stocked(seed, ["fill_rate", "supplier_stock", "supplier_fixed"], older), ["auto"])
 
 
+@pytest.mark.parametrize("older", [[], ["scenarios"], ["failures"]], ids=str)
+def test_the_rows_that_a_suppliers_limit_implies_keep_the_optimum(older):
+    def has_both(document):
+        rows = model_of(as_study(document)).decomposition().rows
+        return (
+            rows is not None and (rows.scenario < 0).sum() == 2 and enumeration.optimum(document) < math.inf
+        )
+
+    limits = ["suppliers", "max_throughput", "min_throughput", *older]
+    check(next(filter(has_both, (stocked(seed, [], limits, regret=False) for seed in range(200)))), ["auto"])
+
+
 def test_auto_and_cuts_agree_beyond_enumeration():
     document = stocked(5, ["fill_rate", "supplier_stock", "customer_stock", "tariffs"], size=(10, 3))
     by_auto, by_cuts = solved(document), solved(document, "cuts")

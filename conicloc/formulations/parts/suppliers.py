@@ -126,6 +126,24 @@ class Suppliers(Part):
             found.append(
                 lanes.rows(f"supplier {self.table.ids[s]}", limit, (own, lanes.scenario[own], amount))
             )
+            found += [] if self.separate else self._implied_rows(lanes, s)
+        return found
+
+    def _implied_rows(self, lanes: LaneTable, s: int) -> list[Rows]:
+        """Knapsacks in X alone that a supplier's limit implies. They rule out sets of sites at once."""
+        instance, facilities, found = self.instance, self.instance.facilities, []
+        name, own = f"supplier {self.table.ids[s]}", facilities.supplier[:, 0] == s
+        slack = instance.tolerance
+        supply = self.table.max_supply[s] * (1 + slack)
+        # The other suppliers' sites must take the rest of the demand.
+        rest = instance.demand.sum(axis=(1, 2)).max() * instance.chance.sum() * (1 - slack) - supply
+        most = facilities["max_throughput"] * (1 + slack)
+        if rest > 0 and np.isfinite(most).any() and np.isinf(self.study.customers.unserved_cost).all():
+            found.append(lanes.rows(name, np.array([-rest]), sites=(~own, 0, -np.minimum(most[~own], rest))))
+        # Its own sites' least throughputs must fit.
+        least = facilities["min_throughput"][own] * (1 - slack)
+        if least.sum() > supply:
+            found.append(lanes.rows(name, np.array([supply]), sites=(own, 0, least)))
         return found
 
     def _supply(self, operation: Operation) -> Floats:
