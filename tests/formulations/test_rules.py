@@ -241,3 +241,29 @@ def test_moves_across_commodities_are_relaxed_by_their_row_and_exact_on_a_restri
         assert feasible or used[~keep].any()
         inside += not used[~keep].any()
     assert inside == 4
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_thinned_rules_against_enumeration(monkeypatch, seed):
+    monkeypatch.setattr("conicloc.formulations.parts.rules._SITE_ROWS", 1 + seed // 4)
+    features = [
+        ("together", "apart")[seed % 2],
+        *[("unserved",), ("options",), ("scenarios",), ()][seed // 2],
+    ]
+    document = random_studies.combined(seed, features, size=(3, 4), regret=False)
+    enumeration.assert_solved(document, solved(document, "cuts" if seed % 3 == 2 else "auto"))
+
+
+@pytest.mark.parametrize("kind", ["together", "apart"])
+def test_thinned_rows_are_exact_at_least_on_the_restriction(monkeypatch, kind):
+    monkeypatch.setattr("conicloc.formulations.parts.rules._SITE_ROWS", 3)
+    rules = [{"rule": kind, "customers": ["p0", "p1"]}]
+    model = model_of(Study(places(2), places(14), model="ufl", fixed_cost=1, rules=rules))
+    problem = model.decomposition()
+    assert len(problem.rows.limit) <= (18 if kind == "together" else 3)
+    for plan in product(range(14), repeat=2):
+        design = problem.design(np.ones(14, bool), np.array(plan))
+        used, keep = problem.shares_of(design), restriction(model, problem, design)
+        meets = (design.open @ problem.rows.sites + used @ problem.rows.lanes <= problem.rows.allowed).all()
+        right = (plan[0] == plan[1]) == (kind == "together")
+        assert meets == right or (meets and used[~keep].any())
