@@ -156,3 +156,14 @@ def test_published_p_centers(outside_data, name, published):
     study = read_study(outside_data / f"orlib/pmed/{name}.txt", format="orlib-pmed", model="p-center")
     result = solve(study, time_limit=120)
     assert (result.status, result.objective) == ("optimal", published)
+
+
+@pytest.mark.parametrize("off", ["annealing", "covering_tree", "covering_lp"])
+@pytest.mark.parametrize("model", ["p-center", "mexclp"])
+def test_a_switch_costs_no_proof(monkeypatch, model, off):
+    monkeypatch.setattr(max_cover, "_FEW_LANES", 0)
+    monkeypatch.setattr(p_center, "_FEW_CUSTOMERS", 0)
+    study, values = middling(model, 1, **{"coverage_distance": 22} if model == "mexclp" else {})
+    best = (max if model == "mexclp" else min)(values.values())
+    result = solve(study, time_limit=120, settings={f"{off}.enabled": False})
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best))

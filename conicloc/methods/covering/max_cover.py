@@ -36,19 +36,23 @@ def solve(search: Search, settings: Settings) -> StopReason:
     assert isinstance(model, MaxCover)
     offer_start(search)
     if search.design and not search.closed and not model.limited and len(model.site) > _FEW_LANES:
-        _narrow_gap(search, model)
+        annealing = _anneal(search, model) if settings.annealing.enabled else iter(())
+        if settings.covering_tree.enabled:
+            _branch(search, model, annealing)
+        for _ in annealing:
+            pass
     if search.closed:
         return "completed"
     conic.require_time(search, len(model.site))
     return conic.solve_program(search, model.program(), cuts=True)
 
 
-def _narrow_gap(search: Search, model: MaxCover) -> None:
+def _branch(search: Search, model: MaxCover, annealing: Iterator[None]) -> None:
     with search.paused():
         from conicloc.methods.covering.relaxation import Node, Relaxation
         from conicloc.methods.covering.tree import divide
 
-    relaxation, annealing = Relaxation(search, model), _anneal(search, model)
+    relaxation = Relaxation(search, model)
     root = relaxation.root
     for rounds in range(1, _ROOT_ROUNDS + 1):
         bound, _, root = relaxation.improve(root, 1, cutoff(search))
@@ -69,8 +73,6 @@ def _narrow_gap(search: Search, model: MaxCover) -> None:
     if not len(model.rules.limits):
         with suppress(_NodeLimit):
             best_first(search, root, expand)
-    for _ in annealing:
-        pass
 
 
 def _narrow(search: Search) -> bool:

@@ -33,10 +33,11 @@ def solve(search: Search, settings: Settings) -> StopReason:
     offer_start(search)
     radii = abandonable(len(model.distance), lambda: np.unique(model.distance))
     customers = len(model.study.customers)
-    if search.design and not model.limited and customers > _FEW_CUSTOMERS:
+    if settings.annealing.enabled and search.design and not model.limited and customers > _FEW_CUSTOMERS:
         _improve_design(search, model, radii)
+    needed = _raise_bound(search, model, radii) if settings.covering_lp.enabled else np.arange(customers) == 0
     # Under limits the customers compete for room, so none can be left out.
-    needed = _raise_bound(search, model, radii) | (model.limited or customers <= _FEW_CUSTOMERS)
+    needed |= model.limited or customers <= _FEW_CUSTOMERS
     while not (search.closed or search.infeasible):
         low, high = np.searchsorted(radii, [search.bound, search.objective])
         # Without a design, the first question is whether there is any.
