@@ -6,8 +6,8 @@ keeps to the lists costs the same in both models. Where prices reach the horizon
 """
 
 import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -17,6 +17,7 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.data.geography.lanes import lane_limit
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.design import Design
+from conicloc.methods.common.nested import Nested
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search, Stop
 from conicloc.result import StopReason
@@ -88,7 +89,7 @@ class Lists:
         return None
 
 
-class Listed(Search):
+class Listed(Nested):
     """The search of the relaxed model. It passes on its bounds, and its designs once they are made whole."""
 
     def __init__(
@@ -112,11 +113,10 @@ class Listed(Search):
         self._cut_short = horizon < study.customers.unserved_cost
         unserved = np.minimum(horizon, study.customers.unserved_cost)
         customers = study.customers.table.with_columns(unserved_cost=unserved)
-        super().__init__(
-            type(model)(study.replace(customers=customers, sites=sites, distances=distances)), None, outer.gap
-        )
-        self._outer, self._rate = outer, given.periods_per_year * study.customers.demand
-        self.time_limit, self.statistics, self.stages = outer.time_limit, outer.statistics, outer.stages
+        listed = type(model)(study.replace(customers=customers, sites=sites, distances=distances))
+        super().__init__(outer, listed, outer.gap)
+        self._rate = given.periods_per_year * study.customers.demand
+        self.statistics = outer.statistics
         self.notes = outer.notes if self.proves else []
         self.start = set(model.open_ids(outer.design)) if outer.design else outer.start
         self.multipliers = outer.multipliers
@@ -126,15 +126,6 @@ class Listed(Search):
         """When the first design came."""
         self.settled = False
         """Whether the ascent came to its end."""
-
-    @property
-    def seconds(self) -> float:
-        return self._outer.seconds
-
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        with self._outer.paused():
-            yield
 
     def check(self) -> None:
         if self._outer.closed:
