@@ -150,7 +150,7 @@ def test_the_ways_to_give_requires(given, tmp_path):
 def test_requires_from_a_file(cli, tmp_path):
     rows = zip(*([name, *column] for name, column in LINE.items()), strict=True)
     (tmp_path / "places.csv").write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
-    (tmp_path / "rules.csv").write_text("rule,sites,then\nrequires,region = W,d\n")
+    (tmp_path / "rules.csv").write_text("rule,sites,then,Remarks\nrequires,region = W,d,one lease\n")
     code, out, _ = cli(
         "solve", tmp_path / "places.csv", "--rules", tmp_path / "rules.csv", "--model", "ufl", "--json"
     )

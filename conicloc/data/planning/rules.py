@@ -32,6 +32,8 @@ COLUMNS = tuple(headers.RULES)
 """Those of a table of rules."""
 # The keys that choose places, and the table that each chooses from.
 _SELECTIONS = {"customers": "customers", "sites": "sites", "then": "sites"}
+# A column for people, which is not read.
+_REMARKS = {"note": ("notes", "remark", "remarks", "comment", "comments", "description")}
 _SYNONYMS = {
     "sites": ("if",),
     "then": ("requires", "required", "needs"),
@@ -77,7 +79,7 @@ def rules_of(value: Any, customers: Table, sites: Table) -> tuple[Rule, ...]:
     if not len(table):
         return ()
     # A limit under a header that is not read would be a rule that is not kept.
-    fields = {column: _SYNONYMS.get(column, ()) for column in COLUMNS}
+    fields = {column: _SYNONYMS.get(column, ()) for column in COLUMNS} | _REMARKS
     table = replace(replace(table, strict=True, chosen={}).named(fields), strict=table.strict)
     kinds = [re.sub("[ -]", "_", kind.lower()) for kind in table.texts("rule")]
     numbers = {key: table.numbers(key, empty=np.nan) for key in ("within", "min", "max")}
