@@ -1,28 +1,40 @@
-"""A first design where the rows of a `together` rule are only a relaxation, which misleads the heuristics."""
+"""A first design under large `together` rules, which a local search that moves one customer cannot meet."""
 
-from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
-from conicloc.errors import InputError
+from conicloc.data.planning.rules import Rule
 from conicloc.formulations.base.composite import Composite
-from conicloc.formulations.parts.rules import Rules
+from conicloc.formulations.decomposition.lane_table import LaneTable
 from conicloc.methods.common.start import offer_start
 from conicloc.methods.search import Search
 
+# The local search brings fewer customers than this together by itself.
+_LARGE_GROUP = 5
+
 
 def offer_restricted_start(search: Search) -> None:
-    """Run the starting heuristic with each such rule's hub made to be served, which makes its rows exact."""
+    """Run the starting heuristic with each large group tied to one site, by a `serve` rule in its place."""
     model = search.model
     if not isinstance(model, Composite):
         return
-    if not (hubs := [hub for part in model.parts if isinstance(part, Rules) for hub in part.hubs()]):
-        return
-    customers, cost = model.study.customers, model.study.customers.unserved_cost.copy()
-    cost[hubs] = np.inf
-    # A hub that no site can reach leaves no such start.
-    with suppress(InputError):
-        study = model.study.replace(customers=customers.table.with_columns(unserved_cost=cost))
+    rules = model.study.rules
+    if large := [rule for rule in rules if rule.rule == "together" and rule.customers.sum() >= _LARGE_GROUP]:
+        lanes = LaneTable(model.instance, model.decomposition())
+        study = model.study.replace(rules=[_tied(rule, lanes) if rule in large else rule for rule in rules])
         offer_start(trial := Search(model.on(study), search.remaining, search.gap))
         if trial.design:
             search.offer(trial.design)
+
+
+def _tied(rule: Rule, lanes: LaneTable) -> dict[str, Any]:
+    """To the cheapest of the sites that reach most of the group."""
+    problem, own = lanes.problem, lanes.of(np.flatnonzero(rule.customers))
+    own = own[lanes.served[own]]
+    reached, cost = (
+        np.bincount(lanes.facility[own], w, len(problem.fixed)) for w in (None, problem.cost[own])
+    )
+    best = np.lexsort((cost / problem.scenarios + problem.fixed, -reached))[0] if len(own) else 0
+    site = lanes.instance.study.sites.ids[lanes.instance.facilities.site[best]]
+    return {**rule.given, "rule": "serve", "name": rule.name, "sites": [site]}

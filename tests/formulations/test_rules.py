@@ -14,6 +14,8 @@ from conicloc import InputError, Study
 from conicloc.data.geography.site_pairs import least_distance, pairs_within
 from conicloc.formulations.catalog import model_of
 from conicloc.formulations.restriction import restriction
+from conicloc.methods.search import Search
+from conicloc.solving.restricted_start import offer_restricted_start
 from tests import enumeration, random_studies
 from tests.applications import test_expansion, test_sharing
 from tests.solves import solved
@@ -267,3 +269,12 @@ def test_thinned_rows_are_exact_at_least_on_the_restriction(monkeypatch, kind):
         meets = (design.open @ problem.rows.sites + used @ problem.rows.lanes <= problem.rows.allowed).all()
         right = (plan[0] == plan[1]) == (kind == "together")
         assert meets == right or (meets and used[~keep].any())
+
+
+@pytest.mark.parametrize("more", [{}, {"unserved_cost": 500}])
+def test_a_large_group_gets_a_first_design(more):
+    rules = [{"rule": "together", "customers": places(40)["id"]}]
+    search = Search(model_of(Study(places(80), fixed_cost=100, rules=rules, **more)), 60, 0)
+    offer_restricted_start(search)
+    assert len(set(search.design.site[search.design.customer < 40])) == 1
+    assert len(search.design.site) == 80

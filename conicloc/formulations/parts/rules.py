@@ -411,11 +411,6 @@ class Rules(Part):
         """The rules whose rows are only a relaxation."""
         return [rule for rule in self.on_lanes.values() if rule.relaxed]
 
-    def hubs(self) -> list[int]:
-        """The customers without whose service the rows are only a relaxation."""
-        together = (rule for rule in self.on_lanes.values() if isinstance(rule, _Together))
-        return [rule.hub for rule in together if rule.hub is not None]
-
     def violations(self, operation: Operation) -> list[str]:
         outlay, tolerance, found = self.outlay[operation.facility], self.instance.tolerance, []
         for rule in self.study.rules:
