@@ -55,13 +55,24 @@ class Core(NamedTuple):
         pools, (items, columns), none = len(p.scale), p.weight.shape, np.zeros(0, np.int64)
         start, pinned = np.zeros(pools + 2, np.int64), np.zeros((pools, columns + 1))
         core = cls(start, np.empty(0, _LANE), pinned, np.empty(items), none, np.zeros(rows))
-        _screen(p, prices, reach, core, False)
+        credit = np.where(p.signed, _most_credit(p, prices), 0.0)
+        _screen(p, prices, reach, credit, core, False)
         count = np.cumsum(start, out=start)[-1]
         core = core._replace(
             lanes=np.zeros(count, _LANE), column=np.empty(count, np.int64) if len(p.column) else none
         )
-        _screen(p, prices, reach, core, True)
+        _screen(p, prices, reach, credit, core, True)
         return core._replace(start=start[:-1])
+
+
+def _most_credit(p: Packed, prices: Prices) -> Floats | float:
+    """By how much the tangents and the rows may lower the cost of an item's lane."""
+    if p.easing or not (len(prices.item) and p.signed.any()):
+        return inf
+    slope = prices.slope[(p.sites["status"] >= 0).repeat(p.blocks)[: len(prices.slope)], :-1]
+    least, most = slope.min(axis=0, initial=0), slope.max(axis=0, initial=0)
+    credit: Floats = np.maximum(-least * p.weight, -most * p.weight).sum(axis=1)
+    return credit
 
 
 @inlined
@@ -89,7 +100,7 @@ def gain_of(p: Packed, core: Core, prices: Prices, pool: int, place: int) -> flo
 
 
 @kernel
-def _screen(p: Packed, prices: Prices, reach: Floats, core: Core, place: bool) -> None:
+def _screen(p: Packed, prices: Prices, reach: Floats, credit: Floats, core: Core, place: bool) -> None:
     """A counting sort: once to count each pool's lanes, once to place them."""
     columns, priced = p.weight.shape[1], len(prices.item) > 0
     for item in range(len(reach)):
@@ -105,8 +116,8 @@ def _screen(p: Packed, prices: Prices, reach: Floats, core: Core, place: bool) -
                     for e in range(*entries_of(p, column_of(p, lane) if len(core.activity) else -1)):
                         core.activity[p.entries[e]["row"]] += p.entries[e]["coefficient"]
                 continue
-            if lane > first + 1 and p.cost[lane] > reach[item] and not p.signed[item]:
-                core.cap[item] = min(core.cap[item], p.cost[lane])
+            if lane > first + 1 and p.cost[lane] > reach[item] + credit[item]:
+                core.cap[item] = min(core.cap[item], p.cost[lane] - credit[item])
                 break
             if priced:
                 if p.sites[p.site[lane]]["status"] < 0:

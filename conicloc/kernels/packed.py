@@ -41,6 +41,8 @@ class Packed(NamedTuple):
     max_sites: int
     knapsack: bool
     divisible: bool
+    easing: bool
+    """Whether some lane has a negative entry."""
 
     @classmethod
     def of(cls, problem: Decomposition) -> "Packed":
@@ -83,6 +85,7 @@ class Packed(NamedTuple):
             max_sites=0,
             knapsack=bool(problem.knapsack),
             divisible=bool(problem.divisible),
+            easing=bool(rows is not None and rows.lanes.data.min(initial=0) < 0),
         ).narrowed(problem)
 
     def narrowed(self, problem: Decomposition) -> "Packed":

@@ -4,7 +4,8 @@ A root is the least of its tangents, so an optimum also minimises the function w
 some slope. As the rest is submodular, the minimisers for different slopes are nested: they form a chain. The
 slope of the root's chord splits a stretch of the chain in two, or proves that one of its ends is best. With
 one root this is a quicksort by gain / load that skips what cannot matter; each further root nests one more
-such search, so the work is polynomial for any given number of roots.
+such search, so the work is polynomial for any given number of roots. Chords lie below the roots, so they also
+bound a stretch, and most stretches are passed over.
 """
 
 from math import sqrt
@@ -84,6 +85,21 @@ def narrow(s: Subsets, root: int, first: int, last: int) -> tuple[int, int]:
     return _split(s, root, first, last), last
 
 
+@inlined
+def _chord_bound(s: Subsets, root: int, first: int, last: int) -> tuple[float, float]:
+    """On top of base[root + 1]: a bound on what any of these candidates add, and what all of them do."""
+    bound = total = 0.0
+    for t in range(root, len(s.slope)):
+        s.slope[t] = _slope(s, t, s.base[root + 1, t], first, last, True)
+    for place in range(first, last):
+        k = s.order[place]
+        net = s.gain[root, k]
+        for t in range(root, len(s.slope)):
+            net += s.slope[t] * s.load[t, k]
+        bound, total = bound + min(net, 0.0), total + net
+    return bound, total
+
+
 @inner
 def minimize(s: Subsets, root: int, first: int, last: int) -> int:
     """Choose among order[first:last], with the roots from `root` on. The choice is order[first:result]."""
@@ -94,13 +110,16 @@ def minimize(s: Subsets, root: int, first: int, last: int) -> int:
     for t in range(root, roots):
         s.base[root + 1, t] = s.base[root, t]
         least += sqrt(s.base[root, t])
+    value, whole = least, _chord_bound(s, root, first, last)[1]
+    if whole < 0:
+        least, chosen = least + whole, last
     # The stretches that are still to be searched, from left to right, end at these places.
     s.ends[root, 0], s.ends[root, 1] = last, middle
     depth = 2 if root + 1 == roots else 1
     while depth:
         last = middle = s.ends[root, depth - 1]
-        if last - first > 1:
-            s.slope[root] = slope = _slope(s, root, s.base[root + 1, root], first, last, True)
+        if last - first > 1 and value + _chord_bound(s, root, first, last)[0] < least:
+            slope = s.slope[root]
             if root + 1 == roots:
                 middle = _split(s, root, first, last)
             else:

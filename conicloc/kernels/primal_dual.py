@@ -32,9 +32,11 @@ _ANCHORING = 0.6
 # The product of the primal and the dual step sizes, in the norm of the assignment rows. It must be below 1.
 _COUPLING = 0.7
 _WHOLE = 1e-9
+# A closed site is priced once in so many steps.
+_REST = 4
 
 _ITEM = record("step factor direction gradient anchor_share", "overlap pool column")
-_SITE = record("open value step trial usage", "moving")
+_SITE = record("open value step trial usage", "moving resting")
 _LIMIT = record("unit factor last")
 _ROW = record("gradient curvature least_curvature factor last change")
 _STATE = record("size least_mass")
@@ -46,7 +48,7 @@ class Primal(NamedTuple):
     items: NDArray[Any]
     """`pool` and `column` are the anchor's. `overlap` counts the moving sites that have chosen the item."""
     sites: NDArray[Any]
-    """`open` is X, and `usage` adds it up over the steps."""
+    """`open` is X, and `usage` adds it up over the steps. A site has the status −1 while it is `resting`."""
     limits: NDArray[Any]
     """Cells × (storage, throughput). `unit` is the step of the cell's items, for a unit of the limit."""
     rows: NDArray[Any]
@@ -89,6 +91,12 @@ def primal_dual_step(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
     _move_prices(p, core, dual, primal)
     if dual.state[0]["mass"] > 0:
         reweigh(dual.scenarios, dual.state[0]["tail_step"], 0.0, dual.state[0]["mass"])
+    for j in range(len(p.sites)):
+        site = primal.sites[j]
+        if site["resting"] or (p.sites[j]["status"] == 0 and site["open"] == 0 and not site["moving"]):
+            # In turns, so that the sites of a region do not all enter at once.
+            site["resting"] = (dual.state[0]["iterations"] + j) % _REST != 0
+            p.sites[j]["status"] = -site["resting"]
 
 
 @inlined

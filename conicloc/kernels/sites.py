@@ -112,15 +112,15 @@ def _last_steps(scratch: Scratch, steps: int, chosen: int) -> int:
 
 
 @merged
-def _choose(scratch: Scratch, count: int) -> tuple[int, float]:
-    """The end of the choice in `order`, and what it may lose: nothing, or with many roots next to nothing."""
+def _choose(scratch: Scratch, count: int, slack: float) -> tuple[int, float]:
+    """The end of the choice in `order`, and what it may lose: nothing, or with many roots about `slack`."""
     s = scratch.subsets
     for k in range(count):
         s.order[k] = k
     if len(s.slope) < MANY_ROOTS:
         return minimize(s, 0, 0, count), 0.0
     middle, last = narrow(s, 0, 0, count)
-    return (middle, 0.0) if middle in (0, last) else choose_among_many(s, scratch.corral, last)
+    return (middle, 0.0) if middle in (0, last) else choose_among_many(s, scratch.corral, last, slack)
 
 
 @inner
@@ -146,7 +146,7 @@ def price(
         count = _increments(p, core, scratch, count)
     for t in range(roots):
         s.base[0, t] = prices.scale[pool, t] ** 2 * _held(p, core, pool, forced, t)
-    chosen, error = _choose(scratch, count)
+    chosen, error = _choose(scratch, count, slack)
     value, share = 0.0, 1.0
     for place in range(chosen):
         value += s.gain[0, s.order[place]]

@@ -43,8 +43,8 @@ class Corral(NamedTuple):
 
 
 @inner
-def choose_among_many(s: Subsets, c: Corral, count: int) -> tuple[int, float]:
-    """Choose among order[:count]. The choice is order[:end]; returns `end`, and how much it may lose."""
+def choose_among_many(s: Subsets, c: Corral, count: int, slack: float) -> tuple[int, float]:
+    """Choose order[:end] among order[:count]. Returns `end`, and what it may lose: about `slack` at most."""
     x, size, key = c.points[_POINTS], c.points[_POINTS + 1], c.points[_POINTS + 2]
     # The chords of the roots are the first point, and with like roots the last.
     magnitude = 0.0
@@ -73,7 +73,7 @@ def choose_among_many(s: Subsets, c: Corral, count: int) -> tuple[int, float]:
             least, end = value, prefix
             for place in range(end):
                 c.best[place] = s.order[place]
-        if least - bound <= 1e-13 * magnitude or held == _POINTS:
+        if least - bound <= max(1e-13 * magnitude, slack) or held == _POINTS:
             break
         _extend(s, c, count, held)
         c.weights[0, held] = 0.0

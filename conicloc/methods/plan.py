@@ -91,6 +91,18 @@ def takes_primal_dual_steps(problem: Decomposition, settings: Settings) -> bool:
     return customers >= settings.primal_dual.customers_per_site * expected_sites(problem)
 
 
+def cluster_count(problem: Decomposition, settings: Settings) -> float:
+    """For a problem that takes primal-dual steps; 0 if it has too few customers to gain by clusters."""
+    own, customers = settings.aggregation, problem.items // (problem.blocks * problem.levels)
+    count = own.clusters_per_site * expected_sites(problem)
+    # With its sites decided, a problem has few lanes, and nothing to dive on.
+    return (
+        count
+        if own.enabled and customers >= own.customers_per_cluster * count and not problem.status.all()
+        else 0
+    )
+
+
 def takes_adaptive_steps(problem: Decomposition, gap: float, settings: Settings) -> bool:
     """At the nodes of a tree whose root has left this relative gap."""
     large = problem.simple and problem.items > settings.ascent.slow_items

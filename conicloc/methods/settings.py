@@ -92,8 +92,19 @@ class PrimalDual(PlugIn):
     """A wider gap counts as this one, since it is mostly the design's."""
     polyak_gap: float = number(3e-4, 0, 1)
     """Below this gap Polyak's steps take over, as they converge faster where the bound is exact."""
-    active: float = number(0.15)
+    active: float = number(0.08)
     """Steps price a site if opening it costs the bound less than this part of a site's margins."""
+
+
+@dataclass(frozen=True)
+class Aggregation(PlugIn):
+    """Start primal-dual steps from those on clusters of customers, and dive on the clusters."""
+
+    clusters_per_site: float = number(25.0, 1)
+    """With so many for each open site, their borders are nearly the customers'."""
+    customers_per_cluster: float = number(3.0)
+    """With fewer, clusters save too little."""
+    batches: int = number(6, 1)
 
 
 @dataclass(frozen=True)
@@ -262,6 +273,7 @@ class Settings(Section):
     """Price no site that a quick bound shows to stay closed."""
     adaptive_steps: AdaptiveSteps = AdaptiveSteps()
     primal_dual: PrimalDual = PrimalDual()
+    aggregation: Aggregation = Aggregation()
     capacity_constraint: CapacityConstraint = CapacityConstraint()
     low_restart: LowRestart = LowRestart()
     line_search: LineSearch = LineSearch()

@@ -6,21 +6,26 @@ shows the sites that should be active.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from conicloc.common.arrays import Floats
+from conicloc.common.arrays import Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
+from conicloc.kernels.packed import Packed
 from conicloc.kernels.primal_dual import Primal, primal_dual_step
 from conicloc.methods import plan
-from conicloc.methods.lagrangian.ascent import StepRule
+from conicloc.methods.lagrangian.ascent import StepRule, ascend
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.fixing import penalties
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 from conicloc.methods.options import Options
+from conicloc.methods.search import Search
 
 # The core is chosen anew once this part of the prices has outgrown it.
 _CAPPED = 0.01
+# The part of a site's margins that pricing many roots may lose in a step. A check may lose a tenth of that.
+_SLACK = 0.003
 # What Python spends around one step, as work.
 _CALL = 3000
 
@@ -33,11 +38,12 @@ def first_prices(problem: Decomposition) -> Floats:
 class Iteration:
     """The steps alone. `estimate` is a bound only for the active sites, and only roughly."""
 
-    def __init__(self, outer: Relaxation, bounding: Bounding) -> None:
+    def __init__(self, outer: Relaxation, bounding: Bounding, payer: Relaxation | None = None) -> None:
+        """On parts of the `outer` problem. Its work is counted there, or at the `payer`."""
         options = Options(threads=outer.threads, settings=outer.settings.changed({"skipping": False}))
         self.relaxation = Relaxation(outer.problem, outer.packed, options, outer.problem.cheapest)
         self.primal = Primal.of(outer.packed, self.relaxation.dual)
-        self._outer, self._bounding, self._settings = outer, bounding, outer.settings
+        self.payer, self._bounding, self._settings = payer or outer, bounding, outer.settings
         self._sites, self._size = plan.expected_sites(outer.problem), 0.0
         self.site_margin = 0.0
         """What the items of an open site pay beyond their cheapest lanes, on average."""
@@ -46,9 +52,6 @@ class Iteration:
     def estimate(self) -> float:
         """The best of the last batch."""
         return self.relaxation.bound
-
-    def twin(self) -> "Iteration":
-        return Iteration(self._outer, self._bounding)
 
     def begin(self, problem: Decomposition, start: Multipliers, size: float) -> None:
         primal, usable = self.primal, problem.status >= 0
@@ -70,12 +73,14 @@ class Iteration:
         if problem.required is not None:
             lost = problem.required & (problem.by_home(status >= 0)[problem.home] == 0)
             status[lost] = problem.status[lost]
-        relaxation.restart(problem.deciding(status.astype(np.int8)), relaxation.current())
+        # The steps change the packed status, so it is always made anew.
+        relaxation.restart(replace(problem, status=status.astype(np.int8)), relaxation.current())
         headroom, state, work = self._rescale(), relaxation.state, relaxation.work
         primal.sites["usage"], state["exact"], state["capped"] = 0, True, problem.items
         for done in range(count):
             self._bounding.search.check()
             if state["capped"] > _CAPPED * problem.items:
+                relaxation.packed.sites["status"], primal.sites["resting"] = status, False
                 relaxation.choose_core(headroom)
                 relaxation.work += len(problem.site) // 8
             relaxation.advance(1)
@@ -83,7 +88,7 @@ class Iteration:
             if done + 1 == count // 2:
                 primal.sites["usage"] = 0
         self.sites = np.where(status < 0, -1, primal.sites["usage"] / (count - count // 2))
-        self._outer.work += relaxation.work - work + count * _CALL
+        self.payer.work += relaxation.work - work + count * _CALL
         self._bounding.search.count("iterations", count)
 
     def _rescale(self) -> Floats:
@@ -99,7 +104,10 @@ class Iteration:
         dual.items["scale"], primal.items["step"] = scale, self._size * scale * primal.items["factor"]
         weights = dual.scenarios["weight"]
         self.site_margin = float(weights @ scale.reshape(problem.scenarios, -1).sum(axis=1)) / self._sites
-        primal.state["size"] = self._size
+        primal.state["size"], relaxation.state["slack"] = (
+            self._size,
+            _SLACK * self.site_margin / problem.goods,
+        )
         primal.state["least_mass"] = (
             0.3 * self._size * self.site_margin * primal.items["factor"].mean() + 1e-300
         )
@@ -110,6 +118,11 @@ class Iteration:
         total = abs(weights @ dual.prices.item.reshape(problem.scenarios, -1).sum(axis=1))
         relaxation.state["tail_step"] = 1 / (total + self.site_margin + 1e-300)
         return scale * max(self._settings.screening.headroom, 2 * self._size)
+
+    def anchors(self) -> Ints:
+        """The site that serves most of each item; −1 for none."""
+        sites: Ints = self.primal.items["pool"] // self.relaxation.problem.blocks
+        return sites
 
     def current(self) -> Multipliers:
         return self.relaxation.current()._replace(sites=self.sites)
@@ -153,6 +166,7 @@ class PrimalDualSteps(StepRule):
 
     def _check_all_sites(self) -> None:
         relaxation, iteration = self.relaxation, self.iteration
+        relaxation.state["slack"] = iteration.relaxation.state["slack"] / 10
         relaxation.price_at(iteration.best())
         relaxation.work += len(relaxation.problem.site) // 8
         near = penalties(relaxation)[0] < self._own.active * iteration.site_margin
@@ -161,3 +175,16 @@ class PrimalDualSteps(StepRule):
 
     def stalled(self, done: int, gain: float) -> bool:
         return self._slow
+
+
+def ascend_on_clusters(
+    problem: Decomposition, search: Search, options: Options, payer: Relaxation
+) -> Iteration:
+    """The root's steps on an aggregation's problem. Its bounds are none for the study."""
+    options = options.changed({"primal_dual.batches": options.settings.aggregation.batches})
+    relaxation = Relaxation(problem, Packed.of(problem), options, first_prices(problem))
+    bounding = Bounding(search, problem, whole=False)
+    rule = PrimalDualSteps(relaxation, bounding, Iteration(relaxation, bounding, payer), root=True)
+    rule.begin(problem, relaxation.best())
+    ascend(rule)
+    return rule.iteration

@@ -20,6 +20,8 @@ def propagate(problem: Decomposition, root: bool = False) -> Decomposition | Non
         if (problem.status[impossible] > 0).any():
             return None
         problem = problem.deciding(np.where(impossible, -1, problem.status).astype(np.int8))
+    if problem.priced_limits and not has_capacity(problem):
+        return None
     if (closed := problem.status < 0).any() and closed[problem.site].any():
         problem = problem.restrict()
     while True:
@@ -76,6 +78,20 @@ def counted(problem: Decomposition, status: Ints) -> Ints | None:
     status[free & (required & (ways == 1))[home]] = 1
     status[free & ((taken > 0) | (~required & (forced == problem.max_sites)))[home]] = -1
     return status
+
+
+def has_capacity(problem: Decomposition) -> bool:
+    """Whether the sites that may open have the throughput for the busiest scenario."""
+    if problem.stocks is None or problem.limits is None:
+        return True
+    stocks, most = problem.stocks[: problem.blocks], np.where(problem.status < 0, 0, problem.limits["most"])
+    if problem.home is not None:
+        most = np.maximum.reduceat(most, np.unique(problem.home, return_index=True)[1])
+    if (total := most.sum()) == np.inf:
+        return True
+    weight = problem.weight.reshape(problem.blocks, -1, problem.weight.shape[1]).sum(axis=1)
+    demand = stocks["demand_unit"] * np.take_along_axis(weight, stocks["demand_root"], axis=1)
+    return bool(demand.reshape(problem.scenarios, -1).sum(axis=1).max() <= total * (1 + 1e-6))
 
 
 def _fitting(problem: Decomposition, pinned: Ints) -> Bools:

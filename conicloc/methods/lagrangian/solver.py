@@ -5,11 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
+
 from conicloc.common.arrays import Floats
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels.packed import Packed
 from conicloc.methods import plan
 from conicloc.methods.lagrangian import fixing
+from conicloc.methods.lagrangian.aggregation import Aggregation
 from conicloc.methods.lagrangian.ascent import AdaptiveSteps, NodeSteps, RootSteps, StepRule, ascend
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch, Solution, row_units
@@ -17,7 +20,12 @@ from conicloc.methods.lagrangian.heuristics.repair import Repair
 from conicloc.methods.lagrangian.heuristics.rounding import Rounding
 from conicloc.methods.lagrangian.heuristics.scheduler import Scheduler
 from conicloc.methods.lagrangian.heuristics.start import prices_of, scales_of, starting_design
-from conicloc.methods.lagrangian.primal_dual import Iteration, PrimalDualSteps, first_prices
+from conicloc.methods.lagrangian.primal_dual import (
+    Iteration,
+    PrimalDualSteps,
+    ascend_on_clusters,
+    first_prices,
+)
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 from conicloc.methods.options import Options
@@ -40,9 +48,7 @@ class LagrangianSolver:
         self.scheduler = Scheduler(bounding, relaxation, self.local_search)
         self.repair = Repair(bounding, relaxation, self.local_search, self.scheduler)
         self.iteration = Iteration(relaxation, bounding) if primal_dual else None
-        self.rounding = self.iteration and Rounding(
-            bounding, self.iteration, self.local_search, self.scheduler
-        )
+        self.rounding = self.iteration and Rounding(relaxation, bounding, self.local_search, self.scheduler)
         self.repair.last_resort = primal_dual and self.settings.rounding.enabled
         bounding.prove(problem.floor())
 
@@ -84,6 +90,9 @@ class LagrangianSolver:
     def root(self) -> StopReason:
         """Ascend until the gap closes or the steps stall."""
         self._gap_at_fixing = math.inf
+        if self.rounding and (count := plan.cluster_count(self.problem, self.settings)):
+            with self.bounding.search.stage("aggregation"):
+                self.start_from(Aggregation([self.problem], count))
         reason = self._ascend_at_root()
         if self.rounding and reason != "completed":
             self.rounding.at_root(self.problem, self.relaxation.best(), last=True)
@@ -96,6 +105,18 @@ class LagrangianSolver:
                 self._change_to(RootSteps(self.relaxation, self.bounding, steps))
                 reason = self._ascend_at_root()
         return reason
+
+    def start_from(self, aggregation: Aggregation) -> None:
+        """Ascend on the clusters, and round there from now on."""
+        assert self.rounding
+        problem = aggregation.coarse(self.problem)
+        if not np.diff(problem.start).all():
+            return
+        iteration = ascend_on_clusters(problem, self.bounding.search, self.options, self.relaxation)
+        self.rounding.aggregation, self.rounding.diving = aggregation, iteration
+        point = aggregation.up(iteration.current(), iteration.anchors(), self.problem)
+        self.rule.begin(self.problem, point)
+        self.rounding.at_root(self.problem, point)
 
     def _ascend_at_root(self) -> StopReason:
         try:

@@ -117,13 +117,14 @@ class LocalSearch:
         self._results[first] = [*self._results[first][-3:], best.value if best else np.inf]
         return best
 
-    def assign(self, relaxation: Relaxation, check: Callable[[], None]) -> Solution | None:
-        """Round the relaxed solution of a problem whose sites are decided, by an augmented Lagrangian.
+    def assign(self, relaxation: Relaxation, packed: Packed, check: Callable[[], None]) -> Solution | None:
+        """Round the relaxed solution of a problem whose sites are decided, on the lanes of `packed`.
 
-        Its multipliers start at the relaxation's. Under a quadratic penalty, excess spreads along chains of
-        full sites to those with room, where a linear one would block every move into a full site.
+        An augmented Lagrangian starts from its multipliers. Under a quadratic penalty, excess spreads along
+        chains of full sites to those with room, where a linear one blocks every move into a full site.
         """
-        problem, trial, packed, dual = self.problem, self.trial, relaxation.packed, relaxation.dual
+        relaxation.price_best()
+        problem, trial, dual = self.problem, self.trial, relaxation.dual
         open, weights = packed.sites["status"] > 0, self.near(dual.scenarios["weight"])
         given = packed, relaxation.core, trial, self.sequence, relaxation.hints(), NO_SITES, np.empty(0)
         trial.weight[:] = weights.repeat(problem.goods)

@@ -6,48 +6,73 @@ sites, and its multipliers guide the local search to a feasible assignment that 
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from conicloc.common.arrays import Bools, Ints
+from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
+from conicloc.methods.lagrangian.aggregation import Aggregation
 from conicloc.methods.lagrangian.bounding import Bounding
-from conicloc.methods.lagrangian.branching.disjunctions import fractionality
+from conicloc.methods.lagrangian.branching.disjunctions import fractionality, shares_on
 from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch
 from conicloc.methods.lagrangian.heuristics.scheduler import Scheduler
 from conicloc.methods.lagrangian.primal_dual import Iteration
-from conicloc.methods.lagrangian.propagation import counted, propagate
-from conicloc.methods.lagrangian.relaxation import Multipliers
+from conicloc.methods.lagrangian.propagation import counted, has_capacity, propagate
+from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 
 # A dive opens the sites beyond this, and the likeliest one of the rest.
 _SURE = 0.9
 # Where no fractional site is beyond this, a dive also tries to do without any of them.
 _DOUBTFUL = 0.7
-# The batches that price an assignment, at most.
-_BATCHES = 3
+# An assignment that costs this much more than its estimate gets a dive on its lanes, in so many rounds, each
+# of which settles this part of the fractional items.
+_LOSS, _LANE_ROUNDS, _SETTLED = 0.003, 5, 0.35
+
+
+class Leaf(NamedTuple):
+    """Sites to open, and what the steps had found there. With an aggregation, those were on its clusters."""
+
+    estimate: float
+    status: Ints
+    point: Multipliers
+    anchors: Ints
 
 
 class Rounding:
+    """It has steps of its own, so that the ascent goes on where it stood."""
+
     def __init__(
-        self, bounding: Bounding, iteration: Iteration, local_search: LocalSearch, scheduler: Scheduler
+        self, relaxation: Relaxation, bounding: Bounding, local_search: LocalSearch, scheduler: Scheduler
     ) -> None:
         self.bounding, self.local_search, self.scheduler = bounding, local_search, scheduler
-        # Steps of its own, so that the ascent goes on where it stood.
-        self.iteration, self.settings = iteration.twin(), iteration.relaxation.settings
+        self.settings, self._batch = relaxation.settings, relaxation.settings.ascent.batch
+        self._step = self.settings.primal_dual.node_step
+        self.assigning = self.diving = Iteration(relaxation, bounding)
+        self.aggregation: Aggregation | None = None
         self._tried: set[bytes] = set()
-        self._batches = 0
+        self._turns = 0
 
     def at_root(self, problem: Decomposition, point: Multipliers, last: bool = False) -> None:
         """Between two batches, or after the `last`. The first design is made in haste."""
-        self._batches += 1
+        assert point.sites is not None
+        self._turns += 1
         if not self.settings.rounding.enabled:
             return
-        if self._batches == 1 and (sites := self.bounding.given_sites()) is not None:
-            self.run(_among(problem, sites), point._replace(sites=None))
-        if self.bounding.upper == math.inf and self._batches < 3:
+        if self.bounding.upper == math.inf and self._turns < 3:
+            status = problem.status
+            for site in np.argsort(-point.sites, kind="stable")[: np.count_nonzero(point.sites > 1 - _SURE)]:
+                status = _opening(problem, status, [site])
             with self.scheduler.turn("rounding"):
-                self._assign(self._generous(problem, point), point, batches=1)
-        elif last or (self._batches > 2 and self.scheduler.due("rounding")):
+                if (leaf := self._restricted(problem, _decided(status))) is not None:
+                    self._assign(leaf, point, hasty=True)
+        if (
+            self._turns == 1
+            and (sites := self.bounding.given_sites()) is not None
+            and (given := _among(problem, sites))
+        ):
+            self.run(given, point._replace(sites=np.where(given.status >= 0, 0.5, -1.0)))
+        if last or (self._turns > 2 and self.scheduler.due("rounding")):
             self.run(problem, point)
 
     def at_node(self, problem: Decomposition, point: Multipliers) -> None:
@@ -56,64 +81,96 @@ class Rounding:
         if self.settings.rounding.enabled and (whole or self.scheduler.due("rounding")):
             self.run(problem, point)
 
-    def run(self, problem: Decomposition | None, point: Multipliers) -> None:
+    def run(self, problem: Decomposition, point: Multipliers) -> None:
         with self.scheduler.turn("rounding"):
-            if problem is not None:
-                for leaf, start in sorted(self._dive(problem, point), key=lambda pair: -pair[0].status.sum()):
-                    self._assign(leaf, start, _BATCHES)
+            aggregation = self.aggregation
+            start = (
+                (aggregation.coarse(problem), aggregation.down(point)) if aggregation else (problem, point)
+            )
+            for leaf in sorted(self._dive(*start), key=lambda leaf: leaf.estimate):
+                if leaf.estimate < self.bounding.upper and (own := self._restricted(problem, leaf.status)):
+                    self._assign(
+                        own, aggregation.up(leaf.point, leaf.anchors, own) if aggregation else leaf.point
+                    )
 
-    def _generous(self, problem: Decomposition, point: Multipliers) -> Decomposition:
-        """Every site that is partly open, in its most used configuration."""
-        assert point.sites is not None
-        status = problem.status
-        for site in np.argsort(-point.sites, kind="stable")[: np.count_nonzero(point.sites > 1 - _SURE)]:
-            status = _opening(problem, status, [site])
-        return _closing_the_rest(problem, status)
-
-    def _dive(self, problem: Decomposition, point: Multipliers) -> list[tuple[Decomposition, Multipliers]]:
-        """Problems whose sites are all decided, each with multipliers to start from."""
-        iteration, own, leaves = self.iteration, self.settings.primal_dual, []
-        iteration.begin(problem, point, own.node_step)
-        if point.sites is None:
-            iteration.take_batch(problem, 2 * self.settings.ascent.batch)
-        status = problem.status
+    def _dive(self, problem: Decomposition, point: Multipliers) -> list[Leaf]:
+        """Open the likeliest site and ascend, again and again."""
+        iteration, status, ends = self.diving, problem.status, []
+        iteration.begin(problem, point, self._step)
         while True:
-            share = np.where(status == 0, iteration.sites, 0)
-            status = _opening(problem, status, np.flatnonzero(share >= _SURE))
-            share = np.where(status == 0, share, 0)
-            by_home = share if problem.home is None else problem.by_home(np.maximum(share, 0))[problem.home]
+            status = _opening(problem, status, np.flatnonzero((status == 0) & (iteration.sites >= _SURE)))
+            share = np.where(status == 0, np.maximum(iteration.sites, 0), 0)
+            by_home = share if problem.home is None else problem.by_home(share)[problem.home]
             if by_home.max() < _DOUBTFUL:
-                leaves.append((_closing_the_rest(problem, status), iteration.current()))
+                ends.append((_decided(status), iteration.current()))
             if by_home.max() < 1 - _SURE:
-                return leaves
+                break
             site = int(np.argmax(np.where(status == 0, by_home + share / 2, -1)))
             status = _opening(problem, status, [site])
             status[site] = status[site] or -1
-            iteration.take_batch(problem.deciding(status), self.settings.ascent.batch, own.node_step / 2)
+            iteration.take_batch(problem.deciding(status), self._batch, self._step / 2)
             if iteration.estimate >= self.bounding.upper:
-                return leaves
-
-    def _assign(self, problem: Decomposition, start: Multipliers, batches: int) -> None:
-        """Offer an assignment to the open sites, unless its estimate leaves no hope."""
-        iteration, bounding, open = self.iteration, self.bounding, problem.status > 0
-        if open.tobytes() in self._tried or counted(problem, problem.status.copy()) is None:
-            return
-        if not np.diff((problem := problem.restrict()).start).all():
-            return
-        iteration.begin(
-            problem, start._replace(sites=np.where(open, 1.0, -1.0)), self.settings.primal_dual.node_step
-        )
-        for _ in range(batches):
-            iteration.take_batch(problem, self.settings.ascent.batch)
-            if iteration.estimate >= bounding.upper:
                 break
-        if batches > 1:
-            self._tried.add(open.tobytes())
-        if iteration.estimate < bounding.upper:
-            relaxation = iteration.relaxation
-            relaxation.price_best()
-            self.local_search.margin = float(relaxation.dual.items["scale"].mean())
-            bounding.offer(self.local_search.assign(relaxation, bounding.search.check))
+        return [leaf for status, start in ends if (leaf := self._leaf(problem.deciding(status), start))]
+
+    def _leaf(self, problem: Decomposition, start: Multipliers) -> Leaf | None:
+        if (key := problem.status.tobytes()) in self._tried or not _possible(problem):
+            return None
+        self._tried.add(key)
+        iteration = self.diving
+        iteration.begin(problem, start._replace(sites=1.0 * problem.status), self._step)
+        for _ in range(2):
+            iteration.take_batch(problem, self._batch)
+            if iteration.estimate >= self.bounding.upper:
+                return None
+        return Leaf(iteration.estimate, problem.status, iteration.current(), iteration.anchors())
+
+    def _restricted(self, problem: Decomposition, status: Ints) -> Decomposition | None:
+        if not _possible(problem.deciding(status)):
+            return None
+        restricted = problem.restrict(status=status)
+        return restricted if np.diff(restricted.start).all() else None
+
+    def _assign(self, problem: Decomposition, start: Multipliers, hasty: bool = False) -> None:
+        """Offer an assignment to the open sites, unless its estimate leaves no hope."""
+        iteration, bounding = self.assigning, self.bounding
+        iteration.begin(problem, start._replace(sites=1.0 * problem.status), self._step / 2)
+        for _ in range(1 if hasty or not self.aggregation else 2):
+            iteration.take_batch(problem, self._batch)
+            if iteration.estimate >= bounding.upper:
+                return
+        estimate, packed = iteration.estimate, iteration.relaxation.packed
+        self.local_search.margin = float(iteration.relaxation.dual.items["scale"].mean())
+        tallies, point = iteration.relaxation.shares(), iteration.current()
+        bounding.offer(self.local_search.assign(iteration.relaxation, packed, bounding.search.check))
+        if hasty or bounding.upper - estimate < _LOSS * abs(estimate):
+            return
+        # Concave costs let the estimate share customers among sites. Settling some breaks that symmetry.
+        iteration.begin(problem, point, self._step / 2)
+        for _ in range(_LANE_ROUNDS):
+            if (settled := propagate(_settling(problem, shares_on(problem, tallies)))) is None:
+                break
+            iteration.take_batch(problem := settled, self._batch, self._step / 2)
+            if iteration.estimate >= bounding.upper:
+                return
+            tallies = iteration.relaxation.shares()
+        bounding.offer(self.local_search.assign(iteration.relaxation, packed, bounding.search.check))
+
+
+def _possible(problem: Decomposition) -> bool:
+    return counted(problem, problem.status.copy()) is not None and has_capacity(problem)
+
+
+def _settling(problem: Decomposition, share: Floats) -> Decomposition:
+    """With some of the fractional items held to their likeliest lane: the large and the nearly whole."""
+    likeliest = np.maximum.reduceat(share, problem.start[:-1])
+    fractional = np.flatnonzero((likeliest < _SURE) & (np.diff(problem.start) > 1))
+    merit = likeliest + 0.2 * problem.size / (problem.size.max() or 1.0)
+    settled = np.zeros(problem.items, dtype=bool)
+    settled[
+        fractional[np.argsort(-merit[fractional], kind="stable")][: 1 + int(_SETTLED * len(fractional))]
+    ] = True
+    return problem.restrict(~settled[problem.item] | (share == likeliest[problem.item]))
 
 
 def _among(problem: Decomposition, sites: Bools) -> Decomposition | None:
@@ -132,5 +189,5 @@ def _opening(problem: Decomposition, status: Ints, sites: Ints | list[int]) -> I
     return status.copy()
 
 
-def _closing_the_rest(problem: Decomposition, status: Ints) -> Decomposition:
-    return problem.deciding(np.where(status > 0, 1, -1).astype(np.int8))
+def _decided(status: Ints) -> Ints:
+    return np.where(status > 0, 1, -1).astype(np.int8)

@@ -1,0 +1,115 @@
+"""Clusters of neighbouring customers: a small problem with nearly the same fractional sites and multipliers.
+
+It proves nothing. It gives the ascent its start, and the dives a cheap place to choose sites.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from conicloc.common.arrays import Floats, Ints
+from conicloc.common.deadline import checkpoint
+from conicloc.common.lazy import sparse
+from conicloc.formulations.decomposition import Decomposition
+from conicloc.methods.lagrangian.relaxation import Multipliers
+
+# A customer's place is told by its costs to so many sites.
+_LANDMARKS = 12
+
+
+class Aggregation:
+    """`problem` has an item for each cluster, block and level. Its lanes are those that all members have."""
+
+    def __init__(self, chunks: Iterable[Decomposition], count: float) -> None:
+        """From the whole problem, or from chunks of it that each hold the lanes of some sites."""
+        parts = []
+        for chunk in chunks:
+            if not parts:
+                cluster = clusters(chunk, count)
+                block, customer, level = np.indices((chunk.blocks, len(cluster), chunk.levels), sparse=True)
+                self.item = ((block * (cluster.max() + 1) + cluster[customer]) * chunk.levels + level).ravel()
+                """The cluster's item, for each of the problem's."""
+                status, signed = chunk.status, np.zeros(chunk.items, bool)
+            parts.append(self._summed(chunk))
+            status = np.maximum(status, chunk.status)
+            signed |= False if chunk.signed is None else chunk.signed
+        keys, costs, entries = zip(*parts, strict=True)
+        (item, site), cost = np.divmod(np.concatenate(keys), len(status)), np.concatenate(costs)
+        order, items = np.lexsort((cost, item)), int(self.item.max()) + 1
+        weight = np.zeros((items, chunk.weight.shape[1]))
+        np.add.at(weight, self.item, chunk.weight)
+        self.problem = replace(
+            chunk,
+            status=status,
+            start=np.searchsorted(item[order], np.arange(items + 1)),
+            site=site[order].astype(np.int32),
+            cost=cost[order],
+            weight=weight,
+            knapsack=False,
+            signed=np.bincount(self.item, signed) > 0,
+            rows=chunk.rows and replace(chunk.rows, lanes=sparse.vstack(entries, format="csr")),
+            lane=order if chunk.rows else None,
+        )
+
+    def _summed(self, chunk: Decomposition) -> tuple[Ints, Floats, "sparse.csr_array | None"]:
+        """The clusters' lanes, as keys item × sites + site; their costs; and their entries in the rows."""
+        checkpoint(len(chunk.site))
+        sites, members = len(chunk.fixed), np.bincount(self.item)
+        key = (self.item * sites).repeat(np.diff(chunk.start)) + chunk.site
+        complete = np.flatnonzero(np.bincount(key, minlength=len(members) * sites) == members.repeat(sites))
+        cost = np.bincount(key, chunk.cost, len(members) * sites)[complete]
+        if chunk.rows is None:
+            return complete, cost, None
+        summing = sparse.csc_array(
+            (np.ones(len(key)), key, np.arange(len(key) + 1)), (len(members) * sites, len(key))
+        )
+        return complete, cost, summing.tocsr()[complete] @ chunk.rows.lanes[chunk.lane]
+
+    def coarse(self, problem: Decomposition) -> Decomposition:
+        """The clusters, with what this part of the problem has decided of the sites."""
+        decided = ("status", "min_sites", "max_sites", "required")
+        return replace(self.problem, **{name: getattr(problem, name) for name in decided})
+
+    def down(self, point: Multipliers) -> Multipliers:
+        return point._replace(item=np.bincount(self.item, point.item))
+
+    def up(self, point: Multipliers, anchor: Ints, problem: Decomposition) -> Multipliers:
+        """Each item pays for its lane to its cluster's `anchor` site, and a share of the rest by its size."""
+        lanes = np.flatnonzero(
+            problem.site == anchor.astype(np.int32)[self.item].repeat(np.diff(problem.start))
+        )
+        cost, item = problem.cheapest.copy(), problem.start.searchsorted(lanes, side="right") - 1
+        cost[item] = problem.cost[lanes]
+        if problem.rows is not None and problem.lane is not None:
+            cost[item] += problem.rows.lanes[problem.lane[lanes]] @ point.row
+        size = problem.size + 1e-9 * (problem.size.mean() or 1.0)
+        rest = (point.item - np.bincount(self.item, cost)) / np.bincount(self.item, size)
+        return point._replace(item=cost + rest[self.item] * size)
+
+
+def clusters(problem: Decomposition, count: float) -> Ints:
+    """Each customer's cluster, of about this many of equal size: a k-d tree on the costs to a few sites."""
+    customers = problem.items // (problem.blocks * problem.levels)
+    size = problem.size.reshape(problem.blocks, customers, -1)[0, :, 0]
+    size = size + 1e-9 * size.mean() if size.any() else np.ones(customers)
+    usable = np.flatnonzero(problem.status >= 0)
+    column = np.full(len(problem.fixed), _LANDMARKS)
+    column[usable[np.linspace(0, len(usable) - 1, _LANDMARKS).astype(int)]] = np.arange(_LANDMARKS)
+    lanes = slice(0, problem.start[customers * problem.levels])
+    place = np.full((customers * problem.levels, _LANDMARKS + 1), np.nan)
+    place[
+        np.arange(len(place)).repeat(np.diff(problem.start[: len(place) + 1])), column[problem.site[lanes]]
+    ] = problem.cost[lanes]
+    place = place[:: problem.levels, :-1] / size[:, None]
+    place = np.nan_to_num(place, nan=2 * np.nanmax(place, initial=0))
+    cluster, waiting, found = np.empty(customers, np.int64), [np.arange(customers)], 0
+    while waiting:
+        members = waiting.pop()
+        if len(members) == 1 or size[members].sum() <= 1.4 * size.sum() / count:
+            cluster[members], found = found, found + 1
+            continue
+        members = members[np.argsort(place[members, place[members].var(axis=0).argmax()], kind="stable")]
+        reach = size[members].cumsum()
+        waiting += np.split(members, [min(max(reach.searchsorted(reach[-1] / 2), 1), len(members) - 1)])
+    return cluster
