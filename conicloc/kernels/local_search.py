@@ -8,6 +8,7 @@ from conicloc.kernels.core import Core, core_column
 from conicloc.kernels.moves import (
     Trial,
     best_lane,
+    is_interior,
     members,
     move,
     open_sibling,
@@ -99,16 +100,20 @@ def _settle(p: Packed, trial: Trial) -> None:
     state, limited = trial.state[0], False
     for j in range(len(p.sites)):
         limited |= trial.sites[j]["open"] and _limited(p, j)
+    for item in range(0, len(trial.items) if state["border"] > 0 else 0, p.levels):
+        trial.items[item]["interior"] = is_interior(p, trial, item)
     for _ in range(state["passes"]):
         change = 0.0
         for item in range(0, len(trial.items), p.levels):
             state["moves"] = 0
-            change += reassign(p, trial, item, False)
+            if not trial.items[item]["interior"]:
+                change += reassign(p, trial, item, False)
         if limited and state["work"] < state["budget"] and change >= -state["noise"]:
             for item in range(len(trial.items)):
                 if state["work"] > state["budget"]:
                     return
-                change += _eject(p, trial, item)
+                if not trial.items[item - item % p.levels]["interior"]:
+                    change += _eject(p, trial, item)
         if change >= -state["noise"]:
             return
 
@@ -134,8 +139,10 @@ def _eject(p: Packed, trial: Trial, item: int) -> float:
             change = take(p, trial, item, lane)
             for k in range(count):
                 other = trial.items[k]["member"]
-                if block_of(p, other) // p.goods != block // p.goods:
+                interior = trial.items[other - other % p.levels]["interior"]
+                if interior or block_of(p, other) // p.goods != block // p.goods:
                     continue
+                state["work"] += 20
                 limit_other = saving(p, trial, other) - change / trial.weight[block] - state["noise"]
                 away = best_lane(p, trial, other, limit_other, False)[0]
                 if away >= 0:

@@ -12,7 +12,7 @@ from conicloc.kernels.compiling import inlined, inner
 from conicloc.kernels.packed import Packed, block_of, column_of, entries_of
 
 _LANE = [("cost", "f8"), ("site", "i8"), ("column", "i8")]
-_ITEM = np.dtype([*_LANE, ("next", "i8"), ("previous", "i8"), ("member", "i8")])
+_ITEM = np.dtype([*_LANE, ("next", "i8"), ("previous", "i8"), ("member", "i8"), ("interior", "i8")])
 _MARKS = [(name, "i8") for name in ("open", "head", "affinity", "tried", "changed")]
 _SITE = np.dtype([*_MARKS, ("loss", "f8"), ("fixed", "f8")])
 _PENALTY = [("multiplier", "f8"), ("curvature", "f8")]
@@ -21,7 +21,9 @@ _MOVE = np.dtype([*_LANE, ("item", "i8")])
 _COUNTS = [
     (name, "i8") for name in ("moves", "open", "neighbours", "work", "budget", "passes", "sites_fixed")
 ]
-_WEIGHTS = [(name, "f8") for name in ("throughput_weight", "storage_weight", "prohibitive", "noise")]
+_WEIGHTS = [
+    (name, "f8") for name in ("throughput_weight", "storage_weight", "prohibitive", "noise", "border")
+]
 _STATE = np.dtype([*_WEIGHTS, *_COUNTS])
 
 
@@ -33,7 +35,8 @@ class Trial(NamedTuple):
     """
 
     items: NDArray[Any]
-    """`next` and `previous` link a site's items from its `head`; the column `member` is room to copy them."""
+    """`next` and `previous` link a site's items from its `head`; the column `member` is room to copy them. A
+    customer is `interior` while no other site comes near enough to be worth trying."""
     sites: NDArray[Any]
     """`fixed` includes the penalty of an open site that serves nobody. `tried` and `changed` are the `work`
     at which opening it last failed, and at which an exchange last moved any of its items."""
@@ -68,6 +71,7 @@ class Trial(NamedTuple):
         """Start again from these sites, with nothing assigned."""
         self.sites["open"], self.state["open"] = open, np.count_nonzero(open)
         self.sites["head"], self.items["site"], self.items["column"] = -1, -1, -1
+        self.items["interior"] = False
         self.items["cost"], self.pools[:], self.sites["tried"], self.sites["changed"] = 0, 0, 0, 0
 
 
@@ -262,14 +266,19 @@ def reassign(p: Packed, trial: Trial, item: int, must: bool) -> float:
     Returns the change in cost, which is infinite where it must leave and cannot.
     """
     first, mark, change = item - item % p.levels, trial.state[0]["moves"], 0.0
-    limit, noise = inf, trial.state[0]["noise"]
+    noise = trial.state[0]["noise"]
+    if p.levels == 1 and not must:
+        # The item's own part of the rows is taken out, as its next lane may have the same.
+        limit, column = saving(p, trial, item) - noise, trial.items[item]["column"]
+        _row_penalty(p, trial, column, -1.0, True)
+        lane = best_lane(p, trial, item, limit, False)[0]
+        _row_penalty(p, trial, column, 1.0, True)
+        return take(p, trial, item, lane) if lane >= 0 else 0.0
     if p.levels > 1 or len(trial.rows):
         for level in range(first, first + p.levels):
             change += move(p, trial, level, -1, 0.0, -1)
-    elif not must:
-        limit = saving(p, trial, item) - noise
     for level in range(first, first + p.levels):
-        lane = best_lane(p, trial, level, limit, False)[0]
+        lane = best_lane(p, trial, level, inf, False)[0]
         if lane < 0:
             change = inf
             break
@@ -279,6 +288,23 @@ def reassign(p: Packed, trial: Trial, item: int, must: bool) -> float:
             undo(p, trial, mark)
         return inf if must else 0.0
     return change
+
+
+@inner
+def is_interior(p: Packed, trial: Trial, item: int) -> bool:
+    """Whether every other open site would cost the item more than now, by the part `border` of its cost."""
+    row, block, now = trial.items[item], block_of(p, item), saving(p, trial, item)
+    limit, interior = now + trial.state[0]["border"] * abs(now), True
+    _row_penalty(p, trial, row["column"], -1.0, True)
+    for lane in range(p.start[item], p.start[item + 1]):
+        site = p.site[lane]
+        if not interior or (p.cost[lane] > limit and not p.signed[item]):
+            break
+        if trial.sites[site]["open"] and site != row["site"]:
+            added = p.cost[lane] + _rise(p, trial, site, site * p.blocks + block, item, 1.0)
+            interior = added + _row_penalty(p, trial, column_of(p, lane), 1.0, False) > limit
+    _row_penalty(p, trial, row["column"], 1.0, True)
+    return interior
 
 
 @inlined

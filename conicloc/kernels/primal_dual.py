@@ -24,11 +24,11 @@ from conicloc.kernels.steps import reweigh
 
 # A factor on a step size: its growth while the gradient keeps its sign, its decay, its least and its most.
 Adaptation = tuple[float, float, float, float]
-_OF_ITEMS, _OF_LIMITS, _OF_ROWS = (1.15, 0.8, 0.05, 4.0), (1.1, 0.7, 0.2, 20.0), (1.2, 0.5, 0.3, 3000.0)
-# The part of the last direction that stays in an item's next, and how fast the tangents follow the loads.
+_OF_ITEMS, _OF_LIMITS, _OF_ROWS = (1.15, 0.8, 0.05, 4.0), (1.2, 0.7, 0.2, 20.0), (1.2, 0.5, 0.3, 3000.0)
+# The part of the last direction that stays in the next, and how fast the tangents follow the loads.
 _MOMENTUM, _FOLLOWING = 0.7, 0.3
-# The part of a limit's change that its anchored prices take over. With all of it, the loads oscillate.
-_ANCHORING = 0.6
+# The part of a limit's change that its anchored prices take over. With more, a free site's X oscillates.
+_ANCHORING, _ANCHORING_WHEN_OPEN = 0.6, 0.85
 # The product of the primal and the dual step sizes, in the norm of the assignment rows. It must be below 1.
 _COUPLING = 0.7
 _WHOLE = 1e-9
@@ -37,7 +37,7 @@ _REST = 4
 
 _ITEM = record("step factor direction gradient anchor_share", "overlap pool column")
 _SITE = record("open value step trial usage", "moving resting")
-_LIMIT = record("unit factor last")
+_LIMIT = record("unit factor last direction")
 _ROW = record("gradient curvature least_curvature factor last change")
 _STATE = record("size least_mass")
 
@@ -67,7 +67,7 @@ class Primal(NamedTuple):
             np.zeros(len(dual.rows), _ROW),
             np.zeros(len(p.scale)),
             np.zeros_like(dual.prices.slope),
-            np.zeros(1, _STATE),
+            np.ones(1, _STATE),
         )
 
 
@@ -103,6 +103,17 @@ def primal_dual_step(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
 def _adapted(factor: float, agreement: float, rule: Adaptation) -> float:
     change = rule[0] if agreement > 0 else rule[1] if agreement < 0 else 1.0
     return min(max(factor * change, rule[2]), rule[3])
+
+
+@inlined
+def _deflected(direction: float, gradient: float) -> float:
+    """The next direction. Applied twice, it looks a step ahead (Nesterov momentum)."""
+    return _MOMENTUM * direction + (1 - _MOMENTUM) * gradient
+
+
+@inlined
+def _anchoring(p: Packed, pool: int) -> float:
+    return _ANCHORING_WHEN_OPEN if p.sites[pool // p.blocks]["status"] > 0 else _ANCHORING
 
 
 @merged
@@ -213,7 +224,11 @@ def _measure(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
         item = primal.items[i]
         if item["pool"] >= 0 and item["gradient"] != 0:
             _add_column(p, primal, item["column"], item["gradient"], 0.0)
-            share = _ANCHORING * item["gradient"] / max(primal.sites[item["pool"] // p.blocks]["open"], 0.5)
+            share = (
+                _anchoring(p, item["pool"])
+                * item["gradient"]
+                / max(primal.sites[item["pool"] // p.blocks]["open"], 0.5)
+            )
             for t in range(p.weight.shape[1] if len(dual.loads) else 0):
                 dual.loads[item["pool"], t] += share * p.weight[i, t]
 
@@ -246,6 +261,8 @@ def _repriced(state: Any, price: float, used: float, limit: float, mass: float, 
     if mass > 0 and 0 < used < inf:
         state["unit"] += _FOLLOWING * (mass / used - state["unit"])
     excess = 1.0 if used == inf else (used - limit) / max(used, limit)
+    state["direction"] = _deflected(state["direction"], excess)
+    excess = _deflected(state["direction"], excess)
     agreement = excess * state["last"]
     state["factor"] = _adapted(state["factor"], agreement if agreement else -1.0, _OF_LIMITS)
     moved = side * max(side * (price + state["factor"] * state["unit"] * excess), 0.0)
@@ -261,15 +278,16 @@ def _move_prices(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
             continue
         item["factor"] = _adapted(item["factor"], item["gradient"] * item["direction"], _OF_ITEMS)
         item["step"] = primal.state[0]["size"] * dual.items[i]["scale"] * item["factor"]
-        item["direction"] += (1 - _MOMENTUM) * (item["gradient"] - item["direction"])
-        ahead = item["direction"] + (1 - _MOMENTUM) * (item["gradient"] - item["direction"])
-        moved = dual.prices.item[i] + item["step"] * ahead
+        item["direction"] = _deflected(item["direction"], item["gradient"])
+        moved = dual.prices.item[i] + item["step"] * _deflected(item["direction"], item["gradient"])
         if pool >= 0 and p.sites[pool // p.blocks]["status"] >= 0:
             for e in range(*entries_of(p, item["column"])):
                 moved += primal.rows[p.entries[e]["row"]]["change"] * p.entries[e]["coefficient"]
             for t in range(p.weight.shape[1] if len(dual.loads) else 0):
                 moved += (
-                    _ANCHORING * (dual.prices.slope[pool, t] - primal.last_slope[pool, t]) * p.weight[i, t]
+                    _anchoring(p, pool)
+                    * (dual.prices.slope[pool, t] - primal.last_slope[pool, t])
+                    * p.weight[i, t]
                 )
         dual.state[0]["capped"] += moved > core.cap[i]
         dual.prices.item[i] = min(moved if p.signed[i] else max(moved, p.cost[p.start[i]]), core.cap[i])

@@ -37,15 +37,25 @@ def _candidate_lists(search: Search, options: Options) -> StopReason | None:
     return candidates.solve(search, options, _decomposition)
 
 
+def _site_generation(search: Search, options: Options) -> StopReason | None:
+    with search.paused():
+        from conicloc.methods.large.site_generation import SiteGeneration
+    return SiteGeneration(search, options).solve(_after_root)
+
+
 def _decomposition(search: Search, options: Options) -> StopReason:
     """The Lagrangian root, and then an exact search of what its bound leaves."""
-    from conicloc.methods.conic.handover import hand_over
     from conicloc.methods.lagrangian.method import solve_root
 
     solver, reason = solve_root(search, options)
-    if solver is None:
-        return reason
-    *stages, last = plan.after_root(solver.problem, options.settings)
+    return _after_root(solver) if solver else reason
+
+
+def _after_root(solver: "LagrangianSolver") -> StopReason:
+    from conicloc.methods.conic.handover import hand_over
+
+    search = solver.bounding.search
+    *stages, last = plan.after_root(solver.problem, solver.settings)
     for name in stages:
         with search.stage(name):
             if _SEARCHES[name](solver):
@@ -92,6 +102,7 @@ _STAGES = {
     "own_method": _own_method,
     "cuts": conic.solve_with_cuts,
     "minorants": _minorants,
+    "site_generation": _site_generation,
     "candidate_lists": _candidate_lists,
     "decomposition": _decomposition,
 }

@@ -24,7 +24,10 @@ def plan(model: Model[Any], settings: Settings) -> list[str]:
         return ["minorants"]
     if not model.separable:
         return ["cuts"]
-    return [*_chosen(settings, candidate_lists=_has_far_lanes(model)), "decomposition"]
+    large = _chosen(
+        settings, site_generation=_has_many_customers(model, settings), candidate_lists=_has_far_lanes(model)
+    )
+    return [*large, "decomposition"]
 
 
 def after_root(problem: Decomposition, settings: Settings) -> list[str]:
@@ -82,11 +85,11 @@ def tree_allowance(problem: Decomposition, settings: Settings) -> tuple[float, f
 
 def takes_primal_dual_steps(problem: Decomposition, settings: Settings) -> bool:
     """Whether multipliers of limits or rows meet many customers a site. Limits are then priced too."""
-    if not settings.primal_dual.enabled or problem.plain or problem.divisible or problem.weighting.confidence:
+    if not _suits_primal_dual_steps(problem, settings):
         return False
-    # With one root and nothing else to price, a site's knapsack is quick, and its bound is the stronger.
-    if problem.knapsack and problem.scale.shape[1] == 1 and problem.rows is None and problem.home is None:
-        return False
+    # Without limits or rows the subgradient does well, until there are enough customers to cluster.
+    if problem.plain:
+        return cluster_count(problem, settings) > 0
     customers = problem.items // (problem.blocks * problem.levels)
     return customers >= settings.primal_dual.customers_per_site * expected_sites(problem)
 
@@ -173,6 +176,34 @@ def cost_at_rank(problem: Decomposition, rank: float) -> Floats:
 
 def _chosen(settings: Settings, **suits: bool) -> list[str]:
     return [name for name, suited in suits.items() if suited and getattr(settings, name).enabled]
+
+
+def _suits_primal_dual_steps(problem: Decomposition, settings: Settings) -> bool:
+    """By its structure, whatever its lanes."""
+    if (
+        not settings.primal_dual.enabled
+        or problem.simple
+        or problem.divisible
+        or problem.weighting.confidence
+    ):
+        return False
+    # With one root and nothing else to price, a site's knapsack is quick, and its bound is the stronger.
+    return not (
+        problem.knapsack and problem.scale.shape[1] == 1 and problem.rows is None and problem.home is None
+    )
+
+
+def _has_many_customers(model: Composite, settings: Settings) -> bool:
+    """Whether the lanes are too many to keep, and the customers far more than the sites."""
+    own, study, instance = settings.site_generation, model.study, model.instance
+    lanes = len(study.customers) * len(model.layers) * len(instance.facilities)
+    many = lanes > own.lanes and len(study.customers) >= own.customers_per_site * len(study.sites)
+    # These rules have a row for each lane.
+    if not many or any(rule.rule in ("together", "apart") for rule in study.rules):
+        return False
+    return _suits_primal_dual_steps(
+        model.decomposition_on(np.zeros(len(instance.facilities), bool)), settings
+    )
 
 
 def _has_far_lanes(model: Composite) -> bool:

@@ -38,6 +38,8 @@ class Duals(NamedTuple):
 
     problem: "Decomposition"
     points: list["Multipliers"]
+    bound: float | None = None
+    """At the first point, where the problem lacks the lanes to evaluate it."""
 
 
 class Search:

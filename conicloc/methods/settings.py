@@ -80,7 +80,7 @@ class PrimalDual(PlugIn):
     """With fewer for each open site, whole customers matter more than whole sites."""
     step: float = number(0.3, 1e-9, 10)
     """The root's first step, as a part of each multiplier's margin. It halves with each batch."""
-    node_step: float = number(0.1, 1e-9, 10)
+    node_step: float = number(0.2, 1e-9, 10)
     last_step: float = number(0.03, 1e-9, 10)
     batches: int = number(40, 1)
     """At most, at the root."""
@@ -254,6 +254,19 @@ class Regions(PlugIn):
     """One tree goes first for this long, as a few nodes often close the gap."""
 
 
+@dataclass(frozen=True)
+class SiteGeneration(PlugIn):
+    """Column generation on sites: solve on a working set, and price the others from lanes that are not kept."""
+
+    lanes: int = number(10_000_000, 1)
+    """A working set has at most this many, which take about 1 GB. A study with fewer needs none."""
+    customers_per_site: float = number(10.0)
+    """With fewer for each candidate site, clusters are too coarse to choose among them."""
+    clusters: int = number(600, 1)
+    rounds: int = number(3, 1)
+    """Passes over all sites, at most."""
+
+
 _ON, _ROOT, _NODE = PlugIn(), Steps(), Steps(0.2, 0.01, 10, 600)
 
 
@@ -306,6 +319,7 @@ class Settings(Section):
     """A branch that denies a site a role denies it to the site's twins."""
 
     regions: Regions = Regions()
+    site_generation: SiteGeneration = SiteGeneration()
     candidate_lists: PlugIn = _ON
     """In a large study, build only each customer's nearest lanes."""
 

@@ -43,9 +43,11 @@ def best(model: Composite, duals: Duals) -> tuple[dict[str, float], float]:
     """
     from conicloc.solving.subproblem import Pricing
 
-    problem, pricing = duals.problem, Pricing(duals.problem, threads=1)
-    points = [point._replace(item=_lifted(problem, point.item)) for point in duals.points]
-    value, point = max(((pricing.value(point), point) for point in points), key=lambda pair: pair[0])
+    problem, value, point = duals.problem, duals.bound, duals.points[0]
+    if value is None:
+        pricing = Pricing(problem, threads=1)
+        points = [point._replace(item=_lifted(problem, point.item)) for point in duals.points]
+        value, point = max(((pricing.value(point), point) for point in points), key=lambda pair: pair[0])
     found = dict(zip(item_names(model), point.item.tolist(), strict=True))
     if problem.rows is not None and point.row is not None:
         found.update(zip(row_names(model, problem.rows.owner), point.row.tolist(), strict=True))

@@ -10,12 +10,12 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels.packed import Packed
 from conicloc.kernels.runtime.loading import load
+from conicloc.methods.lagrangian.propagation import unpinned
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 from conicloc.methods.options import Options
 from conicloc.methods.plan import takes_primal_dual_steps
 from conicloc.methods.settings import Settings
 
-_PROHIBITIVE = 1e100
 # The steps by which the tangents approach the sets that the sites choose.
 _TANGENT_STEPS = 0.5 * 0.94 ** np.arange(60)
 
@@ -42,7 +42,7 @@ class Pricing:
         load()
         if problem.knapsack and takes_primal_dual_steps(problem, Settings()):
             problem = replace(problem, knapsack=False)
-        self.problem = problem = _unpinned(problem)
+        self.problem = problem = unpinned(problem)
         self._relaxation = Relaxation(problem, Packed.of(problem), Options(threads=threads), problem.cheapest)
 
     @property
@@ -99,16 +99,3 @@ class Pricing:
                 best, highest = point, relaxation.bound
             point = point._replace(tangent=relaxation.dual.points[0].copy())
         return best
-
-
-def _unpinned(problem: Decomposition) -> Decomposition:
-    """The kernels do not price an item that has one lane, so it gets a second that no site would take."""
-    count = np.diff(problem.start)
-    if (count > 1).all():
-        return problem
-    lanes = np.arange(len(problem.site)).repeat(1 + (count == 1).repeat(count))
-    start = np.append(0, np.maximum(count, 2).cumsum())
-    cost = problem.cost[lanes]
-    cost[start[:-1][count == 1] + 1] = _PROHIBITIVE
-    lane = None if problem.lane is None else problem.lane[lanes]
-    return replace(problem, start=start, site=problem.site[lanes], cost=cost, lane=lane)

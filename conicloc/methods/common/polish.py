@@ -31,7 +31,9 @@ def assign_each_scenario(search: Search, options: Options) -> None:
 
         minorants.assign_each_scenario(search, options, auto.solve)
         return
-    problem = search.model.decomposition()
-    assert search.design and problem is not None
-    if outcome := solve_parts(search, problem.with_sites(problem.opened(search.design)), options):
+    model = search.model
+    assert search.design and isinstance(model, Composite)
+    open = model.decomposition_on(np.zeros(len(model.instance.facilities), bool)).opened(search.design)
+    problem = model.decomposition_on(open).with_sites(open)
+    if outcome := solve_parts(search, problem, options):
         search.offer(problem.design(outcome[0].open, outcome[0].site), ties=True)

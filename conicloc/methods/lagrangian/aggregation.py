@@ -3,8 +3,10 @@
 It proves nothing. It gives the ascent its start, and the dives a cheap place to choose sites.
 """
 
+import heapq
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +14,15 @@ from conicloc.common.arrays import Floats, Ints
 from conicloc.common.deadline import checkpoint
 from conicloc.common.lazy import sparse
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.methods.lagrangian.relaxation import Multipliers
+from conicloc.kernels.packed import Packed
+from conicloc.methods.lagrangian.ascent import ascend
+from conicloc.methods.lagrangian.bounding import Bounding
+from conicloc.methods.lagrangian.fixing import penalties
+from conicloc.methods.lagrangian.primal_dual import Iteration, PrimalDualSteps, first_prices, volume
+from conicloc.methods.lagrangian.propagation import propagate
+from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
+from conicloc.methods.options import Options
+from conicloc.methods.search import Search
 
 # A customer's place is told by its costs to so many sites.
 _LANDMARKS = 12
@@ -83,16 +93,44 @@ class Aggregation:
         cost[item] = problem.cost[lanes]
         if problem.rows is not None and problem.lane is not None:
             cost[item] += problem.rows.lanes[problem.lane[lanes]] @ point.row
-        size = problem.size + 1e-9 * (problem.size.mean() or 1.0)
+        size = volume(problem)
         rest = (point.item - np.bincount(self.item, cost)) / np.bincount(self.item, size)
-        return point._replace(item=cost + rest[self.item] * size)
+        assert point.sites is not None
+        sites = np.where(problem.status < 0, -1, point.sites)
+        return point._replace(item=cost + rest[self.item] * size, sites=sites)
+
+
+class CoarseRoot(NamedTuple):
+    """Where the root's steps on the clusters have ended. The `estimate` is no bound for the study."""
+
+    aggregation: Aggregation
+    iteration: Iteration
+    estimate: float
+    point: Multipliers
+    anchors: Ints
+    penalty: Floats
+    """Of opening each site."""
+
+    @classmethod
+    def of(cls, aggregation: Aggregation, search: Search, options: Options) -> "CoarseRoot | None":
+        """None if the clusters are plainly infeasible."""
+        if (problem := propagate(aggregation.problem, root=True)) is None:
+            return None
+        options = options.changed({"primal_dual.batches": options.settings.aggregation.batches})
+        relaxation = Relaxation(problem, Packed.of(problem), options, first_prices(problem))
+        bounding = Bounding(search, problem, whole=False)
+        rule = PrimalDualSteps(relaxation, bounding, iteration := Iteration(relaxation, bounding), root=True)
+        rule.begin(problem, relaxation.best())
+        if ascend(rule) == "completed":
+            return None
+        found = iteration.estimate, iteration.current(), iteration.anchors(), penalties(relaxation)[0]
+        return cls(aggregation, iteration, *found)
 
 
 def clusters(problem: Decomposition, count: float) -> Ints:
-    """Each customer's cluster, of about this many of equal size: a k-d tree on the costs to a few sites."""
+    """Each customer's cluster, of this many: a k-d tree on the costs to a few sites, widest cell first."""
     customers = problem.items // (problem.blocks * problem.levels)
-    size = problem.size.reshape(problem.blocks, customers, -1)[0, :, 0]
-    size = size + 1e-9 * size.mean() if size.any() else np.ones(customers)
+    size = volume(problem).reshape(problem.blocks, customers, -1).sum(axis=(0, 2))
     usable = np.flatnonzero(problem.status >= 0)
     column = np.full(len(problem.fixed), _LANDMARKS)
     column[usable[np.linspace(0, len(usable) - 1, _LANDMARKS).astype(int)]] = np.arange(_LANDMARKS)
@@ -101,15 +139,23 @@ def clusters(problem: Decomposition, count: float) -> Ints:
     place[
         np.arange(len(place)).repeat(np.diff(problem.start[: len(place) + 1])), column[problem.site[lanes]]
     ] = problem.cost[lanes]
-    place = place[:: problem.levels, :-1] / size[:, None]
-    place = np.nan_to_num(place, nan=2 * np.nanmax(place, initial=0))
-    cluster, waiting, found = np.empty(customers, np.int64), [np.arange(customers)], 0
-    while waiting:
-        members = waiting.pop()
-        if len(members) == 1 or size[members].sum() <= 1.4 * size.sum() / count:
-            cluster[members], found = found, found + 1
-            continue
-        members = members[np.argsort(place[members, place[members].var(axis=0).argmax()], kind="stable")]
-        reach = size[members].cumsum()
-        waiting += np.split(members, [min(max(reach.searchsorted(reach[-1] / 2), 1), len(members) - 1)])
+    place = place[:: problem.levels, :-1]
+    # Lane costs grow with the customer's size, and a missing lane is a long one.
+    place = np.where(np.isnan(place), 2 * np.nanmax(np.abs(place), axis=1, initial=0)[:, None], place)
+    place /= np.abs(place).sum(axis=1, keepdims=True) + 1e-300
+
+    def entry(members: Ints) -> tuple[float, int, Ints]:
+        spread = place[members].var(axis=0).sum() * size[members].sum()
+        return -float(spread), int(members.min()), members
+
+    heap = [entry(np.arange(customers))]
+    while len(heap) < count and heap[0][0] < 0:
+        members = heapq.heappop(heap)[2]
+        along = place[members, place[members].var(axis=0).argmax()]
+        order = np.argsort(along, kind="stable")
+        for half in np.split(members[order], [np.clip(np.sum(along < along.mean()), 1, len(members) - 1)]):
+            heapq.heappush(heap, entry(half))
+    cluster = np.empty(customers, np.int64)
+    for number, (_, _, members) in enumerate(heap):
+        cluster[members] = number
     return cluster

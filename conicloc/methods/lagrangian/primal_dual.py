@@ -12,15 +12,13 @@ import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.kernels.packed import Packed
 from conicloc.kernels.primal_dual import Primal, primal_dual_step
 from conicloc.methods import plan
-from conicloc.methods.lagrangian.ascent import StepRule, ascend
+from conicloc.methods.lagrangian.ascent import StepRule
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.fixing import penalties
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 from conicloc.methods.options import Options
-from conicloc.methods.search import Search
 
 # The core is chosen anew once this part of the prices has outgrown it.
 _CAPPED = 0.01
@@ -35,15 +33,24 @@ def first_prices(problem: Decomposition) -> Floats:
     return plan.cost_at_rank(problem, max(np.sum(problem.status >= 0) / plan.expected_sites(problem), 1))
 
 
+def volume(problem: Decomposition) -> Floats:
+    """What an item's margin is about proportional to: its demand, or else the spread of its lanes' costs."""
+    size = (
+        problem.weight[:, 0] if problem.scale.size else problem.cost[problem.start[1:] - 1] - problem.cheapest
+    )
+    positive: Floats = size + 1e-9 * (size.mean() or 1.0)
+    return positive
+
+
 class Iteration:
     """The steps alone. `estimate` is a bound only for the active sites, and only roughly."""
 
-    def __init__(self, outer: Relaxation, bounding: Bounding, payer: Relaxation | None = None) -> None:
-        """On parts of the `outer` problem. Its work is counted there, or at the `payer`."""
+    def __init__(self, outer: Relaxation, bounding: Bounding) -> None:
         options = Options(threads=outer.threads, settings=outer.settings.changed({"skipping": False}))
         self.relaxation = Relaxation(outer.problem, outer.packed, options, outer.problem.cheapest)
         self.primal = Primal.of(outer.packed, self.relaxation.dual)
-        self.payer, self._bounding, self._settings = payer or outer, bounding, outer.settings
+        self.payer, self._bounding, self._settings = outer, bounding, outer.settings
+        """The work is counted at the `payer`."""
         self._sites, self._size = plan.expected_sites(outer.problem), 0.0
         self.site_margin = 0.0
         """What the items of an open site pay beyond their cheapest lanes, on average."""
@@ -99,7 +106,7 @@ class Iteration:
         mean = float(margin.mean()) or 1e-3 * float(
             np.abs(problem.cost).mean() + np.abs(problem.fixed).mean()
         )
-        size = problem.size if problem.size.any() else np.ones(problem.items)
+        size = volume(problem)
         scale: Floats = (margin + size * mean / size.mean()) / 2 + 1e-3 * (mean or 1.0)
         dual.items["scale"], primal.items["step"] = scale, self._size * scale * primal.items["factor"]
         weights = dual.scenarios["weight"]
@@ -113,7 +120,7 @@ class Iteration:
         )
         primal.rows["least_curvature"] = dual.rows["size"] ** 2 / (self._size * scale.mean())
         if problem.stocks is not None and not primal.limits["unit"].any():
-            demand = float(problem.stocks["demand_unit"].sum(axis=1).mean()) or 1.0
+            demand = float(problem.stocks["demand_unit"].sum(axis=1).mean() * size.mean()) or 1.0
             primal.limits["unit"] = self._size * scale.mean() / demand
         total = abs(weights @ dual.prices.item.reshape(problem.scenarios, -1).sum(axis=1))
         relaxation.state["tail_step"] = 1 / (total + self.site_margin + 1e-300)
@@ -175,16 +182,3 @@ class PrimalDualSteps(StepRule):
 
     def stalled(self, done: int, gain: float) -> bool:
         return self._slow
-
-
-def ascend_on_clusters(
-    problem: Decomposition, search: Search, options: Options, payer: Relaxation
-) -> Iteration:
-    """The root's steps on an aggregation's problem. Its bounds are none for the study."""
-    options = options.changed({"primal_dual.batches": options.settings.aggregation.batches})
-    relaxation = Relaxation(problem, Packed.of(problem), options, first_prices(problem))
-    bounding = Bounding(search, problem, whole=False)
-    rule = PrimalDualSteps(relaxation, bounding, Iteration(relaxation, bounding, payer), root=True)
-    rule.begin(problem, relaxation.best())
-    ascend(rule)
-    return rule.iteration

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from conicloc.common.arrays import Bools, Ints
+from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.common.lazy import sparse
 from conicloc.formulations.decomposition import Decomposition
 
 # Beyond this many lanes, a pass over all their rows is made only if some item is pinned or some row tight.
 _MANY_LANES = 50_000
+_PROHIBITIVE = 1e100
 
 
 def propagate(problem: Decomposition, root: bool = False) -> Decomposition | None:
@@ -61,6 +62,19 @@ def propagate(problem: Decomposition, root: bool = False) -> Decomposition | Non
         problem = narrower
 
 
+def unpinned(problem: Decomposition) -> Decomposition:
+    """The kernels price an item only if it has two lanes, so one with fewer gets some that no site would take."""
+    count = np.diff(problem.start)
+    if (count > 1).all():
+        return problem
+    ends = problem.start[1:].repeat(np.maximum(2 - count, 0))
+    site, cost = np.insert(problem.site, ends, 0), np.insert(problem.cost, ends, _PROHIBITIVE)
+    lane = None if problem.lane is None else np.insert(problem.lane, ends, 0)
+    return replace(
+        problem, start=np.append(0, np.maximum(count, 2).cumsum()), site=site, cost=cost, lane=lane
+    )
+
+
 def counted(problem: Decomposition, status: Ints) -> Ints | None:
     """The status, given that a home opens one site at most and that their number is limited."""
     home = slice(None) if problem.home is None else problem.home
@@ -80,18 +94,24 @@ def counted(problem: Decomposition, status: Ints) -> Ints | None:
     return status
 
 
+def total_demand(problem: Decomposition) -> Floats:
+    """Each scenario's, in a problem with stocks."""
+    assert problem.stocks is not None
+    stocks = problem.stocks[: problem.blocks]
+    weight = problem.weight.reshape(problem.blocks, -1, problem.weight.shape[1]).sum(axis=1)
+    demand: Floats = stocks["demand_unit"] * np.take_along_axis(weight, stocks["demand_root"], axis=1)
+    return demand.reshape(problem.scenarios, -1).sum(axis=1)
+
+
 def has_capacity(problem: Decomposition) -> bool:
-    """Whether the sites that may open have the throughput for the busiest scenario."""
-    if problem.stocks is None or problem.limits is None:
+    """Whether the sites' most and least throughputs can add up to each scenario's demand."""
+    if problem.limits is None:
         return True
-    stocks, most = problem.stocks[: problem.blocks], np.where(problem.status < 0, 0, problem.limits["most"])
+    most, demand = np.where(problem.status < 0, 0, problem.limits["most"]), total_demand(problem)
     if problem.home is not None:
         most = np.maximum.reduceat(most, np.unique(problem.home, return_index=True)[1])
-    if (total := most.sum()) == np.inf:
-        return True
-    weight = problem.weight.reshape(problem.blocks, -1, problem.weight.shape[1]).sum(axis=1)
-    demand = stocks["demand_unit"] * np.take_along_axis(weight, stocks["demand_root"], axis=1)
-    return bool(demand.reshape(problem.scenarios, -1).sum(axis=1).max() <= total * (1 + 1e-6))
+    least = problem.limits["least"][problem.status > 0].sum()
+    return bool(demand.max() <= most.sum() * (1 + 1e-6) and least * (1 - 1e-6) <= demand.min())
 
 
 def _fitting(problem: Decomposition, pinned: Ints) -> Bools:

@@ -18,6 +18,7 @@ from conicloc.kernels.dual import Dual
 from conicloc.kernels.packed import Packed
 from conicloc.kernels.sites import Scratch
 from conicloc.kernels.steps import FORGETTING
+from conicloc.methods.lagrangian.propagation import total_demand
 from conicloc.methods.options import Options
 
 # With fewer lanes than this a thread, handing over a pricing pass costs more than it saves.
@@ -142,10 +143,7 @@ class Relaxation:
 
         Storage is left out. It grows dear long before it is full, so its row would only slow the ascent.
         """
-        problem = self.problem
-        stock, most = self.packed.stocks[: problem.blocks, 0], self.packed.sites["most"]
-        weight = problem.weight.reshape(problem.blocks, -1, problem.weight.shape[1]).sum(axis=1)
-        need = (stock["demand_unit"] * weight[np.arange(problem.blocks), stock["demand_root"]]).max()
+        most, need = self.packed.sites["most"], total_demand(self.problem).max()
         if most.min() < need:
             # The margin is for the rounding in a sum of capacities.
             self.dual.sites["room"], self.state["need"] = np.minimum(most, need) * (1 + 1e-9), need

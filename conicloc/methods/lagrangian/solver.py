@@ -5,14 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-import numpy as np
-
 from conicloc.common.arrays import Floats
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels.packed import Packed
 from conicloc.methods import plan
 from conicloc.methods.lagrangian import fixing
-from conicloc.methods.lagrangian.aggregation import Aggregation
+from conicloc.methods.lagrangian.aggregation import Aggregation, CoarseRoot
 from conicloc.methods.lagrangian.ascent import AdaptiveSteps, NodeSteps, RootSteps, StepRule, ascend
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch, Solution, row_units
@@ -23,7 +21,6 @@ from conicloc.methods.lagrangian.heuristics.start import prices_of, scales_of, s
 from conicloc.methods.lagrangian.primal_dual import (
     Iteration,
     PrimalDualSteps,
-    ascend_on_clusters,
     first_prices,
 )
 from conicloc.methods.lagrangian.propagation import propagate
@@ -87,12 +84,16 @@ class LagrangianSolver:
         kind = AdaptiveSteps if plan.takes_adaptive_steps(self.problem, gap, self.settings) else NodeSteps
         return kind(self.relaxation, bounding, self.settings.node)
 
-    def root(self) -> StopReason:
-        """Ascend until the gap closes or the steps stall."""
-        self._gap_at_fixing = math.inf
-        if self.rounding and (count := plan.cluster_count(self.problem, self.settings)):
-            with self.bounding.search.stage("aggregation"):
-                self.start_from(Aggregation([self.problem], count))
+    def root(self, coarse: CoarseRoot | None = None) -> StopReason:
+        """Ascend until the gap closes or the steps stall; with many customers, from the root of clusters."""
+        self._gap_at_fixing, search, problem = math.inf, self.bounding.search, self.problem
+        if self.rounding and not coarse and (count := plan.cluster_count(problem, self.settings)):
+            with search.stage("aggregation"):
+                coarse = CoarseRoot.of(Aggregation([problem], count), search, self.options)
+        if self.rounding and coarse:
+            self.rule.begin(problem, point := coarse.aggregation.up(coarse.point, coarse.anchors, problem))
+            self.rounding.dive_on(coarse)
+            self.rounding.at_root(problem, point)
         reason = self._ascend_at_root()
         if self.rounding and reason != "completed":
             self.rounding.at_root(self.problem, self.relaxation.best(), last=True)
@@ -105,18 +106,6 @@ class LagrangianSolver:
                 self._change_to(RootSteps(self.relaxation, self.bounding, steps))
                 reason = self._ascend_at_root()
         return reason
-
-    def start_from(self, aggregation: Aggregation) -> None:
-        """Ascend on the clusters, and round there from now on."""
-        assert self.rounding
-        problem = aggregation.coarse(self.problem)
-        if not np.diff(problem.start).all():
-            return
-        iteration = ascend_on_clusters(problem, self.bounding.search, self.options, self.relaxation)
-        self.rounding.aggregation, self.rounding.diving = aggregation, iteration
-        point = aggregation.up(iteration.current(), iteration.anchors(), self.problem)
-        self.rule.begin(self.problem, point)
-        self.rounding.at_root(self.problem, point)
 
     def _ascend_at_root(self) -> StopReason:
         try:

@@ -29,7 +29,9 @@ _CALL = 50_000
 # pays a linear penalty, which ends the last of it; and the passes of one round.
 _ROUNDS, _GROWTH, _LINEAR_FROM, _ROUND_PASSES = 14, 2.5, 6, 3
 # The work for ejections once an assignment by multipliers is feasible.
-_EJECTING = 3_000_000
+_EJECTING = 1_000_000
+# Those rounds move only customers that another site would serve for this part more. It is checked so often.
+_BORDER, _BORDER_ROUNDS = 0.25, 4
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ class LocalSearch:
         open, savings = self._admissible(packed, open), np.empty(problem.items)
         hint = (self._first_hint(packed, open) if hint is None else hint).astype(np.int64)
         best: Solution | None = None
-        trial.state["sites_fixed"], trial.state["passes"] = False, PASSES
+        trial.state["sites_fixed"], trial.state["passes"], trial.state["border"] = False, PASSES, 0
         first = self._first_strictness()
         for strictness in _STRICTNESS[first:] if self._penalized else _STRICTNESS[:1]:
             trial.clear(open)
@@ -144,7 +146,7 @@ class LocalSearch:
             binding = (limits > 0) & (limits < np.inf)
             trial.limits["curvature"] = binding * self.margin / self._demand / np.where(binding, limits, 1)
 
-        def descend(strictness: float, passes: int, budget: int) -> bool:
+        def descend(strictness: float, passes: int, budget: int = 0, border: float = 0.0) -> bool:
             check()
             trial.state["throughput_weight"] = strictness * self.margin / self._demand
             trial.state["storage_weight"], trial.rows["weight"] = (
@@ -152,14 +154,13 @@ class LocalSearch:
                 strictness * row_weights,
             )
             trial.state["sites_fixed"], trial.state["passes"] = True, passes
-            trial.state["budget"] = self.work + budget
+            trial.state["budget"], trial.state["border"] = self.work + budget, border
             return bool(abandonable(len(packed.site), partial(improve, *given)))
 
         try:
             for done in range(_ROUNDS):
-                if not descend(
-                    0.1 * _GROWTH ** (done - _LINEAR_FROM) * (done >= _LINEAR_FROM), _ROUND_PASSES, 0
-                ):
+                linear = 0.1 * _GROWTH ** (done - _LINEAR_FROM) * (done >= _LINEAR_FROM)
+                if not descend(linear, _ROUND_PASSES, border=_BORDER * (done % _BORDER_ROUNDS == 0)):
                     return None
                 if self._solution(packed)[0]:
                     break
@@ -171,7 +172,9 @@ class LocalSearch:
         finally:
             for penalty in penalties:
                 penalty["curvature"] = 0
-        descend(_STRICTNESS[_STRICT], PASSES, _EJECTING)
+        descend(_STRICTNESS[_STRICT], _ROUND_PASSES, _EJECTING)
+        trial.items["interior"] = False
+        descend(_STRICTNESS[_STRICT], _ROUND_PASSES, _EJECTING)
         return self._solution(packed)[0]
 
     def _excess(self, limits: Floats, open: Bools) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.methods.lagrangian.aggregation import Aggregation
+from conicloc.methods.lagrangian.aggregation import Aggregation, CoarseRoot
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.branching.disjunctions import fractionality, shares_on
 from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch
@@ -50,13 +50,24 @@ class Rounding:
         self._step = self.settings.primal_dual.node_step
         self.assigning = self.diving = Iteration(relaxation, bounding)
         self.aggregation: Aggregation | None = None
+        self._cluster_bound, self._root_bound = -math.inf, math.inf
         self._tried: set[bytes] = set()
         self._turns = 0
+
+    def dive_on(self, coarse: CoarseRoot) -> None:
+        """Choose the sites on these clusters, with the steps that have just solved their root."""
+        self.aggregation, self.diving, self._cluster_bound = (
+            coarse.aggregation,
+            coarse.iteration,
+            coarse.estimate,
+        )
+        self.diving.payer = self.assigning.payer
 
     def at_root(self, problem: Decomposition, point: Multipliers, last: bool = False) -> None:
         """Between two batches, or after the `last`. The first design is made in haste."""
         assert point.sites is not None
         self._turns += 1
+        self._root_bound = self.bounding.bound
         if not self.settings.rounding.enabled:
             return
         if self.bounding.upper == math.inf and self._turns < 3:
@@ -88,7 +99,7 @@ class Rounding:
                 (aggregation.coarse(problem), aggregation.down(point)) if aggregation else (problem, point)
             )
             for leaf in sorted(self._dive(*start), key=lambda leaf: leaf.estimate):
-                if leaf.estimate < self.bounding.upper and (own := self._restricted(problem, leaf.status)):
+                if leaf.estimate < self._cutoff and (own := self._restricted(problem, leaf.status)):
                     self._assign(
                         own, aggregation.up(leaf.point, leaf.anchors, own) if aggregation else leaf.point
                     )
@@ -109,7 +120,7 @@ class Rounding:
             status = _opening(problem, status, [site])
             status[site] = status[site] or -1
             iteration.take_batch(problem.deciding(status), self._batch, self._step / 2)
-            if iteration.estimate >= self.bounding.upper:
+            if iteration.estimate >= self._cutoff:
                 break
         return [leaf for status, start in ends if (leaf := self._leaf(problem.deciding(status), start))]
 
@@ -121,9 +132,14 @@ class Rounding:
         iteration.begin(problem, start._replace(sites=1.0 * problem.status), self._step)
         for _ in range(2):
             iteration.take_batch(problem, self._batch)
-            if iteration.estimate >= self.bounding.upper:
+            if iteration.estimate >= self._cutoff:
                 return None
         return Leaf(iteration.estimate, problem.status, iteration.current(), iteration.anchors())
+
+    @property
+    def _cutoff(self) -> float:
+        """The estimate at which a dive has no hope. Clusters cost more than their customers."""
+        return self.bounding.upper + max(self._cluster_bound - self._root_bound, 0)
 
     def _restricted(self, problem: Decomposition, status: Ints) -> Decomposition | None:
         if not _possible(problem.deciding(status)):
@@ -158,6 +174,11 @@ class Rounding:
 
 
 def _possible(problem: Decomposition) -> bool:
+    """Whether decided sites meet what can be checked of them alone."""
+    if (rows := problem.rows) and (rows.of_sites @ (problem.status > 0) > rows.allowed)[
+        rows.scenario < 0
+    ].any():
+        return False
     return counted(problem, problem.status.copy()) is not None and has_capacity(problem)
 
 

@@ -22,6 +22,7 @@ from conicloc.kernels.core import Core
 from conicloc.kernels.dual import Dual
 from conicloc.kernels.packed import Packed
 from conicloc.kernels.sites import Scratch
+from conicloc.methods.large.selection import cheapest_sites
 from conicloc.methods.search import Search
 
 # The pairs of a block, and the blocks between two looks at the clock.
@@ -46,9 +47,6 @@ class Pricing:
         """Each site's least fixed cost."""
         self._rate, self._weight = given.periods_per_year * study.customers.demand, given.transport_weight
         self._per_unit = model.terms().per_unit[: self._first[-1], 0]
-        self._least, self._most = (
-            count - problem.unserved for count in (problem.min_sites, problem.max_sites)
-        )
         self._unserved = np.where(model.optional(), 0.0, inf)
         np.multiply(self._rate, study.customers.unserved_cost, out=self._unserved, where=model.optional())
 
@@ -64,21 +62,12 @@ class Pricing:
 
     def bound(self, prices: Floats, value: Floats) -> float:
         """From `allowed` prices, and the values at those or at higher ones."""
-        chosen = np.append(value[self._status > 0], self._chosen(value))
+        chosen = cheapest_sites(self._problem, self._status, value)[0]
         # Huge prices cancel with a rounding error, which must not pass for a bound.
-        return self._problem.constant + fsum(prices) + fsum(chosen) - 1e-12 * float(np.abs(prices).sum())
+        return self._problem.constant + fsum(prices) + chosen - 1e-12 * float(np.abs(prices).sum())
 
     def level(self, value: Floats) -> float:
-        """A site that is made to open raises the bound by its value less this: 0, unless a limit binds."""
-        chosen = self._chosen(value)
-        full = len(chosen) + np.count_nonzero(self._status > 0) >= self._most
-        return float(chosen.max(initial=-inf if full else 0.0))
-
-    def _chosen(self, value: Floats) -> Floats:
-        """The values of the free sites that the relaxed solution opens."""
-        free, forced = np.sort(value[self._status == 0]), np.count_nonzero(self._status > 0)
-        wanted = min(max(np.count_nonzero(free < 0), self._least - forced), self._most - forced)
-        return free[: max(wanted, 0)]
+        return cheapest_sites(self._problem, self._status, value)[1]
 
     def price(self, prices: Floats, sites: Ints, level: float = -inf) -> tuple[Floats, Floats]:
         """These sites' values, and a cut in the prices that lifts the free ones to about `level`."""

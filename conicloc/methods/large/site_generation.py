@@ -1,0 +1,156 @@
+"""Column generation on sites, for any model made of parts whose customers are too many to keep every lane.
+
+Clusters of customers show which sites matter. The ascent and the tree run on that *working set*. At the
+ascent's multipliers every other site is priced too, from lanes that are built and thrown away. That gives a
+bound for the whole study, and a higher one on the designs that open any site outside the set.
+"""
+
+import gc
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from math import fsum, inf
+
+import numpy as np
+
+from conicloc.common.arrays import Bools, Floats
+from conicloc.data.geography.lanes import lane_limit
+from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.decomposition import Decomposition
+from conicloc.kernels.packed import Packed
+from conicloc.methods import plan
+from conicloc.methods.lagrangian.aggregation import Aggregation, CoarseRoot
+from conicloc.methods.lagrangian.bounding import Bounding
+from conicloc.methods.lagrangian.propagation import propagate, unpinned
+from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
+from conicloc.methods.lagrangian.solver import LagrangianSolver
+from conicloc.methods.large.selection import cheapest_sites
+from conicloc.methods.options import Options
+from conicloc.methods.search import Duals, Search
+from conicloc.result import StopReason
+
+# A chunk of sites has this part of a working set's lanes.
+_CHUNK = 0.4
+# A site is worth its place if opening it costs the bound less than this part of a site's margins.
+_NEAR = 0.3
+# Another round is worth while if the sites outside cost the bound more than this part of the gap.
+_LOSS = 0.15
+
+
+class SiteGeneration:
+    def __init__(self, search: Search, options: Options) -> None:
+        assert isinstance(search.model, Composite)
+        self.search, self.model, self.settings = search, search.model, options.settings.site_generation
+        self.options = options.changed(
+            {"aggregation.batches": 2 * options.settings.aggregation.batches, "fixing.early": False}
+        )
+        self.empty = self.model.decomposition_on(np.zeros(len(self.model.instance.facilities), bool))
+        """The sites and the items, without lanes."""
+        self.usable = self.model.instance.facilities.status >= 0
+        self.room = max(self.settings.lanes // self.empty.items, 1)
+        """The sites of a working set, at most."""
+        self._outside = search.elsewhere
+
+    def solve(self, finish: Callable[[LagrangianSolver], StopReason]) -> StopReason | None:
+        """`finish` searches what the root leaves. None if all the lanes are needed after all."""
+        search = self.search
+        try:
+            if solver := self._rounds():
+                reason = finish(solver) if not search.closed and solver.fix(probing=True) else "completed"
+                if search.closed or reason != "completed":
+                    return reason
+        finally:
+            search.elsewhere = self._outside
+        if self.empty.items * len(self.usable) <= lane_limit() / 2 or not search.design:
+            return None
+        search.notes.append("a proof needs more lanes than memory holds; give fewer sites, or max_distance")
+        return "stalled"
+
+    def _chunks(self) -> Iterator[Decomposition]:
+        """Each is spread over the map, as the first gives the clusters their landmarks."""
+        order = np.random.default_rng(0).permutation(np.flatnonzero(self.usable))
+        for chunk in np.array_split(order, len(order) // max(_CHUNK * self.room, 1) + 1):
+            self.search.check()
+            if len(chunk):
+                yield self.model.decomposition_on(np.isin(np.arange(len(self.usable)), chunk))
+
+    def _rounds(self) -> LagrangianSolver | None:
+        """The solver at the root of the last working set. None if no set suits."""
+        search = self.search
+        with search.stage("aggregation"):
+            aggregation = Aggregation(self._chunks(), self.settings.clusters)
+            few = np.diff(aggregation.problem.start).all() and 2 * plan.expected_sites(
+                aggregation.problem
+            ) <= min(self.room, self.settings.clusters / 4)
+            if not (few and (coarse := CoarseRoot.of(aggregation, search, self.options))):
+                return None
+        point, penalty, near = coarse.point, coarse.penalty, _NEAR * coarse.iteration.site_margin
+        for _ in range(self.settings.rounds):
+            assert point.sites is not None
+            working, solver = self._working_set(np.where(point.sites > 0, -inf, penalty), near), None
+            # The last solver's objects refer to each other, and this round needs their memory.
+            gc.collect()
+            # Its bounds hold for the set alone.
+            search.elsewhere = -inf
+            if (problem := propagate(self.model.decomposition_on(working), root=True)) is None:
+                return None
+            solver = LagrangianSolver(Bounding(search, problem), problem, self.options)
+            if not solver.rounding:
+                return None
+            solver.root(coarse)
+            search.elsewhere, point = self._outside, solver.relaxation.best()
+            assert point.tangent is not None and coarse.point.tangent is not None
+            outside = (problem.status < 0).repeat(len(point.tangent) // len(working))
+            point.tangent[outside] = coarse.point.tangent[outside]
+            bound, penalty = self._price_all(point)
+            search.prices = solver.relaxation.row_prices()
+            if search.closed or solver.bounding.bound - bound <= _LOSS * (search.objective - bound):
+                break
+        assert solver is not None
+        search.elsewhere = min(self._outside, bound + float(penalty[~working].min(initial=inf)))
+        search.prove(solver.bounding.bound)
+        return solver
+
+    def _working_set(self, penalty: Floats, near: float) -> Bools:
+        """The sites of least penalty, with those that must open and those of the best design."""
+        needed = self.model.instance.facilities.status > 0
+        if design := self.search.design:
+            needed = needed | self.empty.opened(design)
+        best = np.argsort(np.where(needed, -inf, penalty), kind="stable")[: self.room]
+        return self.usable & (needed | np.isin(np.arange(len(penalty)), best[penalty[best] < near]))
+
+    def _price_all(self, point: Multipliers) -> tuple[float, Floats]:
+        """Prove L at this point. Returns it, and how much it rises if each site is made to open."""
+        search, empty, status = self.search, self.empty, self.model.study.sites.status
+        value = np.min([_values(chunk, point, self.options) for chunk in self._chunks()], axis=0)
+        search.count("passes_over_sites", 1)
+        home = np.arange(len(value)) if empty.home is None else empty.home
+        least = np.minimum.reduceat(value, np.unique(home, return_index=True)[1])
+        # The last home may stand for no service, and is then always open.
+        chosen, level = cheapest_sites(empty, status, least[: len(status)])
+        terms = [*_constants(empty, point), chosen, *least[len(status) :]]
+        # Huge multipliers cancel with a rounding error, which must not pass for a bound.
+        bound = fsum(terms) - 1e-12 * fsum(map(abs, terms))
+        if search.dual is None or bound > search.bound:
+            search.dual, search.statistics["root_bound"] = Duals(empty, [point], bound), bound
+        search.prove(bound)
+        displaced = np.where(np.append(status, 1)[: len(least)] > 0, least, np.minimum(least, level))
+        return bound, np.subtract(value, displaced[home], out=np.full(len(value), inf), where=value < inf)
+
+
+def _values(chunk: Decomposition, point: Multipliers, options: Options) -> Floats:
+    """f_j + v_j for the chunk's sites, and infinity for the others."""
+    chunk = replace(unpinned(chunk), knapsack=False, min_sites=0, max_sites=len(chunk.fixed), required=None)
+    relaxation = Relaxation(chunk, Packed.of(chunk), options, point.item)
+    relaxation.price_at(point)
+    return relaxation.dual.value
+
+
+def _constants(problem: Decomposition, point: Multipliers) -> list[float]:
+    """The terms of L beside the sites' values."""
+    weighting = problem.weighting
+    weights = weighting.base + (0 if point.tail is None else weighting.mass * point.tail)
+    prices = point.item.reshape(problem.scenarios, -1).sum(axis=1)
+    terms = [problem.constant, weights @ prices, -weights @ weighting.offset]
+    if rows := problem.rows:
+        terms += list(-np.where(rows.scenario < 0, 1, weights[rows.scenario]) * point.row * rows.allowed)
+    return terms
