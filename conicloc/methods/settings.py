@@ -256,7 +256,7 @@ class Regions(PlugIn):
 
 @dataclass(frozen=True)
 class SiteGeneration(PlugIn):
-    """Column generation on sites: solve on a working set, and price the others from lanes that are not kept."""
+    """Column generation on sites: solve on a working set, and price the others without keeping them."""
 
     lanes: int = number(10_000_000, 1)
     """A working set has at most this many, which take about 1 GB. A study with fewer needs none."""

@@ -1,5 +1,7 @@
 """What follows from the sites and lanes that are decided."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
@@ -63,7 +65,7 @@ def propagate(problem: Decomposition, root: bool = False) -> Decomposition | Non
 
 
 def unpinned(problem: Decomposition) -> Decomposition:
-    """The kernels price an item only if it has two lanes, so one with fewer gets some that no site would take."""
+    """The kernels price an item only if it has two lanes, so one with fewer gets prohibitive ones."""
     count = np.diff(problem.start)
     if (count > 1).all():
         return problem
