@@ -12,14 +12,15 @@ REMARK = "A bound with an asterisk is the method's own word, and was not checked
 
 
 def paper_table(outcomes: Sequence[Outcome]) -> list[Row]:
-    """A row a run. It begins with whatever tells the instances apart."""
+    """A row a run. It begins with whatever tells the instances apart, or describes the only one."""
     cases = [{"instance": each.job.case.instance, **each.job.case.settings} for each in outcomes]
     names = dict.fromkeys(name for case in cases for name in case)
-    varied = [name for name in names if len({str(case.get(name)) for case in cases}) > 1] or ["instance"]
+    varied = [name for name in names if len({str(case.get(name)) for case in cases}) > 1]
+    shown = varied or [name for name in names if name != "data"]
     figures = (
         row for _, runs in groupby(outcomes, lambda each: each.job.case) for row in _figures(list(runs))
     )
-    return [{name: case.get(name) for name in varied} | row for case, row in zip(cases, figures, strict=True)]
+    return [{name: case.get(name) for name in shown} | row for case, row in zip(cases, figures, strict=True)]
 
 
 def as_latex(rows: Sequence[Row]) -> str:
