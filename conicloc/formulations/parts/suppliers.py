@@ -118,7 +118,7 @@ class Suppliers(Part):
         demand, problem = self.instance.by_item(self.instance.demand), lanes.problem
         supplier = self.instance.facilities.supplier.reshape(len(problem.fixed), problem.goods, -1)
         found = []
-        for s in np.flatnonzero(np.isfinite(self.table.max_supply)):
+        for s in np.flatnonzero(np.isfinite(self.table.max_supply)).tolist():
             supplied = (supplier == s)[lanes.facility, lanes.block % problem.goods]
             own = supplied.any(axis=1)
             amount = (supplied[own] * demand[problem.item[own]]).sum(axis=1)
