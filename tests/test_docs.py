@@ -30,6 +30,18 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not ((ROOT / page).parent / target).exists()] == []
 
 
+def anchors(page):
+    headings = re.findall(r"^#{1,3} (.*)", FENCE.sub("", text_of(page)), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_to_headings(page):
+    links = re.findall(r"\]\(([^)#:\s]*)#([\w-]+)\)", FENCE.sub("", text_of(page)))
+    path = ROOT / page
+    assert [link for link in links if link[1] not in anchors(path.parent / (link[0] or path.name))] == []
+
+
 @pytest.fixture(scope="module")
 def documented():
     return api_names(text_of("docs/api.md"))
