@@ -42,7 +42,7 @@ def ticking(monkeypatch):
 @pytest.mark.parametrize("kind", STUDIES)
 def test_a_limit_at_any_step_gives_a_true_result_and_spoils_nothing(kind, all_large, ticking):
     optimum, statuses = conicloc.solve(STUDIES[kind](), gap=0).objective, set()
-    for limit in (*range(12), 15, 20, 25, 30, 40):
+    for limit in (*range(12), 15, 20, 30, 45, 65, 100):
         result = conicloc.solve(study := STUDIES[kind](), time_limit=limit)
         statuses.add(result.status)
         assert result.stop_reason == ("completed" if result.status == "optimal" else "time_limit")

@@ -4,6 +4,8 @@ The correlation is diag(own) + F Fᵀ, so that V_j = Σ_i own_i σ²_i Y_ij + �
 in σ_L is that of Atamtürk, Berenguer and Shen (2012).
 """
 
+from __future__ import annotations
+
 from functools import partial
 
 import numpy as np
