@@ -8,6 +8,7 @@ import pytest
 import conicloc
 from tests import enumeration, random_studies
 from tests.manual import ROOT, text_of
+from tests.random_stock import stocked
 
 _TABLE = text_of("docs/methods.md").partition("## Which method fits")[2].partition("\n## ")[0]
 (_, *METHODS), _, *ROWS = (
@@ -22,6 +23,8 @@ QUALIFIERS = {
     "VaR": (["scenarios"], {"risk": "var", "risk_weight": 1}),
     "with rules": (["service", "count"], {}),
 }
+# The same for the features of `stocked`, beside older ones.
+STOCKED = {"fill rate": (["fill_rate"], ["correlation"]), "central warehouses": (["supplier_stock"], [])}
 
 
 def cells():
@@ -37,6 +40,9 @@ def study_of(model, words):
     """With its optimum, where the enumeration knows the model."""
     if words == "identical customers":
         return conicloc.generators.random_places(6, identical=True), None
+    if words in STOCKED:
+        document = stocked(2, *STOCKED[words], model)
+        return random_studies.as_study(document), enumeration.optimum(document)
     if (example := ROOT / "examples" / f"{model}.toml").exists():
         return conicloc.read_study(example), None
     features, parameters = QUALIFIERS[words]
