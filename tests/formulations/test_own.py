@@ -185,7 +185,7 @@ def test_mistakes_are_named():
         r"shape \(2,\)": lambda: program.total("assign", [1, 2]),
         "not finite": lambda: program.total("assign", np.full((3, 3), np.nan)),
         'unknown site "Reno"': lambda: program.total("assign", site="Reno"),
-        "not one convex": lambda: program.add_cost(cp.sqrt(program.total("open"))),
+        "is concave.*RootCost": lambda: program.add_cost(cp.sqrt(program.total("open"))),
         "no other cost has": lambda: formulate(study, RootCost("fixed", 1)),
         "0 or more": lambda: formulate(study, RootCost("staff", -1)),
     }

@@ -59,7 +59,7 @@ class Program:
         A result lists it among the `costs` as `own`. Where the model maximises, it is taken off.
         """
         if fault := _fault_of(cost):
-            raise InputError(f"the added cost {cost!s:.60} {fault}")
+            raise InputError(f"the added cost {fault}")
         sense, sign = type(self.problem.objective), 1 if self.model.sense == "minimize" else -1
         term = sign * cp.sum(cost)
         problem = cp.Problem(sense(self.problem.objective.expr + term), self.problem.constraints)
