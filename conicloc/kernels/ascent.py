@@ -60,11 +60,15 @@ def _opening(p: Packed, dual: Dual, site: int) -> float:
 @merged
 def _price_site(p: Packed, core: Core, scratch: Scratch, dual: Dual, site: int, lazy: bool) -> None:
     enough = dual.state[0]["bar"] - _opening(p, dual, site) * (1 - 1e-9) if lazy and p.blocks == 1 else inf
+    slack = dual.state[0]["slack"]
+    if slack > 0 and not p.knapsack and 0 < dual.value[site] < inf:
+        # A site that was far from paying needs no exact value.
+        slack += 0.1 * dual.value[site] / p.goods
     for pool in range(site * p.blocks, (site + 1) * p.blocks):
         if counts(dual, (pool - site * p.blocks) // p.goods):
             if len(dual.prices.slope):
                 set_tangent(p, dual.prices, dual.points[0, pool // p.goods], pool)
-            row, slack = dual.pools[pool], dual.state[0]["slack"]
+            row = dual.pools[pool]
             if _unmoved(p, core, dual, pool):
                 row["value"] = row["priced_value"]
                 continue

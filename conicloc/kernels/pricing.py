@@ -101,8 +101,11 @@ def _chord_bound(s: Subsets, root: int, first: int, last: int) -> tuple[float, f
 
 
 @inner
-def minimize(s: Subsets, root: int, first: int, last: int) -> int:
-    """Choose among order[first:last], with the roots from `root` on. The choice is order[first:result]."""
+def minimize(s: Subsets, root: int, first: int, last: int, rough: bool) -> int:
+    """Choose among order[first:last], with the roots from `root` on. The choice is order[first:result].
+
+    `rough` splits by all the chords at once, as if the roots were one. That is a heuristic, and nearly exact.
+    """
     roots, (middle, last) = len(s.slope), narrow(s, root, first, last)
     if middle in (first, last):
         return middle
@@ -115,18 +118,19 @@ def minimize(s: Subsets, root: int, first: int, last: int) -> int:
         least, chosen = least + whole, last
     # The stretches that are still to be searched, from left to right, end at these places.
     s.ends[root, 0], s.ends[root, 1] = last, middle
-    depth = 2 if root + 1 == roots else 1
+    innermost = rough or root + 1 == roots
+    depth = 2 if innermost else 1
     while depth:
         last = middle = s.ends[root, depth - 1]
         if last - first > 1 and value + _chord_bound(s, root, first, last)[0] < least:
             slope = s.slope[root]
-            if root + 1 == roots:
+            if innermost:
                 middle = _split(s, root, first, last)
             else:
                 for place in range(first, last):
                     k = s.order[place]
                     s.gain[root + 1, k] = s.gain[root, k] + slope * s.load[root, k]
-                middle = minimize(s, root + 1, first, last)
+                middle = minimize(s, root + 1, first, last, rough)
         if first < middle < last:
             s.ends[root, depth] = middle
             depth += 1
@@ -146,7 +150,7 @@ def minimize(s: Subsets, root: int, first: int, last: int) -> int:
 
 @kernel
 def _choose_all(s: Subsets) -> int:
-    return minimize(s, 0, 0, len(s.order))
+    return minimize(s, 0, 0, len(s.order), False)
 
 
 def best_subset(b: Floats, c: Floats) -> Bools:

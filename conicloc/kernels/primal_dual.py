@@ -8,7 +8,7 @@ A row's or a limit's multiplier can only move as fast as the prices of its custo
 measured from the cost of its *anchor*, the lane that serves most of its item, and moves with that cost.
 """
 
-from math import inf
+from math import inf, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,6 +55,7 @@ class Primal(NamedTuple):
     mass: Floats
     """The summed steps of each pool's chosen items."""
     last_slope: Floats
+    last_scale: Floats
     state: NDArray[Any]
     """An item's step is `size` × its scale × its own factor. A site's mass counts as `least_mass` or more."""
 
@@ -67,6 +68,7 @@ class Primal(NamedTuple):
             np.zeros(len(dual.rows), _ROW),
             np.zeros(len(p.scale)),
             np.zeros_like(dual.prices.slope),
+            np.zeros_like(dual.prices.scale),
             np.ones(1, _STATE),
         )
 
@@ -250,7 +252,14 @@ def _move_limits(p: Packed, dual: Dual, primal: Primal, cell: int) -> None:
     for pool in range(cell * p.goods, (cell + 1) * p.goods):
         for t in range(p.weight.shape[1]):
             primal.last_slope[pool, t] = dual.prices.slope[pool, t]
+        for t in range(p.scale.shape[1]):
+            primal.last_scale[pool, t] = dual.prices.scale[pool, t]
         set_tangent(p, dual.prices, point, pool)
+        # A root's change is shared among the pool's items, or the pool would drop them all at once.
+        for t in range(p.scale.shape[1]):
+            if dual.loads[pool, t] > 0:
+                change = dual.prices.scale[pool, t] - primal.last_scale[pool, t]
+                primal.last_slope[pool, t] -= change / sqrt(dual.loads[pool, t])
 
 
 @inlined

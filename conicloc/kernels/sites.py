@@ -19,6 +19,8 @@ from conicloc.kernels.wolfe import MANY_ROOTS, Corral, choose_among_many
 
 # Stands for an impossible pool. Infinity would not survive a scenario weight of 0.
 IMPOSSIBLE = 1e150
+# A slack that asks for a good choice at little cost. The value that comes with it is no bound.
+ROUGH = -1.0
 
 
 class Scratch(NamedTuple):
@@ -117,8 +119,8 @@ def _choose(scratch: Scratch, count: int, slack: float) -> tuple[int, float]:
     s = scratch.subsets
     for k in range(count):
         s.order[k] = k
-    if len(s.slope) < MANY_ROOTS:
-        return minimize(s, 0, 0, count), 0.0
+    if len(s.slope) < MANY_ROOTS or slack == ROUGH:
+        return minimize(s, 0, 0, count, slack == ROUGH), 0.0
     middle, last = narrow(s, 0, 0, count)
     return (middle, 0.0) if middle in (0, last) else choose_among_many(s, scratch.corral, last, slack)
 

@@ -56,13 +56,14 @@ def branching_rules(problem: Decomposition, settings: Settings) -> list[str]:
     )
 
 
-def tree_heuristics(problem: Decomposition, settings: Settings) -> list[str]:
+def tree_heuristics(problem: Decomposition, primal_dual: bool, settings: Settings) -> list[str]:
     """Those that take turns with the tree. Where every site is full, single moves seldom fit."""
     one_part = problem.parts == 1 and not (problem.divisible or problem.weighting.mass)
     large = problem.plain and bool(problem.scale.any()) and problem.items >= settings.diving.items
     return _chosen(
         settings,
-        diving=one_part and (problem.knapsack or large),
+        site_search=primal_dual,
+        diving=one_part and not primal_dual and (problem.knapsack or large),
         neighbourhood_search=one_part and problem.knapsack,
     )
 
@@ -87,11 +88,13 @@ def takes_primal_dual_steps(problem: Decomposition, settings: Settings) -> bool:
     """Whether multipliers of limits or rows meet many customers a site. Limits are then priced too."""
     if not _suits_primal_dual_steps(problem, settings):
         return False
-    # Without limits or rows the subgradient does well, until there are enough customers to cluster.
-    if problem.plain:
-        return cluster_count(problem, settings) > 0
+    own, sites = settings.primal_dual, expected_sites(problem)
     customers = problem.items // (problem.blocks * problem.levels)
-    return customers >= settings.primal_dual.customers_per_site * expected_sites(problem)
+    # Without limits or rows the subgradient does well, until there are enough customers to cluster.
+    many = (
+        cluster_count(problem, settings) > 0 if problem.plain else customers >= own.customers_per_site * sites
+    )
+    return many and sites <= own.most_sites
 
 
 def cluster_count(problem: Decomposition, settings: Settings) -> float:

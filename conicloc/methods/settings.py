@@ -78,6 +78,8 @@ class PrimalDual(PlugIn):
 
     customers_per_site: float = number(8.0)
     """With fewer for each open site, whole customers matter more than whole sites."""
+    most_sites: float = number(150.0)
+    """A dive takes a batch for each fractional site, so with more that open, local search is quicker."""
     step: float = number(0.3, 1e-9, 10)
     """The root's first step, as a part of each multiplier's margin. It halves with each batch."""
     node_step: float = number(0.2, 1e-9, 10)
@@ -296,8 +298,10 @@ class Settings(Section):
     """A first design, by dropping sites from all that there are."""
     repair: Repair = Repair()
     exchange: Exchange = Exchange()
-    rounding: Scheduled = Scheduled(share=0.5, least_share=0.15, wait=0)
+    rounding: Scheduled = Scheduled(share=0.3, least_share=0.1, wait=0)
     """Dive on the fractional sites of primal-dual steps, and assign by an augmented Lagrangian."""
+    site_search: Scheduled = Scheduled(share=2.0, least_share=0.15, wait=0)
+    """Large neighbourhood search: dive with most of the best design's sites kept."""
     diving: Diving = Diving()
     neighbourhood_search: Neighbourhood = Neighbourhood()
 

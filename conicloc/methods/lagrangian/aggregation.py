@@ -6,7 +6,7 @@ It proves nothing. It gives the ascent its start, and the dives a cheap place to
 import heapq
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from conicloc.methods.search import Search
 
 # A customer's place is told by its costs to so many sites.
 _LANDMARKS = 12
+# A site that is open this far sets the prices around it.
+_IN_USE = 0.25
 
 
 class Aggregation:
@@ -33,7 +35,7 @@ class Aggregation:
 
     def __init__(self, chunks: Iterable[Decomposition], count: float) -> None:
         """From the whole problem, or from chunks of it that each hold the lanes of some sites."""
-        parts = []
+        parts: list[tuple[Ints, Floats, Any]] = []
         for chunk in chunks:
             if not parts:
                 cluster = clusters(chunk, count)
@@ -68,13 +70,18 @@ class Aggregation:
         sites, members = len(chunk.fixed), np.bincount(self.item)
         key = (self.item * sites).repeat(np.diff(chunk.start)) + chunk.site
         complete = np.flatnonzero(np.bincount(key, minlength=len(members) * sites) == members.repeat(sites))
-        cost = np.bincount(key, chunk.cost, len(members) * sites)[complete]
+        cost = np.bincount(key, chunk.cost, len(members) * sites)[complete].astype(float)
         if chunk.rows is None:
             return complete, cost, None
-        summing = sparse.csc_array(
-            (np.ones(len(key)), key, np.arange(len(key) + 1)), (len(members) * sites, len(key))
+        entries = chunk.rows.lanes
+        if not np.array_equal(chunk.lane, np.arange(entries.shape[0])):
+            entries = entries[chunk.lane]
+        where = key.astype(np.int32).repeat(np.diff(entries.indptr)), entries.indices
+        return (
+            complete,
+            cost,
+            sparse.csr_array((entries.data, where), (len(members) * sites, entries.shape[1]))[complete],
         )
-        return complete, cost, summing.tocsr()[complete] @ chunk.rows.lanes[chunk.lane]
 
     def coarse(self, problem: Decomposition) -> Decomposition:
         """The clusters, with what this part of the problem has decided of the sites."""
@@ -82,22 +89,26 @@ class Aggregation:
         return replace(self.problem, **{name: getattr(problem, name) for name in decided})
 
     def down(self, point: Multipliers) -> Multipliers:
-        return point._replace(item=np.bincount(self.item, point.item))
+        return point._replace(item=np.bincount(self.item, point.item).astype(float))
 
-    def up(self, point: Multipliers, anchor: Ints, problem: Decomposition) -> Multipliers:
-        """Each item pays for its lane to its cluster's `anchor` site, and a share of the rest by its size."""
-        lanes = np.flatnonzero(
-            problem.site == anchor.astype(np.int32)[self.item].repeat(np.diff(problem.start))
-        )
-        cost, item = problem.cheapest.copy(), problem.start.searchsorted(lanes, side="right") - 1
-        cost[item] = problem.cost[lanes]
-        if problem.rows is not None and problem.lane is not None:
-            cost[item] += problem.rows.lanes[problem.lane[lanes]] @ point.row
-        size = volume(problem)
-        rest = (point.item - np.bincount(self.item, cost)) / np.bincount(self.item, size)
+    def up(self, point: Multipliers, slopes: Floats, problem: Decomposition) -> Multipliers:
+        """Each item pays what its best lane to a site in use costs it, and a share of the rest by its size."""
         assert point.sites is not None
-        sites = np.where(problem.status < 0, -1, point.sites)
-        return point._replace(item=cost + rest[self.item] * size, sites=sites)
+        lanes = np.flatnonzero((point.sites > _IN_USE)[problem.site])
+        item = problem.start.searchsorted(lanes, side="right") - 1
+        cost = problem.cost[lanes]
+        if problem.rows is not None and problem.lane is not None:
+            cost += problem.rows.lanes[problem.lane[lanes]] @ point.row
+        if len(slopes):
+            pool = problem.site[lanes] * problem.blocks + item // (problem.items // problem.blocks)
+            cost += np.einsum("lt,lt->l", slopes[pool], problem.weight[item])
+        least, size = np.full(problem.items, np.inf), volume(problem)
+        np.minimum.at(least, item, cost)
+        least = np.where(least < np.inf, least, problem.cheapest)
+        rest = (point.item - np.bincount(self.item, least)) / np.bincount(self.item, size)
+        return point._replace(
+            item=least + rest[self.item] * size, sites=np.where(problem.status < 0, -1, point.sites)
+        )
 
 
 class CoarseRoot(NamedTuple):
@@ -107,7 +118,7 @@ class CoarseRoot(NamedTuple):
     iteration: Iteration
     estimate: float
     point: Multipliers
-    anchors: Ints
+    slopes: Floats
     penalty: Floats
     """Of opening each site."""
 
@@ -123,7 +134,7 @@ class CoarseRoot(NamedTuple):
         rule.begin(problem, relaxation.best())
         if ascend(rule) == "completed":
             return None
-        found = iteration.estimate, iteration.current(), iteration.anchors(), penalties(relaxation)[0]
+        found = iteration.estimate, iteration.current(), iteration.slopes(), penalties(relaxation)[0]
         return cls(aggregation, iteration, *found)
 
 

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from conicloc.common.arrays import Bools, Ints
+from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.decomposition import Decomposition
+from conicloc.formulations.restriction import restriction
 from conicloc.methods.lagrangian.heuristics.local_search import Solution
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.search import NOISE, Search
@@ -99,6 +101,14 @@ class Bounding:
         if bound >= self.ceiling:
             return math.inf
         return float(math.ceil(bound - _slack(bound))) if self._integral and bound > -math.inf else bound
+
+    def restricted_for(self, problem: Decomposition, solution: Solution) -> Decomposition | None:
+        """Where rows that are looser than their rule have let a solution through: a part on which they are exact."""
+        model = self.search.model
+        if not (self.whole and isinstance(model, Composite) and solution.value < self.upper):
+            return None
+        keep = restriction(model, problem, problem.design(solution.open, solution.site))
+        return None if keep is None or keep.all() else propagate(problem.restrict(keep))
 
     def given_sites(self) -> Bools | None:
         """Those that the user wants the heuristics to try, in every configuration."""

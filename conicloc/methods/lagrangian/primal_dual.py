@@ -10,9 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from conicloc.common.arrays import Floats, Ints
+from conicloc.common.arrays import Floats
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels.primal_dual import Primal, primal_dual_step
+from conicloc.kernels.sites import ROUGH
 from conicloc.methods import plan
 from conicloc.methods.lagrangian.ascent import StepRule
 from conicloc.methods.lagrangian.bounding import Bounding
@@ -22,8 +23,8 @@ from conicloc.methods.options import Options
 
 # The core is chosen anew once this part of the prices has outgrown it.
 _CAPPED = 0.01
-# The part of a site's margins that pricing many roots may lose in a step. A check may lose a tenth of that.
-_SLACK = 0.003
+# The part of a site's margins that pricing many roots may lose.
+_SLACK = 0.0005
 # What Python spends around one step, as work.
 _CALL = 3000
 
@@ -111,10 +112,8 @@ class Iteration:
         dual.items["scale"], primal.items["step"] = scale, self._size * scale * primal.items["factor"]
         weights = dual.scenarios["weight"]
         self.site_margin = float(weights @ scale.reshape(problem.scenarios, -1).sum(axis=1)) / self._sites
-        primal.state["size"], relaxation.state["slack"] = (
-            self._size,
-            _SLACK * self.site_margin / problem.goods,
-        )
+        primal.state["size"] = self._size
+        relaxation.state["slack"] = ROUGH
         primal.state["least_mass"] = (
             0.3 * self._size * self.site_margin * primal.items["factor"].mean() + 1e-300
         )
@@ -126,10 +125,10 @@ class Iteration:
         relaxation.state["tail_step"] = 1 / (total + self.site_margin + 1e-300)
         return scale * max(self._settings.screening.headroom, 2 * self._size)
 
-    def anchors(self) -> Ints:
-        """The site that serves most of each item; −1 for none."""
-        sites: Ints = self.primal.items["pool"] // self.relaxation.problem.blocks
-        return sites
+    def slopes(self) -> Floats:
+        """The tangents' cost of each weight, by pool."""
+        slopes: Floats = self.relaxation.dual.prices.slope[:, :-1].copy()
+        return slopes
 
     def current(self) -> Multipliers:
         return self.relaxation.current()._replace(sites=self.sites)
@@ -173,7 +172,7 @@ class PrimalDualSteps(StepRule):
 
     def _check_all_sites(self) -> None:
         relaxation, iteration = self.relaxation, self.iteration
-        relaxation.state["slack"] = iteration.relaxation.state["slack"] / 10
+        relaxation.state["slack"] = _SLACK * iteration.site_margin / relaxation.problem.goods
         relaxation.price_at(iteration.best())
         relaxation.work += len(relaxation.problem.site) // 8
         near = penalties(relaxation)[0] < self._own.active * iteration.site_margin

@@ -101,8 +101,9 @@ def total_demand(problem: Decomposition) -> Floats:
     assert problem.stocks is not None
     stocks = problem.stocks[: problem.blocks]
     weight = problem.weight.reshape(problem.blocks, -1, problem.weight.shape[1]).sum(axis=1)
-    demand: Floats = stocks["demand_unit"] * np.take_along_axis(weight, stocks["demand_root"], axis=1)
-    return demand.reshape(problem.scenarios, -1).sum(axis=1)
+    demand = stocks["demand_unit"] * np.take_along_axis(weight, stocks["demand_root"], axis=1)
+    total: Floats = demand.reshape(problem.scenarios, -1).sum(axis=1)
+    return total
 
 
 def has_capacity(problem: Decomposition) -> bool:

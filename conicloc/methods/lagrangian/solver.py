@@ -91,7 +91,7 @@ class LagrangianSolver:
             with search.stage("aggregation"):
                 coarse = CoarseRoot.of(Aggregation([problem], count), search, self.options)
         if self.rounding and coarse:
-            self.rule.begin(problem, point := coarse.aggregation.up(coarse.point, coarse.anchors, problem))
+            self.rule.begin(problem, point := coarse.aggregation.up(coarse.point, coarse.slopes, problem))
             self.rounding.dive_on(coarse)
             self.rounding.at_root(problem, point)
         reason = self._ascend_at_root()

@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +11,10 @@ import numpy as np
 from conicloc.common.arrays import Floats
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods import plan
-from conicloc.methods.lagrangian.ascent import line_search
+from conicloc.methods.lagrangian.ascent import NodeSteps, line_search
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.branching import fractional
+from conicloc.methods.lagrangian.branching.disjunctions import Child
 from conicloc.methods.lagrangian.branching.radius import RadiusBranching
 from conicloc.methods.lagrangian.branching.reliability import ReliabilityBranching
 from conicloc.methods.lagrangian.branching.rule import BranchingRule, Node, Solved
@@ -20,7 +22,9 @@ from conicloc.methods.lagrangian.branching.scenario import ScenarioBranching
 from conicloc.methods.lagrangian.branching.transport import TransportLP
 from conicloc.methods.lagrangian.heuristics.diving import Diving, NeighbourhoodSearch
 from conicloc.methods.lagrangian.heuristics.local_search import Solution
+from conicloc.methods.lagrangian.heuristics.site_search import SiteSearch
 from conicloc.methods.lagrangian.propagation import propagate
+from conicloc.methods.lagrangian.relaxation import Multipliers
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
@@ -37,7 +41,13 @@ RULES: dict[str, type[BranchingRule]] = {
     "configuration_branching": fractional.ConfigurationBranching,
     "most_fractional": fractional.MostFractional,
 }
-HEURISTICS: dict[str, type[Diving]] = {"diving": Diving, "neighbourhood_search": NeighbourhoodSearch}
+Heuristic = Callable[[Child, Multipliers], None]
+"""It gets the tree's next node and its multipliers, and offers designs to the solver's `bounding`."""
+HEURISTICS: dict[str, Callable[[LagrangianSolver, NodeSteps], Heuristic]] = {
+    "diving": Diving,
+    "neighbourhood_search": NeighbourhoodSearch,
+    "site_search": SiteSearch,
+}
 
 # Setting up a node takes about this much work.
 _NODE_WORK = 20_000
@@ -62,7 +72,8 @@ class Tree:
         names = [*plan.branching_rules(root, self.settings), "most_fractional"]
         self.rules = {name: RULES[name](solver, self.steps) for name in names}
         self.heuristics = {
-            name: HEURISTICS[name](solver, self.steps) for name in plan.tree_heuristics(root, self.settings)
+            name: HEURISTICS[name](solver, self.steps)
+            for name in plan.tree_heuristics(root, solver.rounding is not None, self.settings)
         }
         self._heap: list[tuple[float, int, Node]] = []
         self._stack: list[Node] = []

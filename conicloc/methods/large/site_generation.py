@@ -68,7 +68,7 @@ class SiteGeneration:
     def _chunks(self) -> Iterator[Decomposition]:
         """Each is spread over the map, as the first gives the clusters their landmarks."""
         order = np.random.default_rng(0).permutation(np.flatnonzero(self.usable))
-        for chunk in np.array_split(order, len(order) // max(_CHUNK * self.room, 1) + 1):
+        for chunk in np.array_split(order, int(len(order) / max(_CHUNK * self.room, 1)) + 1):
             self.search.check()
             if len(chunk):
                 yield self.model.decomposition_on(np.isin(np.arange(len(self.usable)), chunk))
@@ -150,7 +150,7 @@ def _constants(problem: Decomposition, point: Multipliers) -> list[float]:
     weighting = problem.weighting
     weights = weighting.base + (0 if point.tail is None else weighting.mass * point.tail)
     prices = point.item.reshape(problem.scenarios, -1).sum(axis=1)
-    terms = [problem.constant, weights @ prices, -weights @ weighting.offset]
+    terms = [problem.constant, float(weights @ prices), -float(weights @ weighting.offset)]
     if rows := problem.rows:
         terms += list(-np.where(rows.scenario < 0, 1, weights[rows.scenario]) * point.row * rows.allowed)
     return terms

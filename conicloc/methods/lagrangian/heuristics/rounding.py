@@ -28,6 +28,8 @@ _DOUBTFUL = 0.7
 # An assignment that costs this much more than its estimate gets a dive on its lanes, in so many rounds, each
 # of which settles this part of the fractional items.
 _LOSS, _LANE_ROUNDS, _SETTLED = 0.003, 5, 0.35
+# The batches that price an assignment, at most.
+_BATCHES = 5
 
 
 class Leaf(NamedTuple):
@@ -36,7 +38,7 @@ class Leaf(NamedTuple):
     estimate: float
     status: Ints
     point: Multipliers
-    anchors: Ints
+    slopes: Floats
 
 
 class Rounding:
@@ -82,7 +84,8 @@ class Rounding:
             and (sites := self.bounding.given_sites()) is not None
             and (given := _among(problem, sites))
         ):
-            self.run(given, point._replace(sites=np.where(given.status >= 0, 0.5, -1.0)))
+            with self.scheduler.turn("rounding"):
+                self.dive(given, point._replace(sites=np.where(given.status >= 0, 0.5, -1.0)), settle=1)
         if last or (self._turns > 2 and self.scheduler.due("rounding")):
             self.run(problem, point)
 
@@ -94,20 +97,24 @@ class Rounding:
 
     def run(self, problem: Decomposition, point: Multipliers) -> None:
         with self.scheduler.turn("rounding"):
-            aggregation = self.aggregation
-            start = (
-                (aggregation.coarse(problem), aggregation.down(point)) if aggregation else (problem, point)
-            )
-            for leaf in sorted(self._dive(*start), key=lambda leaf: leaf.estimate):
-                if leaf.estimate < self._cutoff and (own := self._restricted(problem, leaf.status)):
-                    self._assign(
-                        own, aggregation.up(leaf.point, leaf.anchors, own) if aggregation else leaf.point
-                    )
+            self.dive(problem, point)
 
-    def _dive(self, problem: Decomposition, point: Multipliers) -> list[Leaf]:
+    def dive(self, problem: Decomposition, point: Multipliers, settle: int = 0) -> None:
+        """Offer the designs of one dive, which takes `settle` batches before it rounds anything."""
+        aggregation = self.aggregation
+        start = (aggregation.coarse(problem), aggregation.down(point)) if aggregation else (problem, point)
+        for leaf in sorted(self._leaves(*start, settle), key=lambda leaf: leaf.estimate):
+            if leaf.estimate < self._cutoff and (own := self._restricted(problem, leaf.status)):
+                self._assign(own, aggregation.up(leaf.point, leaf.slopes, own) if aggregation else leaf.point)
+
+    def _leaves(self, problem: Decomposition, point: Multipliers, settle: int) -> list[Leaf]:
         """Open the likeliest site and ascend, again and again."""
         iteration, status, ends = self.diving, problem.status, []
         iteration.begin(problem, point, self._step)
+        for _ in range(settle):
+            iteration.take_batch(problem, self._batch)
+            if iteration.estimate >= self._cutoff:
+                return []
         while True:
             status = _opening(problem, status, np.flatnonzero((status == 0) & (iteration.sites >= _SURE)))
             share = np.where(status == 0, np.maximum(iteration.sites, 0), 0)
@@ -129,17 +136,25 @@ class Rounding:
             return None
         self._tried.add(key)
         iteration = self.diving
-        iteration.begin(problem, start._replace(sites=1.0 * problem.status), self._step)
-        for _ in range(2):
-            iteration.take_batch(problem, self._batch)
-            if iteration.estimate >= self._cutoff:
-                return None
-        return Leaf(iteration.estimate, problem.status, iteration.current(), iteration.anchors())
+        iteration.begin(problem, start._replace(sites=problem.status.astype(float)), self._step)
+        if not self._converge(iteration, problem, self._cutoff):
+            return None
+        return Leaf(iteration.estimate, problem.status, iteration.current(), iteration.slopes())
 
     @property
     def _cutoff(self) -> float:
         """The estimate at which a dive has no hope. Clusters cost more than their customers."""
         return self.bounding.upper + max(self._cluster_bound - self._root_bound, 0)
+
+    def _converge(self, iteration: Iteration, problem: Decomposition, cutoff: float) -> bool:
+        """Take batches while the estimate climbs, as it does slowly where sites are short. Says if it has hope."""
+        last = -math.inf
+        for _ in range(_BATCHES):
+            iteration.take_batch(problem, self._batch)
+            gain, last = iteration.estimate - last, iteration.estimate
+            if last >= cutoff or gain < _LOSS / 6 * abs(last):
+                break
+        return last < cutoff
 
     def _restricted(self, problem: Decomposition, status: Ints) -> Decomposition | None:
         if not _possible(problem.deciding(status)):
@@ -150,15 +165,18 @@ class Rounding:
     def _assign(self, problem: Decomposition, start: Multipliers, hasty: bool = False) -> None:
         """Offer an assignment to the open sites, unless its estimate leaves no hope."""
         iteration, bounding = self.assigning, self.bounding
-        iteration.begin(problem, start._replace(sites=1.0 * problem.status), self._step / 2)
-        for _ in range(1 if hasty or not self.aggregation else 2):
-            iteration.take_batch(problem, self._batch)
-            if iteration.estimate >= bounding.upper:
-                return
+        iteration.begin(problem, start._replace(sites=problem.status.astype(float)), self._step / 2)
+        if hasty:
+            iteration.take_batch(problem, self._batch // 3 + 1)
+        elif not self._converge(iteration, problem, bounding.upper):
+            return
         estimate, packed = iteration.estimate, iteration.relaxation.packed
         self.local_search.margin = float(iteration.relaxation.dual.items["scale"].mean())
         tallies, point = iteration.relaxation.shares(), iteration.current()
-        bounding.offer(self.local_search.assign(iteration.relaxation, packed, bounding.search.check))
+        found = self.local_search.assign(iteration.relaxation, packed, bounding.search.check)
+        if not bounding.offer(found) and found and (exact := bounding.restricted_for(problem, found)):
+            self._assign(exact, point, hasty)
+            return
         if hasty or bounding.upper - estimate < _LOSS * abs(estimate):
             return
         # Concave costs let the estimate share customers among sites. Settling some breaks that symmetry.
