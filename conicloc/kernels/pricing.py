@@ -27,6 +27,8 @@ class Subsets(NamedTuple):
     base: Floats
     slope: Floats
     ends: Ints
+    budget: Floats
+    """The candidates that the search may still look at. Below 0 it has given up, and its choice is void."""
 
     @classmethod
     def sized(cls, count: int, roots: int) -> "Subsets":
@@ -37,6 +39,7 @@ class Subsets(NamedTuple):
             np.zeros((roots + 1, roots)),
             np.zeros(roots),
             np.zeros((roots, count + 1), dtype=np.int64),
+            np.full(1, np.inf),
         )
 
 
@@ -107,7 +110,8 @@ def minimize(s: Subsets, root: int, first: int, last: int, rough: bool) -> int:
     `rough` splits by all the chords at once, as if the roots were one. That is a heuristic, and nearly exact.
     """
     roots, (middle, last) = len(s.slope), narrow(s, root, first, last)
-    if middle in (first, last):
+    s.budget[0] -= 10 + last - first
+    if middle in (first, last) or s.budget[0] < 0:
         return middle
     least, chosen, linear = 0.0, first, 0.0
     for t in range(root, roots):
@@ -120,7 +124,7 @@ def minimize(s: Subsets, root: int, first: int, last: int, rough: bool) -> int:
     s.ends[root, 0], s.ends[root, 1] = last, middle
     innermost = rough or root + 1 == roots
     depth = 2 if innermost else 1
-    while depth:
+    while depth and s.budget[0] >= 0:
         last = middle = s.ends[root, depth - 1]
         if last - first > 1 and value + _chord_bound(s, root, first, last)[0] < least:
             slope = s.slope[root]

@@ -21,6 +21,8 @@ from conicloc.kernels.wolfe import MANY_ROOTS, Corral, choose_among_many
 IMPOSSIBLE = 1e150
 # A slack that asks for a good choice at little cost. The value that comes with it is no bound.
 ROUGH = -1.0
+# With many roots, the nested search gives way to Wolfe's algorithm after so many passes for each.
+_EFFORT = 10.0
 
 
 class Scratch(NamedTuple):
@@ -119,8 +121,12 @@ def _choose(scratch: Scratch, count: int, slack: float) -> tuple[int, float]:
     s = scratch.subsets
     for k in range(count):
         s.order[k] = k
-    if len(s.slope) < MANY_ROOTS or slack == ROUGH:
-        return minimize(s, 0, 0, count, slack == ROUGH), 0.0
+    s.budget[0] = (
+        inf if len(s.slope) < MANY_ROOTS or slack == ROUGH else _EFFORT * len(s.slope) * (count + 10)
+    )
+    end = minimize(s, 0, 0, count, slack == ROUGH)
+    if s.budget[0] >= 0:
+        return end, 0.0
     middle, last = narrow(s, 0, 0, count)
     return (middle, 0.0) if middle in (0, last) else choose_among_many(s, scratch.corral, last, slack)
 

@@ -1,4 +1,4 @@
-"""The problem of `pricing`, for so many roots that its nested search would take too long.
+"""The problem of `pricing`, where many roots make its nested search take too long.
 
 Any x in the base polytope of the submodular function gives the bound Σ_k min(x_k, 0), and Wolfe's (1976)
 algorithm finds the point of least norm, at which that bound is the minimum (Fujishige 1980).

@@ -33,8 +33,9 @@ def plan(model: Model[Any], settings: Settings) -> list[str]:
 def after_root(problem: Decomposition, settings: Settings) -> list[str]:
     """The stages that search what the root's bound and fixing have left."""
     # A quantile is not convex, and shares need an LP, so each has one rule without which no tree is exact.
-    exact = bool(branching_rules(problem, settings)[:1] in (["scenario_branching"], ["transport_lp"]))
-    tree = settings.tree.enabled and (exact or not (problem.weighting.confidence or problem.divisible))
+    needed = {"scenario_branching": problem.weighting.confidence > 0, "transport_lp": problem.divisible}
+    rules = branching_rules(problem, settings)
+    tree = settings.tree.enabled and all(name in rules for name in needed if needed[name])
     regions = tree and has_regions(problem, settings) and not _is_sparse(problem, settings)
     return [*_chosen(settings, regions=regions, tree=tree), "scip"]
 

@@ -45,7 +45,7 @@ def best(model: Composite, duals: Duals) -> tuple[dict[str, float], float]:
 
     problem, value, point = duals.problem, duals.bound, duals.points[0]
     if value is None:
-        pricing = Pricing(problem, threads=1)
+        pricing = Pricing(problem, threads=1, as_given=True)
         points = [point._replace(item=_lifted(problem, point.item)) for point in duals.points]
         value, point = max(((pricing.value(point), point) for point in points), key=lambda pair: pair[0])
     found = dict(zip(item_names(model), point.item.tolist(), strict=True))

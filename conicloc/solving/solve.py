@@ -302,7 +302,8 @@ def _search(search: Search, method: str, options: Options, program: Program | No
         return solve_given(search, program, cuts=method != "conic", solver=options.solver, pure=options.pure)
     with search.paused():
         function = resolve_name(f"conicloc.methods.{METHODS[method]}")
-    offer_restricted_start(search)
+    if not options.pure:
+        offer_restricted_start(search)
     return search_in_branches(search, partial(function, search, options))
 
 

@@ -38,9 +38,10 @@ class Relaxed(NamedTuple):
 class Pricing:
     """Evaluates L, with nothing fixed or propagated. Every item needs a lane."""
 
-    def __init__(self, problem: Decomposition, threads: int | None = None) -> None:
+    def __init__(self, problem: Decomposition, threads: int | None = None, as_given: bool = False) -> None:
+        """Unless `as_given`, limits are priced wherever `auto` prices them."""
         load()
-        if problem.knapsack and takes_primal_dual_steps(problem, Settings()):
+        if problem.knapsack and not as_given and takes_primal_dual_steps(problem, Settings()):
             problem = replace(problem, knapsack=False)
         self.problem = problem = unpinned(problem)
         self._relaxation = Relaxation(problem, Packed.of(problem), Options(threads=threads), problem.cheapest)

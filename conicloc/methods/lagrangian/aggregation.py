@@ -43,6 +43,9 @@ class Aggregation:
                 self.item = ((block * (cluster.max() + 1) + cluster[customer]) * chunk.levels + level).ravel()
                 """The cluster's item, for each of the problem's."""
                 status, signed = chunk.status, np.zeros(chunk.items, bool)
+                self._cheapest = np.full(chunk.items, np.inf)
+            served = np.flatnonzero(np.diff(chunk.start))
+            self._cheapest[served] = np.minimum(self._cheapest[served], chunk.cost[chunk.start[served]])
             parts.append(self._summed(chunk))
             status = np.maximum(status, chunk.status)
             signed |= False if chunk.signed is None else chunk.signed
@@ -82,6 +85,13 @@ class Aggregation:
             cost,
             sparse.csr_array((entries.data, where), (len(members) * sites, entries.shape[1]))[complete],
         )
+
+    def floor(self) -> float:
+        """As `Decomposition.floor`, for the whole problem."""
+        start, site = np.arange(len(self.item) + 1), np.zeros(len(self.item), np.int32)
+        cheapest = np.where(self._cheapest < np.inf, self._cheapest, 0)
+        weight = np.zeros((len(site), self.problem.weight.shape[1]))
+        return replace(self.problem, start=start, site=site, cost=cheapest, weight=weight).floor()
 
     def coarse(self, problem: Decomposition) -> Decomposition:
         """The clusters, with what this part of the problem has decided of the sites."""

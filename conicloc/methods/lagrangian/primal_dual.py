@@ -144,7 +144,11 @@ class PrimalDualSteps(StepRule):
         super().__init__(relaxation, bounding, relaxation.settings.root)
         self.iteration, self._root, self._own = iteration, root, self.settings.primal_dual
         self.batch = self.settings.ascent.batch
-        self.iterations = self.batch * (self._own.batches if root else self._own.node_batches)
+        batches, steps = (
+            (self._own.batches, self.settings.root) if root else (self._own.node_batches, self.settings.node)
+        )
+        self.batch = min(self.batch, steps.iterations)
+        self.iterations = min(self.batch * batches, steps.iterations)
 
     @property
     def averaged(self) -> Relaxation:

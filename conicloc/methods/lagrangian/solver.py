@@ -174,12 +174,18 @@ class LagrangianSolver:
         )
         return self.repair.at_node() if wanted else None
 
+    @property
+    def wide(self) -> bool:
+        """Whether the node's gap is more than moving an item costs, so that few lanes can be fixed."""
+        return self.bounding.cutoff - self.relaxation.bound > self.local_search.margin
+
     def reduce(self, probing: bool, lanes: bool = True, keep_best: bool = False) -> Decomposition | None:
         """What can still hold a design better than the cutoff; None if nothing can.
 
         With `keep_best`, the best design stays too, for a solver that wants to start from it.
         """
         bounding, relaxation, cutoff = self.bounding, self.relaxation, self.bounding.cutoff
+        probing &= not (self.iteration and self.wide)
         with bounding.search.stage("fixing" if self.settings.fixing.enabled else "ascent"):
             relaxation.price_best()
             if relaxation.bound >= cutoff:

@@ -133,9 +133,7 @@ class Tree:
             self.bounding.prune(relaxation.bound)
             return
         usage, tallies = relaxation.usage(), solver.rule.averaged.shares()
-        # While the gap is more than moving an item costs, few lanes can be fixed.
-        wide = self.bounding.cutoff - relaxation.bound > solver.local_search.margin
-        many = len(problem.site) > self.settings.fixing.probing_lanes
+        wide, many = solver.wide, len(problem.site) > self.settings.fixing.probing_lanes
         lanes = not (wide and many and solver.iteration)
         probing = not (
             problem.priced_limits or (wide and problem.knapsack) or (many and not problem.knapsack)

@@ -56,7 +56,7 @@ class SiteGeneration:
         try:
             if solver := self._rounds():
                 reason = finish(solver) if not search.closed and solver.fix(probing=True) else "completed"
-                if search.closed or reason != "completed":
+                if search.closed or search.infeasible or reason != "completed":
                     return reason
         finally:
             search.elsewhere = self._outside
@@ -78,6 +78,8 @@ class SiteGeneration:
         search = self.search
         with search.stage("aggregation"):
             aggregation = Aggregation(self._chunks(), self.settings.clusters)
+            # Whatever cuts the search short, there is then a bound.
+            search.prove(aggregation.floor())
             few = np.diff(aggregation.problem.start).all() and 2 * plan.expected_sites(
                 aggregation.problem
             ) <= min(self.room, self.settings.clusters / 4)

@@ -32,6 +32,8 @@ _ROUNDS, _GROWTH, _LINEAR_FROM, _ROUND_PASSES = 14, 2.5, 6, 3
 _EJECTING = 1_000_000
 # Those rounds move only customers that another site would serve for this part more. It is checked so often.
 _BORDER, _BORDER_ROUNDS = 0.25, 4
+# Among so few items, moving an interior one can matter.
+_FEW_ITEMS = 2500
 
 
 @dataclass(frozen=True)
@@ -172,9 +174,12 @@ class LocalSearch:
         finally:
             for penalty in penalties:
                 penalty["curvature"] = 0
-        descend(_STRICTNESS[_STRICT], _ROUND_PASSES, _EJECTING)
-        trial.items["interior"] = False
-        descend(_STRICTNESS[_STRICT], _ROUND_PASSES, _EJECTING)
+        # A cell's cost takes longer with each of its commodities.
+        budget = _EJECTING // (problem.goods * max(packed.stocks.shape[1], 1))
+        descend(_STRICTNESS[_STRICT], _ROUND_PASSES, budget)
+        if problem.items <= _FEW_ITEMS or not self._solution(packed)[0]:
+            trial.items["interior"] = False
+            descend(_STRICTNESS[_STRICT], _ROUND_PASSES, budget)
         return self._solution(packed)[0]
 
     def _excess(self, limits: Floats, open: Bools) -> Floats:
