@@ -96,6 +96,8 @@ class PrimalDual(PlugIn):
     """Below this gap Polyak's steps take over, as they converge faster where the bound is exact."""
     active: float = number(0.08)
     """Steps price a site if opening it costs the bound less than this part of a site's margins."""
+    active_per_site: float = number(6.0)
+    """At most so many for each open one, beside those that would pay to open."""
 
 
 @dataclass(frozen=True)

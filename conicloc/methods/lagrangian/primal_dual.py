@@ -138,7 +138,7 @@ class Iteration:
 
 
 class PrimalDualSteps(StepRule):
-    """At the root every batch is checked on all sites. At a node, the last or one that may close it."""
+    """The last batch is checked on all sites, and so is one that may close the node."""
 
     def __init__(self, relaxation: Relaxation, bounding: Bounding, iteration: Iteration, root: bool) -> None:
         super().__init__(relaxation, bounding, relaxation.settings.root)
@@ -168,7 +168,9 @@ class PrimalDualSteps(StepRule):
         # The root looks back two batches, since its slow modes gain little in any one.
         enough = (2 * own.progress if self._root else own.node_progress) * gap
         self._slow = estimate - self._estimates[0] < enough
-        if self._root or self._slow or estimate >= cutoff or done + self.batch >= self.iterations:
+        # A check costs as much as many steps, so the root's grow ever rarer: after 1, 2, 4, 7, … batches.
+        regular = self._root and math.sqrt(8 * (done // self.batch) + 1) % 1 == 0
+        if regular or self._slow or estimate >= cutoff or done + self.batch >= self.iterations:
             self._check_all_sites()
             if iteration.estimate - relaxation.bound > max(enough, 0):
                 estimate, self._slow = relaxation.bound, False
@@ -179,7 +181,13 @@ class PrimalDualSteps(StepRule):
         relaxation.state["slack"] = _SLACK * iteration.site_margin / relaxation.problem.goods
         relaxation.price_at(iteration.best())
         relaxation.work += len(relaxation.problem.site) // 8
-        near = penalties(relaxation)[0] < self._own.active * iteration.site_margin
+        penalty = penalties(relaxation)[0]
+        most = np.sort(penalty)[
+            min(int(self._own.active_per_site * iteration.sites.clip(0).sum()), len(penalty) - 1)
+        ]
+        near = penalty < max(
+            min(self._own.active * iteration.site_margin, most), _SLACK * iteration.site_margin
+        )
         relaxation.sites = np.where(near | (iteration.sites > 0), np.maximum(iteration.sites, 0), -1)
         iteration.sites = relaxation.sites
 

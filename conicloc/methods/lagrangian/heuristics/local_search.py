@@ -137,7 +137,7 @@ class LocalSearch:
         row_weights, storage = trial.rows["weight"].copy(), dual.points[1, :, STORAGE].max(initial=0)
         least = trial.state["storage_weight"] = max(self.margin / self._stock, 2 * storage)
         limits = np.column_stack([packed.sites["most"], packed.sites["least"]]).repeat(problem.scenarios, 0)
-        penalties = [trial.rows]
+        penalties, history = [trial.rows], []
         if problem.rows is not None:
             trial.rows["multiplier"] = dual.rows["best"]
             span = np.maximum(np.abs(problem.rows.limit), problem.rows.size)
@@ -167,6 +167,11 @@ class LocalSearch:
                 if self._solution(packed)[0]:
                     break
                 excesses = trial.rows["excess"], self._excess(limits, open)
+                short = np.maximum(excesses[0], 0) @ row_weights / self.margin
+                history.append(short + np.maximum(excesses[1], 0).sum() / self._demand)
+                # An excess of several items that does not fall shows that the sites are short.
+                if done > _LINEAR_FROM and history[-1] > max(0.7 * history[-3], 3 * problem.scenarios):
+                    return None
                 for penalty, excess in zip(penalties, excesses, strict=False):
                     step = penalty["curvature"] * np.where(penalty["curvature"] > 0, excess, 0)
                     penalty["multiplier"] = np.maximum(penalty["multiplier"] + step, 0)

@@ -24,12 +24,16 @@ from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 # A dive opens the sites beyond this, and the likeliest one of the rest.
 _SURE = 0.9
 # Where no fractional site is beyond this, a dive also tries to do without any of them.
-_DOUBTFUL = 0.7
+_LIKELY = 0.7
+# It ends once none is beyond this. Under a tight rule, even a small part of a site may be needed.
+_UNUSED = 0.04
 # An assignment that costs this much more than its estimate gets a dive on its lanes, in so many rounds, each
 # of which settles this part of the fractional items.
 _LOSS, _LANE_ROUNDS, _SETTLED = 0.003, 5, 0.35
-# The batches that price an assignment, at most.
-_BATCHES = 5
+# The batches that price an assignment, at most, and the gain for which another is worth while.
+_BATCHES, _CLIMBING = 8, 2e-4
+# Clusters cost at most this part more than their customers. A larger difference shows a bound still rising.
+_EXCESS = 0.03
 
 
 class Leaf(NamedTuple):
@@ -66,7 +70,7 @@ class Rounding:
         self.diving.payer = self.assigning.payer
 
     def at_root(self, problem: Decomposition, point: Multipliers, last: bool = False) -> None:
-        """Between two batches, or after the `last`. The first design is made in haste."""
+        """Between two batches, or after the `last`. The first design is a quick one."""
         assert point.sites is not None
         self._turns += 1
         self._root_bound = self.bounding.bound
@@ -78,7 +82,7 @@ class Rounding:
                 status = _opening(problem, status, [site])
             with self.scheduler.turn("rounding"):
                 if (leaf := self._restricted(problem, _decided(status))) is not None:
-                    self._assign(leaf, point, hasty=True)
+                    self._assign(leaf, point, quick=True)
         if (
             self._turns == 1
             and (sites := self.bounding.given_sites()) is not None
@@ -119,9 +123,9 @@ class Rounding:
             status = _opening(problem, status, np.flatnonzero((status == 0) & (iteration.sites >= _SURE)))
             share = np.where(status == 0, np.maximum(iteration.sites, 0), 0)
             by_home = share if problem.home is None else problem.by_home(share)[problem.home]
-            if by_home.max() < _DOUBTFUL:
+            if by_home.max() < _LIKELY:
                 ends.append((_decided(status), iteration.current()))
-            if by_home.max() < 1 - _SURE:
+            if by_home.max() < _UNUSED:
                 break
             site = int(np.argmax(np.where(status == 0, by_home + share / 2, -1)))
             status = _opening(problem, status, [site])
@@ -144,7 +148,8 @@ class Rounding:
     @property
     def _cutoff(self) -> float:
         """The estimate at which a dive has no hope. Clusters cost more than their customers."""
-        return self.bounding.upper + max(self._cluster_bound - self._root_bound, 0)
+        excess = self._cluster_bound - self._root_bound
+        return self.bounding.upper + (excess if 0 < excess < _EXCESS * abs(self._root_bound) else 0)
 
     def _converge(self, iteration: Iteration, problem: Decomposition, cutoff: float) -> bool:
         """Take batches while the estimate climbs, as it does slowly where sites are short. Says if it has hope."""
@@ -152,7 +157,7 @@ class Rounding:
         for _ in range(_BATCHES):
             iteration.take_batch(problem, self._batch)
             gain, last = iteration.estimate - last, iteration.estimate
-            if last >= cutoff or gain < _LOSS / 6 * abs(last):
+            if last >= cutoff or gain < _CLIMBING * abs(last):
                 break
         return last < cutoff
 
@@ -162,11 +167,13 @@ class Rounding:
         restricted = problem.restrict(status=status)
         return restricted if np.diff(restricted.start).all() else None
 
-    def _assign(self, problem: Decomposition, start: Multipliers, hasty: bool = False) -> None:
+    def _assign(self, problem: Decomposition, start: Multipliers, quick: bool = False) -> None:
         """Offer an assignment to the open sites, unless its estimate leaves no hope."""
         iteration, bounding = self.assigning, self.bounding
+        if _refuted(problem, start):
+            return
         iteration.begin(problem, start._replace(sites=problem.status.astype(float)), self._step / 2)
-        if hasty:
+        if quick:
             iteration.take_batch(problem, self._batch // 3 + 1)
         elif not self._converge(iteration, problem, bounding.upper):
             return
@@ -175,9 +182,10 @@ class Rounding:
         tallies, point = iteration.relaxation.shares(), iteration.current()
         found = self.local_search.assign(iteration.relaxation, packed, bounding.search.check)
         if not bounding.offer(found) and found and (exact := bounding.restricted_for(problem, found)):
-            self._assign(exact, point, hasty)
+            self._assign(exact, point, quick)
             return
-        if hasty or bounding.upper - estimate < _LOSS * abs(estimate):
+        # Among many customers, a failure is that of the sites and not of the rounding.
+        if quick or (self.aggregation and not found) or bounding.upper - estimate < _LOSS * abs(estimate):
             return
         # Concave costs let the estimate share customers among sites. Settling some breaks that symmetry.
         iteration.begin(problem, point, self._step / 2)
@@ -198,6 +206,14 @@ def _possible(problem: Decomposition) -> bool:
     ].any():
         return False
     return counted(problem, problem.status.copy()) is not None and has_capacity(problem)
+
+
+def _refuted(problem: Decomposition, point: Multipliers) -> bool:
+    """Whether the rows, weighed by their multipliers, fail even if each item takes its most helpful lane."""
+    if (rows := problem.rows) is None or point.row is None:
+        return False
+    least = np.minimum.reduceat(rows.lanes[problem.lane] @ point.row, problem.start[:-1]).sum()
+    return bool(least + point.row @ (rows.of_sites @ (problem.status > 0) - rows.allowed) > 0)
 
 
 def _settling(problem: Decomposition, share: Floats) -> Decomposition:
