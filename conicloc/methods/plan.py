@@ -78,11 +78,11 @@ def tree_allowance(problem: Decomposition, settings: Settings) -> tuple[float, f
     if lanes > tree.scip_lanes or problem.divisible:
         return math.inf, 0
     if problem.stocks is None and problem.rows and problem.rows.lanes.nnz and lanes < tree.cover_lanes:
-        return tree.work_per_lane / 250 * lanes, 0
+        return tree.cover_work_per_lane * lanes, 0
     if lanes <= tree.tiny_lanes or _is_sparse(problem, settings):
         return tree.trial_work, tree.work_per_lane * lanes * (lanes <= tree.tiny_lanes)
     weak_for_scip = problem.stocks is not None or problem.weighting.mass > 0 or problem.rows is not None
-    return tree.trial_work, math.inf if weak_for_scip else 5 * tree.trial_work + tree.work_per_lane * lanes
+    return tree.trial_work, math.inf if weak_for_scip else tree.further_work + tree.work_per_lane * lanes
 
 
 def takes_primal_dual_steps(problem: Decomposition, settings: Settings) -> bool:
@@ -90,12 +90,14 @@ def takes_primal_dual_steps(problem: Decomposition, settings: Settings) -> bool:
     if not _suits_primal_dual_steps(problem, settings):
         return False
     own, sites = settings.primal_dual, expected_sites(problem)
-    customers = problem.items // (problem.blocks * problem.levels)
-    # Without limits or rows the subgradient does well, until there are enough customers to cluster.
-    many = (
-        cluster_count(problem, settings) > 0 if problem.plain else customers >= own.customers_per_site * sites
-    )
-    return many and sites <= own.most_sites
+    per_site = problem.items // (problem.blocks * problem.levels) / sites
+    if problem.rows is not None and problem.rows.lanes.nnz:
+        needed = own.under_rules
+    elif problem.limited and not (problem.knapsack and problem.scale.shape[1] == 1):
+        needed = own.under_limits
+    else:
+        needed = own.otherwise
+    return per_site >= needed and sites <= own.most_sites
 
 
 def cluster_count(problem: Decomposition, settings: Settings) -> float:
@@ -184,17 +186,8 @@ def _chosen(settings: Settings, **suits: bool) -> list[str]:
 
 def _suits_primal_dual_steps(problem: Decomposition, settings: Settings) -> bool:
     """By its structure, whatever its lanes."""
-    if (
-        not settings.primal_dual.enabled
-        or problem.simple
-        or problem.divisible
-        or problem.weighting.confidence
-    ):
-        return False
-    # With one root and nothing else to price, a site's knapsack is quick, and its bound is the stronger.
-    return not (
-        problem.knapsack and problem.scale.shape[1] == 1 and problem.rows is None and problem.home is None
-    )
+    unsuited = problem.simple or problem.divisible or problem.weighting.confidence
+    return settings.primal_dual.enabled and not unsuited
 
 
 def _has_many_customers(model: Composite, settings: Settings) -> bool:

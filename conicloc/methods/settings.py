@@ -76,8 +76,12 @@ class AdaptiveSteps(PlugIn):
 class PrimalDual(PlugIn):
     """Under limits and rules, steps that open the sites fractionally."""
 
-    customers_per_site: float = number(8.0)
-    """With fewer for each open site, whole customers matter more than whole sites."""
+    under_rules: float = number(3.0)
+    """The customers for each open site that they need under rows on lanes, whose subgradients stall."""
+    under_limits: float = number(8.0)
+    """The same under limits. With fewer, whole customers matter more than whole sites."""
+    otherwise: float = number(75.0)
+    """The same without either, or where a site is a knapsack of one root: enough for clusters to pay."""
     most_sites: float = number(150.0)
     """A dive takes a batch for each fractional site, so with more that open, local search is quicker."""
     step: float = number(0.3, 1e-9, 10)
@@ -210,14 +214,17 @@ class Tree(PlugIn):
     """SCIP is slow on more lanes than this, so the tree goes on to the end."""
     trial_work: int = number(20_000_000, 0)
     """The tree's least allowance. It closes most gaps in less time than a cvxpy program takes to build."""
+    further_work: int = number(100_000_000, 0)
     work_per_lane: int = number(50_000, 0)
-    """Its further allowance, for each lane that SCIP would get."""
+    """Its further allowance once there is a design: a fixed part, and one for each lane left."""
     tiny_lanes: int = number(300, 0)
     """SCIP settles so few lanes at once, whatever the model."""
     sparse_lanes: float = number(6.0)
     """With linear costs and fewer lanes an item than this, SCIP's cuts close the gap at its root."""
     cover_lanes: int = number(5_000, 0)
     """Rows on so few lanes leave a gap that SCIP's cover cuts close, and branching does not."""
+    cover_work_per_lane: int = number(200, 0)
+    """The tree's whole allowance then."""
 
 
 @dataclass(frozen=True)
@@ -263,7 +270,7 @@ class SiteGeneration(PlugIn):
     """Column generation on sites: solve on a working set, and price the others without keeping them."""
 
     lanes: int = number(10_000_000, 1)
-    """A working set has at most this many, which take about 1 GB. A study with fewer needs none."""
+    """A working set has at most this many, or half with rows: about 1 GB. A smaller study needs none."""
     customers_per_site: float = number(10.0)
     """With fewer for each candidate site, clusters are too coarse to choose among them."""
     clusters: int = number(600, 1)

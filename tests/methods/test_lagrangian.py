@@ -100,7 +100,7 @@ def test_the_reduction_keeps_every_design_below_the_cutoff(cases, thorough):
 
 @pytest.mark.parametrize("trial", [-1, 1])
 def test_scip_finishes_what_the_reduction_leaves(cases, trial):
-    brief = {"tree.trial_work": 1, "tree.work_per_lane": 0}
+    brief = {"tree.trial_work": 1, "tree.further_work": 0, "tree.work_per_lane": 0}
     short = Tuning(iterations=3, batch=3, node_iterations=1, tree=trial > 0)
     for study, best in cases:
         result = conicloc.solve(as_study(study), preset=short, settings=brief, time_limit=60)

@@ -9,7 +9,7 @@ from conicloc.generators import everyday
 from tests import enumeration
 from tests.random_studies import as_study, combined
 
-ALWAYS = {"primal_dual.customers_per_site": 0}
+ALWAYS = {"primal_dual": {"under_rules": 0, "under_limits": 0, "otherwise": 0}}
 LIMITS = ["max_throughput", "min_throughput", "capacity", "service", "correlation", "congestion", "budget"]
 OTHERS = [
     "options",
@@ -44,7 +44,7 @@ def test_random_mixes_meet_the_enumeration_and_no_bound_passes_it():
     assert ran >= 18
 
 
-@pytest.mark.parametrize("features", [("sizes", "least", "moves"), ("throughput", "scenarios", "service")])
+@pytest.mark.parametrize("features", [("sizes", "least", "moves"), ("suppliers", "failures", "service")])
 def test_a_mixed_study_is_proved_to_three_percent_alike_on_any_threads(monkeypatch, features):
     monkeypatch.setattr("conicloc.methods.lagrangian.relaxation.LANES_A_THREAD", 2000)
     study = everyday(0, size=(200, 20), features=features)

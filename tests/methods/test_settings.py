@@ -16,7 +16,11 @@ from tests.random_studies import as_study, combined
 PLUG_INS = [name.removesuffix(".enabled") for name in Settings().flat() if name.endswith(".enabled")]
 NONE = dict.fromkeys(PLUG_INS, False)
 # So that small studies reach what is meant for large ones.
-EAGER = {"primal_dual.customers_per_site": 0, "diving.wait": 0, "neighbourhood_search.wait": 0}
+EAGER = {
+    "primal_dual": {"under_rules": 0, "under_limits": 0, "otherwise": 0},
+    "diving.wait": 0,
+    "neighbourhood_search.wait": 0,
+}
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +39,12 @@ def cases():
 def test_each_plug_in_alone_proves_the_optimum(cases, alone):
     # The tree's plug-ins run only inside it.
     inside = alone is not None and ("branching" in alone or alone in ("diving", "neighbourhood_search"))
-    settings = EAGER | NONE | ({alone: True} if alone else {}) | ({"tree": True} if inside else {})
+    settings = (
+        Settings().changed(EAGER).changes()
+        | NONE
+        | ({alone: True} if alone else {})
+        | ({"tree": True} if inside else {})
+    )
     for document, best in cases:
         enumeration.assert_solved(
             document, conicloc.solve(as_study(document), settings=settings, time_limit=60), best

@@ -84,14 +84,15 @@ class LagrangianSolver:
         kind = AdaptiveSteps if plan.takes_adaptive_steps(self.problem, gap, self.settings) else NodeSteps
         return kind(self.relaxation, bounding, self.settings.node)
 
-    def root(self, coarse: CoarseRoot | None = None) -> StopReason:
+    def root(self, coarse: CoarseRoot | None = None, start: Multipliers | None = None) -> StopReason:
         """Ascend until the gap closes or the steps stall; with many customers, from the root of clusters."""
         self._gap_at_fixing, search, problem = math.inf, self.bounding.search, self.problem
         if self.rounding and not coarse and (count := plan.cluster_count(problem, self.settings)):
             with search.stage("aggregation"):
                 coarse = CoarseRoot.of(Aggregation([problem], count), search, self.options)
         if self.rounding and coarse:
-            self.rule.begin(problem, point := coarse.aggregation.up(coarse.point, coarse.slopes, problem))
+            point = start or coarse.aggregation.up(coarse.point, coarse.slopes, problem)
+            self.rule.begin(problem, point)
             self.rounding.dive_on(coarse)
             self.rounding.at_root(problem, point)
         reason = self._ascend_at_root()

@@ -31,7 +31,7 @@ from conicloc.result import StopReason
 # A chunk of sites has this part of a working set's lanes.
 _CHUNK = 0.4
 # A site is worth its place if opening it costs the bound less than this part of a site's margins.
-_NEAR = 0.3
+_NEAR = 0.12
 # Another round is worth while if the sites outside cost the bound more than this part of the gap.
 _LOSS = 0.15
 
@@ -46,7 +46,7 @@ class SiteGeneration:
         self.empty = self.model.decomposition_on(np.zeros(len(self.model.instance.facilities), bool))
         """The sites and the items, without lanes."""
         self.usable = self.model.instance.facilities.status >= 0
-        self.room = max(self.settings.lanes // self.empty.items, 1)
+        self.room = max(self.settings.lanes // self.empty.items // (2 if self.empty.rows else 1), 1)
         """The sites of a working set, at most."""
         self._outside = search.elsewhere
 
@@ -60,6 +60,8 @@ class SiteGeneration:
                     return reason
         finally:
             search.elsewhere = self._outside
+        if search.closed:
+            return "completed"
         if self.empty.items * len(self.usable) <= lane_limit() / 2 or not search.design:
             return None
         search.notes.append("a proof needs more lanes than memory holds; give fewer sites, or max_distance")
@@ -74,7 +76,7 @@ class SiteGeneration:
                 yield self.model.decomposition_on(np.isin(np.arange(len(self.usable)), chunk))
 
     def _rounds(self) -> LagrangianSolver | None:
-        """The solver at the root of the last working set. None if no set suits."""
+        """The solver at the root of the last working set. None if no set suits, or the gap is closed."""
         search = self.search
         with search.stage("aggregation"):
             aggregation = Aggregation(self._chunks(), self.settings.clusters)
@@ -86,35 +88,45 @@ class SiteGeneration:
             if not (few and (coarse := CoarseRoot.of(aggregation, search, self.options))):
                 return None
         point, penalty, near = coarse.point, coarse.penalty, _NEAR * coarse.iteration.site_margin
-        for _ in range(self.settings.rounds):
-            assert point.sites is not None
-            working, solver = self._working_set(np.where(point.sites > 0, -inf, penalty), near), None
-            # The last solver's objects refer to each other, and this round needs their memory.
-            gc.collect()
-            # Its bounds hold for the set alone.
+        for done in range(self.settings.rounds):
+            # The bounds of these rounds hold for their set alone.
             search.elsewhere = -inf
-            if (problem := propagate(self.model.decomposition_on(working), root=True)) is None:
+            if not (
+                solver := self._root(self._working_set(point, penalty, near), coarse, point if done else None)
+            ):
                 return None
-            solver = LagrangianSolver(Bounding(search, problem), problem, self.options)
-            if not solver.rounding:
-                return None
-            solver.root(coarse)
-            search.elsewhere, point = self._outside, solver.relaxation.best()
+            search.elsewhere, point, within = self._outside, solver.relaxation.best(), solver.bounding.bound
             assert point.tangent is not None and coarse.point.tangent is not None
-            outside = (problem.status < 0).repeat(len(point.tangent) // len(working))
+            outside = (solver.problem.status < 0).repeat(len(point.tangent) // len(penalty))
             point.tangent[outside] = coarse.point.tangent[outside]
+            search.prices, solver = solver.relaxation.row_prices(), None
+            # The solver's objects refer to each other, and pricing needs their memory.
+            gc.collect()
             bound, penalty = self._price_all(point)
-            search.prices = solver.relaxation.row_prices()
-            if search.closed or solver.bounding.bound - bound <= _LOSS * (search.objective - bound):
+            if search.closed or within - bound <= _LOSS * (search.objective - bound):
                 break
-        assert solver is not None
+        if search.closed:
+            return None
+        # The tree needs only the sites that a design below the cutoff may open.
+        working = self._working_set(
+            point, penalty, min(near, search.objective - 0.9 * search.tolerance - bound)
+        )
         search.elsewhere = min(self._outside, bound + float(penalty[~working].min(initial=inf)))
-        search.prove(solver.bounding.bound)
+        return self._root(working, coarse, point)
+
+    def _root(self, working: Bools, coarse: CoarseRoot, start: Multipliers | None) -> LagrangianSolver | None:
+        if (problem := propagate(self.model.decomposition_on(working), root=True)) is None:
+            return None
+        solver = LagrangianSolver(Bounding(self.search, problem), problem, self.options)
+        if not solver.rounding:
+            return None
+        solver.root(coarse, start)
         return solver
 
-    def _working_set(self, penalty: Floats, near: float) -> Bools:
-        """The sites of least penalty, with those that must open and those of the best design."""
-        needed = self.model.instance.facilities.status > 0
+    def _working_set(self, point: Multipliers, penalty: Floats, near: float) -> Bools:
+        """The sites of least penalty, with those that must open, are in use, or are the best design's."""
+        assert point.sites is not None
+        needed = (self.model.instance.facilities.status > 0) | (point.sites > 0)
         if design := self.search.design:
             needed = needed | self.empty.opened(design)
         best = np.argsort(np.where(needed, -inf, penalty), kind="stable")[: self.room]

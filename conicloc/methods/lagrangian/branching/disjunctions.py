@@ -11,6 +11,10 @@ from conicloc.formulations.decomposition import Decomposition
 # Children are built when their turn comes, so that waiting nodes share their lanes. Closed sites keep theirs
 # until `propagate`.
 Child = Callable[[], Decomposition]
+# A site or their number counts as whole within this of a whole number.
+_WHOLE_SITE, _WHOLE_COUNT = 0.1, 0.15
+# Fixed costs within this part of each other make sites alike. Their number is then whole only within this.
+_ALIKE, _WHOLE_IF_ALIKE = 0.05, 0.005
 
 
 def twins(problem: Decomposition, site: int) -> Bools:
@@ -51,7 +55,7 @@ def on_home(problem: Decomposition, usage: Floats) -> list[Child]:
         return []
     fraction = np.where(problem.required, 0, fractionality(problem.by_home(usage))[problem.home])
     fraction[problem.status != 0] = 0
-    if fraction.max() < 0.1:
+    if fraction.max() < _WHOLE_SITE:
         return []
     sites = problem.home == problem.home[fraction.argmax()]
     required, status = problem.required | sites, np.where(sites, -1, problem.status).astype(np.int8)
@@ -66,8 +70,8 @@ def on_count(problem: Decomposition, usage: Floats) -> list[Child]:
     if problem.plain:
         return []
     count, fixed = float(usage.sum()), problem.fixed[problem.status == 0]
-    alike = problem.knapsack and len(fixed) > 1 and np.ptp(fixed) <= 0.05 * np.abs(fixed).max()
-    near = 0.005 if alike else 0.15
+    alike = problem.knapsack and len(fixed) > 1 and np.ptp(fixed) <= _ALIKE * np.abs(fixed).max()
+    near = _WHOLE_IF_ALIKE if alike else _WHOLE_COUNT
     least = max(problem.min_sites, int(np.sum(problem.status > 0)))
     most = min(problem.max_sites, int(np.sum(problem.status >= 0)))
     if not (near < count % 1 < 1 - near and least < count < most):

@@ -5,6 +5,9 @@ import numpy as np
 from conicloc.methods.lagrangian.branching import disjunctions
 from conicloc.methods.lagrangian.branching.rule import BranchingRule, Node, Solved
 
+# With knapsacks, a site's fractionality counts this many times a lane's.
+_SITE_BEFORE_LANE = 20
+
 
 class LargeItemBranching(BranchingRule):
     """A price on a limit lets part of a large item in, which can hide more than a part of a site."""
@@ -53,7 +56,7 @@ class MostFractional(BranchingRule):
         if fraction <= self.fractional and (problem.parts == 1 or fraction < 0):
             # In a knapsack the large items decide what else fits, and any site decides more than a lane.
             lane, share = solved.fractional_lane(problem.size ** (2 if problem.knapsack else 0.5) + 1e-3)
-            if share > fraction * (20 if problem.knapsack and fraction > 0 else 1):
+            if share > fraction * (_SITE_BEFORE_LANE if problem.knapsack and fraction > 0 else 1):
                 return solved.into(disjunctions.on_lane(problem, lane, self.symmetry))
         if fraction >= 0:
             return solved.into(disjunctions.on_site(solved.sites, site, self.symmetry))
