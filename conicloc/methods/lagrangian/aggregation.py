@@ -102,7 +102,7 @@ class Aggregation:
         return point._replace(item=np.bincount(self.item, point.item).astype(float))
 
     def up(self, point: Multipliers, slopes: Floats, problem: Decomposition) -> Multipliers:
-        """Each item pays what its best lane to a site in use costs it, and a share of the rest by its size."""
+        """Each item pays for its best lane to a site in use, and a share of the rest by its size."""
         assert point.sites is not None
         lanes = np.flatnonzero((point.sites > _IN_USE)[problem.site])
         item = problem.start.searchsorted(lanes, side="right") - 1

@@ -103,7 +103,7 @@ class Bounding:
         return float(math.ceil(bound - _slack(bound))) if self._integral and bound > -math.inf else bound
 
     def restricted_for(self, problem: Decomposition, solution: Solution) -> Decomposition | None:
-        """Where rows that are looser than their rule have let a solution through: a part on which they are exact."""
+        """Where rows looser than their rule have let a solution through: a part on which they are exact."""
         model = self.search.model
         if not (self.whole and isinstance(model, Composite) and solution.value < self.upper):
             return None

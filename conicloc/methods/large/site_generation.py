@@ -20,6 +20,7 @@ from conicloc.kernels.packed import Packed
 from conicloc.methods import plan
 from conicloc.methods.lagrangian.aggregation import Aggregation, CoarseRoot
 from conicloc.methods.lagrangian.bounding import Bounding
+from conicloc.methods.lagrangian.heuristics.local_search import Solution
 from conicloc.methods.lagrangian.propagation import propagate, unpinned
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 from conicloc.methods.lagrangian.solver import LagrangianSolver
@@ -49,6 +50,7 @@ class SiteGeneration:
         self.room = max(self.settings.lanes // self.empty.items // (2 if self.empty.rows else 1), 1)
         """The sites of a working set, at most."""
         self._outside = search.elsewhere
+        self._best: Solution | None = None
 
     def solve(self, finish: Callable[[LagrangianSolver], StopReason]) -> StopReason | None:
         """`finish` searches what the root leaves. None if all the lanes are needed after all."""
@@ -120,7 +122,9 @@ class SiteGeneration:
         solver = LagrangianSolver(Bounding(self.search, problem), problem, self.options)
         if not solver.rounding:
             return None
+        solver.bounding.best = self._best
         solver.root(coarse, start)
+        self._best = solver.bounding.best
         return solver
 
     def _working_set(self, point: Multipliers, penalty: Floats, near: float) -> Bools:

@@ -152,7 +152,7 @@ class Rounding:
         return self.bounding.upper + (excess if 0 < excess < _EXCESS * abs(self._root_bound) else 0)
 
     def _converge(self, iteration: Iteration, problem: Decomposition, cutoff: float) -> bool:
-        """Take batches while the estimate climbs, as it does slowly where sites are short. Says if it has hope."""
+        """Step while the estimate climbs, as it does where sites are short. Says if hope is left."""
         last = -math.inf
         for _ in range(_BATCHES):
             iteration.take_batch(problem, self._batch)
