@@ -1,6 +1,5 @@
 import json
 import pickle
-from importlib.resources import files
 
 import networkx as nx
 import pandas as pd
@@ -176,8 +175,8 @@ def test_bad_wind_input(changes, words, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "role"), [("battery-swap", "station"), ("wind-storage", "junction")])
-def test_the_examples_are_proved_and_mapped(name, role, cli, tmp_path):
-    path = files("conicloc.examples") / f"{name}.toml"
+def test_the_examples_are_proved_and_mapped(name, role, cli, tmp_path, pytestconfig):
+    path = pytestconfig.rootpath / "examples" / f"{name}.toml"
     code, out, _ = cli("solve", path, "--json", "--time-limit", "120", "--out", tmp_path)
     result = json.loads(out)
     assert (code, result["status"]) == (0, "optimal")
