@@ -6,9 +6,11 @@ from typing import Any
 
 from conicloc.analysis.baseline import solve as solve_against_past
 from conicloc.common.interrupts import second_press_raises
+from conicloc.methods.options import DEFAULT_GAP
 from conicloc.result import Result
 from conicloc.solving.first_answer import without_waiting
 from conicloc.solving.solve import solve as best_design
+from conicloc.solving.waiting import Reporter
 
 
 @second_press_raises()
@@ -17,6 +19,9 @@ from conicloc.solving.solve import solve as best_design
 def solve(
     study: Any, *arguments: Any, baseline: Any = None, certificate: Any = None, **options: Any
 ) -> Result:
+    unlimited = options.get("gap", DEFAULT_GAP) == DEFAULT_GAP and options.get("time_limit") is None
+    if unlimited and options.get("progress") is None:
+        options["progress"] = Reporter()
     if certificate is not None:
         from conicloc.analysis.certificates.writer import solve_certified
 

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from conicloc.solving.waiting import describe
+
 if TYPE_CHECKING:
     from conicloc.result import Progress
 
@@ -28,7 +30,11 @@ def _line(words: str) -> Iterator[Callable[[str], None] | None]:
 def live_progress() -> Iterator[Callable[["Progress"], None] | None]:
     """A callback for `solve`."""
     with _line("solving") as write:
-        yield (lambda point: write(_describe(point))) if write else None
+        yield (
+            (lambda point: write(f"{describe(point)}   (Ctrl-C stops, and keeps the best)"))
+            if write
+            else None
+        )
 
 
 @contextmanager
@@ -36,12 +42,3 @@ def live_count() -> Iterator[Callable[[int, int], None] | None]:
     """A callback for `sweep`."""
     with _line("solving") as write:
         yield (lambda done, total: write(f"{done} of {total} solved")) if write else None
-
-
-def _describe(point: "Progress") -> str:
-    _, objective, bound = point
-    named = {"best": objective, "bound": bound}
-    parts = [f"{name} {value:,.8g}" for name, value in named.items() if value is not None]
-    if objective and bound is not None:
-        parts.append(f"gap {abs(1 - bound / objective):.3%}")
-    return "   ".join(parts) or "solving"

@@ -9,10 +9,10 @@ lanes, and takes its limit off the bound.
 from math import inf
 
 from conicloc.common.arrays import Floats, Ints
+from conicloc.kernels.capacity import cover_demand
 from conicloc.kernels.cells import set_tangent
 from conicloc.kernels.compiling import inlined, kernel, merged
 from conicloc.kernels.core import Core, core_column, gain_of
-from conicloc.kernels.cover import cover
 from conicloc.kernels.dual import Dual, counts, row_weight
 from conicloc.kernels.packed import Packed, entries_of
 from conicloc.kernels.sites import Scratch, price
@@ -38,9 +38,9 @@ def advance(p: Packed, core: Core, scratch: Scratch, dual: Dual, first: int, las
         if steps == 0:
             return
         _select(p, dual)
-        state["correction"], state["covering"] = 0.0, False
+        state["correction"], state["capacity_binds"] = 0.0, False
         if state["need"] > 0:
-            cover(p, scratch, dual)
+            cover_demand(p, scratch, dual)
         _measure(p, core, dual)
         if state["exact"] or state["bound"] >= state["cutoff"]:
             return

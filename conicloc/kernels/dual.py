@@ -19,7 +19,7 @@ def record(floats: str, integers: str = "") -> np.dtype[Any]:
     )
 
 
-_ITEM = record("best direction gradient scale pace")
+_ITEM = record("best direction gradient scale factor")
 _POOL = record("value share priced_value slope floor relaxed", "count priced")
 _SITE = record("usage room", "open")
 _SCENARIO = record("base cap offset tail best weight cost direction")
@@ -27,7 +27,7 @@ _ROW = record("limit best direction gradient square size unit scale", "scenario"
 _STATE = record(
     "value bound slack record progress target cutoff step deflection mass constant tail_step bar need "
     "correction",
-    "patience idle iterations exact capped skipping covering pacing",
+    "patience idle iterations exact capped skipping capacity_binds adaptive",
 )
 
 

@@ -69,7 +69,7 @@ def _split(s: Subsets, root: int, first: int, last: int) -> int:
 
 @inlined
 def narrow(s: Subsets, root: int, first: int, last: int) -> tuple[int, int]:
-    """The quick tests. Returns the end of the candidates that the chords take, and of those still in doubt.
+    """The quick tests. Returns the end of the candidates that the chords take, and of those still undecided.
 
     Where the chords take none of the latter, or all, that is the optimum.
     """

@@ -39,7 +39,7 @@ class Scratch(NamedTuple):
     def of(cls, p: Packed) -> "Scratch":
         count, roots = len(p.weight) // p.blocks + 1, p.scale.shape[1]
         corral = Corral.sized(count if roots >= MANY_ROOTS else 0)
-        # The sites are the candidates of the cover.
+        # The sites are the candidates of the capacity constraint's knapsack.
         count = max(count, len(p.sites))
         rows = np.zeros(count, CANDIDATE)
         return cls(Subsets.sized(count, roots), np.zeros(count, np.int64), rows, corral, Knapsack.empty())

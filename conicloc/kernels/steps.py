@@ -12,7 +12,7 @@ from conicloc.kernels.dual import Dual, counts, row_weight
 from conicloc.kernels.packed import Packed
 
 FORGETTING = 0.03
-# An item's pace rises by this factor while its subgradient agrees with its direction, and else falls.
+# An item's step size grows so while its subgradient agrees with its direction, and else falls.
 _FASTER, _SLOWER, _SLOWEST, _FASTEST = 1.09, 0.88, 0.015, 100.0
 
 
@@ -20,7 +20,7 @@ _FASTER, _SLOWER, _SLOWEST, _FASTEST = 1.09, 0.88, 0.015, 100.0
 def step(p: Packed, core: Core, dual: Dual) -> None:
     """Polyak's step along the deflected subgradient, each multiplier in its own scale.
 
-    With `pacing`, each item finds its own length, and looks a step ahead (Nesterov momentum).
+    With `adaptive`, each item finds its own length, and looks a step ahead (Nesterov momentum).
     """
     state, size, prices = dual.state[0], len(dual.items) // len(dual.scenarios), dual.prices
     state["iterations"] += 1
@@ -35,22 +35,22 @@ def step(p: Packed, core: Core, dual: Dual) -> None:
         squares = 0.0
         for item in range(s * size, (s + 1) * size):
             row = dual.items[item]
-            if state["pacing"]:
+            if state["adaptive"]:
                 agreement = row["gradient"] * row["direction"]
                 change = _FASTER if agreement > 0 else _SLOWER if agreement < 0 else 1.0
-                row["pace"] = min(max(row["pace"] * change, _SLOWEST), _FASTEST)
+                row["factor"] = min(max(row["factor"] * change, _SLOWEST), _FASTEST)
             row["direction"] = keep * row["direction"] + (1 - keep) * row["gradient"]
             squares += row["scale"] * row["direction"] ** 2
         norm += dual.scenarios[s]["weight"] * squares
     for r in range(len(dual.rows)):
         norm += row_weight(dual, r) * _aim_row(dual, r, keep)
     gap = max(state["target"] - state["value"], 0.0)
-    length = state["step"] * min(gap / norm, 1.0) if norm > 0 and not state["pacing"] else state["step"]
+    length = state["step"] * min(gap / norm, 1.0) if norm > 0 and not state["adaptive"] else state["step"]
     for item in range(len(dual.items)):
         row = dual.items[item]
         direction = row["direction"]
-        if state["pacing"]:
-            direction = row["pace"] * (keep * direction + (1 - keep) * row["gradient"])
+        if state["adaptive"]:
+            direction = row["factor"] * (keep * direction + (1 - keep) * row["gradient"])
         moved = prices.item[item] + length * row["scale"] * direction
         state["capped"] |= moved > core.cap[item]
         # Below its cheapest lane a multiplier only loses.
@@ -82,22 +82,22 @@ def _aim_row(dual: Dual, r: int, keep: float) -> float:
 
 @merged
 def _move_tangent(p: Packed, core: Core, dual: Dual, cell: int) -> None:
-    """Each site climbs its own dual, open or not, at a pace that slows with the step."""
+    """Each site climbs its own dual, open or not, at a rate that slows with the step."""
     site, point = p.sites[cell // len(dual.scenarios)], dual.points[0, cell]
     if site["status"] < 0 or not counts(dual, cell % len(dual.scenarios)):
         return
-    pace = min(dual.state[0]["step"], 0.5)
+    rate = min(dual.state[0]["step"], 0.5)
     money = abs(site["fixed"]) + abs(dual.state[0]["target"]) / len(p.sites) + 1e-300
     for pool in range(cell * p.goods, (cell + 1) * p.goods):
         add_up_picks(p, core, dual.picked, pool, dual.pools[pool]["count"], dual.loads)
-    used, throughput = follow(p, dual.loads, point, cell, pace)
-    point[STORAGE] = repriced(point[STORAGE], used, site["capacity"], money, pace)
+    used, throughput = follow(p, dual.loads, point, cell, rate)
+    point[STORAGE] = repriced(point[STORAGE], used, site["capacity"], money, rate)
     multiplier = point[THROUGHPUT]
     if multiplier < 0 or (multiplier == 0 and throughput < site["least"]):
         shortfall = max(2 * site["least"] - throughput, 0.0)
-        point[THROUGHPUT] = -repriced(-multiplier, shortfall, site["least"], money, pace)
+        point[THROUGHPUT] = -repriced(-multiplier, shortfall, site["least"], money, rate)
     else:
-        point[THROUGHPUT] = repriced(multiplier, throughput, site["most"], money, pace)
+        point[THROUGHPUT] = repriced(multiplier, throughput, site["most"], money, rate)
 
 
 @inner

@@ -5,9 +5,9 @@ import numpy as np
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.risk import Weighting
 from conicloc.kernels.ascent import advance, hints
+from conicloc.kernels.capacity import capacity_penalties
 from conicloc.kernels.cells import cell_costs, set_tangents
 from conicloc.kernels.core import Core
-from conicloc.kernels.cover import capacity_penalties
 from conicloc.kernels.dual import Dual
 from conicloc.kernels.fixing import keep_lanes
 from conicloc.kernels.local_search import improve

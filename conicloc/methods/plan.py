@@ -40,8 +40,10 @@ def after_root(problem: Decomposition, settings: Settings) -> list[str]:
     return [*_chosen(settings, regions=regions, tree=tree), "scip"]
 
 
-def branching_rules(problem: Decomposition, settings: Settings) -> list[str]:
+def branching_rules(problem: Decomposition, settings: Settings, primal_dual: bool = False) -> list[str]:
     """The first that accepts a node splits it. If none does, a fractional site or lane is taken."""
+    # Among unlike capacities that are priced, the LP makes up for any number of sites with others' sizes.
+    capacitated = problem.limits is not None and problem.limits["most"].min() < math.inf
     linear = problem.simple and not problem.scale.any()
     dense = len(problem.site) >= settings.radius_branching.lanes_per_item * problem.items
     return _chosen(
@@ -52,7 +54,7 @@ def branching_rules(problem: Decomposition, settings: Settings) -> list[str]:
         reliability_branching=linear and not (dense and settings.radius_branching.enabled),
         large_item_branching=problem.priced_limits and problem.parts == 1,
         capacity_branching=problem.knapsack,
-        count_branching=not problem.plain,
+        count_branching=not (problem.plain or (primal_dual and capacitated)),
         configuration_branching=problem.home is not None,
     )
 

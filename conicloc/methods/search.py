@@ -74,8 +74,8 @@ class Search:
         self.multipliers: Floats | None = None
         """The items' prices at the Lagrangian's root. Another ascent on the same items starts from them."""
         self.dual: Duals | None = None
-        self.prices: dict[str, float] = {}
-        """What the bound's multipliers say that easing each rule by 1 would save."""
+        self.prices: dict[str, tuple[float, float]] = {}
+        """What easing each rule by 1 would save, and the widest gap of the root at which that can be told."""
         self.stages = Stages(lambda: self.seconds)
 
     @property

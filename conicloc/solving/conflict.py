@@ -1,7 +1,8 @@
 """Why a study is infeasible: a few limits that conflict, and how far one of them must give.
 
-The limits come from a deletion filter (Chinneck and Dravnieks 1991), and the amounts by bisection. A step
-is a solve that ends at its first design, so whatever is said rests on a proof or on a design.
+The limits are an irreducible infeasible subsystem (IIS), from a deletion filter (Chinneck and Dravnieks
+1991), and the amounts come by bisection. A step is a solve that ends at its first design, so
+whatever is said rests on a proof or on a design.
 """
 
 from collections.abc import Callable

@@ -329,7 +329,9 @@ def conclude(search: Search, method: str, reason: StopReason, record: dict[str, 
     fields = vars(model.describe(design)) if design else {}
     for table, column, prefix in (("rules", "name", ""), ("suppliers", "supplier", "supplier ")):
         for row in fields.get("tables", {}).get(table, ()):
-            row["price"] = search.prices.get(prefix + row[column]) or None
+            price, telling = search.prices.get(prefix + row[column], (0.0, 0.0))
+            root_gap = search.objective - (search.statistics.get("root_bound") or search.bound)
+            row["price"] = price if price and root_gap <= telling else None
     if stages := search.stages.rows():
         fields["tables"] = fields.get("tables", {}) | {"plan": stages}
         search.statistics["closed_by"] = (search.stages.last or method) if reason == "completed" else reason

@@ -58,7 +58,7 @@ def test_the_cover_and_its_penalties_are_those_of_the_best_sets_of_sites(seed):
     room = sets @ [site["max_throughput"] for site in study["sites"]]
     fits = room >= sum(customer["demand"] for customer in study["customers"])
     bounds = np.where(fits, prices.sum() + sets @ relaxation.dual.value, np.inf)
-    assert relaxation.state["covering"]
+    assert relaxation.state["capacity_binds"]
     assert relaxation.bound == pytest.approx(bounds.min())
     for cutoff in relaxation.bound + np.array([1, 10, 40]):
         hopeful = sets[bounds <= cutoff]

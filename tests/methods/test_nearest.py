@@ -112,7 +112,9 @@ def test_any_prices_give_a_bound_on_all_designs_and_on_those_that_open_a_site(fe
     for seed in SEEDS[::2]:
         model = model_of(random_studies.as_study(document := constrained(seed)))
         search, status, sites = Search(model, 60, 0), model.study.sites.status, np.arange(6)
-        shortest = lists.Listed(search, model, np.ones(4, int), sites, math.inf).model.decomposition()
+        shortest = lists.CandidateSearch(
+            search, model, np.ones(4, int), sites, math.inf
+        ).model.decomposition()
         priced, whole = pricing.Pricing(search, shortest, 2), model.decomposition()
         site = np.flatnonzero(status == 0)[seed % 4]
         best = enumeration.optimum(measured(document))
@@ -171,12 +173,12 @@ def test_lists_agree_with_all_lanes_and_never_build_them(monkeypatch, inventory,
 def test_no_unlisted_lane_is_shorter_than_the_horizon(rounding):
     study = random_places(60, seed=1).replace(rounding=rounding, detour_factor=1.3)
     count = np.random.default_rng(0).integers(1, 61, 60)
-    listed, horizon = study.distances.nearest(count, np.arange(60))
+    listed, dummy = study.distances.nearest(count, np.arange(60))
     pairs = np.arange(60)[:, None], np.arange(60)
     own, every = listed.lanes().lookup(*pairs), study.lanes.lookup(*pairs)
     assert (np.isfinite(own).sum(axis=1) == count).all()
     assert own[np.isfinite(own)] == pytest.approx(every[np.isfinite(own)])
-    assert (np.where(np.isinf(own), every, np.inf).min(axis=1) >= horizon).all()
+    assert (np.where(np.isinf(own), every, np.inf).min(axis=1) >= dummy).all()
 
 
 def test_lists_too_long_for_memory_give_a_design_and_claim_no_proof(monkeypatch):

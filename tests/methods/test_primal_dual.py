@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 import conicloc
-from conicloc.generators import everyday
+from conicloc.generators import everyday, random_places
 from tests import enumeration
 from tests.random_studies import as_study, combined
 
@@ -52,3 +52,15 @@ def test_a_mixed_study_is_proved_to_three_percent_alike_on_any_threads(monkeypat
     assert one.status == "optimal"
     assert {"primal_dual", "rounding"} <= stages(one)
     assert (one.objective, one.bound) == (two.objective, two.bound)
+
+
+def test_a_rules_price_is_within_a_factor_of_two_of_the_costs_slope():
+    study = random_places(200, sites=40, inventory="heavy")
+    free = conicloc.solve(study, time_limit=60).measures["average_distance"]
+
+    def solved(share):
+        rules = [{"rule": "average_distance", "max": share * free}]
+        return conicloc.solve(study.replace(rules=rules), gap=2e-3, time_limit=60)
+
+    slope = (solved(0.75).objective - solved(0.85).objective) / (0.1 * free)
+    assert slope / 2 < solved(0.8).tables["rules"][0]["price"] < 2 * slope

@@ -74,7 +74,7 @@ class Aggregation:
         key = (self.item * sites).repeat(np.diff(chunk.start)) + chunk.site
         complete = np.flatnonzero(np.bincount(key, minlength=len(members) * sites) == members.repeat(sites))
         cost = np.bincount(key, chunk.cost, len(members) * sites)[complete].astype(float)
-        if chunk.rows is None:
+        if chunk.rows is None or chunk.lane is None:
             return complete, cost, None
         entries = chunk.rows.lanes
         if not np.array_equal(chunk.lane, np.arange(entries.shape[0])):

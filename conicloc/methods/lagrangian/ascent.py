@@ -146,7 +146,7 @@ class AdaptiveSteps(NodeSteps):
     def begin(self, problem: Decomposition, start: Multipliers) -> None:
         own, state = self.settings.adaptive_steps, self.relaxation.state
         self.relaxation.restart(problem, start, own.step, self.settings.root.iterations)
-        state["pacing"], state["deflection"], self.relaxation.dual.items["pace"] = True, own.deflection, 1
+        state["adaptive"], state["deflection"], self.relaxation.dual.items["factor"] = True, own.deflection, 1
 
     def take_batch(self, done: int) -> None:
         self.take(self.batch)

@@ -7,7 +7,7 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.common.deadline import abandonable
-from conicloc.kernels.cover import capacity_penalties
+from conicloc.kernels.capacity import capacity_penalties
 from conicloc.kernels.fixing import keep_lanes
 from conicloc.methods.lagrangian.relaxation import Relaxation
 
@@ -16,7 +16,7 @@ def penalties(relaxation: Relaxation) -> tuple[Floats, Floats]:
     """The Lagrangian penalties: how much the last bound rises if a site is made to open, and to close."""
     problem, packed, is_open = relaxation.problem, relaxation.packed, relaxation.open
     value = relaxation.dual.value
-    if relaxation.state["covering"]:
+    if relaxation.state["capacity_binds"]:
         capacity_penalties(packed, relaxation.scratch[0], relaxation.dual, rise := np.zeros(len(value)))
         return np.where(is_open, 0, rise), np.where(is_open, rise, 0)
     free, count = packed.sites["required"] == 0, np.count_nonzero(is_open)

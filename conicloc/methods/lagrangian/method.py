@@ -10,6 +10,7 @@ from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods import plan
 from conicloc.methods.conic.handover import hand_over
 from conicloc.methods.lagrangian.bounding import Bounding
+from conicloc.methods.lagrangian.rule_prices import rule_prices
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.lagrangian.tree import Tree
 from conicloc.methods.options import Options
@@ -47,6 +48,7 @@ def solve_root(search: Search, options: Options) -> tuple[LagrangianSolver | Non
         reason = solver.root()
     finally:
         _record(search, solver)
+    search.prices = rule_prices(solver)
     if reason != "completed" and not (solver.repair.last_resort and search.design):
         solver.relaxation.price_best()
         solver.repair.run(exchange=True)
@@ -70,7 +72,6 @@ def _record(search: Search, solver: LagrangianSolver) -> None:
         search.statistics["root_bound"] = search.bound
         points = [relaxation.best(), *filter(None, [solver.unreduced])]
         search.dual = Duals(replace(whole, knapsack=solver.problem.knapsack), points)
-        search.prices = relaxation.row_prices()
 
 
 def _share(search: Search, problem: Decomposition, open: Bools, site: Ints | None = None) -> None:

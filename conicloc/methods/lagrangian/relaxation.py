@@ -94,7 +94,7 @@ class Relaxation:
             self.settings.ascent.deflection,
             self.settings.ascent.progress,
         )
-        state["skipping"], state["pacing"] = self.settings.skipping.enabled, False
+        state["skipping"], state["adaptive"] = self.settings.skipping.enabled, False
         state["step"], state["patience"], state["idle"] = step, patience, 0
         state["bound"] = state["record"] = -math.inf
         scenarios["direction"] = self.dual.items["direction"] = self.dual.rows["direction"] = 0
@@ -231,13 +231,11 @@ class Relaxation:
         item, tail, row, tangent = (part.copy() if copy else part for part in (item, tail, row, tangent))
         return Multipliers(item, tail if tail.any() else None, row, tangent, self.sites)
 
-    def row_prices(self) -> dict[str, float]:
-        """What easing each rule by 1 is worth at the best bound."""
-        if (rows := self.problem.rows) is None:
-            return {}
-        scenarios = self.dual.scenarios
+    def row_multipliers(self) -> Floats:
+        """Those of the best bound, each times its scenario's weight."""
+        scenarios, rows = self.dual.scenarios, self.dual.rows
         weights = scenarios["base"] + self.state["mass"] * scenarios["best"]
-        return rows.prices(np.where(rows.scenario < 0, 1.0, weights[rows.scenario]) * self.dual.rows["best"])
+        return np.where(rows["scenario"] < 0, 1.0, weights[rows["scenario"]]) * rows["best"]
 
     def usage(self) -> Floats:
         """The averaged primal solution: how often each site was open of late."""

@@ -69,7 +69,7 @@ class Tree:
             patience,
         )
         root, self.steps = solver.problem, solver.node_steps()
-        names = [*plan.branching_rules(root, self.settings), "most_fractional"]
+        names = [*plan.branching_rules(root, self.settings, solver.rounding is not None), "most_fractional"]
         self.rules = {name: RULES[name](solver, self.steps) for name in names}
         self.heuristics = {
             name: HEURISTICS[name](solver, self.steps)

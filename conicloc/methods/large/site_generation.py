@@ -23,6 +23,7 @@ from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.heuristics.local_search import Solution
 from conicloc.methods.lagrangian.propagation import propagate, unpinned
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
+from conicloc.methods.lagrangian.rule_prices import rule_prices
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.large.selection import cheapest_sites
 from conicloc.methods.options import Options
@@ -101,7 +102,7 @@ class SiteGeneration:
             assert point.tangent is not None and coarse.point.tangent is not None
             outside = (solver.problem.status < 0).repeat(len(point.tangent) // len(penalty))
             point.tangent[outside] = coarse.point.tangent[outside]
-            search.prices, solver = solver.relaxation.row_prices(), None
+            search.prices, solver = rule_prices(solver), None
             # The solver's objects refer to each other, and pricing needs their memory.
             gc.collect()
             bound, penalty = self._price_all(point)

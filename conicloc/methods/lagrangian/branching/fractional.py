@@ -10,13 +10,16 @@ _SITE_BEFORE_LANE = 20
 
 
 class LargeItemBranching(BranchingRule):
-    """A price on a limit lets part of a large item in, which can hide more than a part of a site."""
+    """A price on a limit lets part of a large item in, which can hide more than a part of a site.
+
+    A site's stock and the lanes that it saves count about as much again as its fixed cost.
+    """
 
     def split(self, solved: Solved) -> list[Node] | None:
         problem, site = solved.problem, int(solved.fraction.argmax())
         margin, of_site = (
             solved.node.start.item - problem.cheapest,
-            solved.fraction[site] * problem.fixed[site],
+            2 * solved.fraction[site] * problem.fixed[site],
         )
         if margin.max() / 2 <= of_site:
             return None

@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from conicloc.formulations.base.composite import Composite
-from conicloc.methods.large.candidates.lists import Listed, Lists, Method
+from conicloc.methods.large.candidates.lists import CandidateSearch, Lists, Method
 from conicloc.methods.large.candidates.sketch import solve_sample
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
@@ -22,7 +22,7 @@ def solve(search: Search, options: Options, method: Method) -> StopReason | None
     model = search.model
     assert isinstance(model, Composite)
     customers, sites = len(model.study.customers), np.arange(len(model.study.sites))
-    shortest = Listed(search, model, np.ones(customers, np.int64), sites, inf).model.decomposition()
+    shortest = CandidateSearch(search, model, np.ones(customers, np.int64), sites, inf).model.decomposition()
     assert shortest is not None
     # Whatever cuts the search short, there is then a bound.
     search.prove(shortest.floor())

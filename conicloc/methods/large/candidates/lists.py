@@ -1,8 +1,8 @@
 """A study on each customer's nearest lanes, with a bound that holds for every pair.
 
-A customer that takes none of its listed lanes pays the least that any other lane could cost, its *horizon*,
-and adds to no site's stock. That is a relaxation, and the part `Unserved` already states it. A design that
-keeps to the lists costs the same in both models. Where prices reach the horizon, the lists grow.
+A customer that takes none of its listed lanes pays the least that any other lane could cost, on a
+*dummy arc*, and adds to no site's stock. That is a relaxation, and the part `Unserved` already states it. A
+design that keeps to the lists costs the same in both models. Where prices reach that arc, the lists grow.
 """
 
 import gc
@@ -27,9 +27,9 @@ Method = Callable[[Search, Options], StopReason]
 FIRST_LANES = 16
 # Fewer lanes than this are not worth a collection of garbage.
 _HEAVY = 100_000
-# A list should be long enough that its price stays below this share of the way to the horizon.
+# A list should be long enough that its price stays below this share of the way to the dummy arc.
 NEAR, _AT = 0.75, 0.98
-# The ascent is begun anew on longer lists if this share of the prices is at the horizon.
+# The ascent is begun anew on longer lists if this share of the prices is at the dummy arc.
 _CROWD = 0.01
 # The first step of an ascent from prices that had settled, and of which few have to move.
 _RESUMING = 0.01
@@ -57,7 +57,7 @@ class Lists:
     def solve(
         self, method: Method, count: Ints, most: float, among: Ints, others: float
     ) -> StopReason | None:
-        """Begin with lists this long. None if they outgrow `most` lanes, or memory. See also `Listed`."""
+        """Begin with lists this long. None if they outgrow `most` lanes, or memory."""
         search, count = self.search, np.minimum(np.maximum(count, FIRST_LANES), len(among))
         options = self.options
         while count.sum() <= min(most, self.room / 2):
@@ -68,7 +68,7 @@ class Lists:
                 gc.collect()
             began, listed = (
                 search.seconds,
-                Listed(search, self.model, count, among, others, self.options.cores),
+                CandidateSearch(search, self.model, count, among, others, self.options.cores),
             )
             search.statistics["lanes_listed"] = int(count.sum())
             with suppress(_TooShort):
@@ -76,10 +76,10 @@ class Lists:
                     reason = method(listed, options)
                 finally:
                     search.dual = (listed.proves and listed.dual) or search.dual
-                if search.closed or search.infeasible or not (listed.proves and listed.astray.any()):
+                if search.closed or search.infeasible or not (listed.proves and listed.on_dummy_arc.any()):
                     return reason
             self.seconds_a_lane = (listed.ready - began) / count.sum()
-            count = np.minimum(count * np.where(listed.astray | listed.near(NEAR), 2, 1), len(among))
+            count = np.minimum(count * np.where(listed.on_dummy_arc | listed.near(NEAR), 2, 1), len(among))
             search.multipliers = None if listed.multipliers is None else listed.multipliers.copy()
             if listed.settled:
                 options = options.changed(
@@ -89,7 +89,7 @@ class Lists:
         return None
 
 
-class Listed(Nested):
+class CandidateSearch(Nested):
     """The search of the relaxed model. It passes on its bounds, and its designs once they are made whole."""
 
     def __init__(
@@ -109,9 +109,9 @@ class Listed(Nested):
         status[among] = study.sites.status[among]
         sites = study.sites.table.with_columns(status=status)
         distances, length = study.distances.nearest(count, among, threads)
-        horizon = given.transport_weight * length + model.terms().per_unit.min()
-        self._cut_short = horizon < study.customers.unserved_cost
-        unserved = np.minimum(horizon, study.customers.unserved_cost)
+        dummy = given.transport_weight * length + model.terms().per_unit.min()
+        self._cut_short = dummy < study.customers.unserved_cost
+        unserved = np.minimum(dummy, study.customers.unserved_cost)
         customers = study.customers.table.with_columns(unserved_cost=unserved)
         listed = type(model)(study.replace(customers=customers, sites=sites, distances=distances))
         super().__init__(outer, listed, outer.gap)
@@ -120,8 +120,8 @@ class Listed(Nested):
         self.notes = outer.notes if self.proves else []
         self.start = set(model.open_ids(outer.design)) if outer.design else outer.start
         self.multipliers = outer.multipliers
-        self.astray = np.zeros(len(count), dtype=bool)
-        """The customers that the best design leaves at their horizon."""
+        self.on_dummy_arc = np.zeros(len(count), dtype=bool)
+        """The customers that the best design leaves on their dummy arcs."""
         self.ready = self.seconds
         """When the first design came."""
         self.settled = False
@@ -143,16 +143,16 @@ class Listed(Nested):
     def offer(self, design: Design, ties: bool = False) -> bool:
         first, feasible = self.design is None, super().offer(design, ties)
         if self.design is design:
-            self.astray = self._cut_short.copy()
-            self.astray[design.customer] = False
-            if design.open.any() or not self.astray.any():
+            self.on_dummy_arc = self._cut_short.copy()
+            self.on_dummy_arc[design.customer] = False
+            if design.open.any() or not self.on_dummy_arc.any():
                 self._outer.offer(self._whole(design))
             self.ready = self.seconds if first else self.ready
         return feasible
 
     def _whole(self, design: Design) -> Design:
-        """With each customer that is astray at the nearest open site."""
-        if not len(customer := np.flatnonzero(self.astray)):
+        """With each customer on its dummy arc at the nearest open site."""
+        if not len(customer := np.flatnonzero(self.on_dummy_arc)):
             return design
         site = self._outer.model.study.distances.closest(customer, np.flatnonzero(design.open))
         whole = Design.of(design.open, np.append(design.customer, customer), np.append(design.site, site))
@@ -161,15 +161,15 @@ class Listed(Nested):
     def reach(self, multipliers: Floats, last: bool) -> None:
         super().reach(multipliers, last)
         self.settled = last
-        if (self.astray | self.near(_AT)).mean() > (0 if last and self.proves else _CROWD):
+        if (self.on_dummy_arc | self.near(_AT)).mean() > (0 if last and self.proves else _CROWD):
             raise _TooShort
 
     def near(self, share: float) -> Bools:
-        """The customers whose prices have come this far towards their horizon."""
+        """The customers whose prices have come this far towards their dummy arcs."""
         problem = self.model.decomposition()
         if self.multipliers is None or problem is None:
-            return self.astray
-        horizon = np.where(self._cut_short, self.model.study.customers.unserved_cost, 0) * self._rate
+            return self.on_dummy_arc
+        dummy = np.where(self._cut_short, self.model.study.customers.unserved_cost, 0) * self._rate
         rise = self.multipliers - problem.cheapest
-        near: Bools = (rise > share * (horizon - problem.cheapest)) & self._cut_short & (self._rate > 0)
+        near: Bools = (rise > share * (dummy - problem.cheapest)) & self._cut_short & (self._rate > 0)
         return near

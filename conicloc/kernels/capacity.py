@@ -42,7 +42,7 @@ def _least(p: Packed, scratch: Scratch, dual: Dual, site: int, opened: bool) -> 
 
 
 @merged
-def cover(p: Packed, scratch: Scratch, dual: Dual) -> None:
+def cover_demand(p: Packed, scratch: Scratch, dual: Dual) -> None:
     """If the open sites lack room, open the cheapest that have it, unless that gives the lower bound."""
     state, room, before = dual.state[0], 0.0, 0.0
     for j in range(len(p.sites)):
@@ -62,7 +62,7 @@ def cover(p: Packed, scratch: Scratch, dual: Dual) -> None:
         state["correction"] += dual.value[j] if dual.sites[j]["open"] and p.sites[j]["status"] == 0 else 0.0
     # The values are added up once more for the bound, with another rounding.
     state["correction"] += 1e-13 * abs(state["correction"]) - least
-    state["covering"], state["bar"] = True, inf
+    state["capacity_binds"], state["bar"] = True, inf
 
 
 @kernel
