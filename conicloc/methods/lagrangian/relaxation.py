@@ -235,7 +235,8 @@ class Relaxation:
         """Those of the best bound, each times its scenario's weight."""
         scenarios, rows = self.dual.scenarios, self.dual.rows
         weights = scenarios["base"] + self.state["mass"] * scenarios["best"]
-        return np.where(rows["scenario"] < 0, 1.0, weights[rows["scenario"]]) * rows["best"]
+        weighted: Floats = np.where(rows["scenario"] < 0, 1.0, weights[rows["scenario"]]) * rows["best"]
+        return weighted
 
     def usage(self) -> Floats:
         """The averaged primal solution: how often each site was open of late."""
