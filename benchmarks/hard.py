@@ -77,9 +77,9 @@ def limited_places() -> Study:
     return Study(places, model="cscd", **_STOCK)
 
 
-def alike_sites() -> Study:
-    sites = {"x": np.zeros(15), "y": np.zeros(15), "fixed_cost": np.full(15, 1e4)}
-    customers = {name: _places(40)[name] for name in ("x", "y", "demand")}
+def alike_sites(count: int = 40, candidates: int = 15) -> Study:
+    sites = {"x": np.zeros(candidates), "y": np.zeros(candidates), "fixed_cost": np.full(candidates, 1e4)}
+    customers = {name: _places(40)[name][:count] for name in ("x", "y", "demand")}
     return Study(customers, sites, model="cscd", capacity=700, transport_weight=0, **_STOCK)
 
 
