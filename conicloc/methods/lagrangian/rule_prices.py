@@ -15,7 +15,7 @@ _EASED, _BATCHES = 0.15, 3
 # Two slopes within this factor have a geometric mean within a factor of two of both.
 _AGREEING = 4.0
 # The root's gap may be at most what easing a rule by this part would save.
-_STAIR = 0.25
+_STAIR = 0.5
 
 
 def rule_prices(solver: LagrangianSolver) -> dict[str, tuple[float, float]]:
