@@ -52,6 +52,8 @@ def branching_rules(problem: Decomposition, settings: Settings, primal_dual: boo
         transport_lp=_is_transportation(problem),
         radius_branching=linear and (dense or not settings.reliability_branching.enabled),
         reliability_branching=linear and not (dense and settings.radius_branching.enabled),
+        support_branching=primal_dual,
+        pseudocost_branching=primal_dual,
         large_item_branching=problem.priced_limits and problem.parts == 1,
         capacity_branching=problem.knapsack,
         count_branching=not (problem.plain or (primal_dual and capacitated)),

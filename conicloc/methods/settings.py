@@ -256,6 +256,14 @@ class ScenarioBranching(PlugIn):
 
 
 @dataclass(frozen=True)
+class SupportBranching(PlugIn):
+    """Where the sites are nearly whole: no unused one opens, or a first one of them does."""
+
+    fractional: float = number(0.05, 0, 0.5)
+    """Each site is within this of 0 or 1."""
+
+
+@dataclass(frozen=True)
 class Regions(PlugIn):
     """Solve the regions of a large unconstrained problem apart."""
 
@@ -320,6 +328,9 @@ class Settings(Section):
     """With split demand at linear costs, branch on sites alone, and let an LP give the shares."""
     radius_branching: RadiusBranching = RadiusBranching()
     reliability_branching: ReliabilityBranching = ReliabilityBranching()
+    support_branching: SupportBranching = SupportBranching()
+    pseudocost_branching: PlugIn = _ON
+    """After primal-dual steps: on the site, configuration, count or lane that promises most."""
     large_item_branching: PlugIn = _ON
     """Where limits are priced: on the lane of a large item, if that hides more than a part of a site."""
     capacity_branching: PlugIn = _ON

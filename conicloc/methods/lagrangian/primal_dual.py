@@ -61,6 +61,10 @@ class Iteration:
         """The best of the last batch."""
         return self.relaxation.bound
 
+    @property
+    def at_last_step(self) -> bool:
+        return self._size <= self._settings.primal_dual.last_step
+
     def begin(self, problem: Decomposition, start: Multipliers, size: float) -> None:
         primal, usable = self.primal, problem.status >= 0
         self.sites = usable * self._sites / usable.sum() if start.sites is None else start.sites
@@ -167,7 +171,9 @@ class PrimalDualSteps(StepRule):
         gap = min(cutoff - estimate, own.widest_gap * (self.bounding.magnitude or abs(estimate)))
         # The root looks back two batches, since its slow modes gain little in any one.
         enough = (2 * own.progress if self._root else own.node_progress) * gap
-        self._slow = estimate - self._estimates[0] < enough
+        # Long steps shake the multipliers, and shorter ones must first win back what that lost.
+        shaken = not self._root and estimate - iteration.estimate > enough and not iteration.at_last_step
+        self._slow = estimate - self._estimates[0] < enough and not shaken
         # A check costs as much as many steps, so the root's grow ever rarer: after 1, 2, 4, 7, … batches.
         regular = self._root and math.sqrt(8 * (done // self.batch) + 1) % 1 == 0
         if regular or self._slow or estimate >= cutoff or done + self.batch >= self.iterations:

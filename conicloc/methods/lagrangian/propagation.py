@@ -11,6 +11,8 @@ from conicloc.formulations.decomposition import Decomposition
 # Beyond this many lanes, a pass over all their rows is made only if some item is pinned or some row tight.
 _MANY_LANES = 50_000
 _PROHIBITIVE = 1e100
+# So many rows are tried alone in a proof of infeasibility.
+_DEAREST = 3
 
 
 def propagate(problem: Decomposition, root: bool = False) -> Decomposition | None:
@@ -115,6 +117,26 @@ def has_capacity(problem: Decomposition) -> bool:
         most = np.maximum.reduceat(most, np.unique(problem.home, return_index=True)[1])
     least = problem.limits["least"][problem.status > 0].sum()
     return bool(demand.max() <= most.sum() * (1 + 1e-6) and least * (1 - 1e-6) <= demand.min())
+
+
+def refuted(problem: Decomposition, multipliers: Floats | None) -> bool:
+    """Whether the rows fail even if each item takes its most helpful lane: a Farkas proof.
+
+    It tries the rows weighed by their multipliers, and the dearest ones alone.
+    """
+    if not np.diff(problem.start).all():
+        return True
+    if (rows := problem.rows) is None or multipliers is None or not multipliers.any():
+        return False
+    lanes, dearest = rows.lanes[problem.lane], np.argsort(-multipliers * rows.size, kind="stable")
+    alone = dearest[: min(_DEAREST, np.count_nonzero(multipliers))] if multipliers[dearest[1:]].any() else []
+    for weights in (multipliers, *(1.0 * (np.arange(len(multipliers)) == row) for row in alone)):
+        of_sites = rows.sites @ weights
+        of_sites = np.where(problem.status == 0, np.minimum(of_sites, 0), of_sites * (problem.status > 0))
+        terms = np.append(np.minimum.reduceat(lanes @ weights, problem.start[:-1]), of_sites)
+        if terms.sum() - 1e-13 * np.abs(terms).sum() > weights @ rows.allowed:
+            return True
+    return False
 
 
 def _fitting(problem: Decomposition, pinned: Ints) -> Bools:

@@ -15,10 +15,12 @@ from conicloc.methods.lagrangian.ascent import NodeSteps, line_search
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.branching import fractional
 from conicloc.methods.lagrangian.branching.disjunctions import Child
+from conicloc.methods.lagrangian.branching.pseudocost import PseudocostBranching
 from conicloc.methods.lagrangian.branching.radius import RadiusBranching
 from conicloc.methods.lagrangian.branching.reliability import ReliabilityBranching
 from conicloc.methods.lagrangian.branching.rule import BranchingRule, Node, Solved
 from conicloc.methods.lagrangian.branching.scenario import ScenarioBranching
+from conicloc.methods.lagrangian.branching.support import SupportBranching
 from conicloc.methods.lagrangian.branching.transport import TransportLP
 from conicloc.methods.lagrangian.heuristics.diving import Diving, NeighbourhoodSearch
 from conicloc.methods.lagrangian.heuristics.local_search import Solution
@@ -35,6 +37,8 @@ RULES: dict[str, type[BranchingRule]] = {
     "transport_lp": TransportLP,
     "radius_branching": RadiusBranching,
     "reliability_branching": ReliabilityBranching,
+    "support_branching": SupportBranching,
+    "pseudocost_branching": PseudocostBranching,
     "large_item_branching": fractional.LargeItemBranching,
     "capacity_branching": fractional.CapacityBranching,
     "count_branching": fractional.CountBranching,
@@ -129,6 +133,8 @@ class Tree:
             with self.bounding.search.stage("line_search"):
                 start = line_search(relaxation, problem, start)
         solution = solver.node(problem, start, self.steps)
+        if node.observe:
+            node.observe(relaxation.bound)
         if relaxation.bound >= self.bounding.cutoff:
             self.bounding.prune(relaxation.bound)
             return
@@ -142,7 +148,7 @@ class Tree:
             return
         size = reduced.items + (relaxation.dual.points.size + lanes * len(reduced.site)) // 2
         node = replace(
-            node, bound=max(node.bound, relaxation.bound), start=relaxation.best(), size=size, counts=counts
+            node, bound=max(node.bound, relaxation.bound), start=relaxation.best(), size=size, counts=counts, observe=None
         )
         if reduced.parts > 1 and reduced.status.all():
             self._solve_parts(reduced)

@@ -11,8 +11,8 @@ from conicloc.formulations.decomposition import Decomposition
 # Children are built when their turn comes, so that waiting nodes share their lanes. Closed sites keep theirs
 # until `propagate`.
 Child = Callable[[], Decomposition]
-# A site or their number counts as whole within this of a whole number.
-_WHOLE_SITE, _WHOLE_COUNT = 0.1, 0.15
+# The number of sites counts as whole within this of a whole number.
+_WHOLE_COUNT = 0.15
 # Fixed costs within this part of each other make sites alike. Their number is then whole only within this.
 _ALIKE, _WHOLE_IF_ALIKE = 0.05, 0.005
 
@@ -49,15 +49,11 @@ def on_site(problem: Decomposition, site: int, symmetry: bool = True) -> list[Ch
     return [lambda: decided(1), lambda: decided(-1)]
 
 
-def on_home(problem: Decomposition, usage: Floats) -> list[Child]:
-    """Open a home in some way, or not at all. Closing one of its sites would only bring in the next."""
+def on_home(problem: Decomposition, site: int, symmetry: bool = True) -> list[Child]:
+    """Open the site in some configuration, or in none. Closing one would only bring in the next."""
     if problem.home is None or problem.required is None:
-        return []
-    fraction = np.where(problem.required, 0, fractionality(problem.by_home(usage))[problem.home])
-    fraction[problem.status != 0] = 0
-    if fraction.max() < _WHOLE_SITE:
-        return []
-    sites = problem.home == problem.home[fraction.argmax()]
+        return on_site(problem, site, symmetry)
+    sites = problem.home == problem.home[site]
     required, status = problem.required | sites, np.where(sites, -1, problem.status).astype(np.int8)
     return [lambda: replace(problem, required=required), lambda: problem.deciding(status)]
 

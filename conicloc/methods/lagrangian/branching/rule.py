@@ -1,5 +1,6 @@
 """What a branching rule is given, and what it returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -25,6 +26,8 @@ class Node:
     """The parent's least and most sites."""
     covered: Ints | None = None
     """See `ScenarioBranching`."""
+    observe: Callable[[float], None] | None = None
+    """It is told the node's bound, once that is known."""
 
 
 @dataclass

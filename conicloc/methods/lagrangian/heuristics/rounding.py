@@ -18,7 +18,7 @@ from conicloc.methods.lagrangian.branching.disjunctions import fractionality, sh
 from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch
 from conicloc.methods.lagrangian.heuristics.scheduler import Scheduler
 from conicloc.methods.lagrangian.primal_dual import Iteration
-from conicloc.methods.lagrangian.propagation import counted, has_capacity, propagate
+from conicloc.methods.lagrangian.propagation import counted, has_capacity, propagate, refuted
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 
 # A dive opens the sites beyond this, and the likeliest one of the rest.
@@ -58,6 +58,7 @@ class Rounding:
         self.aggregation: Aggregation | None = None
         self._cluster_bound, self._root_bound = -math.inf, math.inf
         self._tried: set[bytes] = set()
+        self._assigned: set[bytes] = set()
         self._turns = 0
 
     def dive_on(self, coarse: CoarseRoot) -> None:
@@ -95,8 +96,19 @@ class Rounding:
 
     def at_node(self, problem: Decomposition, point: Multipliers) -> None:
         assert point.sites is not None
-        whole = fractionality(point.sites).max() < self.settings.tree.fractional
-        if self.settings.rounding.enabled and (whole or self.scheduler.due("rounding")):
+        if not self.settings.rounding.enabled:
+            return
+        if fractionality(point.sites).max() < _UNUSED:
+            # Clusters may fail a tight rule that their customers meet.
+            status = _decided(np.where(problem.status == 0, point.sites > 0.5, problem.status))
+            key = status.tobytes()
+            if (key not in self._assigned or self.scheduler.due("rounding")) and (
+                leaf := self._restricted(problem, status)
+            ):
+                self._assigned.add(key)
+                with self.scheduler.turn("rounding"):
+                    self._assign(leaf, point)
+        elif self.scheduler.due("rounding"):
             self.run(problem, point)
 
     def run(self, problem: Decomposition, point: Multipliers) -> None:
@@ -170,7 +182,7 @@ class Rounding:
     def _assign(self, problem: Decomposition, start: Multipliers, quick: bool = False) -> None:
         """Offer an assignment to the open sites, unless its estimate leaves no hope."""
         iteration, bounding = self.assigning, self.bounding
-        if _refuted(problem, start):
+        if refuted(problem, start.row):
             return
         iteration.begin(problem, start._replace(sites=problem.status.astype(float)), self._step / 2)
         if quick:
@@ -206,14 +218,6 @@ def _possible(problem: Decomposition) -> bool:
     ].any():
         return False
     return counted(problem, problem.status.copy()) is not None and has_capacity(problem)
-
-
-def _refuted(problem: Decomposition, point: Multipliers) -> bool:
-    """Whether the rows, weighed by their multipliers, fail even if each item takes its most helpful lane."""
-    if (rows := problem.rows) is None or point.row is None:
-        return False
-    least = np.minimum.reduceat(rows.lanes[problem.lane] @ point.row, problem.start[:-1]).sum()
-    return bool(least + point.row @ (rows.of_sites @ (problem.status > 0) - rows.allowed) > 0)
 
 
 def _settling(problem: Decomposition, share: Floats) -> Decomposition:
