@@ -11,18 +11,19 @@ from math import inf
 from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.capacity import cover_demand
 from conicloc.kernels.cells import set_tangent
-from conicloc.kernels.compiling import inlined, kernel, merged
+from conicloc.kernels.compiling import inlined, inner, kernel, merged
 from conicloc.kernels.core import Core, core_column, gain_of
 from conicloc.kernels.dual import Dual, counts, row_weight
 from conicloc.kernels.packed import Packed, entries_of
+from conicloc.kernels.secants import secant_bound, suits
 from conicloc.kernels.sites import Scratch, price
 from conicloc.kernels.sorting import sort_by
 from conicloc.kernels.steps import step
 
 
 @kernel
-def advance(p: Packed, core: Core, scratch: Scratch, dual: Dual, first: int, last: int, steps: int) -> None:
-    """Price the sites from `first` to `last`, and step; `steps` times.
+def advance(p: Packed, core: Core, scratch: Scratch, dual: Dual, first: int, last: int, steps: int) -> bool:
+    """Price the sites from `first` to `last`, and step; `steps` times. Says whether it ended early.
 
     Threads price their own sites with steps = 0, and then one call with no sites takes the step.
     With `exact` set, the multipliers stay, and closed sites are priced in full too.
@@ -36,15 +37,16 @@ def advance(p: Packed, core: Core, scratch: Scratch, dual: Dual, first: int, las
             if p.sites[site]["status"] >= 0 and not (spare and _stays_closed(p, core, dual, site)):
                 _price_site(p, core, scratch, dual, site, spare)
         if steps == 0:
-            return
-        _select(p, dual)
+            return False
+        select(p, dual)
         state["correction"], state["capacity_binds"] = 0.0, False
         if state["need"] > 0:
             cover_demand(p, scratch, dual)
-        _measure(p, core, dual)
+        measure(p, core, dual)
         if state["exact"] or state["bound"] >= state["cutoff"]:
-            return
+            return True
         step(p, core, dual)
+    return False
 
 
 @inlined
@@ -60,7 +62,7 @@ def _opening(p: Packed, dual: Dual, site: int) -> float:
 @merged
 def _price_site(p: Packed, core: Core, scratch: Scratch, dual: Dual, site: int, lazy: bool) -> None:
     enough = dual.state[0]["bar"] - _opening(p, dual, site) * (1 - 1e-9) if lazy and p.blocks == 1 else inf
-    slack = dual.state[0]["slack"]
+    state, slack = dual.state[0], dual.state[0]["slack"]
     if slack > 0 and not p.knapsack and 0 < dual.value[site] < inf:
         # A site that was far from paying needs no exact value.
         slack += 0.1 * dual.value[site] / p.goods
@@ -77,6 +79,11 @@ def _price_site(p: Packed, core: Core, scratch: Scratch, dual: Dual, site: int, 
             row["slope"], row["floor"] = scratch.knapsack.line[0], scratch.knapsack.line[1]
             for place in range(row["count"]):
                 dual.picked[core.start[pool] + place] = scratch.lane[scratch.subsets.order[place]]
+            if state["secants"] and state["exact"] and suits(p, dual.points[0, pool // p.goods]):
+                # A site that is far from paying needs no exact value.
+                loss = max(slack, 0.0) + 0.05 * max(_opening(p, dual, site) + value, 0.0)
+                row["value"] = secant_bound(p, core, scratch, dual, pool, value, loss)
+            row["lift"] = row["value"] - value
             # The quick bound holds only while the subproblem stays the same, and wants no lane that loses.
             row["priced"] = len(dual.prices.slope) == 0 and p.sites[site]["least"] == 0 and not _linear(p)
             if row["priced"]:
@@ -127,8 +134,8 @@ def _stays_closed(p: Packed, core: Core, dual: Dual, site: int) -> bool:
     return bool(total > dual.state[0]["bar"])
 
 
-@merged
-def _select(p: Packed, dual: Dual) -> None:
+@inner
+def select(p: Packed, dual: Dual) -> None:
     """Open the sites of negative value, the best of each home, within the limits on their number."""
     forced = free = negative = best = 0
     for j in range(len(p.sites)):
@@ -161,8 +168,8 @@ def _add_column(p: Packed, dual: Dual, column: int, share: float) -> None:
         dual.rows[p.entries[e]["row"]]["gradient"] += share * p.entries[e]["coefficient"]
 
 
-@merged
-def _measure(p: Packed, core: Core, dual: Dual) -> None:
+@inner
+def measure(p: Packed, core: Core, dual: Dual) -> None:
     """The bound and the subgradient."""
     state, size, prices = dual.state[0], len(dual.items) // len(dual.scenarios), dual.prices
     value, magnitude = state["constant"] - state["correction"], 0.0

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from conicloc.common.arrays import Floats, Ints
+from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.kernels.compiling import inlined, kernel
 from conicloc.kernels.packed import Packed, block_of, column_of, entries_of
 
@@ -56,12 +56,13 @@ class Core(NamedTuple):
         start, pinned = np.zeros(pools + 2, np.int64), np.zeros((pools, columns + 1))
         core = cls(start, np.empty(0, _LANE), pinned, np.empty(items), none, np.zeros(rows))
         credit = np.where(p.signed, _most_credit(p, prices), 0.0)
-        _screen(p, prices, reach, credit, core, False)
+        gaining = np.zeros(len(p.site) if len(prices.item) else 0, bool)
+        _screen(p, prices, reach, credit, core, gaining, False)
         count = np.cumsum(start, out=start)[-1]
         core = core._replace(
             lanes=np.zeros(count, _LANE), column=np.empty(count, np.int64) if len(p.column) else none
         )
-        _screen(p, prices, reach, credit, core, True)
+        _screen(p, prices, reach, credit, core, gaining, True)
         return core._replace(start=start[:-1])
 
 
@@ -99,9 +100,22 @@ def gain_of(p: Packed, core: Core, prices: Prices, pool: int, place: int) -> flo
     return reduced_cost(p, prices, pool, lane["item"], lane["cost"], core_column(core, place))
 
 
+@inlined
+def constant_of(p: Packed, core: Core, prices: Prices, pool: int) -> float:
+    """What a pool pays whatever it chooses, beside its roots: its pinned lanes, and a constant."""
+    value = core.pinned[pool, -1]
+    if len(prices.slope):
+        value += prices.slope[pool, -1]
+        for t in range(p.weight.shape[1]):
+            value += prices.slope[pool, t] * core.pinned[pool, t]
+    return float(value)
+
+
 @kernel
-def _screen(p: Packed, prices: Prices, reach: Floats, credit: Floats, core: Core, place: bool) -> None:
-    """A counting sort: once to count each pool's lanes, once to place them."""
+def _screen(
+    p: Packed, prices: Prices, reach: Floats, credit: Floats, core: Core, gaining: Bools, place: bool
+) -> None:
+    """A counting sort: once to count each pool's lanes and mark those that may gain, once to place them."""
     columns, priced = p.weight.shape[1], len(prices.item) > 0
     for item in range(len(reach)):
         first, last, block = p.start[item], p.start[item + 1], block_of(p, item)
@@ -119,12 +133,11 @@ def _screen(p: Packed, prices: Prices, reach: Floats, credit: Floats, core: Core
             if lane > first + 1 and p.cost[lane] > reach[item] + credit[item]:
                 core.cap[item] = min(core.cap[item], p.cost[lane] - credit[item])
                 break
-            if priced:
-                if p.sites[p.site[lane]]["status"] < 0:
-                    continue
+            if priced and not place and p.sites[p.site[lane]]["status"] >= 0:
                 gain = reduced_cost(p, prices, pool, item, p.cost[lane], column_of(p, lane))
-                if gain > reach[item] - prices.item[item]:
-                    continue
+                gaining[lane] = gain <= reach[item] - prices.item[item]
+            if priced and not gaining[lane]:
+                continue
             if place:
                 row = core.lanes[core.start[pool + 1]]
                 row["cost"], row["item"] = p.cost[lane], item

@@ -20,14 +20,14 @@ def record(floats: str, integers: str = "") -> np.dtype[Any]:
 
 
 _ITEM = record("best direction gradient scale factor")
-_POOL = record("value share priced_value slope floor relaxed", "count priced")
+_POOL = record("value share priced_value slope floor relaxed lift", "count priced")
 _SITE = record("usage room", "open")
 _SCENARIO = record("base cap offset tail best weight cost direction")
 _ROW = record("limit best direction gradient square size unit scale", "scenario")
 _STATE = record(
     "value bound slack record progress target cutoff step deflection mass constant tail_step bar need "
     "correction",
-    "patience idle iterations exact capped skipping capacity_binds adaptive",
+    "patience idle iterations exact capped skipping capacity_binds adaptive linearized secants",
 )
 
 
@@ -45,7 +45,9 @@ class Dual(NamedTuple):
     picked: Ints
     """Each pool's chosen lanes, from where its own lanes start in the core."""
     loads: Floats
-    """With tangents, pools × the summed weights of their choices."""
+    """Pools × the summed weights of their choices, where tangents follow them."""
+    mean_loads: Floats
+    """Their running mean over primal-dual steps."""
     value: Floats
     """Each site's f_j + Σ_b w_b v_jb."""
     rank: Ints
@@ -71,7 +73,8 @@ class Dual(NamedTuple):
             np.zeros((2, touched // p.goods, point_size(p))),
             np.zeros(len(p.scale), _POOL),
             np.zeros(0, np.int32),
-            np.zeros((touched, p.weight.shape[1])),
+            np.zeros((len(p.scale), p.weight.shape[1])),
+            np.zeros_like(p.scale),
             np.zeros(sites),
             np.zeros(sites, np.int64),
             np.zeros(sites, _SITE),

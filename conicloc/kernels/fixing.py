@@ -30,10 +30,10 @@ def keep_lanes(
     """
     roots, prices, widest = p.scale.shape[1], dual.prices, 0.0
     for pool in range(len(loads)):
-        widest = max(widest, slack[pool // p.blocks])
+        row, weight = dual.pools[pool], dual.scenarios[pool % p.blocks // p.goods]["weight"]
+        widest = max(widest, slack[pool // p.blocks] + weight * row["lift"])
         for t in range(roots):
             loads[pool, t] = core.pinned[pool, t]
-        row = dual.pools[pool]
         row["relaxed"] = row["floor"] + core.pinned[pool, -1]
         for lane in range(core.start[pool], core.start[pool + 1]):
             gain = gain_of(p, core, prices, pool, lane)
@@ -64,6 +64,7 @@ def keep_lanes(
             if row["slope"] < 0:
                 crowding = max(reduced - row["slope"] * demand_of(p, pool, item), 0.0)
                 rise = max(rise, row["relaxed"] + crowding - row["value"])
+            rise -= row["lift"]
             if p.knapsack and p.sites[site]["least"] > 0:
                 # The item may take the place of a dearer one that the pool had to have.
                 rise = 0.0

@@ -1,4 +1,4 @@
-"""One primal-dual step on the saddle function Σ_i π_i + Σ_j X_j v_j(π), with X between 0 and 1.
+"""Primal-dual steps on the saddle function Σ_i π_i + Σ_j X_j v_j(π), with X between 0 and 1.
 
 A subgradient opens each site wholly or not at all, so with many customers a site, all of their prices jump
 together. Here X moves by a projected gradient step with extrapolation (Chambolle and Pock 2011), and the
@@ -15,27 +15,38 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conicloc.common.arrays import Floats
-from conicloc.kernels.cells import STORAGE, THROUGHPUT, add_up_picks, follow, set_tangent
+from conicloc.kernels.ascent import measure, select
+from conicloc.kernels.cells import STORAGE, THROUGHPUT, follow, set_tangent
 from conicloc.kernels.compiling import inlined, inner, kernel, merged
 from conicloc.kernels.core import Core, core_column
 from conicloc.kernels.dual import Dual, counts, record, row_weight
+from conicloc.kernels.estimate import estimate
 from conicloc.kernels.packed import Packed, entries_of
+from conicloc.kernels.sites import Scratch
 from conicloc.kernels.steps import reweigh
 
 # A factor on a step size: its growth while the gradient keeps its sign, its decay, its least and its most.
 Adaptation = tuple[float, float, float, float]
-_OF_ITEMS, _OF_LIMITS, _OF_ROWS = (1.15, 0.8, 0.05, 4.0), (1.2, 0.7, 0.2, 20.0), (1.2, 0.5, 0.3, 3000.0)
-# The part of the last direction that stays in the next, and how fast the tangents follow the loads.
-_MOMENTUM, _FOLLOWING = 0.7, 0.3
+_OF_ITEMS, _OF_LIMITS, _OF_ROWS = (1.15, 0.8, 0.05, 4.0), (1.2, 0.7, 0.2, 10.0), (1.2, 0.5, 0.3, 3000.0)
+# The part of the last direction that stays in the next, for items and for limits.
+_MOMENTUM, _LIMIT_MOMENTUM = 0.7, 0.5
+# How fast the tangents follow the loads.
+_FOLLOWING = 0.3
+# A site's value is extrapolated by so many steps. More than the usual one makes up for the momentum's lag.
+_EXTRAPOLATION = 3.0
 # The part of a limit's change that its anchored prices take over. With more, a free site's X oscillates.
-_ANCHORING, _ANCHORING_WHEN_OPEN = 0.6, 0.85
+_ANCHORING, _ANCHORING_WHEN_OPEN = 0.35, 0.85
 # The product of the primal and the dual step sizes, in the norm of the assignment rows. It must be below 1.
-_COUPLING = 0.7
+_COUPLING = 0.85
 _WHOLE = 1e-9
 # A closed site is priced once in so many steps.
 _REST = 4
+# Once in so many steps a pool is priced without regard to its last choice, which may be a local minimum.
+_AFRESH = 7
+# The core is chosen anew once this part of the prices has outgrown it.
+_CAPPED = 0.01
 
-_ITEM = record("step factor direction gradient anchor_share", "overlap pool column")
+_ITEM = record("step factor direction gradient anchor_share", "overlap site pool column")
 _SITE = record("open value step trial usage", "moving resting")
 _LIMIT = record("unit factor last direction")
 _ROW = record("gradient curvature least_curvature factor last change")
@@ -46,7 +57,7 @@ class Primal(NamedTuple):
     """The fractional sites, and the step sizes."""
 
     items: NDArray[Any]
-    """`pool` and `column` are the anchor's. `overlap` counts the moving sites that have chosen the item."""
+    """`site`, `pool` and `column` are the anchor's. `overlap` counts the moving sites that have chosen it."""
     sites: NDArray[Any]
     """`open` is X, and `usage` adds it up over the steps. A site has the status −1 while it is `resting`."""
     limits: NDArray[Any]
@@ -54,7 +65,8 @@ class Primal(NamedTuple):
     rows: NDArray[Any]
     mass: Floats
     """The summed steps of each pool's chosen items."""
-    last_slope: Floats
+    drift: Floats
+    """Pools × how far the last step has moved their anchored prices, for a unit of each weight."""
     last_scale: Floats
     state: NDArray[Any]
     """An item's step is `size` × its scale × its own factor. A site's mass counts as `least_mass` or more."""
@@ -74,11 +86,36 @@ class Primal(NamedTuple):
 
 
 @kernel
-def primal_dual_step(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
+def take_steps(
+    primal: Primal, p: Packed, core: Core, scratch: Scratch, dual: Dual, first: int, last: int, steps: int
+) -> bool:
+    """As `ascent.advance`. It ends early when the prices have outgrown the core."""
+    state = dual.state[0]
+    for _ in range(max(steps, 1)):
+        for site in range(first, last):
+            for block in range(p.blocks if p.sites[site]["status"] >= 0 else 0):
+                if counts(dual, block // p.goods):
+                    pool = site * p.blocks + block
+                    afresh = dual.pools[pool]["count"] == 0 or (state["iterations"] + pool) % _AFRESH == 0
+                    for again in range(2):
+                        if estimate(p, core, scratch, dual, pool, afresh or again > 0):
+                            break
+        if steps == 0:
+            return False
+        select(p, dual)
+        measure(p, core, dual)
+        _step(p, core, dual, primal)
+        if state["capped"] > _CAPPED * len(primal.items):
+            return True
+    return False
+
+
+@merged
+def _step(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
     """From a pricing of every site that may open."""
     dual.state[0]["iterations"] += 1
     _move_sites(p, core, dual, primal)
-    _measure(p, core, dual, primal)
+    _gradients(p, core, dual, primal)
     for cell in range(len(primal.limits)):
         if p.sites[cell // len(dual.scenarios)]["status"] >= 0 and counts(dual, cell % len(dual.scenarios)):
             _move_limits(p, dual, primal, cell)
@@ -90,7 +127,10 @@ def primal_dual_step(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
         moved = price + row["factor"] * gradient / max(row["curvature"], row["least_curvature"])
         dual.prices.row[r] = max(moved, 0.0)
         row["change"] = dual.prices.row[r] - price
-    _move_prices(p, core, dual, primal)
+    size = len(primal.items) // len(dual.scenarios)
+    for s in range(len(dual.scenarios)):
+        if counts(dual, s):
+            _move_prices(p, core, dual, primal, s * size, (s + 1) * size)
     if dual.state[0]["mass"] > 0:
         reweigh(dual.scenarios, dual.state[0]["tail_step"], 0.0, dual.state[0]["mass"])
     for j in range(len(p.sites)):
@@ -103,19 +143,20 @@ def primal_dual_step(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
 
 @inlined
 def _adapted(factor: float, agreement: float, rule: Adaptation) -> float:
-    change = rule[0] if agreement > 0 else rule[1] if agreement < 0 else 1.0
+    # Signs cannot be predicted, so this takes no branch.
+    change = 1 + (agreement > 0) * (rule[0] - 1) + (agreement < 0) * (rule[1] - 1)
     return min(max(factor * change, rule[2]), rule[3])
 
 
 @inlined
-def _deflected(direction: float, gradient: float) -> float:
+def _deflected(momentum: float, direction: float, gradient: float) -> float:
     """The next direction. Applied twice, it looks a step ahead (Nesterov momentum)."""
-    return _MOMENTUM * direction + (1 - _MOMENTUM) * gradient
+    return momentum * direction + (1 - momentum) * gradient
 
 
 @inlined
-def _anchoring(p: Packed, pool: int) -> float:
-    return _ANCHORING_WHEN_OPEN if p.sites[pool // p.blocks]["status"] > 0 else _ANCHORING
+def _anchoring(p: Packed, site: int) -> float:
+    return _ANCHORING_WHEN_OPEN if p.sites[site]["status"] > 0 else _ANCHORING
 
 
 @merged
@@ -132,12 +173,14 @@ def _move_sites(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
         site, value, mass = primal.sites[j], dual.value[j], 0.0
         if p.sites[j]["status"] >= 0:
             for pool in range(j * p.blocks, (j + 1) * p.blocks):
-                weight = dual.scenarios[pool % p.blocks // p.goods]["weight"]
+                own = shared = 0.0
                 for place in range(core.start[pool], core.start[pool] + dual.pools[pool]["count"]):
                     item = primal.items[core.lanes[dual.picked[place]]["item"]]
-                    mass += weight * item["step"] * max(item["overlap"], 1)
+                    own, shared = own + item["step"], shared + item["step"] * max(item["overlap"], 1)
+                primal.mass[pool] = own
+                mass += dual.scenarios[pool % p.blocks // p.goods]["weight"] * shared
             site["step"] = _COUPLING / max(mass, primal.state[0]["least_mass"])
-            ahead = 2 * value - site["value"] if site["value"] < inf else value
+            ahead = value + _EXTRAPOLATION * (value - site["value"]) if site["value"] < inf else value
             site["trial"], site["moving"] = site["open"] - site["step"] * ahead, False
             reach = max(reach, (abs(site["trial"]) + 1) / site["step"])
         site["value"] = value
@@ -188,7 +231,7 @@ def _add_column(p: Packed, primal: Primal, column: int, share: float, flexibilit
 
 
 @merged
-def _measure(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
+def _gradients(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
     """The gradients at the fractional sites. What an item lacks of its cover counts towards its anchor."""
     size = primal.state[0]["size"]
     for i in range(len(primal.items)):
@@ -206,32 +249,24 @@ def _measure(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
             continue
         _add_column(p, primal, j, site["open"], site["step"] * (site["open"] > 0))
         for pool in range(j * p.blocks, (j + 1) * p.blocks):
-            count, primal.mass[pool] = dual.pools[pool]["count"], 0.0
+            count = dual.pools[pool]["count"] if site["open"] > 0 else 0
             more = site["open"] - dual.sites[j]["open"]
             dual.scenarios[pool % p.blocks // p.goods]["cost"] += more * dual.pools[pool]["value"]
-            if len(dual.loads):
-                add_up_picks(p, core, dual.picked, pool, count, dual.loads)
             for place in range(core.start[pool], core.start[pool] + count):
                 i, column = core.lanes[dual.picked[place]]["item"], core_column(core, dual.picked[place])
                 item = primal.items[i]
-                primal.mass[pool] += item["step"]
-                if site["open"] > 0:
-                    item["gradient"] -= site["open"]
-                    _add_column(
-                        p, primal, column, site["open"], site["open"] / (size * dual.items[i]["scale"])
-                    )
-                    if site["open"] > item["anchor_share"]:
-                        item["anchor_share"], item["pool"], item["column"] = site["open"], pool, column
+                item["gradient"] -= site["open"]
+                _add_column(p, primal, column, site["open"], site["open"] / (size * dual.items[i]["scale"]))
+                if site["open"] > item["anchor_share"]:
+                    item["site"], item["pool"], item["column"] = j, pool, column
+                    item["anchor_share"] = site["open"]
     for i in range(len(primal.items)):
         item = primal.items[i]
         if item["pool"] >= 0 and item["gradient"] != 0:
             _add_column(p, primal, item["column"], item["gradient"], 0.0)
-            share = (
-                _anchoring(p, item["pool"])
-                * item["gradient"]
-                / max(primal.sites[item["pool"] // p.blocks]["open"], 0.5)
-            )
-            for t in range(p.weight.shape[1] if len(dual.loads) else 0):
+            site_share = max(primal.sites[item["site"]]["open"], 0.5)
+            share = _anchoring(p, item["site"]) * item["gradient"] / site_share
+            for t in range(p.weight.shape[1] if len(primal.drift) else 0):
                 dual.loads[item["pool"], t] += share * p.weight[i, t]
 
 
@@ -251,7 +286,7 @@ def _move_limits(p: Packed, dual: Dual, primal: Primal, cell: int) -> None:
     point[THROUGHPUT] = _repriced(primal.limits[cell, THROUGHPUT], price, throughput, limit, mass, side)
     for pool in range(cell * p.goods, (cell + 1) * p.goods):
         for t in range(p.weight.shape[1]):
-            primal.last_slope[pool, t] = dual.prices.slope[pool, t]
+            primal.drift[pool, t] = -dual.prices.slope[pool, t]
         for t in range(p.scale.shape[1]):
             primal.last_scale[pool, t] = dual.prices.scale[pool, t]
         set_tangent(p, dual.prices, point, pool)
@@ -259,7 +294,10 @@ def _move_limits(p: Packed, dual: Dual, primal: Primal, cell: int) -> None:
         for t in range(p.scale.shape[1]):
             if dual.loads[pool, t] > 0:
                 change = dual.prices.scale[pool, t] - primal.last_scale[pool, t]
-                primal.last_slope[pool, t] -= change / sqrt(dual.loads[pool, t])
+                primal.drift[pool, t] += change / sqrt(dual.loads[pool, t])
+        anchoring = _anchoring(p, pool // p.blocks)
+        for t in range(p.weight.shape[1]):
+            primal.drift[pool, t] = anchoring * (primal.drift[pool, t] + dual.prices.slope[pool, t])
 
 
 @inlined
@@ -270,8 +308,8 @@ def _repriced(state: Any, price: float, used: float, limit: float, mass: float, 
     if mass > 0 and 0 < used < inf:
         state["unit"] += _FOLLOWING * (mass / used - state["unit"])
     excess = 1.0 if used == inf else (used - limit) / max(used, limit)
-    state["direction"] = _deflected(state["direction"], excess)
-    excess = _deflected(state["direction"], excess)
+    state["direction"] = _deflected(_LIMIT_MOMENTUM, state["direction"], excess)
+    excess = _deflected(_LIMIT_MOMENTUM, state["direction"], excess)
     agreement = excess * state["last"]
     state["factor"] = _adapted(state["factor"], agreement if agreement else -1.0, _OF_LIMITS)
     moved = side * max(side * (price + state["factor"] * state["unit"] * excess), 0.0)
@@ -280,23 +318,20 @@ def _repriced(state: Any, price: float, used: float, limit: float, mass: float, 
 
 
 @merged
-def _move_prices(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
-    for i in range(len(primal.items)):
+def _move_prices(p: Packed, core: Core, dual: Dual, primal: Primal, first: int, last: int) -> None:
+    for i in range(first, last):
         item, pool = primal.items[i], primal.items[i]["pool"]
-        if not counts(dual, i // (len(primal.items) // len(dual.scenarios))):
-            continue
         item["factor"] = _adapted(item["factor"], item["gradient"] * item["direction"], _OF_ITEMS)
         item["step"] = primal.state[0]["size"] * dual.items[i]["scale"] * item["factor"]
-        item["direction"] = _deflected(item["direction"], item["gradient"])
-        moved = dual.prices.item[i] + item["step"] * _deflected(item["direction"], item["gradient"])
-        if pool >= 0 and p.sites[pool // p.blocks]["status"] >= 0:
+        item["direction"] = _deflected(_MOMENTUM, item["direction"], item["gradient"])
+        anchored = dual.prices.item[i]
+        if pool >= 0 and p.sites[item["site"]]["status"] >= 0:
             for e in range(*entries_of(p, item["column"])):
-                moved += primal.rows[p.entries[e]["row"]]["change"] * p.entries[e]["coefficient"]
-            for t in range(p.weight.shape[1] if len(dual.loads) else 0):
-                moved += (
-                    _anchoring(p, pool)
-                    * (dual.prices.slope[pool, t] - primal.last_slope[pool, t])
-                    * p.weight[i, t]
-                )
+                anchored += primal.rows[p.entries[e]["row"]]["change"] * p.entries[e]["coefficient"]
+            for t in range(p.weight.shape[1] if len(primal.drift) else 0):
+                anchored += primal.drift[pool, t] * p.weight[i, t]
+        moved = anchored + item["step"] * _deflected(_MOMENTUM, item["direction"], item["gradient"])
+        moved = moved if p.signed[i] else max(moved, p.cost[p.start[i]])
         dual.state[0]["capped"] += moved > core.cap[i]
-        dual.prices.item[i] = min(moved if p.signed[i] else max(moved, p.cost[p.start[i]]), core.cap[i])
+        # A price that the core held back from its anchor would let a row's multiplier run away.
+        dual.prices.item[i] = min(moved, max(core.cap[i], anchored))

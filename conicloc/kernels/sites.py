@@ -6,21 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from conicloc.common.arrays import Ints
+from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.compiling import inlined, inner, merged
-from conicloc.kernels.core import Core, Prices, gain_of
+from conicloc.kernels.core import Core, Prices, constant_of, gain_of
 from conicloc.kernels.knapsack import Knapsack, pack
 from conicloc.kernels.packed import Packed
 from conicloc.kernels.pricing import Subsets, minimize, narrow
 from conicloc.kernels.sorting import sort_by
 from conicloc.kernels.stock import stock_cost
 from conicloc.kernels.storage import CANDIDATE, fill
+from conicloc.kernels.tightening import loss_of
 from conicloc.kernels.wolfe import MANY_ROOTS, Corral, choose_among_many
 
 # Stands for an impossible pool. Infinity would not survive a scenario weight of 0.
 IMPOSSIBLE = 1e150
-# A slack that asks for a good choice at little cost. The value that comes with it is no bound.
-ROUGH = -1.0
 # With many roots, the nested search gives way to Wolfe's algorithm after so many passes for each.
 _EFFORT = 10.0
 
@@ -34,6 +33,8 @@ class Scratch(NamedTuple):
     rows: NDArray[Any]
     corral: Corral
     knapsack: Knapsack
+    boxes: Floats
+    """The stack of `secants`."""
 
     @classmethod
     def of(cls, p: Packed) -> "Scratch":
@@ -42,7 +43,8 @@ class Scratch(NamedTuple):
         # The sites are the candidates of the capacity constraint's knapsack.
         count = max(count, len(p.sites))
         rows = np.zeros(count, CANDIDATE)
-        return cls(Subsets.sized(count, roots), np.zeros(count, np.int64), rows, corral, Knapsack.empty())
+        lanes, boxes = np.zeros(count, np.int64), np.zeros((40, 2, 2))
+        return cls(Subsets.sized(count, roots), lanes, rows, corral, Knapsack.empty(), boxes)
 
 
 @inlined
@@ -102,6 +104,15 @@ def _increments(p: Packed, core: Core, scratch: Scratch, count: int) -> int:
     return steps
 
 
+@inner
+def candidates(p: Packed, core: Core, scratch: Scratch, prices: Prices, pool: int, forced: int) -> int:
+    """Write the pool's problem into the `subsets`. Returns the number of its candidates."""
+    count = _gather(p, core, scratch, prices, pool, forced // p.levels * p.levels)
+    for t in range(p.scale.shape[1]):
+        scratch.subsets.base[0, t] = prices.scale[pool, t] ** 2 * _held(p, core, pool, forced, t)
+    return _increments(p, core, scratch, count) if p.levels > 1 else count
+
+
 @inlined
 def _last_steps(scratch: Scratch, steps: int, chosen: int) -> int:
     """Of the chosen steps keep each customer's last, which stands for its level."""
@@ -121,13 +132,21 @@ def _choose(scratch: Scratch, count: int, slack: float) -> tuple[int, float]:
     s = scratch.subsets
     for k in range(count):
         s.order[k] = k
-    s.budget[0] = (
-        inf if len(s.slope) < MANY_ROOTS or slack == ROUGH else _EFFORT * len(s.slope) * (count + 10)
-    )
-    end = minimize(s, 0, 0, count, slack == ROUGH)
+    s.budget[0] = inf
+    if len(s.slope) < MANY_ROOTS:
+        return minimize(s, 0, 0, count, False), 0.0
+    middle, last = narrow(s, 0, 0, count)
+    if middle in (0, last):
+        return middle, 0.0
+    end = minimize(s, 0, 0, last, True)
+    loss = loss_of(s, end, last, slack)
+    if loss <= slack:
+        return end, loss
+    s.budget[0] = _EFFORT * len(s.slope) * (last + 10)
+    end = minimize(s, 0, 0, last, False)
     if s.budget[0] >= 0:
         return end, 0.0
-    middle, last = narrow(s, 0, 0, count)
+    middle, last = narrow(s, 0, 0, last)
     return (middle, 0.0) if middle in (0, last) else choose_among_many(s, scratch.corral, last, slack)
 
 
@@ -149,11 +168,7 @@ def price(
     adds its weight, but not its reduced cost.
     """
     s, roots, site = scratch.subsets, p.scale.shape[1], pool // p.blocks
-    count = _gather(p, core, scratch, prices, pool, forced // p.levels * p.levels)
-    if p.levels > 1:
-        count = _increments(p, core, scratch, count)
-    for t in range(roots):
-        s.base[0, t] = prices.scale[pool, t] ** 2 * _held(p, core, pool, forced, t)
+    count = candidates(p, core, scratch, prices, pool, forced)
     chosen, error = _choose(scratch, count, slack)
     value, share = 0.0, 1.0
     for place in range(chosen):
@@ -192,7 +207,7 @@ def price(
         elif stock_cost(store, demand, variance) > (value - gain) * (1 + 1e-13) - 1e-15 * gain:
             limited, rows, key, goal = -inf, scratch.rows, s.gain[1], (enough, slack)
             alike = stock["demand_root"] == stock["variance_root"] or stock["variance_unit"] == 0
-            candidates = chosen
+            offered = chosen
             if (alike or stock["safety"] == 0) and stock["demand_unit"] > 0:
                 safety = stock["safety"] * sqrt(stock["variance_unit"] / stock["demand_unit"])
                 single = (*store[:4], safety, *store[5:])
@@ -200,15 +215,9 @@ def price(
                     single, rows, s.order, chosen, key, scratch.knapsack, pinned[0], p.divisible, goal
                 )
             if limited == -inf:
-                limited, chosen, share = fill(
-                    store, rows, s.order, candidates, key, pinned, p.divisible, goal
-                )
+                limited, chosen, share = fill(store, rows, s.order, offered, key, pinned, p.divisible, goal)
             value = max(value, limited)
-    value += core.pinned[pool, -1] - error
-    if len(prices.slope):
-        value += prices.slope[pool, -1]
-        for t in range(p.weight.shape[1]):
-            value += prices.slope[pool, t] * core.pinned[pool, t]
+    value += constant_of(p, core, prices, pool) - error
     return min(value, IMPOSSIBLE), chosen, share
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.risk import Weighting
+from conicloc.kernels import primal_dual
 from conicloc.kernels.ascent import advance, hints
 from conicloc.kernels.capacity import capacity_penalties
 from conicloc.kernels.cells import cell_costs, set_tangents
@@ -13,7 +14,6 @@ from conicloc.kernels.fixing import keep_lanes
 from conicloc.kernels.local_search import improve
 from conicloc.kernels.moves import Trial
 from conicloc.kernels.packed import Packed
-from conicloc.kernels.primal_dual import Primal, primal_dual_step
 from conicloc.kernels.sites import Scratch
 
 
@@ -33,4 +33,4 @@ def run_every_kernel() -> None:
     hints(p, core, dual, zero.copy(), one.copy())
     keep_lanes(p, core, scratch, dual, one, (0, 1), False, table.copy(), one > 0)
     set_tangents(p, dual.prices, dual.points[0])
-    primal_dual_step(p, core, dual, Primal.of(p, dual))
+    primal_dual.take_steps(primal_dual.Primal.of(p, dual), p, core, scratch, dual, 0, 1, 0)

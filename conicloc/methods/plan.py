@@ -104,6 +104,18 @@ def takes_primal_dual_steps(problem: Decomposition, settings: Settings) -> bool:
     return per_site >= needed and sites <= own.most_sites
 
 
+def has_secant_bound(problem: Decomposition, settings: Settings) -> bool:
+    """Whether `kernels.secants` can keep a site with priced limits from mixing empty and overfull."""
+    if problem.stocks is None or problem.limits is None or not problem.priced_limits:
+        return False
+    if not settings.secants.enabled:
+        return False
+    roots, stocks = problem.scale.shape[1], problem.stocks
+    correlated = problem.weight.shape[1] > roots or stocks["spread"].any()
+    stored = problem.limits["capacity"].min() < math.inf
+    return problem.goods == stocks.shape[1] == 1 and 0 < roots <= 2 and not (correlated and stored)
+
+
 def cluster_count(problem: Decomposition, settings: Settings) -> float:
     """For a problem that takes primal-dual steps; 0 if it has too few customers to gain by clusters."""
     own, customers = settings.aggregation, problem.items // (problem.blocks * problem.levels)

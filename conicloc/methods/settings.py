@@ -86,7 +86,7 @@ class PrimalDual(PlugIn):
     """A dive takes a batch for each fractional site, so with more that open, local search is quicker."""
     step: float = number(0.3, 1e-9, 10)
     """The root's first step, as a part of each multiplier's margin. It halves with each batch."""
-    node_step: float = number(0.2, 1e-9, 10)
+    node_step: float = number(0.15, 1e-9, 10)
     last_step: float = number(0.03, 1e-9, 10)
     batches: int = number(40, 1)
     """At most, at the root."""
@@ -305,6 +305,8 @@ class Settings(Section):
     """Price no site that a quick bound shows to stay closed."""
     adaptive_steps: AdaptiveSteps = AdaptiveSteps()
     primal_dual: PrimalDual = PrimalDual()
+    secants: PlugIn = _ON
+    """Where a limit is priced, bound a site more tightly by branching on its roots."""
     aggregation: Aggregation = Aggregation()
     capacity_constraint: CapacityConstraint = CapacityConstraint()
     low_restart: LowRestart = LowRestart()
@@ -317,7 +319,7 @@ class Settings(Section):
     exchange: Exchange = Exchange()
     rounding: Scheduled = Scheduled(share=0.3, least_share=0.1, wait=0)
     """Dive on the fractional sites of primal-dual steps, and assign by an augmented Lagrangian."""
-    site_search: Scheduled = Scheduled(share=2.0, least_share=0.15, wait=0)
+    site_search: Scheduled = Scheduled(share=0.5, least_share=0.05, wait=0)
     """Large neighbourhood search: dive with most of the best design's sites kept."""
     diving: Diving = Diving()
     neighbourhood_search: Neighbourhood = Neighbourhood()

@@ -13,7 +13,7 @@ from conicloc.kernels.runtime.loading import load
 from conicloc.methods.lagrangian.propagation import unpinned
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 from conicloc.methods.options import Options
-from conicloc.methods.plan import takes_primal_dual_steps
+from conicloc.methods.plan import has_secant_bound, takes_primal_dual_steps
 from conicloc.methods.settings import Settings
 
 # The steps by which the tangents approach the sets that the sites choose.
@@ -53,6 +53,7 @@ class Pricing:
 
     def value(self, point: Multipliers) -> float:
         """L at a point of an ascent, with its own tangents."""
+        self._relaxation.state["secants"] = has_secant_bound(self.problem, Settings())
         self._relaxation.restart(
             self.problem, point._replace(tangent=self._relaxation.dual.points[0]) if self.exact else point
         )
@@ -63,6 +64,8 @@ class Pricing:
         """`rows` are the coupling rows' multipliers, and `tail` is as in `Weighting`."""
         problem, relaxation = self.problem, self._relaxation
         dual = relaxation.dual
+        # A bound by secants has no minimiser, and so no subgradient.
+        relaxation.state["secants"] = False
         # The kernels raise a price to its cheapest lane. No site takes the item below that, so L is linear.
         raised = np.maximum(prices, problem.cheapest)
         if problem.signed is not None:

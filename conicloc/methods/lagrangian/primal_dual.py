@@ -7,13 +7,13 @@ shows the sites that should be active.
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from conicloc.common.arrays import Floats
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.kernels.primal_dual import Primal, primal_dual_step
-from conicloc.kernels.sites import ROUGH
+from conicloc.kernels import primal_dual
 from conicloc.methods import plan
 from conicloc.methods.lagrangian.ascent import StepRule
 from conicloc.methods.lagrangian.bounding import Bounding
@@ -21,11 +21,9 @@ from conicloc.methods.lagrangian.fixing import penalties
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 from conicloc.methods.options import Options
 
-# The core is chosen anew once this part of the prices has outgrown it.
-_CAPPED = 0.01
-# The part of a site's margins that pricing many roots may lose.
-_SLACK = 0.0005
-# What Python spends around one step, as work.
+# The part of a site's margins that pricing may lose, with more than two roots and by secants.
+_SLACK, _SECANT_SLACK = 0.0005, 0.000125
+# What a step costs beside its lanes and items, as work.
 _CALL = 3000
 
 
@@ -49,7 +47,7 @@ class Iteration:
     def __init__(self, outer: Relaxation, bounding: Bounding) -> None:
         options = Options(threads=outer.threads, settings=outer.settings.changed({"skipping": False}))
         self.relaxation = Relaxation(outer.problem, outer.packed, options, outer.problem.cheapest)
-        self.primal = Primal.of(outer.packed, self.relaxation.dual)
+        self.primal = primal_dual.Primal.of(outer.packed, self.relaxation.dual)
         self.payer, self._bounding, self._settings = outer, bounding, outer.settings
         """The work is counted at the `payer`."""
         self._sites, self._size = plan.expected_sites(outer.problem), 0.0
@@ -65,7 +63,10 @@ class Iteration:
     def at_last_step(self) -> bool:
         return self._size <= self._settings.primal_dual.last_step
 
-    def begin(self, problem: Decomposition, start: Multipliers, size: float) -> None:
+    def begin(
+        self, problem: Decomposition, start: Multipliers, size: float, linearized: bool = False
+    ) -> None:
+        """For `linearized`, see `kernels.estimate`. Without secants, no bound is as high as its estimate."""
         primal, usable = self.primal, problem.status >= 0
         self.sites = usable * self._sites / usable.sum() if start.sites is None else start.sites
         """As in `Multipliers`."""
@@ -74,6 +75,8 @@ class Iteration:
         primal.items["pool"], primal.sites["value"], primal.sites["moving"] = -1, math.inf, True
         primal.sites["open"] = np.maximum(self.sites, 0)
         self.relaxation.restart(problem, start)
+        self.relaxation.dual.mean_loads[:] = 0
+        self.relaxation.state["linearized"] = linearized or plan.has_secant_bound(problem, self._settings)
         self._size = 2 * size
 
     def take_batch(self, problem: Decomposition, count: int, least_size: float = 0.0) -> None:
@@ -87,20 +90,20 @@ class Iteration:
             status[lost] = problem.status[lost]
         # The steps change the packed status, so it is always made anew.
         relaxation.restart(replace(problem, status=status.astype(np.int8)), relaxation.current())
-        headroom, state, work = self._rescale(), relaxation.state, relaxation.work
-        primal.sites["usage"], state["exact"], state["capped"] = 0, True, problem.items
-        for done in range(count):
-            self._bounding.search.check()
-            if state["capped"] > _CAPPED * problem.items:
-                relaxation.packed.sites["status"], primal.sites["resting"] = status, False
-                relaxation.choose_core(headroom)
-                relaxation.work += len(problem.site) // 8
-            relaxation.advance(1)
-            primal_dual_step(relaxation.packed, relaxation.core, relaxation.dual, primal)
-            if done + 1 == count // 2:
-                primal.sites["usage"] = 0
+        headroom, outgrown, kernel = self._rescale(), True, partial(primal_dual.take_steps, primal)
+        # The sites' shares are those of the second half.
+        for steps in (count // 2, count - count // 2):
+            primal.sites["usage"], last = 0, relaxation.iterations + steps
+            while (before := relaxation.iterations) < last:
+                self._bounding.search.check()
+                if outgrown:
+                    relaxation.packed.sites["status"], primal.sites["resting"] = status, False
+                    relaxation.choose_core(headroom)
+                    self.payer.work += len(problem.site) // 8
+                outgrown = relaxation.run(kernel, last - before, self._bounding.search.check)
+                lanes = len(relaxation.core.lanes) + problem.items + _CALL
+                self.payer.work += (relaxation.iterations - before) * lanes // 2
         self.sites = np.where(status < 0, -1, primal.sites["usage"] / (count - count // 2))
-        self.payer.work += relaxation.work - work + count * _CALL
         self._bounding.search.count("iterations", count)
 
     def _rescale(self) -> Floats:
@@ -116,8 +119,7 @@ class Iteration:
         dual.items["scale"], primal.items["step"] = scale, self._size * scale * primal.items["factor"]
         weights = dual.scenarios["weight"]
         self.site_margin = float(weights @ scale.reshape(problem.scenarios, -1).sum(axis=1)) / self._sites
-        primal.state["size"] = self._size
-        relaxation.state["slack"] = ROUGH
+        primal.state["size"], relaxation.state["slack"] = self._size, self.site_margin
         primal.state["least_mass"] = (
             0.3 * self._size * self.site_margin * primal.items["factor"].mean() + 1e-300
         )
@@ -184,9 +186,11 @@ class PrimalDualSteps(StepRule):
 
     def _check_all_sites(self) -> None:
         relaxation, iteration = self.relaxation, self.iteration
-        relaxation.state["slack"] = _SLACK * iteration.site_margin / relaxation.problem.goods
+        problem = relaxation.problem
+        slack = _SLACK if problem.scale.shape[1] > 2 else _SECANT_SLACK
+        relaxation.state["slack"] = slack * iteration.site_margin / problem.goods
         relaxation.price_at(iteration.best())
-        relaxation.work += len(relaxation.problem.site) // 8
+        relaxation.work += len(problem.site) // 8
         penalty = penalties(relaxation)[0]
         most = np.sort(penalty)[
             min(int(self._own.active_per_site * iteration.sites.clip(0).sum()), len(penalty) - 1)

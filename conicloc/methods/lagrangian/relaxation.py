@@ -18,6 +18,7 @@ from conicloc.kernels.dual import Dual
 from conicloc.kernels.packed import Packed
 from conicloc.kernels.sites import Scratch
 from conicloc.kernels.steps import FORGETTING
+from conicloc.methods import plan
 from conicloc.methods.lagrangian.propagation import total_demand
 from conicloc.methods.options import Options
 
@@ -51,6 +52,7 @@ class Relaxation:
             for name, values in (("limit", rows.allowed), ("size", rows.size), ("scenario", rows.scenario)):
                 self.dual.rows[name] = values
         self.state, self.scratch = self.dual.state[0], [Scratch.of(packed)]
+        self.state["secants"] = plan.has_secant_bound(problem, self.settings)
         self.work = 0
         """Lanes priced: a measure of effort that, unlike time, is the same on every run."""
         self.restart(problem, Multipliers(multiplier), self.settings.root.step, self.settings.root.patience)
@@ -124,8 +126,9 @@ class Relaxation:
     def choose_core(self, headroom: Floats | float | None = None) -> Core:
         """With `headroom`, only the lanes whose reduced cost is below that: no core for Polyak's steps."""
         dual, cheapest, screening = self.dual, self.problem.cheapest, self.settings.screening
-        if headroom is not None and screening.enabled:
+        if headroom is not None:
             set_tangents(self.packed, dual.prices, dual.points[0])
+        if headroom is not None and screening.enabled:
             core = Core.of(self.packed, dual.prices.item + headroom, len(dual.rows), dual.prices)
         else:
             reach = cheapest + (1 + screening.headroom) * np.maximum(dual.prices.item - cheapest, 0)
@@ -190,12 +193,15 @@ class Relaxation:
 
     def advance(self, steps: int, check: Callable[[], None] = lambda: None) -> None:
         """Price and measure so many times, with a subgradient step after each unless the state is `exact`."""
+        self.work += steps * (len(self.core.lanes) + self.problem.items + _CALL)
+        self.run(ascent.advance, steps, check)
+
+    def run(self, kernel: Callable[..., bool], steps: int, check: Callable[[], None]) -> bool:
+        """Take steps of a kernel like `ascent.advance`, on as many threads as pay. Says if it ended early."""
         core, sites = self.core, len(self.problem.fixed)
         lanes, given = len(core.lanes), (self.packed, core, self.scratch[0], self.dual)
-        self.work += steps * (lanes + self.problem.items + _CALL)
         if (threads := min(self.threads, lanes // LANES_A_THREAD)) < 2:
-            ascent.advance(*given, 0, sites, steps)
-            return
+            return kernel(*given, 0, sites, steps)
         self.scratch += [Scratch.of(self.packed) for _ in range(threads - len(self.scratch))]
         cuts = np.searchsorted(core.start[:: self.problem.blocks], np.arange(threads) * lanes / threads)
         shares = [
@@ -204,17 +210,17 @@ class Relaxation:
         ]
         workers = _workers(os.getpid(), threads - 1)
         for _ in range(steps):
-            others = [workers.submit(ascent.advance, *share) for share in shares[1:]]
+            others = [workers.submit(kernel, *share) for share in shares[1:]]
             try:
-                ascent.advance(*shares[0])
+                kernel(*shares[0])
             finally:
                 wait(others)
             for other in others:
                 other.result()
-            ascent.advance(*given, 0, 0, 1)
-            if self.bound >= self.state["cutoff"]:
-                return
+            if kernel(*given, 0, 0, 1):
+                return True
             check()
+        return False
 
     def best(self, copy: bool = True) -> Multipliers:
         """Those of the best bound."""

@@ -25,7 +25,7 @@ from conicloc.methods.lagrangian.branching.transport import TransportLP
 from conicloc.methods.lagrangian.heuristics.diving import Diving, NeighbourhoodSearch
 from conicloc.methods.lagrangian.heuristics.local_search import Solution
 from conicloc.methods.lagrangian.heuristics.site_search import SiteSearch
-from conicloc.methods.lagrangian.propagation import propagate
+from conicloc.methods.lagrangian.propagation import propagate, refuted
 from conicloc.methods.lagrangian.relaxation import Multipliers
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.options import Options
@@ -133,6 +133,13 @@ class Tree:
             with self.bounding.search.stage("line_search"):
                 start = line_search(relaxation, problem, start)
         solution = solver.node(problem, start, self.steps)
+        if solver.iteration and relaxation.bound < node.bound:
+            # The steps have lost ground, as they do where no assignment meets the rows.
+            if relaxation.state["bound"] < node.bound - (self.bounding.cutoff - node.bound) and refuted(
+                problem, relaxation.best().row
+            ):
+                return
+            relaxation.price_at(start)
         if node.observe:
             node.observe(relaxation.bound)
         if relaxation.bound >= self.bounding.cutoff:
@@ -148,7 +155,12 @@ class Tree:
             return
         size = reduced.items + (relaxation.dual.points.size + lanes * len(reduced.site)) // 2
         node = replace(
-            node, bound=max(node.bound, relaxation.bound), start=relaxation.best(), size=size, counts=counts, observe=None
+            node,
+            bound=max(node.bound, relaxation.bound),
+            start=relaxation.best(),
+            size=size,
+            counts=counts,
+            observe=None,
         )
         if reduced.parts > 1 and reduced.status.all():
             self._solve_parts(reduced)

@@ -4,7 +4,6 @@ A child is expected to gain its pseudocost × its *stake*: how far it moves the 
 starts from the mean pseudocost of its kind, so the tree also learns whether sites or lanes matter more.
 """
 
-import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -15,7 +14,7 @@ import numpy as np
 
 from conicloc.methods.lagrangian.ascent import NodeSteps
 from conicloc.methods.lagrangian.branching import disjunctions
-from conicloc.methods.lagrangian.branching.disjunctions import Child, fractionality, shares_on
+from conicloc.methods.lagrangian.branching.disjunctions import Child, fractionality
 from conicloc.methods.lagrangian.branching.rule import BranchingRule, Node, Solved
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 
@@ -23,7 +22,7 @@ from conicloc.methods.lagrangian.solver import LagrangianSolver
 _FRACTIONAL = 0.003
 # So a child counts as moving the point at least this far.
 _LEAST_CHANGE = 0.1
-# The first pseudocost of each kind, which weighs as much as one observation.
+# The first pseudocost of each kind, which weighs as much as two observations.
 _PRIOR = {"site": 0.15, "configuration": 0.06, "count": 0.06, "lane": 0.1}
 # The lanes that compete, at most.
 _LANES = 5
@@ -52,7 +51,6 @@ class PseudocostBranching(BranchingRule):
         if not candidates:
             return None
         best, bound = max(candidates, key=self._score), self.solver.relaxation.bound
-        if os.environ.get("DBG"): print("     ", best[:4], len(candidates))
         return [
             replace(solved.node, problem=child, observe=partial(self._observe, best, side, bound))
             for side, child in enumerate(best.children())
@@ -71,7 +69,7 @@ class PseudocostBranching(BranchingRule):
             pseudocost = _PRIOR[candidate.kind]
             for variable in (None, candidate.variable):
                 total, count = self._observed.get((candidate.kind, side, variable), (0.0, 0))
-                weight = float(os.environ.get("PW",1)) if variable is not None else 2
+                weight = 2 if variable is None else 1
                 pseudocost = (weight * pseudocost + total) / (weight + count)
             score *= pseudocost * candidate.stake(side)
         return score
@@ -93,7 +91,7 @@ class PseudocostBranching(BranchingRule):
                 yield Candidate("configuration", site, usage[site], money, children)
 
     def _count(self, solved: Solved) -> Iterator[Candidate]:
-        if os.environ.get("COUNT","1")=="1" and (children := disjunctions.on_count(solved.sites, solved.usage)):
+        if children := disjunctions.on_count(solved.sites, solved.usage):
             count = float(solved.usage.sum())
             yield Candidate("count", int(count), 1 - count % 1, self._site_money(), lambda: children)
 

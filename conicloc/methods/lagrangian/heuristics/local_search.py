@@ -127,7 +127,6 @@ class LocalSearch:
         An augmented Lagrangian starts from its multipliers. Under a quadratic penalty, excess spreads along
         chains of full sites to those with room, where a linear one blocks every move into a full site.
         """
-        relaxation.price_best()
         problem, trial, dual = self.problem, self.trial, relaxation.dual
         open, weights = packed.sites["status"] > 0, self.near(dual.scenarios["weight"])
         given = packed, relaxation.core, trial, self.sequence, relaxation.hints(), NO_SITES, np.empty(0)

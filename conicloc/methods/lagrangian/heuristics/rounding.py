@@ -126,7 +126,7 @@ class Rounding:
     def _leaves(self, problem: Decomposition, point: Multipliers, settle: int) -> list[Leaf]:
         """Open the likeliest site and ascend, again and again."""
         iteration, status, ends = self.diving, problem.status, []
-        iteration.begin(problem, point, self._step)
+        iteration.begin(problem, point, self._step, linearized=True)
         for _ in range(settle):
             iteration.take_batch(problem, self._batch)
             if iteration.estimate >= self._cutoff:
@@ -152,7 +152,9 @@ class Rounding:
             return None
         self._tried.add(key)
         iteration = self.diving
-        iteration.begin(problem, start._replace(sites=problem.status.astype(float)), self._step)
+        iteration.begin(
+            problem, start._replace(sites=problem.status.astype(float)), self._step, linearized=True
+        )
         if not self._converge(iteration, problem, self._cutoff):
             return None
         return Leaf(iteration.estimate, problem.status, iteration.current(), iteration.slopes())
@@ -184,7 +186,9 @@ class Rounding:
         iteration, bounding = self.assigning, self.bounding
         if refuted(problem, start.row):
             return
-        iteration.begin(problem, start._replace(sites=problem.status.astype(float)), self._step / 2)
+        iteration.begin(
+            problem, start._replace(sites=problem.status.astype(float)), self._step / 2, linearized=True
+        )
         if quick:
             iteration.take_batch(problem, self._batch // 3 + 1)
         elif not self._converge(iteration, problem, bounding.upper):
