@@ -30,7 +30,7 @@ _TOLERANCE = 3e-4
 def suits(p: Packed, point: Floats) -> bool:
     """Whether a cell has one stock of one or two roots, and a multiplier that can be taken back."""
     single = p.goods == p.stocks.shape[1] == 1 and 0 < p.scale.shape[1] <= 2
-    return single and (point[THROUGHPUT] != 0 or point[STORAGE] > 0)
+    return bool(single and (point[THROUGHPUT] != 0 or point[STORAGE] > 0))
 
 
 @inner

@@ -129,7 +129,7 @@ def refuted(problem: Decomposition, multipliers: Floats | None) -> bool:
     if (rows := problem.rows) is None or multipliers is None or not multipliers.any():
         return False
     lanes, dearest = rows.lanes[problem.lane], np.argsort(-multipliers * rows.size, kind="stable")
-    alone = dearest[: min(_DEAREST, np.count_nonzero(multipliers))] if multipliers[dearest[1:]].any() else []
+    alone = dearest[: min(_DEAREST, np.count_nonzero(multipliers)) if multipliers[dearest[1:]].any() else 0]
     for weights in (multipliers, *(1.0 * (np.arange(len(multipliers)) == row) for row in alone)):
         of_sites = rows.sites @ weights
         of_sites = np.where(problem.status == 0, np.minimum(of_sites, 0), of_sites * (problem.status > 0))
