@@ -175,6 +175,8 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
         )
         if outcome.x is None:
             return Outcome(outcome.status, outcome.stop_reason, np.full(len(start), np.nan), math.nan)
+        if settings.relax:
+            source.keep_fractional(outcome.x)
         return outcome
 
     def _prove(self, data: dict[str, Any], settings: Settings, start: Floats, record: Listener) -> Outcome:

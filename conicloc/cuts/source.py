@@ -8,6 +8,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solution import Solution
 from numpy.typing import ArrayLike
 
 from conicloc.common.arrays import Floats
@@ -64,6 +65,27 @@ class Source:
             v: v.value for v in self.columns if isinstance(v.value, np.ndarray | Real)
         }
         return by_variable("value", values)
+
+    def keep_fractional(self, x: Floats) -> None:
+        """Have the problem take a relaxation's values for its integer variables, when it is next unpacked.
+
+        If any variable has an attribute such as `nonneg`, cvxpy rounds the integer ones on their way back
+        from the solver. It then works out `problem.value` from them, and offers no hook in between.
+        """
+        problem = self.problem
+        values = {
+            variable.id: x[columns].reshape(variable.shape, order="F")
+            for variable, columns in self.columns.items()
+            if variable.attributes["boolean"] or variable.attributes["integer"]
+        }
+
+        def unpack(solution: Solution) -> None:
+            del problem.unpack
+            if solution.status in cp.settings.SOLUTION_PRESENT:
+                solution.primal_vars.update(values)
+            problem.unpack(solution)
+
+        problem.unpack = unpack
 
     def by_column(self, given: Mapping[cp.Variable, Floats]) -> Floats:
         """An entry a column, NaN where nothing finite is given."""

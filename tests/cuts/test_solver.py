@@ -222,3 +222,14 @@ def test_symmetry_is_switched_off_under_either_name(name):
     disable_symmetry(SimpleNamespace(getParam=params.__getitem__, setParam=params.__setitem__))
     assert params == {name: 0}
     assert solve(Knapsack(1).problem, scip_params={name: 0}).status == "optimal"
+
+
+@both
+def test_a_relaxation_leaves_its_own_values_in_the_problem(cuts):
+    y, slack = cp.Variable((2, 2), boolean=True), cp.Variable(nonneg=True)
+    gain = cp.sum(cp.multiply(np.array([[4, 3], [1, 2]]), y))
+    problem = cp.Problem(cp.Maximize(gain - 10 * slack), [cp.sum(y) <= 1.4 + slack])
+    for _ in range(2):
+        assert problem.solve(solver=PolymatroidSCIP(relax=True, cuts=cuts)) == pytest.approx(5.2)
+        assert y.value == pytest.approx(np.array([[1, 0.4], [0, 0]]))
+    assert problem.solve(solver=PolymatroidSCIP(cuts=cuts)) == pytest.approx(4)
