@@ -79,6 +79,13 @@ def test_value_against_enumeration(seed):
         )
 
 
+def test_a_regret_too_fine_to_prove_has_a_true_bound_and_says_why():
+    result = solve(as_study(random_studies.stochastic(19)), time_limit=60)
+    assert (result.status, result.objective) == ("feasible", pytest.approx(0, abs=1e-9))
+    assert -1e-5 < result.bound <= 0
+    assert any("no more exact than the scenarios' optima" in note for note in result.notes)
+
+
 def hedging():
     """Demand is in the west or in the east, and one site may open."""
     return {

@@ -155,9 +155,14 @@ class Search:
         free = self.valuation.nonnegative and not self.magnitude
         if self._error > max(self._allowed, NOISE * abs(self.bound)) and not free:
             self.retract(self.bound - 2 * self.sign * self._error)
+            advice = (
+                "a regret is no more exact than the scenarios' optima, which are proved to 8 digits"
+                if self.valuation.terms.get("foresight")
+                else "forbid what is prohibitive rather than price it"
+            )
             self.notes.append(
                 f"large costs cancel, which leaves an error of up to {self._error:.2g}, and the bound allows "
-                "for it; forbid what is prohibitive rather than price it"
+                f"for it; {advice}"
             )
 
     def prove(self, bound: float) -> None:
