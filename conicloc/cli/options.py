@@ -122,7 +122,8 @@ def _read(
         list[Path] | None, _reading("FILE", "Further columns of the places or of the orders. Repeatable.")
     ] = None,
     join_on: Annotated[
-        list[str] | None, _reading("HEADING", "The key of a join: OrderID, or Location=Name. Repeatable.")
+        list[str] | None,
+        _reading("HEADING", "The key of a join: OrderID, Location=Name, or City+State. Repeatable."),
     ] = None,
     **parameters: Any,
 ) -> Any:

@@ -82,26 +82,26 @@ def joined(table: Table, other: Table, key: relations.Key, role: str, unwanted: 
     kept = {
         name: cells for name, cells in table.columns.items() if not _gives_way(table, name, role, offered)
     }
-    kept |= {} if key.left in kept else {key.left: table.further[key.left]}
+    kept |= {name: table.further[name] for name in keys.parts(key.left) if name not in kept}
     if kept.keys() != table.columns.keys():
         table = replace(table, headers=(*kept,), cells=(*kept.values(),))
     overruled = [
         quoted(header)
         for name, header in filled(other, role).items()
-        if name not in (*offered, *headers.TEXT) and header != key.right
+        if name not in (*offered, *headers.TEXT) and header not in keys.parts(key.right)
     ]
     if overruled:
         notice = f"{other.source}: not read for the {role}: {', '.join(overruled)}"
         evidence = "they have such columns of their own, or take none"
         record(Guess(other.source, f"columns for the {role}", "not all read", evidence, (), notice))
+    relations.record_disagreement(table, other, key)
     if "demand" in offered:
         amounts = {name: header for name, header in offered.items() if name in _OF_DEMAND}
         table = _with_demand(table, other, key, amounts)
         if not (offered := {name: header for name, header in offered.items() if name not in amounts}):
             return table
-    further = [
-        name for name in other.headers if name and name not in (*offered.values(), *table.headers, key.right)
-    ]
+    taken = (*offered.values(), *table.headers, *keys.parts(key.right))
+    further = [name for name in other.headers if name and name not in taken]
     lookup = relations.Lookup(other, key, [*offered.values()], further)
     return lookup.joined(table, required=bool(offered.keys() & POSITION))
 
@@ -135,11 +135,12 @@ def _with_demand(table: Table, other: Table, key: relations.Key, offered: dict[s
     _record_strangers(table, other, key, offered["demand"], customer < 0)
     if (counts := Counter(keys.texts(table[key.left]))).total() > len(counts):
         repeats = [row for row, label in enumerate(keys.texts(table[key.left])) if counts[label] > 1]
-        raise table.fault(
-            repeats,
-            key.left,
-            f"that repeats, so {other.source} cannot say whose demand is whose; give each its own",
+        wider = flag("join-on", f"{key.left}+HEADER={key.right}+HEADER")
+        advice = (
+            f"that repeats, so {other.source} cannot say whose demand is whose; give each its own, "
+            f"or add a second column to the key with {wider}"
         )
+        raise table.fault(repeats, key.left, advice)
     product = columns.evident(other).get("product")
     titles = {**offered, "customer": key.right} | ({"product": product} if product else {})
     lines = replace(

@@ -13,7 +13,7 @@ from conicloc.data.geography import lane_tables
 from conicloc.data.geography.network import Network
 from conicloc.data.places import STATUS
 from conicloc.data.settings import quoted
-from conicloc.data.tables import headers, keys, mirroring, roles
+from conicloc.data.tables import headers, keys, mirroring, relations, roles
 from conicloc.data.tables.columns import is_frame
 from conicloc.data.tables.matrix import Matrix
 from conicloc.data.tables.selection import Condition, Selection
@@ -213,8 +213,9 @@ class Sources:
                     else "no table has that column"
                 )
                 raise InputError(f"in --where {quoted(text)}, {advice}")
-        for header in chain(*(text.split("=", 1) for text in self.layout.join_on)):
-            _require_header("--join-on", header.strip(), every)
+        for side in chain(*(text.split("=", 1) for text in self.layout.join_on)):
+            for header in relations.headers_in(every, side) or side.split("+"):
+                _require_header("--join-on", header.strip(), every)
         for name, tables in (
             ("fill_down", "orders, lanes, scenarios or commodities"),
             ("mirror_lanes", "distances"),
@@ -314,7 +315,9 @@ class Sources:
             "mirror_lanes": layout.mirror_lanes and (role in LANES or lone),
             "join": None,
             "join_on": [
-                text for text in layout.join_on if any(headers.find(present, own) for own in text.split("="))
+                text
+                for text in layout.join_on
+                if any(relations.headers_in(present, own) for own in text.split("="))
             ],
         }
         return {"path": path.absolute()} | {key: value for key, value in options.items() if value}

@@ -90,7 +90,7 @@ def read_study(
         fill_down: Whether an empty date, customer or other label is that of the row above; or the headers.
         mirror_lanes: Whether a lane that is given in one direction holds in both.
         join: Tables that hold further columns of the places or of the orders.
-        join_on: Their keys, where those are in doubt: `"OrderID"`, or `"Location=Name"`.
+        join_on: Their keys, where those are in doubt: `"OrderID"`, `"Location=Name"` or `"City+State"`.
         **parameters: Parameters of the model.
 
     Returns:

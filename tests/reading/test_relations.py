@@ -198,3 +198,52 @@ def test_files_are_joined_in_a_chain_and_lend_their_columns_to_rules(files):
     assert (demands(study), study.customers.variance.tolist()) == ({"1": 7, "2": 5}, [9, 4])
     assert study.customers.coordinates.tolist() == [[2, 51], [1, 50]]
     assert study.rules[0].customers.tolist() == [False, True]
+
+
+def test_orders_are_joined_by_several_columns(files):
+    files(
+        heads="Firm,OrderID,date,customer,Status|a,7,2031-03-03,Ely,sent|b,7,2031-03-16,Rye,sent"
+        "|c,7,2031-03-16,Rye,void",
+        lines="Firm,OrderID,quantity|a,007,2|a,007,4|B,7.0,2|c,7,50",
+        plain="Firm,OrderID,quantity|a,7,6|b,7,2",
+        other="Unit,Doc,quantity|a,7,6|b,7,2|b,8,1",
+    )
+    given = {"join_on": "Firm+OrderID", "where": "Status=sent"}
+    assert demands(weekly(orders=["heads.csv", "lines.csv"], **given)) == RIGHT
+    with pytest.raises(InputError, match=r'that repeats row 2 .* add --join-on "OrderID\+Firm"'):
+        weekly(orders=["heads.csv", "plain.csv"], join_on="OrderID")
+    with pytest.raises(InputError, match=r'other.csv, row 4: Unit\+Doc is "b \+ 8"; heads.csv has no such'):
+        weekly(orders=["heads.csv", "other.csv"], join_on="Firm+OrderID = Unit+Doc")
+    with pytest.raises(InputError, match="as many columns on each side"):
+        weekly(orders=["heads.csv", "other.csv"], join_on="Firm+OrderID=Doc")
+    with pytest.raises(InputError, match="Frim"):
+        weekly(orders=["heads.csv", "plain.csv"], join_on=["Firm+OrderID", "Frim+OrderID"])
+
+
+def test_places_are_joined_by_several_columns(files):
+    files(
+        towns="id,City,State|a,Portland,ME|b,Portland,OR|c,Reno,NV",
+        geo="Town,Region,x,y|Portland,OR,1,0|Reno,NV,2,0|Portland,ME,3,0",
+        sales="City,State,demand|Portland,OR,20|Portland,ME,10|Reno,NV,30",
+    )
+    study = read_study(
+        "towns.csv", join=["geo.csv", "sales.csv"], join_on=["City+State=Town+Region", "City+State"]
+    )
+    assert study.customers.coordinates[:, 0].tolist() == [3, 1, 2]
+    assert demands(study) == {"a": 10, "b": 20, "c": 30}
+
+
+def test_a_namesake_in_another_state_is_noted(files):
+    files(
+        towns="City,State,demand|Portland,ME,1|Reno,NV,1|Waco,tx,1",
+        geo="City,State,x,y|Portland,OR,1,0|Reno,NV,2,0|Waco,TX,3,0",
+    )
+    assert noted(read_study("towns.csv", join="geo.csv"), '"ME"', '"OR"', '--join-on "City+State"')
+    with pytest.raises(InputError, match=r'"Portland \+ ME"; geo.csv has no such'):
+        read_study("towns.csv", join="geo.csv", join_on="City+State")
+
+
+def test_a_header_with_a_plus_sign_is_one_column(files):
+    files(towns="id,ZIP+4,demand|a,1000-1,1|b,1000-2,1", geo="ZIP+4,x,y|1000-2,5,0|1000-1,7,0")
+    study = read_study("towns.csv", join="geo.csv", join_on="ZIP+4")
+    assert study.customers.coordinates[:, 0].tolist() == [7, 5]

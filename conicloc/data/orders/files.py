@@ -158,7 +158,8 @@ def _joined(lines: OrderFile, head: _Head, key: relations.Key) -> OrderFile:
 
     def read(wanted: Collection[str]) -> Iterator[Table]:
         lookup = relations.Lookup(right, key, [name for name in brought if name in wanted])
-        for block in lines.blocks({*wanted, key.left} - {*brought}, [key.left]):
+        own = keys.parts(key.left)
+        for block in lines.blocks({*wanted, *own} - {*brought}, own):
             yield lookup.joined(block) if len(block) else block
         for name in clashing:
             labels = keys.texts(right[name])

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
@@ -15,6 +15,23 @@ from conicloc.data.tables.columns import text_of
 _AS_DECIMAL = re.compile(r"([0-9]+)[.,]0{1,2}")
 _SPACE = re.compile(r"\s")
 _SAMPLE = 5000
+_BETWEEN_PARTS = " + "
+
+
+class Compound(str):
+    """The header of a key of several columns, such as `Company+OrderID`."""
+
+    __slots__ = ("parts",)
+    parts: tuple[str, ...]
+
+    @classmethod
+    def of(cls, names: Sequence[str]) -> str:
+        """The header of one column stays as it is."""
+        if len(names) == 1:
+            return names[0]
+        header = cls("+".join(names))
+        header.parts = tuple(names)
+        return header
 
 
 class Index:
@@ -34,12 +51,12 @@ class Index:
         `loosely`, a label also finds an id that no label names, and differs only in case or leading zeros.
         """
         found = np.array([self._exact.get(label, -1) for label in labels], dtype=np.int64)
-        for key in (whole, _loose)[: 1 + loosely]:
+        for key in (whole, loose)[: 1 + loosely]:
             if not (unknown := np.flatnonzero(found < 0).tolist()):
                 break
             index = self._keyed(key)
             more = np.array([index.get(key(labels[row]), -1) for row in unknown], dtype=np.int64)
-            found[unknown] = np.where(np.isin(more, found), -1, more) if key is _loose else more
+            found[unknown] = np.where(np.isin(more, found), -1, more) if key is loose else more
         return found
 
     def _keyed(self, key: Callable[[str], str]) -> dict[str, int]:
@@ -55,6 +72,20 @@ class Index:
 def positions(labels: Sequence[str], ids: Sequence[str], loosely: bool = False) -> Ints:
     """`Index.positions`, for one search."""
     return Index(ids).positions(labels, loosely)
+
+
+def parts(header: str) -> tuple[str, ...]:
+    """The headers of a key's columns."""
+    return header.parts if isinstance(header, Compound) else (header,)
+
+
+def column(columns: Mapping[str, Any], header: str) -> Any:
+    """The cells under a header. Those of a compound key are labels, and empty where all its columns are."""
+    if not isinstance(header, Compound):
+        return columns[header]
+    # A plus sign in a cell is doubled, so that different rows never get one label.
+    each = ([whole(text).replace("+", "++") for text in texts(columns[name])] for name in header.parts)
+    return [_BETWEEN_PARTS.join(row) if any(row) else "" for row in zip(*each, strict=True)]
 
 
 def whole(label: str) -> str:
@@ -86,6 +117,9 @@ def nouns(source: str) -> set[str]:
     return {*words.of(sheet or PurePath(file).name.partition(".")[0])}
 
 
-def _loose(label: str) -> str:
+def loose(label: str) -> str:
+    """Without case, and without zeros that do not change a number."""
+    if _BETWEEN_PARTS in label:
+        return _BETWEEN_PARTS.join(map(loose, label.split(_BETWEEN_PARTS)))
     label = whole(label).casefold()
     return label.lstrip("0") or "0" if label.isdecimal() else label

@@ -1,10 +1,11 @@
 """Tables that belong together, joined by a key."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import product
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,15 +15,16 @@ from conicloc.common.text import counted
 from conicloc.data.settings import quoted
 from conicloc.data.tables import headers, keys, words
 from conicloc.data.tables.columns import objects
-from conicloc.data.tables.guesses import Guess, Reading, choose, flag, record
+from conicloc.data.tables.guesses import Guess, Reading, Rival, choose, flag, record
 from conicloc.data.tables.screening import screened
 from conicloc.data.tables.table import Table
+from conicloc.errors import InputError
 
 _LONG_CODE = re.compile(r"[^.,]{4,}")
 
 
 class Key(NamedTuple):
-    """The header of a join's key in each table."""
+    """The header of a join's key in each table, which is a `keys.Compound` for several columns."""
 
     left: str
     right: str
@@ -55,9 +57,8 @@ def key_of(left: Table, right: Table, amounts: Collection[str] = ()) -> Key | No
         fit = max(float(np.mean(found >= 0)), len(np.unique(found[found >= 0])) / len(index))
         if asked or (distinct >= 0.5 and (fit > 0.5 or (fit > 0 and weight > 1))):
             text = f"{quoted(key.left)} = {quoted(key.right)}"
-            flags = flag("join-on", key.left if key.left == key.right else f"{key.left}={key.right}")
             merit = (fit > 0.5, weight, round(distinct, 1), round(fit, 1))
-            readings.append(Reading(key, text, evidence, flags, merit, found.tobytes()))
+            readings.append(Reading(key, text, evidence, _flag_for(key), merit, found.tobytes()))
     return choose(left.source, f"join to {right.source}", readings) if readings else None
 
 
@@ -69,14 +70,17 @@ class Lookup:
         self.ids = keys.texts(right[key.right])
         self.used = np.zeros(len(right), dtype=bool)
         self._index = keys.Index(self.ids)
-        self._excluded = keys.Index(keys.texts(right.excluded.get(key.right, ())))
+        has_excluded = right.excluded.keys() >= {*keys.parts(key.right)}
+        self._excluded = keys.Index(
+            keys.texts(keys.column(right.excluded, key.right) if has_excluded else ())
+        )
         self._counts = np.bincount(self._index.positions(self.ids) + 1, minlength=len(right) + 1)[1:]
 
     def joined(self, left: Table, required: bool = True) -> Table:
         """A row whose key is missing is a bad row or, unless `required`, gets empty cells."""
         left, rows = screened(left, lambda rest: (rest, self._rows(rest, required)), may_empty=True)
         self.used[rows[rows >= 0]] = True
-        self._require_agreement(np.unique(rows[rows >= 0]))
+        self._require_agreement(left, np.unique(rows[rows >= 0]))
         if (rows < 0).any():
             self._record_missing(left, np.flatnonzero(rows < 0).tolist())
         cells = {name: self._picked(name, rows) for name in (*self.columns, *self.further)}
@@ -98,7 +102,7 @@ class Lookup:
                 raise left.bad(missing, self.key.left, advice)
         return rows
 
-    def _require_agreement(self, rows: Ints) -> None:
+    def _require_agreement(self, left: Table, rows: Ints) -> None:
         """A key may repeat only in rows that say the same, and then counts once."""
         repeated = {self.ids[row] for row in rows[self._counts[rows] > 1].tolist()}
         first: dict[str, int] = {}
@@ -114,12 +118,23 @@ class Lookup:
                 earlier = self.right.number(first[self.ids[differing[0]]])
                 advice = f"that repeats row {earlier} with another {quoted(name)}; "
                 advice += "keep one, or choose with --where"
+                if wider := self._telling_apart(left, differing[0], first[self.ids[differing[0]]]):
+                    advice += f"; if they are different things, add {_flag_for(wider)}"
                 raise self.right.fault(differing, self.key.right, advice)
         if copies:
             notice = str(
                 self.right.fault(copies, self.key.right, "that repeats an earlier row, and counts once")
             )
             record(Guess(self.right.source, "repeated keys", "count once", "their rows agree", (), notice))
+
+    def _telling_apart(self, left: Table, one: int, other: int) -> Key | None:
+        """The key with the further columns of both tables in which two rows differ."""
+        further = [
+            pair
+            for pair in _shared(left, self.right, self.key)
+            if len({*keys.texts([self.right[pair.right][row] for row in (one, other)])}) > 1
+        ]
+        return _widened(self.key, further) if further else None
 
     def _record_missing(self, left: Table, rows: list[int]) -> None:
         notice = str(left.fault(rows, self.key.left, f"{self.right.source} has no row for it"))
@@ -143,6 +158,54 @@ def with_joined(left: Table, right: Table, columns: dict[str, Any], further: dic
     )
 
 
+def record_disagreement(left: Table, right: Table, key: Key) -> None:
+    """Note a further column of both tables that differs in a few joined rows, as the state of a Portland."""
+    rows = keys.positions(keys.texts(left[key.left]), labels := keys.texts(right[key.right]), loosely=True)
+    counts = Counter(labels)
+    pairs = [(row, to) for row, to in enumerate(rows.tolist()) if to >= 0 and counts[labels[to]] == 1]
+    for pair in _shared(left, right, key):
+        own, theirs = keys.texts(left[pair.left]), keys.texts(right[pair.right])
+        compared = [(row, to) for row, to in pairs if own[row] and theirs[to]]
+        differing = [row for row, to in compared if keys.loose(own[row]) != keys.loose(theirs[to])]
+        # Where most rows differ, the two columns mean different things.
+        if 0 < 2 * len(differing) <= len(compared):
+            rival = Rival(f"also by {quoted(pair.left)}", _flag_for(_widened(key, [pair])))
+            advice = (
+                f"the row of {right.source} that it is joined to has {quoted(theirs[rows[differing[0]]])}; "
+                f"if that is another place, add {rival.flags}"
+            )
+            notice = str(left.fault(differing, pair.left, advice))
+            subject = f"{quoted(pair.left)} in the join to {right.source}"
+            record(Guess(left.source, subject, "not matched", "it is no part of the key", (rival,), notice))
+
+
+def headers_in(present: Sequence[str], text: str) -> list[str]:
+    """The headers that one side of `--join-on` names: one, several with + between them, or none."""
+    # A header may itself hold a plus sign, as ZIP+4 does.
+    for names in ([text], text.split("+")):
+        found = [headers.find(present, name.strip()) for name in names]
+        if text and all(found):
+            return [present[columns[0]] for columns in found]
+    return []
+
+
+def _flag_for(key: Key) -> str:
+    return flag("join-on", key.left if key.left == key.right else f"{key.left}={key.right}")
+
+
+def _shared(left: Table, right: Table, key: Key) -> Iterator[Key]:
+    """The columns that both tables have, beside those of the key."""
+    for name in _labelling(left, keys.parts(key.left)):
+        found = headers.find(right.headers, name)
+        if found and right.headers[found[0]] not in keys.parts(key.right):
+            yield Key(name, right.headers[found[0]])
+
+
+def _widened(key: Key, further: Sequence[Key]) -> Key:
+    sides = zip(key, *further, strict=True)
+    return Key._make(keys.Compound.of([*chain(*map(keys.parts, side))]) for side in sides)
+
+
 def _labelling(table: Table, amounts: Collection[str]) -> list[str]:
     return [name for name in table.headers if name and name not in amounts]
 
@@ -151,9 +214,13 @@ def _asked(left: Table, right: Table) -> Iterator[Key]:
     for text in dict.fromkeys((*left.join_on, *right.join_on)):
         first, _, second = text.partition("=")
         for one, other in ((first, second or first), (second, first)):
-            own, theirs = headers.find(left.headers, one.strip()), headers.find(right.headers, other.strip())
-            if one and own and theirs:
-                yield Key(left.headers[own[0]], right.headers[theirs[0]])
+            own, theirs = headers_in(left.headers, one), headers_in(right.headers, other)
+            if own and theirs:
+                if len(own) != len(theirs):
+                    raise InputError(
+                        f"--join-on is {quoted(text)}; name as many columns on each side of the ="
+                    )
+                yield Key(keys.Compound.of(own), keys.Compound.of(theirs))
                 break
 
 

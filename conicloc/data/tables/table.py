@@ -99,8 +99,9 @@ class Table:
         return name in self.columns
 
     def __getitem__(self, name: str) -> Any:
-        self.require_column(name)
-        return self.columns[name]
+        for part in keys.parts(name):
+            self.require_column(part)
+        return keys.column(self.columns, name)
 
     @cached_property
     def columns(self) -> dict[str, Any]:
@@ -266,7 +267,8 @@ class Table:
 
     def bad(self, rows: list[int], name: str, advice: str) -> InputError:
         """The same, for rows that may be left out."""
-        if any(isinstance(cell := self[name][row], str) and cell.endswith(UNCALCULATED) for row in rows):
+        cells = self[name]
+        if any(isinstance(cell := cells[row], str) and cell.endswith(UNCALCULATED) for row in rows):
             # Such rows are good, and must not be left out.
             return self.fault(rows, name, advice)
         renamed = headers.key(self.titles.get(name, name)) != headers.key(name)
