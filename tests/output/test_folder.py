@@ -6,7 +6,7 @@ from hashlib import sha256
 import openpyxl
 import pytest
 
-from conicloc import InputError, Result
+from conicloc import InputError, Result, alternatives, generators, simulate
 from conicloc.output.files.folder import prepare, write_report, write_summary
 from tests.output import samples
 
@@ -144,3 +144,10 @@ def test_a_summary_shares_a_folder_with_a_report(tmp_path):
     assert json.loads(after["compare.json"]) == {"gap": None}
     text = page.read_text(encoding="utf-8")
     assert all(part in text for part in ("A &amp; B", "&lt;b&gt;", "data:image/svg+xml"))
+
+
+def test_what_has_no_report_is_refused(tmp_path):
+    study = generators.random_places(4)
+    for found in (alternatives(study, count=1), simulate(study, periods=50), study):
+        with pytest.raises(InputError, match="give the result of a solve, or what cases returns"):
+            write_report(found, tmp_path)

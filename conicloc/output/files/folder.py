@@ -98,9 +98,15 @@ def write_summary(
 
 
 def _write_cases(cases: "Cases", folder: str | Path, inputs: Iterable[str | Path]) -> Path:
+    from conicloc.analysis.cases.outcome import Cases
     from conicloc.output.files.cases_folder import attachments
     from conicloc.output.summary.cases_summary import CasesSummary
 
+    if not isinstance(cases, Cases):
+        raise InputError(
+            f"write_report got a {type(cases).__name__}; give the result of a solve, or what cases returns. "
+            "The page of any other analysis comes from its command, as in conicloc simulate --out DIR"
+        )
     summary = CasesSummary(cases)
     lead = summary.lead
     return write_summary(
