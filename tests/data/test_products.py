@@ -112,3 +112,12 @@ def test_the_scale_multiplies_each_demand_and_variance_once(tmp_path):
 def test_bad_terms_are_refused_with_their_place(given, message):
     with pytest.raises(InputError, match=message):
         Study(**{"customers": SHOPS, "commodities": GOODS} | given)
+
+
+def test_a_product_without_its_value_is_noted(tmp_path):
+    given = {"commodities": GOODS, "holding_rate": 0.25}
+    places = "id,x,y\na,0,0\nb,1,1\n"
+    study = read_tables(tmp_path, places, products="id,value,size\nrye,40,1\ntea,,2\n", **given)
+    assert noted(study, "row 3 (tea) has no value")
+    study = read_tables(tmp_path, places, products="id,value,holding_cost\nrye,40,\ntea,,2\n", **given)
+    assert not noted(study, "has no value")

@@ -53,3 +53,8 @@ def notices(table: Table | None, commodities: tuple[str, ...]) -> Iterator[str]:
     if table is not None and (absent := [name for name in commodities if name not in table["id"]]):
         more = f" and {len(absent) - 1:,} more" if len(absent) > 1 else ""
         yield f'{table.source} has no row for "{absent[0]}"{more}, so the sites\' values hold, and size 1'
+    if table is not None and "value" in table:
+        unvalued = np.isnan(table["value"]) & np.isnan(table.columns.get("holding_cost", np.nan))
+        if rows := np.flatnonzero(unvalued).tolist():
+            advice = "so its holding cost comes from the commodities or the sites, and not from holding_rate"
+            yield f"{table.place(rows[0])} has no value, {advice}{table.others(rows)}"

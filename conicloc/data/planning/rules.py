@@ -134,6 +134,8 @@ def _rule(kind: str, name: str, given: dict[str, Any], customers: Table, sites: 
     fields |= {"share": 1.0} if kind == "service" else {}
     for key, value in given.items():
         if key in _SELECTIONS:
+            if (is_list(value) or isinstance(value, Mapping)) and not len(value):
+                raise InputError(f"{key} is empty; give ids, or a column with its value")
             mask, given[key] = _selection(value, tables[_SELECTIONS[key]], _SELECTIONS[key])
             fields[key] = frozen(mask)
         elif key == "commodity":
@@ -186,8 +188,6 @@ def _selection(value: Any, table: Table, what: str) -> tuple[Bools, Any]:
         column, equals, wanted = value.partition("=")
         value = {column.strip(): wanted} if equals else value
     chosen = value if isinstance(value, Mapping) else {"id": value}
-    if not chosen:
-        raise InputError(f"{what} is empty; give ids, or a column with its value")
     mask, plain = np.ones(len(table), dtype=bool), {}
     for column, wanted in chosen.items():
         header, cells = _column(table, str(column))

@@ -127,9 +127,7 @@ class Tariffs(LaneCosts):
             return np.where(priced, n * (cost + last * ((rest > _NO_LOAD) | (full == 0))), linear)
 
     def notices(self) -> list[str]:
-        given, notices = self.study.parameters, []
-        if given.truck_rate is not None and given.truck_size is None:
-            notices.append("truck_rate has no effect without a truck_size")
+        notices = []
         if len(self.instance.size) > 1 and self.instance.shared:
             notices.append("a customer's commodities are assigned together, so they share their deliveries")
         elif len(self.instance.size) > 1:
