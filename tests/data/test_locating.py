@@ -186,3 +186,10 @@ def test_another_file_is_refused(tmp_path, content, message):
         (tmp_path / "x.txt").write_bytes(content)
     with pytest.raises(InputError, match=message):
         where(tmp_path / "x.txt", zip=2134)
+
+
+@pytest.mark.parametrize(("city", "far"), [("Muehlbach", True), ("Unterau", False), ("Hamlet", False)])
+def test_a_postcode_far_from_its_city_is_noted(postcodes, city, far):
+    study = Study([{"id": "a", "demand": 1, "PLZ": "01067", "Ort": city}], locate=postcodes)
+    assert study.customers.coordinates[0, 1] == 51
+    assert bool(noted(study, "lies far from its city")) == far

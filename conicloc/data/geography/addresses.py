@@ -105,7 +105,18 @@ def _by_postcode(address: Address, country: str, found: Found) -> Match:
         and not (named or in_state)
         and name_key(address.state) in _states(fitting[0].country)
     )
-    return Match(_centre(points), "by a postcode that lies in another state" * stray)
+    if stray:
+        return Match(_centre(points), "by a postcode that lies in another state")
+    namesakes = [
+        entry
+        for entry in found.by_name.get(name_key(address.city), ())
+        if entry.country == fitting[0].country
+    ]
+    far = (
+        bool(namesakes)
+        and geometry.between(points, _points(namesakes), geometry.RADIUS["km"]).min() > _POSTCODE_RADIUS
+    )
+    return Match(_centre(points), "by a postcode that lies far from its city" * bool(far))
 
 
 def _by_city(address: Address, country: str, found: Found) -> Match:

@@ -159,8 +159,8 @@ ORDERS: Fields = {
 }
 ADDRESS: Fields = {
     "postcode": ("postal_code", "zip", "zip_code", "post_code", "postal", "plz", "cp", "zip5"),
-    "city": ("town", "place_name"),
-    "state": ("province", "region", "state_code", "admin1"),
+    "city": ("town", "place_name", "ort", "stadt"),
+    "state": ("province", "region", "state_code", "admin1", "bundesland"),
     "country": ("country_code", "iso2"),
 }
 """What `--locate` finds a place by."""
