@@ -5,7 +5,7 @@ from typing import Any
 
 from conicloc.data.parameters import Parameters
 from conicloc.data.tables import headers
-from conicloc.data.tables.columns import text_of
+from conicloc.data.tables.columns import Percentage, text_of
 from conicloc.errors import InputError
 from conicloc.reading.grids import HEADER_ROWS, Grid
 from conicloc.reading.workbooks import Workbook
@@ -40,6 +40,10 @@ def read(workbook: Workbook, keys: Collection[str]) -> dict[str, Any]:
             place = place.setdefault(key, {}) if isinstance(place, dict) else place
         if not isinstance(place, dict) or path[-1] in place:
             raise InputError(f"{grid.source}, row {number}: an earlier row gives that too; keep one")
+        if isinstance(value, Percentage) and not Percentage.suits(name):
+            raise InputError(
+                f'{grid.source}, row {number}: {name} is "{value.shown}"; give an amount, not a percentage'
+            )
         place[path[-1]] = _value(path, value)
     return {key: _with_lists(value) for key, value in document.items()}
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from conicloc.data.orders import columns
 from conicloc.data.parameters import Parameters
+from conicloc.data.planning.cases import is_on_its_side
 from conicloc.data.settings import quoted
 from conicloc.data.tables import headers, keys, roles, words
 from conicloc.data.tables.guesses import Guess, Reading, Rival, choose, flag, record
@@ -34,9 +35,9 @@ def roles_of(
     )
     for role, fields in (("products", headers.PRODUCTS), ("cases", {"open": (), "closed": (), "model": ()})):
         known = {**fields, **(dict.fromkeys(Parameters.model_fields, ()) if role == "cases" else {})}
-        if role in found and not (
-            _fields(workbook, found[role], known) - {"id"} and (has_products or role == "cases")
-        ):
+        if role not in found or (role == "cases" and _has_cases_across(workbook, found[role])):
+            continue
+        if not (_fields(workbook, found[role], known) - {"id"} and (has_products or role == "cases")):
             del found[role]
     if "customers" in given and customers is None:
         return found
@@ -161,6 +162,13 @@ def _reading(workbook: Workbook, name: str, role: str, evidence: str) -> Reading
 
 def _places(workbook: Workbook, name: str) -> bool:
     return bool(_fields(workbook, name, headers.PLACE) & {"latitude", "x"})
+
+
+def _has_cases_across(workbook: Workbook, name: str) -> bool:
+    try:
+        return is_on_its_side(workbook.table(name))
+    except InputError:
+        return False
 
 
 def _fields(workbook: Workbook, name: str, fields: headers.Fields) -> set[str]:

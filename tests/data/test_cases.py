@@ -67,3 +67,38 @@ def test_a_file_of_cases_has_one_decimal_mark(tmp_path):
 def test_a_bad_case_is_refused_with_its_row(case, message):
     with pytest.raises(InputError, match=message):
         Study(SHOPS, DEPOTS, cases=[{"name": "a"}, case])
+
+
+@pytest.mark.parametrize("corner", ["Parameter", "Case", ""])
+def test_a_table_may_have_a_column_for_each_case(corner, tmp_path):
+    across = pd.DataFrame(SHEET).set_index("Case").T.rename_axis(corner).reset_index()
+    across.to_csv(tmp_path / "cases.csv", index=False)
+    with pd.ExcelWriter(tmp_path / "plan.xlsx") as book:
+        for name, rows in {"customers": SHOPS, "sites": DEPOTS, "Cases": across}.items():
+            pd.DataFrame(rows).to_excel(book, sheet_name=name, index=False)
+    for flags in ({}, {"cases": tmp_path / "cases.csv"}):
+        check(read_study(tmp_path / "plan.xlsx", max_sites=1, max_distance=20, **flags))
+
+
+def test_shares_may_be_percentages_under_any_spelling_of_their_header(tmp_path):
+    cases = "Scenario,Demand scale,Service Level\nboom,1.2,95%\n"
+    study = read_tables(tmp_path, "id,x,y,demand\na,0,0,1\n", cases=cases)
+    assert study.cases[0].plain() == {"name": "boom", "demand_scale": 1.2, "service_level": 0.95}
+
+
+@pytest.mark.parametrize("sheet", ["cases", "parameters"])
+def test_a_cell_shown_as_a_percentage_is_a_share_and_no_cost(sheet, tmp_path):
+    def read(name):
+        rows = {"name": ["a"], name: [0.9]} if sheet == "cases" else {"parameter": [name], "value": [0.9]}
+        with pd.ExcelWriter(tmp_path / "plan.xlsx", engine="openpyxl") as book:
+            pd.DataFrame(SHOPS).to_excel(book, sheet_name="customers", index=False)
+            pd.DataFrame(rows).to_excel(book, sheet_name=sheet, index=False)
+            book.sheets[sheet]["B2"].number_format = "0%"
+        study = read_study(tmp_path / "plan.xlsx")
+        return study.case(0) if sheet == "cases" else study
+
+    assert read("service_level").parameters.service_level == 0.9
+    with pytest.raises(
+        InputError, match=rf'sheet {sheet}, row 2.* is "90%"; give an amount, not a percentage'
+    ):
+        read("holding_cost")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 from unicodedata import category
 
@@ -12,7 +12,8 @@ from conicloc.common.arrays import Ints
 from conicloc.data.parameters import Parameters
 from conicloc.data.settings import quoted
 from conicloc.data.tables import headers
-from conicloc.data.tables.columns import is_list, is_nested, text_of
+from conicloc.data.tables.columns import Percentage, is_blank, is_list, is_nested, text_of
+from conicloc.data.tables.guesses import Guess, record
 from conicloc.data.tables.numerals import is_number
 from conicloc.data.tables.table import Table
 from conicloc.errors import InputError, intended, unknown
@@ -23,7 +24,14 @@ _AMOUNTS = {
     for name, own in Parameters.model_fields.items()
     if own.annotation in (float, float | None)
 }
-_OTHER_NAMES = {"case": "name", "id": "name", "opensites": "open", "closedsites": "closed"}
+_OTHER_NAMES = {
+    "case": "name",
+    "scenario": "name",
+    "id": "name",
+    "opensites": "open",
+    "closedsites": "closed",
+}
+_NAMES = {headers.key(name): name for name in _KEYS} | _OTHER_NAMES
 _REMARKS = ("description", "note", "notes", "comment", "comments", "remark", "remarks")
 """Columns for people to read."""
 _READING = ("period", "date_order", "working_days")
@@ -61,6 +69,8 @@ def cases_of(value: Any, sites: tuple[str, ...]) -> tuple[Case, ...]:
     if isinstance(value, list | tuple):
         value = [entry.plain() if isinstance(entry, Case) else entry for entry in value]
     table = Table.of(value, "cases")
+    if not isinstance(value, list) and is_on_its_side(table):
+        table = _turned(table)
     # In a dict None is a value, and in a table it is an empty cell.
     entries = value if isinstance(value, list) else _filled_cells(table)
     cases: dict[str, Case] = {}
@@ -74,6 +84,31 @@ def cases_of(value: Any, sites: tuple[str, ...]) -> tuple[Case, ...]:
     return tuple(cases.values())
 
 
+def is_on_its_side(table: Table) -> bool:
+    """Whether it has a column for each case: most of its first column are keys, and no further header is."""
+    further = {*map(headers.key, table.headers[1:])} - {"", *_REMARKS}
+    if not further or further & _NAMES.keys():
+        return False
+    return 2 * sum(headers.key(text_of(cell) or "") in _NAMES for cell in table.cells[0]) > len(table)
+
+
+def _turned(table: Table) -> Table:
+    record(Guess(table.source, "layout", "a column for each case", "parameters fill its first column"))
+    kept = [
+        (name, *cells)
+        for name, cells in zip(table.headers[1:], table.cells[1:], strict=True)
+        if headers.key(name) not in _REMARKS and (name or not is_blank(cells))
+    ]
+    return replace(
+        table,
+        source=f"{table.source}, turned to a row a case",
+        headers=("name", *(text_of(cell) or "" for cell in table.cells[0])),
+        cells=tuple(map(list, zip(*kept, strict=True))),
+        rows=None,
+        kept=None,
+    )
+
+
 def _filled_cells(table: Table) -> list[dict[str, Any]]:
     columns = (_with_numbers(table, *column) for column in zip(table.headers, table.cells, strict=True))
     rows = (zip(table.headers, cells, strict=True) for cells in zip(*columns, strict=True))
@@ -84,14 +119,20 @@ def _with_numbers(table: Table, header: str, cells: Any) -> Any:
     """An amount's numbers are read with the table's decimal mark. Words such as "none" stay."""
     if headers.key(header) not in _AMOUNTS:
         return cells
-    written = [cell if isinstance(cell, str) and is_number(cell) else "" for cell in cells]
-    numbers = table.with_columns(**{header: written}).numbers(header, empty=np.nan, low=-np.inf, high=np.inf)
-    return [number if text else cell for cell, text, number in zip(cells, written, numbers, strict=True)]
+    # What may be a percentage goes by the parameter's own name.
+    name = _NAMES[headers.key(header)]
+    written = [
+        cell if isinstance(cell, Percentage) or (isinstance(cell, str) and is_number(cell)) else ""
+        for cell in cells
+    ]
+    numbers = table.with_columns(**{header: None} | {name: written}).numbers(
+        name, empty=np.nan, low=-np.inf, high=np.inf
+    )
+    return [cell if own == "" else number for cell, own, number in zip(cells, written, numbers, strict=True)]
 
 
 def _named(entry: Mapping[Any, Any]) -> dict[str, Any]:
     """Under the names that we know, in whatever case and spacing they were written."""
-    names = {headers.key(name): name for name in _KEYS} | _OTHER_NAMES
     inner = entry.get("parameters")
     pairs = [pair for pair in entry.items() if pair[1] is not inner or not isinstance(inner, Mapping)]
     named: dict[str, Any] = {}
@@ -99,7 +140,7 @@ def _named(entry: Mapping[Any, Any]) -> dict[str, Any]:
         if (key := headers.key(str(header))) in _REMARKS:
             continue
         # A DataFrame's labelled index has no header.
-        if (name := names.get(key or "name")) is None:
+        if (name := _NAMES.get(key or "name")) is None:
             raise unknown("parameter", quoted(str(header))[1:-1], _KEYS)
         if name in named:
             raise InputError(f"{name} is given twice; keep one")

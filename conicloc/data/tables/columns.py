@@ -26,6 +26,15 @@ UNCALCULATED = " (never calculated)"
 class Percentage(float):
     """A number that a spreadsheet shows as a percentage."""
 
+    @staticmethod
+    def suits(name: str) -> bool:
+        """A holding cost of 20% would be of a price that we lack."""
+        return not name.endswith(("cost", "penalty"))
+
+    @property
+    def shown(self) -> str:
+        return f"{100 * self:.10g}%"
+
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
     """The same array, read-only."""

@@ -257,7 +257,7 @@ class Table:
         if not self.strict and isinstance(cell, float) and math.isnan(cell):
             cell = None
         if isinstance(cell, Percentage):
-            cell = f"{100 * cell:.10g}%"
+            cell = cell.shown
         elif isinstance(cell, str) and cell.endswith(UNCALCULATED):
             advice = "open the workbook in a spreadsheet program and save it, or give a value"
         title = self.titles.get(name, name)
@@ -314,7 +314,7 @@ class Table:
         if kinds <= PLAIN_NUMBERS:
             with suppress(OverflowError):
                 return np.array(cells, dtype=float)
-        if Percentage in kinds and name.endswith(("cost", "penalty")):
+        if Percentage in kinds and not Percentage.suits(name):
             rows = [row for row, cell in enumerate(cells) if isinstance(cell, Percentage)]
             raise self.fault(rows, name, "give an amount, not a percentage")
         values = self._parse_texts(name, [cell if isinstance(cell, str) else "" for cell in cells])
