@@ -56,13 +56,14 @@ def loss_of(s: Subsets, chosen: int, count: int, slack: float) -> float:
 def _shrink(s: Subsets, root: int, count: int, gap: float, multiplier: float) -> None:
     """The load that departures worth `gap` can remove or add: a knapsack, bounded by this multiplier."""
     load, removed, added = s.base[0, root], gap / multiplier, gap / multiplier
-    removable = addable = 0.0
+    # What must stay is added up on its own: a root would magnify the rounding of a difference near 0.
+    kept, addable = load, 0.0
     for place in range(count):
         net, own = s.gain[1, s.order[place]], s.load[root, s.order[place]]
         free, profit = own * (abs(net) <= gap), max(own - abs(net) / multiplier, 0.0) * (abs(net) <= gap)
         if net < 0:
-            load, removed, removable = load + own, removed + profit, removable + free
+            load, removed, kept = load + own, removed + profit, kept + (own - free)
         else:
             added, addable = added + profit, addable + free
-    s.base[1, root] = max(s.base[1, root], load - min(removed, removable))
+    s.base[1, root] = max(s.base[1, root], load - removed, kept)
     s.base[2, root] = max(min(s.base[2, root], load + min(added, addable)), s.base[1, root])
