@@ -164,6 +164,7 @@ class PrimalDualSteps(StepRule):
         self.relaxation.restart(problem, start)
         size = self._own.step if start.sites is None else self._own.node_step
         self.iteration.begin(problem, start, size)
+        self.relaxation.sites = self.iteration.sites
         self._estimates, self._slow = [-math.inf] * (2 if self._root else 1), False
 
     def take_batch(self, done: int) -> None:

@@ -113,4 +113,5 @@ class PseudocostBranching(BranchingRule):
 
     def _site_money(self) -> float:
         assert self.solver.iteration
-        return self.solver.iteration.site_margin / 2
+        # There is no margin until a step has been taken.
+        return self.solver.iteration.site_margin / 2 or 1.0
