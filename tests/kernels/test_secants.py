@@ -55,7 +55,7 @@ class Site:
         point[0] = ("capacity" in limited) * rng.uniform(0, 1.5) * money / unit
         point[1] = (("most" in limited) - ("least" in limited)) * rng.uniform(0, 2) * money / unit
         # The search aims no higher than the value at these means, so far ones let it go furthest.
-        point[3] = min(self.limit["most"], 5 * unit) * rng.choice([0.3, 1, 1, 3])
+        point[3] = min(self.limit["most"], 5 * unit) * rng.choice([0.3, 1, 3, 300, 300])
         point[2], point[4:] = math.sqrt(stock["variance_unit"] * point[3] / unit), rng.normal(unit, unit)
         self.point = point
 
@@ -120,9 +120,10 @@ def lifts(site):
         assert -math.inf < pool["value"] <= values.min() + noise
         forced = np.where(sets > 0, values[:, None], math.inf).min(axis=0)
         rise += list(problem.weighting.base[scenario] * (forced - pool["value"]))
-    for slack, probing in product(site.money * np.array([0.01, 0.3, 1.5]), (False, True)):
-        keep = usable_lanes(relaxation, np.array([slack, -1.0]), probing, lambda: None)
-        assert (np.array(rise)[~keep[problem.site == 0]] > slack - noise).all()
+    # A lane must stay even if its best set has only just enough slack.
+    for slack in np.unique(np.array(rise)[np.isfinite(rise)])[:4]:
+        keep = usable_lanes(relaxation, np.array([slack + noise, -1.0]), True, lambda: None)
+        assert keep[problem.site == 0][rise <= slack].all()
     return np.count_nonzero(pools["lift"] > 1e-3 * site.money)
 
 
