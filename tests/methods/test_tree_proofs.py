@@ -217,3 +217,9 @@ def test_at_extreme_magnitudes(scale, money):
 def test_the_tree_needs_no_steps():
     document, settings = drawn(7), {"root.iterations": 0, "node.iterations": 0}
     enumeration.assert_solved(document, solved_blindly(document, settings))
+
+
+def test_a_node_that_has_lost_ground_is_dropped_only_if_no_design_meets_its_rows(monkeypatch):
+    document, seen = drawn(1148), watch(monkeypatch)
+    enumeration.assert_solved(document, solved_blindly(document, {"node.iterations": 0}))
+    assert seen["refuted node"]
