@@ -12,9 +12,9 @@ from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.capacity import cover_demand
 from conicloc.kernels.cells import set_tangent
 from conicloc.kernels.compiling import inlined, inner, kernel, merged
-from conicloc.kernels.core import Core, core_column, gain_of
+from conicloc.kernels.core import Core, gain_of
 from conicloc.kernels.dual import Dual, counts, row_weight
-from conicloc.kernels.packed import Packed, entries_of
+from conicloc.kernels.packed import Columns, Packed, entries_of
 from conicloc.kernels.secants import secant_bound, suits
 from conicloc.kernels.sites import Scratch, price
 from conicloc.kernels.sorting import sort_by
@@ -163,9 +163,9 @@ def select(p: Packed, dual: Dual) -> None:
 
 
 @inlined
-def _add_column(p: Packed, dual: Dual, column: int, share: float) -> None:
-    for e in range(*entries_of(p, column)):
-        dual.rows[p.entries[e]["row"]]["gradient"] += share * p.entries[e]["coefficient"]
+def _add_column(matrix: Columns, dual: Dual, column: int, share: float) -> None:
+    for e in range(*entries_of(matrix, column)):
+        dual.rows[matrix.entries[e]["row"]]["gradient"] += share * matrix.entries[e]["coefficient"]
 
 
 @inner
@@ -206,7 +206,7 @@ def measure(p: Packed, core: Core, dual: Dual) -> None:
                     lane, share = core.lanes[pick], row["share"] if place + 1 == row["count"] else 1.0
                     dual.items[lane["item"]]["gradient"] -= share
                     lane["tally"] += share
-                    _add_column(p, dual, core_column(core, pick), share)
+                    _add_column(core, dual, pick, share)
     for s in range(len(dual.scenarios)):
         value += dual.scenarios[s]["weight"] * dual.scenarios[s]["cost"]
     # Huge multipliers cancel with a rounding error, which must not pass for a bound.

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.compiling import inlined, kernel
-from conicloc.kernels.packed import Packed, block_of, column_of, entries_of
+from conicloc.kernels.packed import Columns, Packed, block_of, column_of, entries_of
 
 _LANE = np.dtype(
     [("cost", np.float64), ("priced_gain", np.float64), ("item", np.int32), ("tally", np.float32)]
@@ -40,8 +40,11 @@ class Core(NamedTuple):
     """Pools × (the pinned items' weights, then their lanes' cost)."""
     cap: Floats
     """The multiplier of each item up to which no lane that was left out can gain."""
+    source: Ints
+    """With rows, each lane's column in the `Packed`."""
     column: Ints
-    """With rows, each lane's."""
+    entries: NDArray[Any]
+    """A copy of those columns, by the lanes' places here. Read in place, each would miss the cache."""
     activity: Floats
     """What the pinned items add to each row."""
 
@@ -54,15 +57,18 @@ class Core(NamedTuple):
         """
         pools, (items, columns), none = len(p.scale), p.weight.shape, np.zeros(0, np.int64)
         start, pinned = np.zeros(pools + 2, np.int64), np.zeros((pools, columns + 1))
-        core = cls(start, np.empty(0, _LANE), pinned, np.empty(items), none, np.zeros(rows))
+        core = cls(start, np.empty(0, _LANE), pinned, np.empty(items), none, none, p.entries, np.zeros(rows))
         credit = np.where(p.signed, _most_credit(p, prices), 0.0)
-        gaining = np.zeros(len(p.site) if len(prices.item) else 0, bool)
-        _screen(p, prices, reach, credit, core, gaining, False)
+        # A counting sort by pool, of the lanes and of their entries.
+        kept, first_entry = np.empty(len(p.site), np.int64), np.zeros_like(start)
+        _screen(p, prices, reach, credit, core, first_entry, kept)
         count = np.cumsum(start, out=start)[-1]
-        core = core._replace(
-            lanes=np.zeros(count, _LANE), column=np.empty(count, np.int64) if len(p.column) else none
-        )
-        _screen(p, prices, reach, credit, core, gaining, True)
+        core = core._replace(lanes=np.zeros(count, _LANE))
+        if len(p.column):
+            entries = np.empty(np.cumsum(first_entry, out=first_entry)[-1], p.entries.dtype)
+            column = np.full(count + 1, len(entries))
+            core = core._replace(source=np.empty(count, np.int64), column=column, entries=entries)
+        _place(p, core, first_entry, kept[:count])
         return core._replace(start=start[:-1])
 
 
@@ -78,15 +84,17 @@ def _most_credit(p: Packed, prices: Prices) -> Floats | float:
 
 @inlined
 def core_column(core: Core, place: int) -> int:
-    return core.column[place] if len(core.column) else -1
+    return core.source[place] if len(core.source) else -1
 
 
 @inlined
-def reduced_cost(p: Packed, prices: Prices, pool: int, item: int, cost: float, column: int) -> float:
+def reduced_cost(
+    p: Packed, prices: Prices, pool: int, item: int, cost: float, matrix: Columns, column: int
+) -> float:
     """A lane's cost with its part of the rows and of the tangent, less its item's multiplier."""
     cost -= prices.item[item]
-    for e in range(*entries_of(p, column)):
-        cost += prices.row[p.entries[e]["row"]] * p.entries[e]["coefficient"]
+    for e in range(*entries_of(matrix, column)):
+        cost += prices.row[matrix.entries[e]["row"]] * matrix.entries[e]["coefficient"]
     if len(prices.slope):
         for t in range(p.weight.shape[1]):
             cost += prices.slope[pool, t] * p.weight[item, t]
@@ -97,7 +105,7 @@ def reduced_cost(p: Packed, prices: Prices, pool: int, item: int, cost: float, c
 def gain_of(p: Packed, core: Core, prices: Prices, pool: int, place: int) -> float:
     """The reduced cost of a lane of the core."""
     lane = core.lanes[place]
-    return reduced_cost(p, prices, pool, lane["item"], lane["cost"], core_column(core, place))
+    return reduced_cost(p, prices, pool, lane["item"], lane["cost"], core, place)
 
 
 @inlined
@@ -113,36 +121,51 @@ def constant_of(p: Packed, core: Core, prices: Prices, pool: int) -> float:
 
 @kernel
 def _screen(
-    p: Packed, prices: Prices, reach: Floats, credit: Floats, core: Core, gaining: Bools, place: bool
+    p: Packed, prices: Prices, reach: Floats, credit: Floats, core: Core, first_entry: Ints, kept: Ints
 ) -> None:
-    """A counting sort: once to count each pool's lanes and mark those that may gain, once to place them."""
-    columns, priced = p.weight.shape[1], len(prices.item) > 0
+    """List the lanes that may gain, count them and their entries by pool, and add up the pinned ones."""
+    columns, priced, count = p.weight.shape[1], len(prices.item) > 0, 0
     for item in range(len(reach)):
         first, last, block = p.start[item], p.start[item + 1], block_of(p, item)
-        core.cap[item] = reach[item] if priced else inf
+        core.cap[item], limit = reach[item] if priced else inf, reach[item] + credit[item]
+        if last - first == 1:
+            pool = p.site[first] * p.blocks + block
+            for t in range(columns):
+                core.pinned[pool, t] += p.weight[item, t]
+            core.pinned[pool, columns] += p.cost[first]
+            for e in range(*entries_of(p, column_of(p, first) if len(core.activity) else -1)):
+                core.activity[p.entries[e]["row"]] += p.entries[e]["coefficient"]
+            continue
         for lane in range(first, last):
-            pool = p.site[lane] * p.blocks + block
-            if last - first == 1:
-                if place:
-                    for t in range(columns):
-                        core.pinned[pool, t] += p.weight[item, t]
-                    core.pinned[pool, columns] += p.cost[lane]
-                    for e in range(*entries_of(p, column_of(p, lane) if len(core.activity) else -1)):
-                        core.activity[p.entries[e]["row"]] += p.entries[e]["coefficient"]
-                continue
-            if lane > first + 1 and p.cost[lane] > reach[item] + credit[item]:
+            if p.cost[lane] > limit and lane > first + 1:
                 core.cap[item] = min(core.cap[item], p.cost[lane] - credit[item])
                 break
-            if priced and not place and p.sites[p.site[lane]]["status"] >= 0:
-                gain = reduced_cost(p, prices, pool, item, p.cost[lane], column_of(p, lane))
-                gaining[lane] = gain <= reach[item] - prices.item[item]
-            if priced and not gaining[lane]:
+            if priced and p.sites[p.site[lane]]["status"] < 0:
                 continue
-            if place:
-                row = core.lanes[core.start[pool + 1]]
-                row["cost"], row["item"] = p.cost[lane], item
-                if len(core.column):
-                    core.column[core.start[pool + 1]] = column_of(p, lane)
-                core.start[pool + 1] += 1
-            else:
-                core.start[pool + 2] += 1
+            pool, column = p.site[lane] * p.blocks + block, column_of(p, lane)
+            if priced:
+                gain = reduced_cost(p, prices, pool, item, p.cost[lane], p, column)
+                if not gain <= reach[item] - prices.item[item]:
+                    continue
+            begin, end = entries_of(p, column)
+            kept[count], count = lane, count + 1
+            core.start[pool + 2] += 1
+            first_entry[pool + 2] += end - begin
+
+
+@kernel
+def _place(p: Packed, core: Core, first_entry: Ints, kept: Ints) -> None:
+    item = 0
+    for lane in kept:
+        while lane >= p.start[item + 1]:
+            item += 1
+        pool = p.site[lane] * p.blocks + block_of(p, item)
+        place = core.start[pool + 1]
+        core.lanes[place]["cost"], core.lanes[place]["item"] = p.cost[lane], item
+        core.start[pool + 1] += 1
+        if len(core.column):
+            core.source[place], core.column[place] = column_of(p, lane), first_entry[pool + 1]
+            for e in range(*entries_of(p, column_of(p, lane))):
+                copy = core.entries[first_entry[pool + 1]]
+                copy["row"], copy["coefficient"] = p.entries[e]["row"], p.entries[e]["coefficient"]
+                first_entry[pool + 1] += 1

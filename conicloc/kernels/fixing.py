@@ -56,7 +56,7 @@ def keep_lanes(
             if slack[site] < 0:
                 continue
             pool = site * p.blocks + block
-            rise = reduced = reduced_cost(p, prices, pool, item, p.cost[lane], column_of(p, lane))
+            rise = reduced = reduced_cost(p, prices, pool, item, p.cost[lane], p, column_of(p, lane))
             for t in range(roots):
                 more = sqrt(loads[pool, t] + p.weight[item, t]) - sqrt(loads[pool, t])
                 rise += prices.scale[pool, t] * more

@@ -1,7 +1,7 @@
 """`Decomposition` as the kernels read it."""
 
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,16 @@ _SITE = np.dtype(
     + [(name, np.int64) for name in ("status", "required", "first", "last", "plain")]
 )
 _ENTRY = np.dtype([("coefficient", np.float64), ("row", np.int64)])
+
+
+class Columns(Protocol):
+    """The rows' coefficients by column: a `Packed`, or a core's copy."""
+
+    @property
+    def column(self) -> Ints: ...
+
+    @property
+    def entries(self) -> NDArray[Any]: ...
 
 
 class Packed(NamedTuple):
@@ -120,9 +130,10 @@ def column_of(p: Packed, lane: int) -> int:
 
 
 @inlined
-def entries_of(p: Packed, column: int) -> tuple[int, int]:
+def entries_of(matrix: Columns, column: int) -> tuple[int, int]:
     """The range of a site's entries, or of those in a lane's column."""
-    return (p.column[column], p.column[column + 1]) if len(p.column) and column >= 0 else (0, 0)
+    start = matrix.column
+    return (start[column], start[column + 1]) if len(start) and column >= 0 else (0, 0)
 
 
 @inlined

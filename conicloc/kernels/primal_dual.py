@@ -18,16 +18,18 @@ from conicloc.common.arrays import Floats
 from conicloc.kernels.ascent import measure, select
 from conicloc.kernels.cells import STORAGE, THROUGHPUT, follow, set_tangent
 from conicloc.kernels.compiling import inlined, inner, kernel, merged
-from conicloc.kernels.core import Core, core_column
+from conicloc.kernels.core import Core
 from conicloc.kernels.dual import Dual, counts, record, row_weight
 from conicloc.kernels.estimate import estimate
-from conicloc.kernels.packed import Packed, entries_of
+from conicloc.kernels.packed import Columns, Packed, entries_of
 from conicloc.kernels.sites import Scratch
 from conicloc.kernels.steps import reweigh
 
 # A factor on a step size: its growth while the gradient keeps its sign, its decay, its least and its most.
 Adaptation = tuple[float, float, float, float]
 _OF_ITEMS, _OF_LIMITS, _OF_ROWS = (1.15, 0.8, 0.05, 4.0), (1.2, 0.7, 0.2, 10.0), (1.2, 0.5, 0.3, 3000.0)
+# A site's step shrinks only if X swings back and forth by more than this.
+_OF_SITES, _SWING = (1.03, 0.7, 0.05, 1.0), 0.1
 # The part of the last direction that stays in the next, for items and for limits.
 _MOMENTUM, _LIMIT_MOMENTUM = 0.7, 0.5
 # How fast the tangents follow the loads.
@@ -47,7 +49,7 @@ _AFRESH = 7
 _CAPPED = 0.01
 
 _ITEM = record("step factor direction gradient anchor_share", "overlap site pool column")
-_SITE = record("open value step trial usage", "moving resting")
+_SITE = record("open value step trial usage factor change", "moving resting")
 _LIMIT = record("unit factor last direction")
 _ROW = record("gradient curvature least_curvature factor last change")
 _STATE = record("size least_mass")
@@ -179,7 +181,7 @@ def _move_sites(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
                     own, shared = own + item["step"], shared + item["step"] * max(item["overlap"], 1)
                 primal.mass[pool] = own
                 mass += dual.scenarios[pool % p.blocks // p.goods]["weight"] * shared
-            site["step"] = _COUPLING / max(mass, primal.state[0]["least_mass"])
+            site["step"] = site["factor"] * _COUPLING / max(mass, primal.state[0]["least_mass"])
             ahead = value + _EXTRAPOLATION * (value - site["value"]) if site["value"] < inf else value
             site["trial"], site["moving"] = site["open"] - site["step"] * ahead, False
             reach = max(reach, (abs(site["trial"]) + 1) / site["step"])
@@ -217,15 +219,21 @@ def _project(p: Packed, primal: Primal, shift: float, apply: bool) -> float:
             total += share
             if apply:
                 site["moving"] = _WHOLE < share < 1 - _WHOLE or abs(share - site["open"]) > _WHOLE
+                change = share - site["open"]
+                swung = change * site["change"] < -(_SWING**2)
+                site["factor"], site["change"] = (
+                    _adapted(site["factor"], -1.0 if swung else 1.0, _OF_SITES),
+                    change,
+                )
                 site["open"], site["usage"] = share, site["usage"] + share
         first = last
     return total
 
 
 @inlined
-def _add_column(p: Packed, primal: Primal, column: int, share: float, flexibility: float) -> None:
-    for e in range(*entries_of(p, column)):
-        row, coefficient = primal.rows[p.entries[e]["row"]], p.entries[e]["coefficient"]
+def _add_column(matrix: Columns, primal: Primal, column: int, share: float, flexibility: float) -> None:
+    for e in range(*entries_of(matrix, column)):
+        row, coefficient = primal.rows[matrix.entries[e]["row"]], matrix.entries[e]["coefficient"]
         row["gradient"] += share * coefficient
         row["curvature"] += flexibility * coefficient**2
 
@@ -253,17 +261,19 @@ def _gradients(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
             more = site["open"] - dual.sites[j]["open"]
             dual.scenarios[pool % p.blocks // p.goods]["cost"] += more * dual.pools[pool]["value"]
             for place in range(core.start[pool], core.start[pool] + count):
-                i, column = core.lanes[dual.picked[place]]["item"], core_column(core, dual.picked[place])
+                i, column = core.lanes[dual.picked[place]]["item"], dual.picked[place]
                 item = primal.items[i]
                 item["gradient"] -= site["open"]
-                _add_column(p, primal, column, site["open"], site["open"] / (size * dual.items[i]["scale"]))
+                _add_column(
+                    core, primal, column, site["open"], site["open"] / (size * dual.items[i]["scale"])
+                )
                 if site["open"] > item["anchor_share"]:
                     item["site"], item["pool"], item["column"] = j, pool, column
                     item["anchor_share"] = site["open"]
     for i in range(len(primal.items)):
         item = primal.items[i]
         if item["pool"] >= 0 and item["gradient"] != 0:
-            _add_column(p, primal, item["column"], item["gradient"], 0.0)
+            _add_column(core, primal, item["column"], item["gradient"], 0.0)
             site_share = max(primal.sites[item["site"]]["open"], 0.5)
             share = _anchoring(p, item["site"]) * item["gradient"] / site_share
             for t in range(p.weight.shape[1] if len(primal.drift) else 0):
@@ -326,8 +336,8 @@ def _move_prices(p: Packed, core: Core, dual: Dual, primal: Primal, first: int, 
         item["direction"] = _deflected(_MOMENTUM, item["direction"], item["gradient"])
         anchored = dual.prices.item[i]
         if pool >= 0 and p.sites[item["site"]]["status"] >= 0:
-            for e in range(*entries_of(p, item["column"])):
-                anchored += primal.rows[p.entries[e]["row"]]["change"] * p.entries[e]["coefficient"]
+            for e in range(*entries_of(core, item["column"])):
+                anchored += primal.rows[core.entries[e]["row"]]["change"] * core.entries[e]["coefficient"]
             for t in range(p.weight.shape[1] if len(primal.drift) else 0):
                 anchored += primal.drift[pool, t] * p.weight[i, t]
         moved = anchored + item["step"] * _deflected(_MOMENTUM, item["direction"], item["gradient"])

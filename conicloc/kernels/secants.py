@@ -16,12 +16,14 @@ from conicloc.kernels.packed import Packed
 from conicloc.kernels.pricing import Subsets
 from conicloc.kernels.sites import Scratch, candidates
 
-Relief = tuple[float, float, int, float, float, float, float]
+Relief = tuple[float, float, int, float, float, float]
 """What η = 1 takes back: the credit for the limit; the cost of a unit of the demand root's load, and that
-root; and the part of each root's scale. Then the least and the most η."""
+root; and the part of each root's scale. Then the end of the range of η over which that holds."""
 
 # The search settles for its bounds after so many boxes, and each box after so many values of η.
 _BOXES, _TRIALS = 200, 4
+# The least η. It triples the multiplier.
+_RAISED = -2.0
 # A secant may lose this part of the stock's cost in any case.
 _TOLERANCE = 3e-4
 
@@ -42,7 +44,8 @@ def secant_bound(
     boxes, roots, constant = scratch.boxes, p.scale.shape[1], constant_of(p, core, prices, pool)
     if prices.scale[pool, stock["demand_root"]] == 0 or stock["demand_unit"] == 0:
         return known
-    relief, count = _relief(p, dual, pool), candidates(p, core, scratch, prices, pool, -1)
+    relief, count = _relief(p, dual, pool, 1.0), candidates(p, core, scratch, prices, pool, -1)
+    raised = _relief(p, dual, pool, _RAISED)
     # Nothing is to be gained beyond the value at the tangents of the mean loads.
     size = 0.0
     for t in range(roots):
@@ -74,7 +77,7 @@ def secant_bound(
             if 0 < width < inf and width**2 / (4 * middle) > error:
                 widest, error = t, width**2 / (4 * middle)
         last = error <= slack / 2 or visited > _BOXES or depth + 2 > len(boxes)
-        bound = _box_bound(s, count, box, relief, target, last)
+        bound = _box_bound(s, count, box, relief, raised, target, last)
         if last:
             target = min(target, bound)
         elif not bound >= target:
@@ -86,37 +89,47 @@ def secant_bound(
 
 
 @inlined
-def _relief(p: Packed, dual: Dual, pool: int) -> Relief:
+def _relief(p: Packed, dual: Dual, pool: int, end: float) -> Relief:
+    """For η between 0 and `end`."""
     site, stock, point = p.sites[pool // p.blocks], p.stocks[pool, 0], dual.points[0, pool]
     scale, demand, variance = dual.prices.scale[pool], stock["demand_root"], stock["variance_root"]
     # With correlation, ν also weighs the factors, whose lanes the core may lack.
     nu = point[STORAGE] * (p.weight.shape[1] == p.scale.shape[1] and stock["spread"] == 0)
     lam, unit = point[THROUGHPUT], stock["demand_unit"] / scale[demand] ** 2
     if nu == 0 and lam < 0:
-        return -lam * site["least"], -lam * unit, demand, 0.0, 0.0, -1.0, 4.0
+        return -lam * site["least"], -lam * unit, demand, 0.0, 0.0, 4.0 if end > 0 else -1.0
     credit = lam * site["most"] if lam > 0 else 0.0
     if nu == 0:
-        return credit, lam * unit, demand, 0.0, 0.0, -2.0, 1.0
+        return credit, lam * unit, demand, 0.0, 0.0, end
     # The cycle stock's scale is concave in ν, so a mean of two multipliers is a bound, and no more than that.
     cycle = sqrt(2 * stock["ordering"] * stock["demand_unit"])
-    cycle *= (sqrt(stock["holding"] + 2 * nu) - sqrt(stock["holding"])) / scale[demand]
+    cycle *= (sqrt(stock["holding"] + 2 * nu) - sqrt(stock["holding"] + 2 * nu * (1 - end))) / (
+        end * scale[demand]
+    )
     safety = nu * stock["safety"] * sqrt(stock["variance_unit"])
     safety = safety / scale[variance] if safety > 0 else 0.0
     first = cycle * (demand == 0) + safety * (variance == 0)
     rate = (max(lam, 0.0) + nu * stock["lead_time"]) * unit
-    return credit + nu * site["capacity"], rate, demand, first, cycle + safety - first, 0.0, 1.0
+    return credit + nu * site["capacity"], rate, demand, first, cycle + safety - first, end
 
 
 @inlined
-def _box_bound(s: Subsets, count: int, box: Floats, relief: Relief, target: float, last: bool) -> float:
+def _box_bound(
+    s: Subsets, count: int, box: Floats, relief: Relief, raised: Relief, target: float, last: bool
+) -> float:
     """The best bound over η, by Kelley's cutting planes. Unless `last`, only whether it reaches `target`."""
     near, (value, rise) = 0.0, _linear_bound(s, count, box, relief, 0.0)
     if value >= target or rise == 0:
         return value
+    if rise < 0:
+        relief = raised
+        rise = _linear_bound(s, count, box, relief, 0.0)[1]
+        if rise >= 0:
+            return value
     # No lane that is not a candidate may gain, so the demand root keeps a cost of 0 or more.
     slope = _secant(box, relief[2])
     share = relief[1] + slope * (relief[4] if relief[2] else relief[3])
-    far = min(relief[6], slope / share if share > 0 else inf) if rise > 0 else relief[5]
+    far = min(relief[5], slope / share if share > 0 else inf) if rise > 0 else relief[5]
     if far == 0 or (value + rise * far < target and not last):
         return value
     far_value, far_rise = _linear_bound(s, count, box, relief, far)

@@ -101,6 +101,9 @@ def takes_primal_dual_steps(problem: Decomposition, settings: Settings) -> bool:
         needed = own.under_limits
     else:
         needed = own.otherwise
+    if problem.knapsack and problem.limits is not None:
+        stored = problem.limits["capacity"].min() < math.inf
+        needed = max(needed, own.under_limits if stored else own.under_knapsacks)
     return per_site >= needed and sites <= own.most_sites
 
 

@@ -80,6 +80,8 @@ class PrimalDual(PlugIn):
     """The customers for each open site that they need under rows on lanes, whose subgradients stall."""
     under_limits: float = number(8.0)
     """The same under limits. With fewer, whole customers matter more than whole sites."""
+    under_knapsacks: float = number(10.0)
+    """The least in any case where a site is a knapsack of throughput, which is quick to price exactly."""
     otherwise: float = number(75.0)
     """The same without either, or where a site is a knapsack of one root: enough for clusters to pay."""
     most_sites: float = number(150.0)

@@ -18,6 +18,8 @@ from conicloc.methods.settings import Settings
 
 # The steps by which the tangents approach the sets that the sites choose.
 _TANGENT_STEPS = 0.5 * 0.94 ** np.arange(60)
+# A tangent's bound is not exact anyway, so a pool with many roots may lose this part of the prices' sum.
+_SLACK = 1e-6
 
 
 class Relaxed(NamedTuple):
@@ -54,6 +56,7 @@ class Pricing:
     def value(self, point: Multipliers) -> float:
         """L at a point of an ascent, with its own tangents."""
         self._relaxation.state["secants"] = has_secant_bound(self.problem, Settings())
+        self._relaxation.state["slack"] = 0 if self.exact else _SLACK * np.abs(point.item).sum()
         self._relaxation.restart(
             self.problem, point._replace(tangent=self._relaxation.dual.points[0]) if self.exact else point
         )
@@ -65,7 +68,7 @@ class Pricing:
         problem, relaxation = self.problem, self._relaxation
         dual = relaxation.dual
         # A bound by secants has no minimiser, and so no subgradient.
-        relaxation.state["secants"] = False
+        relaxation.state["secants"], relaxation.state["slack"] = False, 0
         # The kernels raise a price to its cheapest lane. No site takes the item below that, so L is linear.
         raised = np.maximum(prices, problem.cheapest)
         if problem.signed is not None:

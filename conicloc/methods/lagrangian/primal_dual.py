@@ -70,7 +70,7 @@ class Iteration:
         primal, usable = self.primal, problem.status >= 0
         self.sites = usable * self._sites / usable.sum() if start.sites is None else start.sites
         """As in `Multipliers`."""
-        for table in (primal.items, primal.limits, primal.rows):
+        for table in (primal.items, primal.sites, primal.limits, primal.rows):
             table[:], table["factor"] = 0, 1
         primal.items["pool"], primal.sites["value"], primal.sites["moving"] = -1, math.inf, True
         primal.sites["open"] = np.maximum(self.sites, 0)
@@ -99,6 +99,8 @@ class Iteration:
                 if outgrown:
                     relaxation.packed.sites["status"], primal.sites["resting"] = status, False
                     relaxation.choose_core(headroom)
+                    # The anchors' columns were the old core's.
+                    primal.items["column"] = -1
                     self.payer.work += len(problem.site) // 8
                 outgrown = relaxation.run(kernel, last - before, self._bounding.search.check)
                 lanes = len(relaxation.core.lanes) + problem.items + _CALL

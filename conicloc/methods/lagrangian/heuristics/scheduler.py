@@ -11,8 +11,8 @@ from conicloc.methods.lagrangian.relaxation import Relaxation
 
 # Local search looks at this many lanes in the time that pricing takes for one.
 _SEARCH_SPEED = 10
-# A share falls by this factor with each failure.
-_DECAY = 0.9
+# A share falls by this factor with each failure; by less if that took under this part of the ascent's work.
+_DECAY, _CHEAP = 0.9, 0.05
 
 
 class Scheduler:
@@ -38,9 +38,10 @@ class Scheduler:
         with self._bounding.search.stage(name):
             yield
         self._own_work = own_work + relaxation.work - priced
+        spent = relaxation.work - priced + (self._local_search.work - searched) / _SEARCH_SPEED + 1
         if share is None:
             own = getattr(relaxation.settings, name)
-            lower = max(_DECAY * self._shares.get(name, own.share), own.least_share)
+            decay = _DECAY ** (spent / max(_CHEAP * (priced - own_work), spent))
+            lower = max(decay * self._shares.get(name, own.share), own.least_share)
             share = self._shares[name] = own.share if self._bounding.upper < upper else lower
-        spent = relaxation.work - priced + (self._local_search.work - searched) / _SEARCH_SPEED
-        self._owed[account or name] += (spent + 1) / share if share else math.inf
+        self._owed[account or name] += spent / share if share else math.inf
