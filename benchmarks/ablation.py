@@ -41,9 +41,11 @@ def _hard(prefix: str, index: int = 0) -> Callable[[], Any]:
     return lambda: hard.study_of([case for case in hard.cases() if case.name.startswith(prefix)][index])
 
 
-def _everyday(size: tuple[int, int], features: str, gap: float, seconds: float, plug_ins: str) -> Case:
-    name = f"everyday, {size[0]:,} × {size[1]:,}, {features.replace(',', ', ')}"
-    return Case(name, partial(everyday, 0, size, features), gap, seconds, plug_ins)
+def _everyday(
+    seed: int, size: tuple[int, int], features: str, gap: float, seconds: float, plug_ins: str
+) -> Case:
+    name = f"everyday {seed}, {size[0]:,} × {size[1]:,}, {features.replace(',', ', ')}"
+    return Case(name, partial(everyday, seed, size, features), gap, seconds, plug_ins)
 
 
 _VAR = risk.Case("VaR", 49, 10, {"risk": "var", "confidence": 0.8}, 1e-4, "")
@@ -91,11 +93,14 @@ CASES = [
     Case("40 customers, 15 alike sites", hard.alike_sites, 1e-4, 2, "line_search count_branching"),
     Case("14 customers, 6 alike sites", partial(hard.alike_sites, 14, 6), 1e-6, 2, "symmetry"),
     Case("VaR, 49 × 10", partial(_VAR.study, "light", 0), 1e-4, 2, "scenario_branching"),
-    _everyday((150, 20), "throughput,suppliers,moves,least", 1e-3, 3, "large_item_branching"),
-    _everyday((400, 40), "sizes,least", 1e-3, 3, "configuration_branching site_search"),
-    _everyday((1000, 60), "throughput,service,suppliers", 5e-3, 3, "rounding"),
-    _everyday((3000, 100), "sizes,scenarios", 1e-2, 4, "primal_dual aggregation"),
-    _everyday((25_000, 420), "sizes", 1e-2, 12, "site_generation"),
+    _everyday(1, (30, 20), "storage,correlation", 5e-3, 3, "large_item_branching"),
+    _everyday(4, (30, 20), "sizes", 1e-3, 3, "configuration_branching"),
+    _everyday(0, (400, 40), "sizes,least", 5e-3, 5, "pseudocost_branching site_search"),
+    _everyday(0, (1000, 60), "storage,least", 5e-3, 5, "secants"),
+    _everyday(18, (1000, 60), "throughput,service", 3e-3, 5, "support_branching"),
+    _everyday(0, (1000, 60), "throughput,service,suppliers", 5e-3, 3, "rounding"),
+    _everyday(0, (3000, 100), "sizes,scenarios", 1e-2, 4, "primal_dual aggregation"),
+    _everyday(0, (25_000, 420), "sizes", 1e-2, 12, "site_generation"),
     Case("8,540 tracts", partial(country.tracts, "counties", 10), 1e-3, 6, "candidate_lists"),
     Case(
         "max-cover, 1,000 places",

@@ -95,7 +95,10 @@ def takes_primal_dual_steps(problem: Decomposition, settings: Settings) -> bool:
         return False
     own, sites = settings.primal_dual, expected_sites(problem)
     per_site = problem.items // (problem.blocks * problem.levels) / sites
-    if problem.rows is not None and problem.rows.lanes.nnz:
+    if problem.stocks is not None and problem.stocks["congestion"].any():
+        # One customer in a few moves congestion's tangent so far that the steps never settle.
+        needed = own.otherwise
+    elif problem.rows is not None and problem.rows.lanes.nnz:
         needed = own.under_rules
     elif problem.limited and not (problem.knapsack and problem.scale.shape[1] == 1):
         needed = own.under_limits

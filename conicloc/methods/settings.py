@@ -83,7 +83,7 @@ class PrimalDual(PlugIn):
     under_knapsacks: float = number(10.0)
     """The least in any case where a site is a knapsack of throughput, which is quick to price exactly."""
     otherwise: float = number(75.0)
-    """The same without either, or where a site is a knapsack of one root: enough for clusters to pay."""
+    """The same without either, under congestion, or for a knapsack of one root: enough for clusters."""
     most_sites: float = number(150.0)
     """A dive takes a batch for each fractional site, so with more that open, local search is quicker."""
     step: float = number(0.3, 1e-9, 10)

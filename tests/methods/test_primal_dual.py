@@ -5,11 +5,13 @@ from random import Random
 import pytest
 
 import conicloc
+from conicloc.formulations.catalog import model_of
 from conicloc.generators import everyday, random_places
+from conicloc.methods import plan
 from tests import enumeration
 from tests.random_studies import as_study, combined
 
-ALWAYS = {"primal_dual": {"under_rules": 0, "under_limits": 0, "otherwise": 0}}
+ALWAYS = {"primal_dual": {"under_rules": 0, "under_limits": 0, "under_knapsacks": 0, "otherwise": 0}}
 LIMITS = ["max_throughput", "min_throughput", "capacity", "service", "correlation", "congestion", "budget"]
 OTHERS = [
     "options",
@@ -64,3 +66,17 @@ def test_a_rules_price_is_within_a_factor_of_two_of_the_costs_slope():
 
     slope = (solved(0.75).objective - solved(0.85).objective) / (0.1 * free)
     assert slope / 2 < solved(0.8).tables["rules"][0]["price"] < 2 * slope
+
+
+@pytest.mark.parametrize(
+    ("size", "features", "taken"),
+    [
+        ((30, 20), "throughput,service", False),
+        ((50, 20), "sizes", False),
+        ((150, 20), "throughput,service", True),
+        ((50, 20), "storage", True),
+    ],
+)
+def test_knapsacks_of_few_customers_are_priced_exactly(size, features, taken):
+    problem = model_of(everyday(3, size, features)).decomposition()
+    assert plan.takes_primal_dual_steps(problem, conicloc.Settings()) == taken

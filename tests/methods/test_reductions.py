@@ -100,7 +100,13 @@ def survives(model, margin, settings):
 )
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"primal_dual": {"under_rules": 0, "under_limits": 0, "otherwise": 0}, "rounding": False}],
+    [
+        {},
+        {
+            "primal_dual": {"under_rules": 0, "under_limits": 0, "under_knapsacks": 0, "otherwise": 0},
+            "rounding": False,
+        },
+    ],
     ids=["subgradient", "primal-dual"],
 )
 def test_a_design_below_the_cutoff_is_never_ruled_out(features, settings):

@@ -17,7 +17,7 @@ PLUG_INS = [name.removesuffix(".enabled") for name in Settings().flat() if name.
 NONE = dict.fromkeys(PLUG_INS, False)
 # So that small studies reach what is meant for large ones.
 EAGER = {
-    "primal_dual": {"under_rules": 0, "under_limits": 0, "otherwise": 0},
+    "primal_dual": {"under_rules": 0, "under_limits": 0, "under_knapsacks": 0, "otherwise": 0},
     "diving.wait": 0,
     "neighbourhood_search.wait": 0,
 }
