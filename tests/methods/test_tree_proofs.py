@@ -220,6 +220,6 @@ def test_the_tree_needs_no_steps():
 
 
 def test_a_node_that_has_lost_ground_is_dropped_only_if_no_design_meets_its_rows(monkeypatch):
-    document, seen = drawn(1148), watch(monkeypatch)
+    document, seen = drawn(1115), watch(monkeypatch)
     enumeration.assert_solved(document, solved_blindly(document, {"node.iterations": 0}))
     assert seen["refuted node"]
