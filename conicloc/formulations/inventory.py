@@ -75,11 +75,11 @@ class Stock:
         orders, holding = 2 * self.rates.ordering * self.demand, self.rates.holding
         with np.errstate(all="ignore"):
             # Newton's steps on 1 / (Σ Q)², from a ν at which one commodity alone fills the room.
-            rent = np.maximum(orders / room**2 - holding, 0).max(axis=1, keepdims=True)
+            nu = np.maximum(orders / room**2 - holding, 0).max(axis=1, keepdims=True)
             for _ in range(12):
-                quantity = np.sqrt(ratio(orders, holding + rent))
+                quantity = np.sqrt(ratio(orders, holding + nu))
                 total = self.in_all(quantity)
-                rent = rent + ((total / room) ** 2 - 1) * total / self.in_all(ratio(quantity, holding + rent))
+                nu = nu + ((total / room) ** 2 - 1) * total / self.in_all(ratio(quantity, holding + nu))
             return np.where(squeezed, np.where(room > 0, quantity * room / total, 0), self.eoq)
 
     @staticmethod

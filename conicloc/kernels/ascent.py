@@ -136,7 +136,7 @@ def _stays_closed(p: Packed, core: Core, dual: Dual, site: int) -> bool:
 
 @inner
 def select(p: Packed, dual: Dual) -> None:
-    """Open the sites of negative value, the best of each home, within the limits on their number."""
+    """Open the sites of negative value, the best of each location, within the limits on their number."""
     forced = free = negative = best = 0
     for j in range(len(p.sites)):
         site, value = p.sites[j], _opening(p, dual, j)

@@ -49,8 +49,8 @@ def single_cost(
         stock["safety"] * sqrt(variance),
     )
     room = p.sites[pool // p.blocks]["capacity"] - stock["lead_time"] * demand - safety
-    rent = min(max(orders / room**2 - holding, 0.0), 2 * dearest) if room > 0 else 2 * dearest
-    cost = sqrt(orders * (holding + rent)) - (rent * room / 2 if rent else 0.0) + holding * safety
+    nu = min(max(orders / room**2 - holding, 0.0), 2 * dearest) if room > 0 else 2 * dearest
+    cost = sqrt(orders * (holding + nu)) - (nu * room / 2 if nu else 0.0) + holding * safety
     return cost + stock["congestion"] * max(demand - stock["threshold"], 0.0) ** 2, demand
 
 
@@ -60,7 +60,7 @@ def cell_cost(
 ) -> tuple[float, float, float]:
     """With `sign` times the item added to one pool: its cell's cost, room to order, and throughput.
 
-    More room can be rented at the price `dearest`, which is infinite except in a heuristic.
+    The multiplier on storage is at most `dearest`, which is infinite except in a heuristic.
     """
     first, roots, rank = pool - pool % p.goods, p.scale.shape[1], _rank(p)
     room, cost, throughput, eoq = p.sites[pool // p.blocks]["capacity"], 0.0, 0.0, 0.0
@@ -94,23 +94,23 @@ def _squeeze(p: Packed, loads: Floats, pool: int, item: int, sign: float, room: 
 
     1 / (Σ Q)² is concave and nearly linear in ν, so Newton's steps climb to it quickly from below.
     """
-    first, rent, cost = pool - pool % p.goods, 0.0, 0.0
+    first, nu, cost = pool - pool % p.goods, 0.0, 0.0
     for round in range(30):
-        cost, total, slope, least = -rent * room / 2, 0.0, 0.0, 0.0
+        cost, total, slope, least = -nu * room / 2, 0.0, 0.0, 0.0
         for other in range(first, first + p.goods):
             for q in range(p.stocks.shape[1]):
                 stock, step = p.stocks[other, q], sign if other == pool else 0.0
                 orders = 2 * stock["ordering"] * stock["demand_unit"]
                 orders *= _load(p, loads, other, item, step, stock["demand_root"])
                 if orders > 0:
-                    quantity = sqrt(orders / (stock["holding"] + rent))
-                    cost += sqrt(orders * (stock["holding"] + rent)) - sqrt(orders * stock["holding"])
-                    total, slope = total + quantity, slope + quantity / (stock["holding"] + rent)
+                    quantity = sqrt(orders / (stock["holding"] + nu))
+                    cost += sqrt(orders * (stock["holding"] + nu)) - sqrt(orders * stock["holding"])
+                    total, slope = total + quantity, slope + quantity / (stock["holding"] + nu)
                     least = max(least, orders / room**2 - stock["holding"])
-        if rent == most or (round and total <= room * (1 + 1e-8)):
+        if nu == most or (round and total <= room * (1 + 1e-8)):
             break
-        rent = rent + ((total / room) ** 2 - 1) * total / slope if round else least
-        rent = min(rent, most) if room > 0 else most
+        nu = nu + ((total / room) ** 2 - 1) * total / slope if round else least
+        nu = min(nu, most) if room > 0 else most
     return cost
 
 

@@ -58,7 +58,7 @@ class Core(NamedTuple):
         pools, (items, columns), none = len(p.scale), p.weight.shape, np.zeros(0, np.int64)
         start, pinned = np.zeros(pools + 2, np.int64), np.zeros((pools, columns + 1))
         core = cls(start, np.empty(0, _LANE), pinned, np.empty(items), none, none, p.entries, np.zeros(rows))
-        credit = np.where(p.signed, _most_credit(p, prices), 0.0)
+        credit = np.where(p.nonmonotone, _most_credit(p, prices), 0.0)
         # A counting sort by pool, of the lanes and of their entries.
         kept, first_entry = np.empty(len(p.site), np.int64), np.zeros_like(start)
         _screen(p, prices, reach, credit, core, first_entry, kept)
@@ -74,7 +74,7 @@ class Core(NamedTuple):
 
 def _most_credit(p: Packed, prices: Prices) -> Floats | float:
     """By how much the tangents and the rows may lower the cost of an item's lane."""
-    if p.easing or not (len(prices.item) and p.signed.any()):
+    if p.easing or not (len(prices.item) and p.nonmonotone.any()):
         return inf
     slope = prices.slope[(p.sites["status"] >= 0).repeat(p.blocks)[: len(prices.slope)], :-1]
     least, most = slope.min(axis=0, initial=0), slope.max(axis=0, initial=0)

@@ -51,7 +51,7 @@ def keep_lanes(
             if last - first == 1 or weight == 0:
                 keep[lane] = True
                 continue
-            if weight * (p.cost[lane] - prices.item[item]) > widest and not p.signed[item]:
+            if weight * (p.cost[lane] - prices.item[item]) > widest and not p.nonmonotone[item]:
                 break
             if slack[site] < 0:
                 continue

@@ -209,7 +209,7 @@ def set_open(p: Packed, trial: Trial, site: int, is_open: bool) -> float:
 
 @inlined
 def open_sibling(p: Packed, trial: Trial, site: int) -> int:
-    """Another site of the same home that is open; −1 for none."""
+    """Another site of the same location that is open; −1 for none."""
     for other in range(p.sites[site]["first"], p.sites[site]["last"]):
         if other != site and trial.sites[other]["open"]:
             return other
@@ -230,12 +230,12 @@ def serves(p: Packed, trial: Trial, site: int, item: int) -> bool:
 @inlined
 def best_lane(p: Packed, trial: Trial, item: int, least: float, may_open: bool) -> tuple[int, float]:
     """The lane by which the item adds least, and how much; −1 unless one adds less than `least`."""
-    state, best, block, signed = trial.state[0], -1, block_of(p, item), p.signed[item]
+    state, best, block, nonmonotone = trial.state[0], -1, block_of(p, item), p.nonmonotone[item]
     # Only a row ties an item to sites that may lie anywhere.
-    left, lane = len(p.sites) if signed and len(trial.rows) else state["neighbours"], p.start[item]
+    left, lane = len(p.sites) if nonmonotone and len(trial.rows) else state["neighbours"], p.start[item]
     for lane in range(p.start[item], p.start[item + 1]):
         site, added = p.site[lane], p.cost[lane]
-        if (added >= least and not signed) or (left <= 0 and least < state["prohibitive"] / 2):
+        if (added >= least and not nonmonotone) or (left <= 0 and least < state["prohibitive"] / 2):
             break
         if not trial.sites[site]["open"]:
             if not may_open or p.sites[site]["status"] < 0 or open_sibling(p, trial, site) >= 0:
@@ -298,7 +298,7 @@ def is_interior(p: Packed, trial: Trial, item: int) -> bool:
     _row_penalty(p, trial, row["column"], -1.0, True)
     for lane in range(p.start[item], p.start[item + 1]):
         site = p.site[lane]
-        if not interior or (p.cost[lane] > limit and not p.signed[item]):
+        if not interior or (p.cost[lane] > limit and not p.nonmonotone[item]):
             break
         if trial.sites[site]["open"] and site != row["site"]:
             added = p.cost[lane] + _rise(p, trial, site, site * p.blocks + block, item, 1.0)

@@ -13,7 +13,7 @@ from conicloc.kernels.compiling import inlined
 
 _SITE = np.dtype(
     [("fixed", np.float64), *LIMITS.descr]
-    # The sites of one home are first:last. A plain one pays its roots and no more.
+    # The sites of one location are first:last. A plain one pays its roots and no more.
     + [(name, np.int64) for name in ("status", "required", "first", "last", "plain")]
 )
 _ENTRY = np.dtype([("coefficient", np.float64), ("row", np.int64)])
@@ -39,7 +39,7 @@ class Packed(NamedTuple):
     scale: Floats
     sites: NDArray[Any]
     stocks: NDArray[Any]
-    signed: Bools
+    nonmonotone: Bools
     lane: Ints
     column: Ints
     """Column c of the rows is entries[column[c]:column[c + 1]]. The sites' come first, then the lanes'."""
@@ -57,9 +57,12 @@ class Packed(NamedTuple):
     @classmethod
     def of(cls, problem: Decomposition) -> "Packed":
         sites = np.zeros(len(problem.fixed), _SITE)
-        home = np.arange(len(sites)) if problem.home is None else problem.home
+        location = np.arange(len(sites)) if problem.location is None else problem.location
         sites["fixed"], sites["capacity"], sites["most"] = problem.fixed, inf, inf
-        sites["first"], sites["last"] = home.searchsorted(home), home.searchsorted(home, side="right")
+        sites["first"], sites["last"] = (
+            location.searchsorted(location),
+            location.searchsorted(location, side="right"),
+        )
         if problem.limits is not None:
             # A bound must allow whatever the feasibility check allows.
             for name, side in (("capacity", 2), ("least", -2), ("most", 2)):
@@ -84,7 +87,9 @@ class Packed(NamedTuple):
             scale=_fixed_type(problem.scale, np.float64),
             sites=sites,
             stocks=np.zeros((0, 0), STOCK) if problem.stocks is None else problem.stocks.copy(),
-            signed=np.zeros(problem.items, bool) if problem.signed is None else problem.signed.copy(),
+            nonmonotone=np.zeros(problem.items, bool)
+            if problem.nonmonotone is None
+            else problem.nonmonotone.copy(),
             lane=_fixed_type(np.zeros(0), np.int64),
             column=column,
             entries=entries,

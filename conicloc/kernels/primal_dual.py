@@ -341,7 +341,7 @@ def _move_prices(p: Packed, core: Core, dual: Dual, primal: Primal, first: int, 
             for t in range(p.weight.shape[1] if len(primal.drift) else 0):
                 anchored += primal.drift[pool, t] * p.weight[i, t]
         moved = anchored + item["step"] * _deflected(_MOMENTUM, item["direction"], item["gradient"])
-        moved = moved if p.signed[i] else max(moved, p.cost[p.start[i]])
+        moved = moved if p.nonmonotone[i] else max(moved, p.cost[p.start[i]])
         dual.state[0]["capped"] += moved > core.cap[i]
         # A price that the core held back from its anchor would let a row's multiplier run away.
         dual.prices.item[i] = min(moved, max(core.cap[i], anchored))

@@ -54,7 +54,7 @@ def _gather(p: Packed, core: Core, scratch: Scratch, prices: Prices, pool: int, 
     for lane in range(core.start[pool], core.start[pool + 1]):
         item = core.lanes[lane]["item"]
         gain = core.lanes[lane]["cost"] - prices.item[item]
-        if not plain and (gain < 0 or p.signed[item]):
+        if not plain and (gain < 0 or p.nonmonotone[item]):
             gain = gain_of(p, core, prices, pool, lane)
         s.gain[0, count], scratch.lane[count] = gain, lane
         count += (gain < 0) & ((item < skip) | (item >= skip + p.levels))

@@ -55,7 +55,7 @@ def step(p: Packed, core: Core, dual: Dual) -> None:
         state["capped"] |= moved > core.cap[item]
         # Below its cheapest lane a multiplier only loses.
         prices.item[item] = min(
-            moved if p.signed[item] else max(moved, p.cost[p.start[item]]), core.cap[item]
+            moved if p.nonmonotone[item] else max(moved, p.cost[p.start[item]]), core.cap[item]
         )
     for r in range(len(dual.rows)):
         moved = prices.row[r] + length * dual.rows[r]["scale"] * dual.rows[r]["direction"]

@@ -44,7 +44,7 @@ def branching_rules(problem: Decomposition, settings: Settings, primal_dual: boo
     """The first that accepts a node splits it. If none does, a fractional site or lane is taken."""
     # Among unlike capacities that are priced, the LP makes up for any number of sites with others' sizes.
     capacitated = problem.limits is not None and problem.limits["most"].min() < math.inf
-    linear = problem.simple and not problem.scale.any()
+    linear = problem.single_unconstrained and not problem.scale.any()
     dense = len(problem.site) >= settings.radius_branching.lanes_per_item * problem.items
     return _chosen(
         settings,
@@ -56,15 +56,15 @@ def branching_rules(problem: Decomposition, settings: Settings, primal_dual: boo
         pseudocost_branching=primal_dual,
         large_item_branching=problem.priced_limits and problem.parts == 1,
         capacity_branching=problem.knapsack,
-        count_branching=not (problem.plain or (primal_dual and capacitated)),
-        configuration_branching=problem.home is not None,
+        count_branching=not (problem.unconstrained or (primal_dual and capacitated)),
+        configuration_branching=problem.location is not None,
     )
 
 
 def tree_heuristics(problem: Decomposition, primal_dual: bool, settings: Settings) -> list[str]:
     """Those that take turns with the tree. Where every site is full, single moves seldom fit."""
     one_part = problem.parts == 1 and not (problem.divisible or problem.weighting.mass)
-    large = problem.plain and bool(problem.scale.any()) and problem.items >= settings.diving.items
+    large = problem.unconstrained and bool(problem.scale.any()) and problem.items >= settings.diving.items
     return _chosen(
         settings,
         site_search=primal_dual,
@@ -136,7 +136,7 @@ def cluster_count(problem: Decomposition, settings: Settings) -> float:
 
 def takes_adaptive_steps(problem: Decomposition, gap: float, settings: Settings) -> bool:
     """At the nodes of a tree whose root has left this relative gap."""
-    large = problem.simple and problem.items > settings.ascent.slow_items
+    large = problem.single_unconstrained and problem.items > settings.ascent.slow_items
     return settings.adaptive_steps.enabled and large and gap < settings.adaptive_steps.gap
 
 
@@ -145,7 +145,7 @@ def keeps_capacity_constraint(problem: Decomposition, settings: Settings) -> boo
     return (
         own.enabled
         and problem.knapsack
-        and problem.home is None
+        and problem.location is None
         and np.sum(problem.status == 0) <= own.most_sites
     )
 
@@ -156,7 +156,7 @@ def repair_share(problem: Decomposition, nodes: int, full: bool, whole: bool, se
     if problem.divisible and nodes:
         # Whole customers are no match for the shares that a tree has found.
         return 0.0
-    if problem.plain:
+    if problem.unconstrained:
         vast = whole and not nodes and problem.items > repair.vast_items * problem.blocks
         return repair.share / 10 if vast else math.inf
     # Pricing a knapsack takes longer than its lanes suggest. But where all are full, few moves fit.
@@ -169,10 +169,10 @@ def repair_share(problem: Decomposition, nodes: int, full: bool, whole: bool, se
 
 def has_regions(problem: Decomposition, settings: Settings) -> bool:
     """Whether it is large, and its sites affect each other only through their items and their number."""
-    one_way = problem.home is None or problem.home[-1] + 1 == len(problem.home)
+    one_way = problem.location is None or problem.location[-1] + 1 == len(problem.location)
     return (
-        problem.simple
-        and problem.signed is None
+        problem.single_unconstrained
+        and problem.nonmonotone is None
         and one_way
         and problem.items >= settings.regions.least_items
     )
@@ -208,7 +208,7 @@ def _chosen(settings: Settings, **suits: bool) -> list[str]:
 
 def _suits_primal_dual_steps(problem: Decomposition, settings: Settings) -> bool:
     """By its structure, whatever its lanes."""
-    unsuited = problem.simple or problem.divisible or problem.weighting.confidence
+    unsuited = problem.single_unconstrained or problem.divisible or problem.weighting.confidence
     return settings.primal_dual.enabled and not unsuited
 
 
@@ -240,7 +240,7 @@ def _has_far_lanes(model: Composite) -> bool:
 def _is_sparse(problem: Decomposition, settings: Settings) -> bool:
     """Whether a few lanes with linear costs are all that is left. SCIP's cuts settle those at its root."""
     few = len(problem.site) < min(settings.tree.sparse_lanes * problem.items, 2 * settings.tree.cover_lanes)
-    return few and problem.plain and not problem.scale.any()
+    return few and problem.unconstrained and not problem.scale.any()
 
 
 def _is_transportation(problem: Decomposition) -> bool:
@@ -250,4 +250,4 @@ def _is_transportation(problem: Decomposition) -> bool:
     limits, single = problem.limits, problem.blocks * problem.levels == problem.stocks.shape[1] == 1
     convex = problem.stocks["congestion"].any() or np.isfinite(limits["capacity"]).any()
     linear = not (problem.scale.any() or convex or limits["least"].any())
-    return single and linear and problem.rows is None and problem.home is None
+    return single and linear and problem.rows is None and problem.location is None

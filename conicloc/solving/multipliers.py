@@ -59,7 +59,7 @@ def best(model: Composite, duals: Duals) -> tuple[dict[str, float], float]:
 def _lifted(problem: Decomposition, prices: Floats) -> Floats:
     """An ascent does not price an item with one lane. Here it pays so much that its site opens for it."""
     prices, item = (
-        np.maximum(prices, problem.cheapest if problem.signed is None else -np.inf),
+        np.maximum(prices, problem.cheapest if problem.nonmonotone is None else -np.inf),
         np.flatnonzero(np.diff(problem.start) == 1),
     )
     site, roots = problem.site[problem.start[item]], problem.scale.shape[1]

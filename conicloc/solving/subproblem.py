@@ -71,8 +71,8 @@ class Pricing:
         relaxation.state["secants"], relaxation.state["slack"] = False, 0
         # The kernels raise a price to its cheapest lane. No site takes the item below that, so L is linear.
         raised = np.maximum(prices, problem.cheapest)
-        if problem.signed is not None:
-            raised = np.where(problem.signed, prices, raised)
+        if problem.nonmonotone is not None:
+            raised = np.where(problem.nonmonotone, prices, raised)
         rows = np.zeros(len(dual.rows)) if rows is None else rows
         point = Multipliers(raised, tail, rows, np.zeros_like(dual.points[0]))
         relaxation.restart(problem, point if self.exact else self._touching(point))

@@ -97,7 +97,7 @@ def test_the_checker_reads_every_question_as_the_tree_means_it(model, seed, path
             lane = random.randrange(len(whole.site))
             facility, item = int(whole.site[lane]), int(whole.item[lane])
             site, count = (
-                int(search.home[facility]),
+                int(search.location[facility]),
                 random.randrange(problem.min_sites, problem.max_sites + 1),
             )
             questions = [

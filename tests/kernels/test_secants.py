@@ -75,7 +75,7 @@ class Site:
             levels=self.levels,
             stocks=np.array([[stock], [np.zeros((), STOCK)]]).repeat(self.scenarios, axis=0),
             limits=np.array([tuple(self.limit.values()), (math.inf, 0, math.inf)], LIMITS),
-            signed=np.full(len(count), self.point[1] < 0 or len(self.point) > 4),
+            nonmonotone=np.full(len(count), self.point[1] < 0 or len(self.point) > 4),
         )
         relaxation = Relaxation(problem, Packed.of(problem), Options(threads=1), self.price)
         # The kernel must be right even where the plan finds it not worth its time.

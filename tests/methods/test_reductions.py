@@ -43,11 +43,11 @@ class Following(Tree):
 
     def holds(self, problem):
         open = problem.opened(self.design)
-        home_open = open if problem.home is None else problem.by_home(open)[problem.home] > 0
+        location_open = open if problem.location is None else problem.by_location(open)[problem.location] > 0
         return (
             not np.where(open, problem.status < 0, problem.status > 0).any()
             and problem.min_sites <= open.sum() <= problem.max_sites
-            and (problem.required is None or home_open[problem.required].all())
+            and (problem.required is None or location_open[problem.required].all())
             and problem.shares_of(self.design).sum() == problem.items
         )
 

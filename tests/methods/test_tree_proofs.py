@@ -31,11 +31,11 @@ OTHERS = ["options", "suppliers", "site_limits", "scenarios", "failures", "unser
 
 def open_sets(problem):
     """Every choice of sites that the problem allows."""
-    home = np.arange(len(problem.fixed)) if problem.home is None else problem.home
-    required = np.zeros(len(home), bool) if problem.required is None else problem.required
+    location = np.arange(len(problem.fixed)) if problem.location is None else problem.location
+    required = np.zeros(len(location), bool) if problem.required is None else problem.required
     sets = np.array(list(product(*({-1: [0], 0: [0, 1], 1: [1]}[status] for status in problem.status))))
-    in_home, count = sets @ (home[:, None] == home), sets.sum(axis=1)
-    allowed = ((required <= in_home) & (in_home <= 1)).all(axis=1)
+    in_location, count = sets @ (location[:, None] == location), sets.sum(axis=1)
+    allowed = ((required <= in_location) & (in_location <= 1)).all(axis=1)
     return sets[allowed & (problem.min_sites <= count) & (count <= problem.max_sites)]
 
 
@@ -110,8 +110,8 @@ def assert_partition(solved, children):
             left.append(sites)
     for part in parts:
         counts = part.min_sites > parent.min_sites or part.max_sites < parent.max_sites
-        homes = part.required is not None and (part.required > parent.required).any()
-        assert counts or homes or (part.status != parent.status).any() or (lanes > lanes_of(part)).any()
+        locations = part.required is not None and (part.required > parent.required).any()
+        assert counts or locations or (part.status != parent.status).any() or (lanes > lanes_of(part)).any()
     return left
 
 

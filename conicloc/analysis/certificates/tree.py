@@ -72,7 +72,7 @@ class ProofTree:
     def __init__(self, problem: Decomposition, prices: Floats | None, upper: float, goal: float) -> None:
         """`upper` is the cost of a design, and `goal` the bound to reach."""
         self.problem, self.upper, self.goal = problem, upper, goal
-        self.home = np.arange(len(problem.fixed)) if problem.home is None else problem.home
+        self.location = np.arange(len(problem.fixed)) if problem.location is None else problem.location
         self.root = Node(self._first_prices() if prices is None else prices)
         self.leaves = 1
 
@@ -112,14 +112,14 @@ class ProofTree:
             # No site takes such an item, so the bound rises by as much as its price.
             node.prices = node.prices + 2 * (self.upper - node.bound) * stranded
             return True
-        usable = int(np.count_nonzero(np.bincount(self.home, problem.status >= 0)))
+        usable = int(np.count_nonzero(np.bincount(self.location, problem.status >= 0)))
         required = int(self._required(problem).sum())
         return max(required, problem.min_sites) > min(usable, problem.max_sites)
 
     def _required(self, problem: Decomposition) -> Ints:
         """For each site, whether it must open."""
         required = problem.status > 0 if problem.required is None else (problem.status > 0) | problem.required
-        return (np.bincount(self.home, required) > 0).astype(np.int64)
+        return (np.bincount(self.location, required) > 0).astype(np.int64)
 
     def _ascend(self, node: Node, problem: Decomposition, check: Callable[[], None]) -> deque[Relaxed]:
         """Deflected subgradient steps, each price in its own scale. Returns the last relaxed solutions."""
@@ -150,25 +150,25 @@ class ProofTree:
 
     def _lifted(self, problem: Decomposition, prices: Floats) -> Floats:
         """An item whose only site must open is priced at what that site is sure to take it for."""
-        first, last, home = problem.start[:-1], problem.start[1:] - 1, self.home[problem.site]
-        alone = np.minimum.reduceat(home, first) == np.maximum.reduceat(home, first)
-        alone &= self._required(problem)[home[first]] > 0
+        first, last, location = problem.start[:-1], problem.start[1:] - 1, self.location[problem.site]
+        alone = np.minimum.reduceat(location, first) == np.maximum.reduceat(location, first)
+        alone &= self._required(problem)[location[first]] > 0
         enough = problem.cost[last] + np.sqrt(problem.weight) @ problem.scale.max(axis=0)
         return np.where(alone, np.maximum(prices, enough * (1 + 1e-9) + 1e-300), prices)
 
     def _question(self, problem: Decomposition, recent: deque[Relaxed]) -> Question | None:
         """What the relaxed solutions disagree most about; None if only one design is left."""
         usage = np.mean([relaxed.open for relaxed in recent], axis=0)
-        by_site, count = np.bincount(self.home, usage), float(usage.sum())
+        by_site, count = np.bincount(self.location, usage), float(usage.sum())
         if _fractionality(count) > 2 * _FRACTIONAL and problem.min_sites <= count < problem.max_sites:
             return Question(at_most=math.floor(count))
-        required, ways = self._required(problem), np.bincount(self.home, problem.status >= 0)
+        required, ways = self._required(problem), np.bincount(self.location, problem.status >= 0)
         sites = np.where((ways > 0) & (required == 0), _fractionality(by_site), -1)
-        facilities = np.where((ways[self.home] > 1) & (problem.status >= 0), _fractionality(usage), -1)
+        facilities = np.where((ways[self.location] > 1) & (problem.status >= 0), _fractionality(usage), -1)
         site, facility = int(sites.argmax()), int(facilities.argmax())
         choices = [
             (float(sites[site]), Question(site=site)),
-            (float(facilities[facility]), Question(site=int(self.home[facility]), facility=facility)),
+            (float(facilities[facility]), Question(site=int(self.location[facility]), facility=facility)),
         ]
         for doubt, question in choices:
             if doubt > _FRACTIONAL:
@@ -178,9 +178,9 @@ class ProofTree:
 
     def _lane(self, problem: Decomposition, recent: deque[Relaxed]) -> tuple[float, Question]:
         """The most fractional pair of an item and a site, among the items that have a choice."""
-        sites = int(self.home[-1]) + 1
-        pairs = np.unique(problem.item.astype(np.int64) * sites + self.home[problem.site])
-        used = np.concatenate([relaxed.item * sites + self.home[relaxed.site] for relaxed in recent])
+        sites = int(self.location[-1]) + 1
+        pairs = np.unique(problem.item.astype(np.int64) * sites + self.location[problem.site])
+        used = np.concatenate([relaxed.item * sites + self.location[relaxed.site] for relaxed in recent])
         share = np.bincount(pairs.searchsorted(used), minlength=len(pairs)) / len(recent)
         item, site = np.divmod(pairs, sites)
         doubt = np.where(np.bincount(item)[item] > 1, _fractionality(share), -1)
@@ -191,7 +191,7 @@ class ProofTree:
         """The designs that give this answer, exactly as the checker takes it."""
         if (count := question.at_most) is not None:
             return replace(problem, max_sites=count) if yes else replace(problem, min_sites=count + 1)
-        status, here, keep = problem.status.copy(), self.home == question.site, None
+        status, here, keep = problem.status.copy(), self.location == question.site, None
         if question.item is not None:
             keep = (problem.item != question.item) | (here[problem.site] == yes)
         else:

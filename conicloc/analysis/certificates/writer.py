@@ -136,7 +136,7 @@ class Certificate:
                 np.array([prover.rates[way] for (way,) in ways], float)
                 @ np.sqrt(np.array(prover.loads, float)).T
             )
-            if problem.plain and np.allclose(ours, theirs, rtol=_AGREEMENT, atol=0):
+            if problem.unconstrained and np.allclose(ours, theirs, rtol=_AGREEMENT, atol=0):
                 return
         raise refusal("it has costs or limits that the checker does not know")
 

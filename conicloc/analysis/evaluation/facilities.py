@@ -118,21 +118,21 @@ def _within_rows(
     """The cheapest facility for each free site that keeps the coupling rows, or passes them least."""
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    problem, home = model.decomposition(), model.instance.facilities.site
+    problem, location = model.decomposition(), model.instance.facilities.site
     assert design.facility is not None
     if (rows := problem.rows) is None:
         return design.facility[list(free)]
     # What each facility would add to each row, if it took over its site's assignments.
-    keys = problem.item.astype(np.int64) * len(home) + home[problem.site]
-    used = problem.items_of(design).astype(np.int64) * len(home) + design.site
+    keys = problem.item.astype(np.int64) * len(location) + location[problem.site]
+    used = problem.items_of(design).astype(np.int64) * len(location) + design.site
     lanes = np.flatnonzero(np.isin(keys, used))
     order = np.argsort(used)
     share = design.share[order[np.searchsorted(used, keys[lanes], sorter=order)]]
-    activity = rows.sites + totals(problem.site[lanes], len(home), share) @ rows.lanes[lanes]
+    activity = rows.sites + totals(problem.site[lanes], len(location), share) @ rows.lanes[lanes]
 
     ways = np.concatenate(list(free.values()))
     site = np.arange(len(free)).repeat([len(own) for own in free.values()])
-    others = problem.opened(design) & ~np.isin(home, list(free))
+    others = problem.opened(design) & ~np.isin(location, list(free))
     room = (rows.limit - others @ activity) / rows.size
     load = sparse.csr_array(activity[ways].T / rows.size[:, None])
     read = np.flatnonzero(np.diff(load.indptr))

@@ -208,10 +208,12 @@ class Composite(LocationModel):
         if not added:
             return problem
         rows = Rows.joined(added if problem.rows is None else [problem.rows, *added])
-        signed = np.zeros(problem.items, bool) if problem.signed is None else problem.signed.copy()
+        nonmonotone = (
+            np.zeros(problem.items, bool) if problem.nonmonotone is None else problem.nonmonotone.copy()
+        )
         easing = np.flatnonzero(rows.lanes.data < 0)
-        signed[problem.item[rows.lanes.indptr.searchsorted(easing, side="right") - 1]] = True
-        return replace(problem, rows=rows, lane=np.arange(len(problem.site)), signed=signed)
+        nonmonotone[problem.item[rows.lanes.indptr.searchsorted(easing, side="right") - 1]] = True
+        return replace(problem, rows=rows, lane=np.arange(len(problem.site)), nonmonotone=nonmonotone)
 
     def with_rows(self, part: Part) -> Composite:
         """This model with one more part, which only adds rows."""
@@ -264,8 +266,8 @@ class Composite(LocationModel):
             return True
         problem = self.decomposition()
         return (
-            problem.home is None
-            and problem.signed is None
+            problem.location is None
+            and problem.nonmonotone is None
             and not self.instance.facilities["closing_cost"].any()
         )
 

@@ -61,7 +61,7 @@ class Network:
     def __init__(self, instance: Instance, problem: Decomposition) -> None:
         self.instance, self.problem = instance, problem
         self.sites, self.lanes = len(problem.fixed), len(problem.site)
-        self.site_variable = "open" if problem.home is None else "choice"
+        self.site_variable = "open" if problem.location is None else "choice"
         self.lane_domain: dict[str, Any] = {"nonneg" if problem.divisible else "boolean": True}
         self.demand, self.variance = instance.by_item(instance.demand), instance.by_item(instance.variance)
         """Items × a pool's commodities."""

@@ -28,13 +28,13 @@ def program_of(model: LocationModel, network: Network) -> Program:
         "open": lambda: {"site": sites},
         "assign": cache(lambda: _lane_labels(model, network)),
     }
-    if problem.home is not None and problem.required is not None:
+    if problem.location is not None and problem.required is not None:
         variables |= {"open": cp.Variable(len(sites), boolean=True, name="open"), "choice": X}
         labels["choice"] = lambda: facility_labels(network.instance)
-        opened = totals(problem.home, len(sites) + 1) @ X
+        opened = totals(problem.location, len(sites) + 1) @ X
         network.constraints.append(opened[:-1] == variables["open"])
         if problem.required.any():
-            network.constraints.append(opened[np.unique(problem.home[problem.required])] == 1)
+            network.constraints.append(opened[np.unique(problem.location[problem.required])] == 1)
 
     def decode() -> Design:
         open = X.value > 0.5

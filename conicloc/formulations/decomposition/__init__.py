@@ -60,15 +60,15 @@ class Decomposition:
     limits: NDArray[Any] | None = None
     knapsack: bool = False
     """Whether a site holds one plain stock a scenario, so that pricing can obey its limits exactly."""
-    signed: Bools | None = None
+    nonmonotone: Bools | None = None
     """The items that may lower a cost by joining a pool, or ease a row. All of their lanes can matter."""
     rows: Rows | None = None
     lane: Ints | None = None
     """With rows, each lane's place among all the model's."""
-    home: Ints | None = None
-    """Each site's place in the study, ascending, where the two differ. One site of a home opens at most."""
+    location: Ints | None = None
+    """Each site's location in the study, ascending, where the two differ. One at a location opens at most."""
     required: Bools | None = None
-    """With homes, the sites of those that must open."""
+    """With locations, the sites of those that must open."""
     unserved: bool = False
     """Whether the last site stands for no service."""
     divisible: bool = False
@@ -90,14 +90,14 @@ class Decomposition:
         return self.scenarios * self.goods
 
     @property
-    def plain(self) -> bool:
+    def unconstrained(self) -> bool:
         """Whether lanes and roots are all there is to an assignment."""
         return self.stocks is None and self.rows is None
 
     @property
-    def simple(self) -> bool:
-        """Whether it is plain, and each customer is one item."""
-        return self.plain and self.blocks * self.levels == 1
+    def single_unconstrained(self) -> bool:
+        """Whether it is unconstrained, and each customer is one item."""
+        return self.unconstrained and self.blocks * self.levels == 1
 
     @property
     def limited(self) -> bool:
@@ -115,7 +115,7 @@ class Decomposition:
     @property
     def parts(self) -> int:
         """Into how many problems the assignment falls apart once the sites are chosen."""
-        return self.blocks if self.plain else self.scenarios
+        return self.blocks if self.unconstrained else self.scenarios
 
     @cached_property
     def item(self) -> Ints:
@@ -143,9 +143,9 @@ class Decomposition:
         size: Floats = self.weight[:, : self.scale.shape[1]].sum(axis=1)
         return size
 
-    def by_home(self, values: NDArray[Any]) -> NDArray[Any]:
-        """The sum over each home's sites."""
-        return values if self.home is None else np.bincount(self.home, values)
+    def by_location(self, values: NDArray[Any]) -> NDArray[Any]:
+        """The sum over each location's sites."""
+        return values if self.location is None else np.bincount(self.location, values)
 
     def restrict(self, keep: Bools | None = None, status: Ints | None = None) -> "Decomposition":
         """The same sites and items with fewer lanes, or more sites decided. Closed sites lose their lanes."""
@@ -195,7 +195,7 @@ class Decomposition:
             weighting=Weighting.total(1),
             goods=blocks,
             stocks=None if self.stocks is None else self.stocks[pools],
-            signed=None if self.signed is None else self.signed[items],
+            nonmonotone=None if self.nonmonotone is None else self.nonmonotone[items],
             rows=rows,
             constant=0.0,
         )
@@ -261,14 +261,14 @@ class Decomposition:
         customer, level = np.divmod(within, self.levels)
         share = np.ones(len(site)) if share is None else share
         layer = block * self.levels + level
-        if self.home is None:
+        if self.location is None:
             return Design(open, customer, site, layer, share)
-        places = int(self.home[-1]) + 1 - self.unserved
-        facility = np.searchsorted(self.home, np.arange(places + 1))
-        facility[self.home[open]] = np.flatnonzero(open)
-        served = self.home[site] < places
-        rows = customer[served], self.home[site[served]], layer[served], share[served]
-        return Design(self.by_home(open)[:places] > 0, *rows, facility[:places])
+        places = int(self.location[-1]) + 1 - self.unserved
+        facility = np.searchsorted(self.location, np.arange(places + 1))
+        facility[self.location[open]] = np.flatnonzero(open)
+        served = self.location[site] < places
+        rows = customer[served], self.location[site[served]], layer[served], share[served]
+        return Design(self.by_location(open)[:places] > 0, *rows, facility[:places])
 
     def opened(self, design: Design) -> Bools:
         """The sites that a design opens."""

@@ -21,7 +21,7 @@ def split(terms: Terms, min_sites: int, max_sites: int) -> Decomposition:
     instance = terms.instance
     facilities, unserved = instance.facilities, terms.unserved is not None
     pools = pool_fields(terms)
-    homes = unserved or len(facilities) > len(instance.study.sites)
+    locations = unserved or len(facilities) > len(instance.study.sites)
     items = len(pools["weight"])
     return Decomposition(
         fixed=terms.fixed,
@@ -35,9 +35,9 @@ def split(terms: Terms, min_sites: int, max_sites: int) -> Decomposition:
         weighting=terms.weighting.shifted(terms.per_scenario),
         levels=len(instance.chance),
         goods=instance.goods,
-        signed=np.ones(items, bool) if terms.hedged or terms.limits["least"].any() else None,
-        home=facilities.site if homes else None,
-        required=np.append(instance.study.sites.status, 1)[facilities.site] > 0 if homes else None,
+        nonmonotone=np.ones(items, bool) if terms.hedged or terms.limits["least"].any() else None,
+        location=facilities.site if locations else None,
+        required=np.append(instance.study.sites.status, 1)[facilities.site] > 0 if locations else None,
         unserved=unserved,
         divisible=instance.divisible,
         constant=terms.constant,
@@ -200,23 +200,26 @@ def _by_unit_cost(
     terms: Terms, lanes: Lanes, usable: Ints, mix: Floats, per_unit: Floats, unserved: Floats | None
 ) -> tuple[Ints, Ints, Floats]:
     """Each customer's number of lanes, and their facilities and costs per unit: βd + mix @ per_unit."""
-    study, home = terms.instance.study, terms.instance.facilities.site[usable]
-    everyone = np.array_equal(home, np.arange(len(study.sites)))
+    study, location = terms.instance.study, terms.instance.facilities.site[usable]
+    everyone = np.array_equal(location, np.arange(len(study.sites)))
     customers, sites, weight = len(study.customers), len(study.sites), terms.per_distance
     if len(lanes) == customers * sites and unserved is None:
         distance = lanes.distance.reshape(sites, customers)
-        site, cost = np.empty((customers, len(home)), dtype=np.int32), np.empty((customers, len(home)))
+        site, cost = (
+            np.empty((customers, len(location)), dtype=np.int32),
+            np.empty((customers, len(location))),
+        )
         # Larger blocks than usual, as each gathers from every site's row.
-        for some in site_blocks(customers, len(home) // 16):
-            near = distance[:, some] if everyone else distance[home, some]
+        for some in site_blocks(customers, len(location) // 16):
+            near = distance[:, some] if everyone else distance[location, some]
             unit = np.multiply(near.T, weight, order="C")
             unit += per_unit if len(per_unit) == 1 else mix[some] @ per_unit
             order = np.argsort(unit, axis=1)
             site[some] = order if len(usable) == len(terms.fixed) else usable[order]
             cost[some] = np.take_along_axis(unit, order, axis=1)
-        return np.full(customers, len(home)), site.ravel(), cost.ravel()
+        return np.full(customers, len(location)), site.ravel(), cost.ravel()
     matrix = sparse.csr_array((lanes.distance, lanes.customer, lanes.start), shape=(sites, customers))
-    matrix = matrix if everyone else matrix[home[home < sites]]
+    matrix = matrix if everyone else matrix[location[location < sites]]
     if unserved is not None:
         may = np.flatnonzero(np.isfinite(unserved))
         last = sparse.csr_array((np.zeros(len(may)), may, [0, len(may)]), shape=(1, customers))
@@ -228,7 +231,7 @@ def _by_unit_cost(
         listed = site[rows]
         unit = weight * cost[rows] + np.einsum("ik,kij->ij", mix[own], per_unit[:, listed])
         if unserved is not None:
-            unit = np.where(listed == len(home) - 1, unserved[own, None], unit)
+            unit = np.where(listed == len(location) - 1, unserved[own, None], unit)
         order = np.argsort(unit, axis=1)
         site[rows], cost[rows] = np.take_along_axis(listed, order, 1), np.take_along_axis(unit, order, 1)
     return np.diff(start).astype(np.int64), usable[site], cost

@@ -200,8 +200,8 @@ def with_own_rows(program: Program) -> Composite | None:
         return sparse.csr_array((size, len(limit)) if first is None else matrix[:, first : first + size].T)
 
     sites, lanes = columns("open", len(model.study.sites)), columns("assign", len(problem.site))
-    if problem.home is not None:
-        sites = sparse.vstack([sites, sparse.csr_array((1, len(limit)))], format="csr")[problem.home]
+    if problem.location is not None:
+        sites = sparse.vstack([sites, sparse.csr_array((1, len(limit)))], format="csr")[problem.location]
         sites = sites + columns("choice", len(problem.fixed))
     entries = lanes.tocoo()
     scenario, of_entry = (

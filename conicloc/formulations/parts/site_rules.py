@@ -67,7 +67,7 @@ class Check(NamedTuple):
 
 
 class _Count:
-    """min ≤ Σ_j X_j ≤ max. `home` is each variable's site, and `outlay` what it costs to open."""
+    """min ≤ Σ_j X_j ≤ max. `location` is each variable's site, and `outlay` what it costs to open."""
 
     figure = "the number of its open sites"
     worth = 1.0
@@ -77,13 +77,13 @@ class _Count:
         self.rule, self.study = rule, study
         self.limits = -inf if rule.min is None else rule.min, inf if rule.max is None else rule.max
 
-    def weight(self, home: Ints, outlay: Floats) -> Floats:
-        return np.append(self.rule.sites, False)[home].astype(float)
+    def weight(self, location: Ints, outlay: Floats) -> Floats:
+        return np.append(self.rule.sites, False)[location].astype(float)
 
-    def rows(self, home: Ints, outlay: Floats) -> tuple[sparse.csr_array, Floats]:
+    def rows(self, location: Ints, outlay: Floats) -> tuple[sparse.csr_array, Floats]:
         side = np.array([-1.0, 1.0])[np.isfinite(self.limits)]
         limits = side * np.array(self.limits)[np.isfinite(self.limits)]
-        return sparse.csr_array(np.outer(side, self.weight(home, outlay))), limits
+        return sparse.csr_array(np.outer(side, self.weight(location, outlay))), limits
 
     def check(self, open: Bools, outlay: Floats) -> Check:
         value = self.weight(np.arange(len(open)), outlay)[open].sum()
@@ -98,7 +98,7 @@ class _Budget(_Count):
 
     figure = "the fixed cost"
 
-    def weight(self, home: Ints, outlay: Floats) -> Floats:
+    def weight(self, location: Ints, outlay: Floats) -> Floats:
         return outlay
 
     def check(self, open: Bools, outlay: Floats) -> Check:
@@ -110,10 +110,10 @@ class _OnPairs(_Count):
 
     worth = 0.0
 
-    def ways(self, home: Ints) -> sparse.csr_array:
+    def ways(self, location: Ints) -> sparse.csr_array:
         """Sites × variables: a site is open if any of its variables is 1."""
-        entries = np.ones(len(home)), (home, np.arange(len(home)))
-        return sparse.csr_array(entries, (len(self.study.sites) + 1, len(home)))
+        entries = np.ones(len(location)), (location, np.arange(len(location)))
+        return sparse.csr_array(entries, (len(self.study.sites) + 1, len(location)))
 
     def too_many(self, advice: str) -> InputError:
         return InputError(
@@ -140,8 +140,8 @@ class _Spacing(_OnPairs):
         close = distance < self.limits[0] * (1 - DISTANCE_TOLERANCE)
         return first[close], second[close], distance[close]
 
-    def rows(self, home: Ints, outlay: Floats) -> tuple[sparse.csr_array, Floats]:
-        ends, sites, ways = self.close[:2], len(self.study.sites), self.ways(home)
+    def rows(self, location: Ints, outlay: Floats) -> tuple[sparse.csr_array, Floats]:
+        ends, sites, ways = self.close[:2], len(self.study.sites), self.ways(location)
         first, second = np.divmod(np.unique(np.minimum(*ends) * np.int64(sites) + np.maximum(*ends)), sites)
         return ways[first] + ways[second], np.ones(len(first))
 
@@ -165,8 +165,8 @@ class _Requires(_OnPairs):
         assert rule.then is not None
         self.needed = np.flatnonzero(rule.then)
 
-    def rows(self, home: Ints, outlay: Floats) -> tuple[sparse.csr_array, Floats]:
-        sites, ways = np.flatnonzero(self.rule.sites), self.ways(home)
+    def rows(self, location: Ints, outlay: Floats) -> tuple[sparse.csr_array, Floats]:
+        sites, ways = np.flatnonzero(self.rule.sites), self.ways(location)
         try:
             lanes.require_room(len(sites) * len(self.needed) * _LANES_A_PAIR)
         except InputError:

@@ -45,9 +45,9 @@ class Columns:
         problem, core, count = relaxation.problem, relaxation.core, relaxation.dual.pools["count"]
         pool = np.arange(len(count)).repeat(count)
         picks = core.lanes[relaxation.dual.picked[ranges(core.start[:-1], count)]]
-        home, item, cost = _lanes(problem, problem.start[:-1][np.diff(problem.start) == 1])
+        owner, item, cost = _lanes(problem, problem.start[:-1][np.diff(problem.start) == 1])
         return cls.of(
-            relaxation, np.append(pool, home), np.append(picks["item"], item), np.append(picks["cost"], cost)
+            relaxation, np.append(pool, owner), np.append(picks["item"], item), np.append(picks["cost"], cost)
         )
 
     def items_of(self, cell: int) -> Ints:

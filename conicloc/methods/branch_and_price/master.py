@@ -50,8 +50,8 @@ class Master:
         ]
         self._count = model.addVar()
         model.addCons(quicksum(self._open) == self._count)
-        if problem.home is not None:
-            for ways in np.split(np.arange(len(self._open)), np.flatnonzero(np.diff(problem.home)) + 1):
+        if problem.location is not None:
+            for ways in np.split(np.arange(len(self._open)), np.flatnonzero(np.diff(problem.location)) + 1):
                 model.addCons(quicksum(self._open[j] for j in ways) <= 1)
         self._cover = self._rows(Expr() >= 1 for _ in range(problem.items))
         self._cell = self._rows(-x <= 0 for x in self._open for _ in range(problem.scenarios))

@@ -42,13 +42,13 @@ class Aggregation:
                 block, customer, level = np.indices((chunk.blocks, len(cluster), chunk.levels), sparse=True)
                 self.item = ((block * (cluster.max() + 1) + cluster[customer]) * chunk.levels + level).ravel()
                 """The cluster's item, for each of the problem's."""
-                status, signed = chunk.status, np.zeros(chunk.items, bool)
+                status, nonmonotone = chunk.status, np.zeros(chunk.items, bool)
                 self._cheapest = np.full(chunk.items, np.inf)
             served = np.flatnonzero(np.diff(chunk.start))
             self._cheapest[served] = np.minimum(self._cheapest[served], chunk.cost[chunk.start[served]])
             parts.append(self._summed(chunk))
             status = np.maximum(status, chunk.status)
-            signed |= False if chunk.signed is None else chunk.signed
+            nonmonotone |= False if chunk.nonmonotone is None else chunk.nonmonotone
         keys, costs, entries = zip(*parts, strict=True)
         (item, site), cost = np.divmod(np.concatenate(keys), len(status)), np.concatenate(costs)
         order, items = np.lexsort((cost, item)), int(self.item.max()) + 1
@@ -62,7 +62,7 @@ class Aggregation:
             cost=cost[order],
             weight=weight,
             knapsack=False,
-            signed=np.bincount(self.item, signed) > 0,
+            nonmonotone=np.bincount(self.item, nonmonotone) > 0,
             rows=chunk.rows and replace(chunk.rows, lanes=sparse.vstack(entries, format="csr")),
             lane=order if chunk.rows else None,
         )

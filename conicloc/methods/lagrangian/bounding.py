@@ -64,7 +64,11 @@ class Bounding:
         if upper == math.inf:
             return self.ceiling
         # A plain part is cheap to solve to the end. One with limits may not be.
-        gap = self._gap if self.problem.plain else self.search.tolerance / 2 / (self.search.magnitude or 1)
+        gap = (
+            self._gap
+            if self.problem.unconstrained
+            else self.search.tolerance / 2 / (self.search.magnitude or 1)
+        )
         tolerance = 0.9 * self.search.tolerance if self.whole else max(gap, NOISE / 4) * abs(upper)
         if self._integral:
             return min(upper - tolerance, upper - 1 + 4 * _slack(upper))
@@ -115,7 +119,7 @@ class Bounding:
         if not self.whole or (ids := self.search.start) is None:
             return None
         named = np.array([*(site in ids for site in self.search.model.study.sites.ids), True])
-        return named[:-1] if self.problem.home is None else named[self.problem.home]
+        return named[:-1] if self.problem.location is None else named[self.problem.location]
 
     def spare_best(self, problem: Decomposition, keep: Bools | None, status: Ints) -> None:
         """Take back from a reduction of these pools whatever would rule out the best design."""

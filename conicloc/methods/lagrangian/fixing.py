@@ -20,19 +20,22 @@ def penalties(relaxation: Relaxation) -> tuple[Floats, Floats]:
         capacity_penalties(packed, relaxation.scratch[0], relaxation.dual, rise := np.zeros(len(value)))
         return np.where(is_open, 0, rise), np.where(is_open, rise, 0)
     free, count = packed.sites["required"] == 0, np.count_nonzero(is_open)
-    home_open, rival, sibling = is_open, value, np.full(len(value), math.inf)
-    if (home := problem.home) is not None:
+    location_open, rival, sibling = is_open, value, np.full(len(value), math.inf)
+    if (location := problem.location) is not None:
         first = np.unique(packed.sites["first"])
-        home_open, rival = problem.by_home(is_open)[home] > 0, np.minimum.reduceat(value, first)[home]
-        sibling = np.minimum.reduceat(np.where(is_open, math.inf, value), first)[home]
+        location_open, rival = (
+            problem.by_location(is_open)[location] > 0,
+            np.minimum.reduceat(value, first)[location],
+        )
+        sibling = np.minimum.reduceat(np.where(is_open, math.inf, value), first)[location]
     # At a limit on their number, another site must give way or step in.
     worst = value[free & is_open].max(initial=-math.inf)
-    best = value[free & ~home_open].min(initial=math.inf)
+    best = value[free & ~location_open].min(initial=math.inf)
     displaced = worst if count >= problem.max_sites else max(worst, 0.0)
     substitute = best if count <= problem.min_sites else min(best, 0.0)
     with np.errstate(invalid="ignore"):
         to_close = np.minimum(np.where(free, substitute, math.inf), sibling) - value
-        return value - np.where(home_open, rival, displaced), np.where(is_open, to_close, 0)
+        return value - np.where(location_open, rival, displaced), np.where(is_open, to_close, 0)
 
 
 def fixed_sites(relaxation: Relaxation, cutoff: float) -> tuple[Ints, Floats]:

@@ -86,7 +86,7 @@ class Iteration:
         status = np.where((self.sites < 0) & (problem.status == 0), -1, problem.status)
         # A site that must open in some configuration needs one to choose from.
         if problem.required is not None:
-            lost = problem.required & (problem.by_home(status >= 0)[problem.home] == 0)
+            lost = problem.required & (problem.by_location(status >= 0)[problem.location] == 0)
             status[lost] = problem.status[lost]
         # The steps change the packed status, so it is always made anew.
         relaxation.restart(replace(problem, status=status.astype(np.int8)), relaxation.current())

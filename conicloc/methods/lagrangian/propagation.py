@@ -80,11 +80,11 @@ def unpinned(problem: Decomposition) -> Decomposition:
 
 
 def counted(problem: Decomposition, status: Ints) -> Ints | None:
-    """The status, given that a home opens one site at most and that their number is limited."""
-    home = slice(None) if problem.home is None else problem.home
-    taken, ways = problem.by_home(status > 0), problem.by_home(status >= 0)
+    """The status, given that a location opens one site at most and that their number is limited."""
+    location = slice(None) if problem.location is None else problem.location
+    taken, ways = problem.by_location(status > 0), problem.by_location(status >= 0)
     required = (
-        taken > 0 if problem.required is None else (taken > 0) | (problem.by_home(problem.required) > 0)
+        taken > 0 if problem.required is None else (taken > 0) | (problem.by_location(problem.required) > 0)
     )
     forced, usable = int(required.sum()), int(np.count_nonzero(ways))
     if max(forced, problem.min_sites) > min(usable, problem.max_sites) or (taken > 1).any():
@@ -93,8 +93,8 @@ def counted(problem: Decomposition, status: Ints) -> Ints | None:
         return None
     required |= usable == problem.min_sites
     free = status == 0
-    status[free & (required & (ways == 1))[home]] = 1
-    status[free & ((taken > 0) | (~required & (forced == problem.max_sites)))[home]] = -1
+    status[free & (required & (ways == 1))[location]] = 1
+    status[free & ((taken > 0) | (~required & (forced == problem.max_sites)))[location]] = -1
     return status
 
 
@@ -113,8 +113,8 @@ def has_capacity(problem: Decomposition) -> bool:
     if problem.limits is None:
         return True
     most, demand = np.where(problem.status < 0, 0, problem.limits["most"]), total_demand(problem)
-    if problem.home is not None:
-        most = np.maximum.reduceat(most, np.unique(problem.home, return_index=True)[1])
+    if problem.location is not None:
+        most = np.maximum.reduceat(most, np.unique(problem.location, return_index=True)[1])
     least = problem.limits["least"][problem.status > 0].sum()
     return bool(demand.max() <= most.sum() * (1 + 1e-6) and least * (1 - 1e-6) <= demand.min())
 

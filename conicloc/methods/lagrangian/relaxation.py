@@ -119,7 +119,7 @@ class Relaxation:
         scenarios["tail"] = 0 if point.tail is None else point.tail
         scenarios["weight"] = scenarios["base"] + self.state["mass"] * scenarios["tail"]
         prices.item[:] = np.where(
-            self.packed.signed, point.item, np.maximum(point.item, self.problem.cheapest)
+            self.packed.nonmonotone, point.item, np.maximum(point.item, self.problem.cheapest)
         )
         prices.row[:], self.dual.points[0], self._core = point.row, point.tangent, None
 
@@ -181,7 +181,7 @@ class Relaxation:
         before = self.bound
         self._move_to(point)
         # A knapsack with a least throughput may need lanes that lose.
-        self.choose_core(0.0 if not (self.problem.plain or self.problem.knapsack) else None)
+        self.choose_core(0.0 if not (self.problem.unconstrained or self.problem.knapsack) else None)
         self.state["exact"] = True
         self.advance(1)
         self._priced_best = self.bound > before

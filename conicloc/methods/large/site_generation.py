@@ -142,9 +142,9 @@ class SiteGeneration:
         search, empty, status = self.search, self.empty, self.model.study.sites.status
         value = np.min([_values(chunk, point, self.options) for chunk in self._chunks()], axis=0)
         search.count("passes_over_sites", 1)
-        home = np.arange(len(value)) if empty.home is None else empty.home
-        least = np.minimum.reduceat(value, np.unique(home, return_index=True)[1])
-        # The last home may stand for no service, and is then always open.
+        location = np.arange(len(value)) if empty.location is None else empty.location
+        least = np.minimum.reduceat(value, np.unique(location, return_index=True)[1])
+        # The last location may stand for no service, and is then always open.
         chosen, level = cheapest_sites(empty, status, least[: len(status)])
         terms = [*_constants(empty, point), chosen, *least[len(status) :]]
         # Huge multipliers cancel with a rounding error, which must not pass for a bound.
@@ -153,7 +153,7 @@ class SiteGeneration:
             search.dual, search.statistics["root_bound"] = Duals(empty, [point], bound), bound
         search.prove(bound)
         displaced = np.where(np.append(status, 1)[: len(least)] > 0, least, np.minimum(least, level))
-        return bound, np.subtract(value, displaced[home], out=np.full(len(value), inf), where=value < inf)
+        return bound, np.subtract(value, displaced[location], out=np.full(len(value), inf), where=value < inf)
 
 
 def _values(chunk: Decomposition, point: Multipliers, options: Options) -> Floats:

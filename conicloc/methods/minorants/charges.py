@@ -100,8 +100,8 @@ class Charges:
             problem.items, roots
         )
         cost = problem.cost + np.einsum("lt,lt->l", share[problem.item], problem.scale[problem.pool])
-        home = np.arange(len(problem.fixed)) if problem.home is None else problem.home
-        opening = np.where(np.append(design.open, True)[home], 0, np.maximum(problem.fixed, 0))
+        location = np.arange(len(problem.fixed)) if problem.location is None else problem.location
+        opening = np.where(np.append(design.open, True)[location], 0, np.maximum(problem.fixed, 0))
         cost += (
             opening[problem.site] * (self.size * sites * problem.scenarios / self.size.sum())[problem.item]
         )

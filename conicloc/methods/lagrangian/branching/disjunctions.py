@@ -25,7 +25,7 @@ def twins(problem: Decomposition, site: int) -> Bools:
     """
     sites = len(problem.fixed)
     same: Bools = np.arange(sites) == site
-    if problem.plain or problem.rows is not None or problem.home is not None:
+    if problem.unconstrained or problem.rows is not None or problem.location is not None:
         return same
     same[:] = True
     for table in (problem.fixed, problem.status, problem.scale, problem.stocks, problem.limits):
@@ -49,11 +49,11 @@ def on_site(problem: Decomposition, site: int, symmetry: bool = True) -> list[Ch
     return [lambda: decided(1), lambda: decided(-1)]
 
 
-def on_home(problem: Decomposition, site: int, symmetry: bool = True) -> list[Child]:
+def on_location(problem: Decomposition, site: int, symmetry: bool = True) -> list[Child]:
     """Open the site in some configuration, or in none. Closing one would only bring in the next."""
-    if problem.home is None or problem.required is None:
+    if problem.location is None or problem.required is None:
         return on_site(problem, site, symmetry)
-    sites = problem.home == problem.home[site]
+    sites = problem.location == problem.location[site]
     required, status = problem.required | sites, np.where(sites, -1, problem.status).astype(np.int8)
     return [lambda: replace(problem, required=required), lambda: problem.deciding(status)]
 
@@ -63,7 +63,7 @@ def on_count(problem: Decomposition, usage: Floats) -> list[Child]:
 
     Among sites that are alike, their number matters more than which, so there any fraction will do.
     """
-    if problem.plain:
+    if problem.unconstrained:
         return []
     count, fixed = float(usage.sum()), problem.fixed[problem.status == 0]
     alike = problem.knapsack and len(fixed) > 1 and np.ptp(fixed) <= _ALIKE * np.abs(fixed).max()

@@ -48,12 +48,12 @@ class CountBranching(BranchingRule):
 class ConfigurationBranching(BranchingRule):
     def split(self, solved: Solved) -> list[Node] | None:
         problem = solved.sites
-        assert problem.home is not None and problem.required is not None
-        fraction = disjunctions.fractionality(problem.by_home(solved.usage))[problem.home]
+        assert problem.location is not None and problem.required is not None
+        fraction = disjunctions.fractionality(problem.by_location(solved.usage))[problem.location]
         fraction[problem.required | (problem.status != 0)] = 0
         if fraction.max() < self.fractional:
             return None
-        return solved.into(disjunctions.on_home(problem, int(fraction.argmax())))
+        return solved.into(disjunctions.on_location(problem, int(fraction.argmax())))
 
 
 class MostFractional(BranchingRule):

@@ -77,15 +77,15 @@ class PseudocostBranching(BranchingRule):
     def _sites(self, solved: Solved) -> Iterator[Candidate]:
         """Whether a site opens at all, and with several configurations, in which."""
         problem, usage, money = solved.sites, solved.usage, self._site_money()
-        home = np.arange(len(usage)) if problem.home is None else problem.home
-        total = problem.by_home(usage)[home]
+        location = np.arange(len(usage)) if problem.location is None else problem.location
+        total = problem.by_location(usage)[location]
         seen = set()
         for site in map(int, np.flatnonzero(solved.fraction > _FRACTIONAL)):
             required = problem.required is not None and problem.required[site]
-            if total[site] < 1 - _FRACTIONAL and not required and home[site] not in seen:
-                seen.add(home[site])
-                children = partial(disjunctions.on_home, problem, site, self.symmetry)
-                yield Candidate("site", int(home[site]), total[site], money, children)
+            if total[site] < 1 - _FRACTIONAL and not required and location[site] not in seen:
+                seen.add(location[site])
+                children = partial(disjunctions.on_location, problem, site, self.symmetry)
+                yield Candidate("site", int(location[site]), total[site], money, children)
             if (required or total[site] > 1 - self.fractional) and total[site] - usage[site] > _FRACTIONAL:
                 children = partial(disjunctions.on_site, problem, site, self.symmetry)
                 yield Candidate("configuration", site, usage[site], money, children)

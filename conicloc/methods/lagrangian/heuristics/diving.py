@@ -42,7 +42,7 @@ class Diving:
                 left = propagate(_round_sites(left, relaxation.usage()))
                 continue
             solver.repair.run()
-            if left.plain or len(left.site) == left.items:
+            if left.unconstrained or len(left.site) == left.items:
                 return
             left = propagate(_round_lanes(left, shares_on(left, relaxation.shares())))
 

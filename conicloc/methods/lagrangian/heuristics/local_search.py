@@ -224,15 +224,15 @@ class LocalSearch:
         return worse if self._searches % 5 == 0 else better
 
     def _admissible(self, packed: Packed, open: Bools) -> Bools:
-        """These sites as far as their status allows, and of each home the roomiest, or else the cheapest."""
-        status, home = packed.sites["status"], self.problem.home
+        """These sites as far as their status allows, and at each location the roomiest or cheapest."""
+        status, location = packed.sites["status"], self.problem.location
         open = (open & (status >= 0)) | (status > 0)
-        if home is None:
+        if location is None:
             return open
         room = np.minimum(packed.sites["capacity"], packed.sites["most"])
-        nearest = np.bincount(packed.site[packed.start[:-1]], minlength=len(home))
-        order = np.lexsort((-nearest, self.problem.fixed, -room, ~open, status < 0, home))
-        best = np.isin(np.arange(len(home)), order[packed.sites["first"]])
+        nearest = np.bincount(packed.site[packed.start[:-1]], minlength=len(location))
+        order = np.lexsort((-nearest, self.problem.fixed, -room, ~open, status < 0, location))
+        best = np.isin(np.arange(len(location)), order[packed.sites["first"]])
         admissible: Bools = best & (open | (packed.sites["required"] > 0))
         return admissible
 

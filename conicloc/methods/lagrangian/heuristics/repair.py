@@ -90,7 +90,7 @@ class Repair:
         """Local search within the current node."""
         relaxation = self.relaxation
         weights: Floats = self.local_search.near(relaxation.dual.scenarios["weight"])
-        reserve = NO_SITES if relaxation.problem.plain else self.promising()
+        reserve = NO_SITES if relaxation.problem.unconstrained else self.promising()
         given = relaxation.packed, relaxation.core, open, hint, candidates
         return self.local_search.search(*given, weights, relaxation.dual.rows["best"], reserve)
 

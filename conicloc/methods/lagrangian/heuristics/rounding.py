@@ -134,12 +134,12 @@ class Rounding:
         while True:
             status = _opening(problem, status, np.flatnonzero((status == 0) & (iteration.sites >= _SURE)))
             share = np.where(status == 0, np.maximum(iteration.sites, 0), 0)
-            by_home = share if problem.home is None else problem.by_home(share)[problem.home]
-            if by_home.max() < _LIKELY:
+            by_location = share if problem.location is None else problem.by_location(share)[problem.location]
+            if by_location.max() < _LIKELY:
                 ends.append((_decided(status), iteration.current()))
-            if by_home.max() < _UNUSED:
+            if by_location.max() < _UNUSED:
                 break
-            site = int(np.argmax(np.where(status == 0, by_home + share / 2, -1)))
+            site = int(np.argmax(np.where(status == 0, by_location + share / 2, -1)))
             status = _opening(problem, status, [site])
             status[site] = status[site] or -1
             iteration.take_batch(problem.deciding(status), self._batch, self._step / 2)
@@ -238,7 +238,7 @@ def _settling(problem: Decomposition, share: Floats) -> Decomposition:
 
 def _among(problem: Decomposition, sites: Bools) -> Decomposition | None:
     """With exactly these sites open, in any configuration, as far as their status allows."""
-    status = np.where(problem.status == 0, np.where(sites, problem.home is None, -1), problem.status)
+    status = np.where(problem.status == 0, np.where(sites, problem.location is None, -1), problem.status)
     required = None if problem.required is None else problem.required | (sites & (status >= 0))
     return propagate(replace(problem, status=status.astype(np.int8), required=required))
 

@@ -38,7 +38,7 @@ class _Repair(Repair):
     @property
     def share(self) -> float:
         """No later stage finds the designs, so only limits hold the heuristic back."""
-        return inf if self.relaxation.problem.plain else super().share
+        return inf if self.relaxation.problem.unconstrained else super().share
 
     def promising(self) -> Ints:
         usage = self.relaxation.usage()

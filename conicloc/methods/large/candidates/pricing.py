@@ -41,8 +41,8 @@ class Pricing:
         study, given = model.study, model.study.parameters
         self._search, self._problem, self._threads = search, problem, threads
         self._pairs, self._status = study.distances.all_pairs(), study.sites.status
-        self._home = model.instance.facilities.site
-        self._first = self._home.searchsorted(np.arange(len(study.sites) + 1))
+        self._location = model.instance.facilities.site
+        self._first = self._location.searchsorted(np.arange(len(study.sites) + 1))
         self.fixed = np.minimum.reduceat(problem.fixed[: self._first[-1]], self._first[:-1])
         """Each site's least fixed cost."""
         self._rate, self._weight = given.periods_per_year * study.customers.demand, given.transport_weight
@@ -89,7 +89,7 @@ class Pricing:
         site, customer = block
         ways = self._first[site + 1] - self._first[site]
         pool, prices = ranges(self._first[site], ways), prices[customer]
-        cost = self._pairs.lengths(self._home[pool], customer)
+        cost = self._pairs.lengths(self._location[pool], customer)
         cost *= self._weight
         cost += self._per_unit[pool, None]
         cost *= self._rate[customer]
@@ -98,7 +98,7 @@ class Pricing:
         value = np.where(problem.status < 0, inf, problem.fixed + dual.pools["value"])
         cut, picked = np.zeros(len(customer)), dual.picked.reshape(cost.shape)
         for k in np.flatnonzero(
-            (value < level) & (level < problem.fixed) & (self._status[self._home[pool]] == 0)
+            (value < level) & (level < problem.fixed) & (self._status[self._location[pool]] == 0)
         ):
             # Each customer gives up the same share of what it would gain at this site.
             gain = np.maximum(prices - cost[k], 0)
@@ -120,7 +120,7 @@ def _part(problem: Decomposition, pool: Ints, customer: Ints) -> Decomposition:
         scale=problem.scale[pool],
         stocks=None if problem.stocks is None else problem.stocks[pool],
         limits=None if problem.limits is None else problem.limits[pool],
-        home=None,
+        location=None,
         required=None,
         unserved=False,
     )
