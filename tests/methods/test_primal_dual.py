@@ -1,5 +1,6 @@
 """Primal-dual steps and rounding, forced onto studies that are small enough to enumerate."""
 
+import math
 from random import Random
 
 import pytest
@@ -8,6 +9,7 @@ import conicloc
 from conicloc.formulations.catalog import model_of
 from conicloc.generators import everyday, random_places
 from conicloc.methods import plan
+from conicloc.methods.lagrangian.heuristics.rounding import Rounding
 from tests import enumeration
 from tests.random_studies import as_study, combined
 
@@ -80,3 +82,15 @@ def test_a_rules_price_is_within_a_factor_of_two_of_the_costs_slope():
 def test_knapsacks_of_few_customers_are_priced_exactly(size, features, taken):
     problem = model_of(everyday(3, size, features)).decomposition()
     assert plan.takes_primal_dual_steps(problem, conicloc.Settings()) == taken
+
+
+def test_generous_sites_give_a_design_where_the_likely_ones_fail(monkeypatch):
+    costs, assign = [], Rounding._assign_quickly
+
+    def watched(rounding, *arguments):
+        assign(rounding, *arguments)
+        costs.append(rounding.bounding.upper)
+
+    monkeypatch.setattr(Rounding, "_assign_quickly", watched)
+    conicloc.solve(everyday(14), gap=0.99, threads=1, time_limit=60)
+    assert costs[0] == math.inf > costs[1]

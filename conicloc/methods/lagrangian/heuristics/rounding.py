@@ -60,6 +60,8 @@ class Rounding:
         self._tried: set[bytes] = set()
         self._assigned: set[bytes] = set()
         self._turns = 0
+        self._fallback = math.inf
+        """The cost of the design on generous sites, if the likely ones have failed."""
 
     def dive_on(self, coarse: CoarseRoot) -> None:
         """Choose the sites on these clusters, with the steps that have just solved their root."""
@@ -77,13 +79,12 @@ class Rounding:
         self._root_bound = self.bounding.bound
         if not self.settings.rounding.enabled:
             return
-        if self.bounding.upper == math.inf and self._turns < 3:
-            status = problem.status
-            for site in np.argsort(-point.sites, kind="stable")[: np.count_nonzero(point.sites > 1 - _SURE)]:
-                status = _opening(problem, status, [site])
-            with self.scheduler.turn("rounding"):
-                if (leaf := self._restricted(problem, _decided(status))) is not None:
-                    self._assign(leaf, point, quick=True)
+        if self.bounding.upper >= self._fallback and self._turns < 3:
+            likely = np.argsort(-point.sites, kind="stable")[: np.count_nonzero(point.sites > 1 - _SURE)]
+            self._assign_quickly(problem, point, likely)
+            if self.bounding.upper == math.inf:
+                self._assign_quickly(problem, point, self._generous(problem, point.sites))
+                self._fallback = self.bounding.upper
         if (
             self._turns == 1
             and (sites := self.bounding.given_sites()) is not None
@@ -93,6 +94,21 @@ class Rounding:
                 self.dive(given, point._replace(sites=np.where(given.status >= 0, 0.5, -1.0)), settle=1)
         if last or (self._turns > 2 and self.scheduler.due("rounding")):
             self.run(problem, point)
+
+    def _assign_quickly(self, problem: Decomposition, point: Multipliers, sites: Ints) -> None:
+        with self.scheduler.turn("rounding"):
+            if leaf := self._restricted(problem, _decided(_opening(problem, problem.status, sites))):
+                self._assign(leaf, point, quick=True)
+
+    def _generous(self, problem: Decomposition, share: Floats) -> Ints:
+        """Every location that is used at all or was given, with its roomiest configuration first."""
+        used = problem.by_location(np.maximum(share, 0)) > _UNUSED
+        used = used if problem.location is None else used[problem.location]
+        if (given := self.bounding.given_sites()) is not None:
+            used |= given
+        room = np.zeros(len(share)) if problem.limits is None else problem.limits["most"]
+        order = np.lexsort((-share, -room))
+        return order[used[order]]
 
     def at_node(self, problem: Decomposition, point: Multipliers) -> None:
         assert point.sites is not None
