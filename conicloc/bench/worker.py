@@ -27,7 +27,7 @@ def main() -> None:
 def _private_streams() -> tuple[BinaryIO, BinaryIO]:
     """Whatever a method or a library reads or prints must stay out of the exchange.
 
-    On Windows, a thread that waits on standard input also blocks the loading of OpenBLAS (numpy issue 24290).
+    On Windows, a thread that waits on standard input also blocks numpy from loading OpenBLAS.
     """
     orders, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     _disconnect(0)

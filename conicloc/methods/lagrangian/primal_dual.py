@@ -121,7 +121,7 @@ class Iteration:
         dual.items["scale"], primal.items["step"] = scale, self._size * scale * primal.items["factor"]
         weights = dual.scenarios["weight"]
         self.site_margin = float(weights @ scale.reshape(problem.scenarios, -1).sum(axis=1)) / self._sites
-        primal.state["size"], relaxation.state["slack"] = self._size, self.site_margin
+        primal.state["size"] = self._size
         primal.state["least_mass"] = (
             0.3 * self._size * self.site_margin * primal.items["factor"].mean() + 1e-300
         )
