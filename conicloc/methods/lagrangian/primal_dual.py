@@ -23,6 +23,8 @@ from conicloc.methods.options import Options
 
 # The part of a site's margins that pricing may lose, with more than two roots and by secants.
 _SLACK, _SECANT_SLACK = 0.0005, 0.000125
+# The tail's step for each part of the cost that a scenario is dearer. A longer one swings with the sites.
+_TAIL_STEP = 0.1
 # What a step costs beside its lanes and items, as work.
 _CALL = 3000
 
@@ -130,7 +132,7 @@ class Iteration:
             demand = float(problem.stocks["demand_unit"].sum(axis=1).mean() * size.mean()) or 1.0
             primal.limits["unit"] = self._size * scale.mean() / demand
         total = abs(weights @ dual.prices.item.reshape(problem.scenarios, -1).sum(axis=1))
-        relaxation.state["tail_step"] = 1 / (total + self.site_margin + 1e-300)
+        relaxation.state["tail_step"] = _TAIL_STEP / (total + self.site_margin + 1e-300)
         return scale * max(self._settings.screening.headroom, 2 * self._size)
 
     def slopes(self) -> Floats:
@@ -182,8 +184,10 @@ class PrimalDualSteps(StepRule):
         # A check costs as much as many steps, so the root's grow ever rarer: after 1, 2, 4, 7, … batches.
         regular = self._root and math.sqrt(8 * (done // self.batch) + 1) % 1 == 0
         if regular or self._slow or estimate >= cutoff or done + self.batch >= self.iterations:
+            inactive = iteration.sites < 0
             self._check_all_sites()
-            if iteration.estimate - relaxation.bound > max(enough, 0):
+            # Further steps can win back what inactive sites cost the bound, but not the estimate's own error.
+            if -relaxation.dual.value[relaxation.open & inactive].sum() > max(enough, 0):
                 estimate, self._slow = relaxation.bound, False
         self._estimates = [*self._estimates[1:], estimate]
 
