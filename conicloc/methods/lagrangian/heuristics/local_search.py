@@ -28,6 +28,8 @@ _CALL = 50_000
 # The augmented Lagrangian's rounds; the growth of its curvature in each; the round from which excess also
 # pays a linear penalty, which ends the last of it; and the passes of one round.
 _ROUNDS, _GROWTH, _LINEAR_FROM, _ROUND_PASSES = 14, 2.5, 6, 3
+# From this round on, a site's excess counts as an item more. A sliver alone would never push one out.
+_OVERSTATED_FROM = 4
 # The work for ejections once an assignment by multipliers is feasible.
 _EJECTING = 1_000_000
 # Those rounds move only customers that another site would serve for this part more. It is checked so often.
@@ -171,6 +173,8 @@ class LocalSearch:
                 # An excess of several items that does not fall shows that the sites are short.
                 if done > _LINEAR_FROM and history[-1] > max(0.7 * history[-3], 3 * problem.scenarios):
                     return None
+                if done >= _OVERSTATED_FROM:
+                    excesses = excesses[0], excesses[1] + self._demand * (excesses[1] > 0)
                 for penalty, excess in zip(penalties, excesses, strict=False):
                     step = penalty["curvature"] * np.where(penalty["curvature"] > 0, excess, 0)
                     penalty["multiplier"] = np.maximum(penalty["multiplier"] + step, 0)
