@@ -9,7 +9,8 @@ from typing import TypeVar
 
 from conicloc.data.study import Study
 from conicloc.result import Result, StopReason
-from conicloc.solving.solve import check_limits, options_of, solve
+from conicloc.solving.arguments import check_limits, options_of
+from conicloc.solving.solve import solve
 
 Key = TypeVar("Key")
 

@@ -22,7 +22,7 @@ from conicloc.errors import InputError, unknown
 from conicloc.formulations.catalog import model_of
 from conicloc.generators import GENERATORS
 from conicloc.reading.documents import read_document
-from conicloc.solving.solve import require_fit
+from conicloc.solving.arguments import require_fit
 
 _KEYS = ("instances", "parameters", "seeds", "methods", "grace", *SHARED)
 # One number may stand for these tables.

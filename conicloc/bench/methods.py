@@ -10,7 +10,7 @@ from conicloc.bench.own_code import OwnCode, is_own, own_code
 from conicloc.bench.values import combinations, known_keys, listed, place, require_seconds, require_type
 from conicloc.errors import InputError
 from conicloc.methods.options import DEFAULT_GAP
-from conicloc.solving.solve import options_of
+from conicloc.solving.arguments import options_of
 
 # One thread, so that runs side by side do not compete.
 _DEFAULTS = {"time_limit": 60, "gap": DEFAULT_GAP, "threads": 1}

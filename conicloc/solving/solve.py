@@ -4,15 +4,11 @@ import math
 import time
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from importlib import import_module
-from numbers import Integral, Real
-from pkgutil import resolve_name
 from typing import Any
 
 from conicloc.common.deadline import OutOfTime, watched
 from conicloc.common.interrupts import second_press_raises
-from conicloc.data.settings import quoted
-from conicloc.errors import InputError, unknown
+from conicloc.errors import InputError
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.location import LocationModel
 from conicloc.formulations.base.model import Model
@@ -20,14 +16,15 @@ from conicloc.formulations.base.program import Program
 from conicloc.formulations.catalog import model_class, model_of
 from conicloc.formulations.parts.own import RootCost, with_own_rows
 from conicloc.methods.common.polish import assign_each_scenario, close_idle_sites
-from conicloc.methods.options import DEFAULT_GAP, METHODS, PRESETS, Options, Tuning
+from conicloc.methods.options import DEFAULT_GAP, Options, Tuning
 from conicloc.methods.search import Search, Stop
 from conicloc.methods.settings import Settings
-from conicloc.result import Progress, Result, Status, StopReason
+from conicloc.result import Progress, Result, StopReason
 from conicloc.solving import conflict, multipliers
-from conicloc.solving.prohibitive import search_in_branches
+from conicloc.solving.arguments import check_limits, options_of, require_fit, sites_of
+from conicloc.solving.conclusion import conclude, unbegun
 from conicloc.solving.provenance import provenance
-from conicloc.solving.restricted_start import offer_restricted_start
+from conicloc.solving.running import guarded, load_kernels, prepared, reason_of, run_method
 
 # What a row of a result takes to make.
 _ROW_SECONDS = 3e-6
@@ -113,12 +110,12 @@ def solve(
     except (OutOfTime, KeyboardInterrupt) as stop:
         kind = type(program.model) if program else model_class(study.model)
         record = provenance(program.model.study if program else study, gap, asked)
-        return _unbegun(kind, method, _reason(stop), time.perf_counter() - started, record)
+        return unbegun(kind, method, reason_of(stop), time.perf_counter() - started, record)
     whole, record = program, provenance(model.study, gap, asked)
     if program and method == "auto" and (decomposed := with_own_rows(program)):
         model, whole = decomposed, None
     search = Search(model, time_limit, gap, progress, started)
-    search.start = None if start is None else _sites_of(start)
+    search.start = None if start is None else sites_of(start)
     if isinstance(start, Result) and isinstance(model, Composite) and not pure:
         search.multipliers = multipliers.item_prices(model, start.multipliers)
     # What only the program knows may forbid the last touches.
@@ -129,10 +126,10 @@ def solve(
     search.time_limit = limit * (0.9 if scenarios else 1)
     with watched(lambda: search.remaining):
         with search.stage(method):
-            reason = guarded(lambda: _search(search, method, options, whole))
+            reason = guarded(lambda: run_method(search, method, options, whole))
         search.time_limit = limit
         if explain and search.infeasible and isinstance(model, LocationModel) and not program:
-            settle = partial(_search, method="auto", options=Options(threads=threads), program=None)
+            settle = partial(run_method, method="auto", options=Options(threads=threads), program=None)
             reason = guarded(lambda: conflict.explain(search, settle))
         if scenarios and search.design:
             reason = _assign_each_scenario(search, options, reason)
@@ -160,34 +157,9 @@ def _rows(model: Model[Any]) -> int:
     return len(model.study.sites) + len(model.study.customers) * (1 + len(model.layers))
 
 
-def _unbegun(
-    kind: type[Model[Any]], method: str, reason: StopReason, seconds: float, record: dict[str, Any]
-) -> Result:
-    return Result(
-        model=kind.name,
-        method=method,
-        sense=kind.sense,
-        status="unknown",
-        stop_reason=reason,
-        objective=None,
-        bound=None,
-        gap=None,
-        notes=["the run ended while the lanes were being built"],
-        seconds=seconds,
-        statistics={"closed_by": reason},
-        provenance=record,
-    )
-
-
-def _sites_of(start: Result | Iterable[Any]) -> set[str]:
-    if isinstance(start, str) or not isinstance(start, Result | Iterable):
-        raise InputError(f"start is {start!r:.60}; give a result, or a list of ids")
-    return set(map(str, start.open_sites if isinstance(start, Result) else start))
-
-
 def _assign_each_scenario(search: Search, options: Options, reason: StopReason) -> StopReason:
     def work() -> StopReason:
-        _load_kernels(search)
+        load_kernels(search)
         assign_each_scenario(search, options)
         return "completed"
 
@@ -195,173 +167,3 @@ def _assign_each_scenario(search: Search, options: Options, reason: StopReason) 
     if ending != "completed":
         search.notes.append("the run ended before each assignment was proved the best for the open sites")
     return ending if ending == "interrupted" else reason
-
-
-def _load_kernels(search: Search) -> None:
-    """Imports and compilation happen once, so no solve's clock counts them."""
-    with search.paused():
-        from conicloc.kernels.runtime.loading import load
-
-        load()
-        import_module("conicloc.methods.lagrangian.method")
-
-
-def check_limits(time_limit: float | None, gap: float) -> None:
-    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
-        raise InputError(f"time_limit is {quoted(time_limit)}; give a number of seconds, 0 or more")
-    if not (isinstance(gap, Real) and 0 <= gap < math.inf):
-        raise InputError(f"gap is {quoted(gap)}; give a fraction, 0 or more, such as 1e-4")
-
-
-def options_of(
-    method: str,
-    branch: bool,
-    preset: str | Tuning,
-    threads: int | None,
-    solver: str | None,
-    settings: Settings | Mapping[str, Any] | None = None,
-    pure: bool = False,
-) -> Options:
-    if not isinstance(method, str) or method not in METHODS:
-        raise unknown("method", f"{method!s:.60}", METHODS)
-    if not isinstance(preset, str | Tuning):
-        raise InputError(f"preset is {preset!r:.60}; give one of {', '.join(PRESETS)}, or settings")
-    if isinstance(preset, str) and preset not in PRESETS:
-        raise unknown("preset", preset, PRESETS)
-    if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
-        raise InputError(f"threads is {quoted(threads)}; give 1 or more")
-    if solver is not None and method != "conic":
-        raise InputError(f'solver "{solver}" runs the method conic only; add --method conic')
-    if branch and method != "lagrangian":
-        raise InputError("branch belongs to the method lagrangian; add --method lagrangian")
-    if not isinstance(settings, Settings | Mapping | None):
-        raise InputError(f"settings is {settings!r:.60}; give a Settings, or a dict of names and values")
-    if not isinstance(pure, bool):
-        raise InputError(f"pure is {pure!r:.60}; give true or false")
-    tuning = PRESETS[preset] if isinstance(preset, str) else preset
-    own = settings.changes() if isinstance(settings, Settings) else settings or {}
-    return Options(branch, threads, solver, Settings().changed(tuning.changes()).changed(own), pure)
-
-
-def require_fit(model: Model[Any], method: str, program: Program | None = None) -> None:
-    def refusal(name: str) -> str | None:
-        if program and name not in ("auto", "conic", "cuts"):
-            return "it does not read the cvxpy program"
-        return model.refusal(name)
-
-    if cause := refusal(method):
-        fitting = ", ".join(name for name in METHODS if not refusal(name))
-        raise InputError(f"the method {method} does not fit: {cause}. These do: {fitting}")
-
-
-def guarded(work: Callable[[], StopReason]) -> StopReason:
-    """Why the work ended, be it by itself, by a limit or by Ctrl-C."""
-    try:
-        return work()
-    except (Stop, OutOfTime, KeyboardInterrupt) as stop:
-        return _reason(stop)
-
-
-def _reason(stop: BaseException) -> StopReason:
-    if isinstance(stop, Stop):
-        return stop.reason
-    return "time_limit" if isinstance(stop, OutOfTime) else "interrupted"
-
-
-def prepared(search: Search) -> Model[Any]:
-    """The run's model, once the optima that define it are proved."""
-    optima = []
-    for model in search.model.prerequisites():
-        _load_kernels(search)
-        inner = Search(model, search.remaining, 0)
-        reason = guarded(partial(_search, inner, "auto", Options(), None))
-        inner.allow_for_error()
-        if inner.infeasible:
-            search.prove_infeasible("one scenario alone has no feasible design")
-            raise Stop("completed")
-        if not inner.closed or reason == "interrupted":
-            search.notes.append(
-                "regret is measured from each scenario's optimum, and not all of those were proved"
-            )
-            raise Stop(reason)
-        optima.append(inner.objective)
-    if optima:
-        search.model = search.model.given(optima)
-    return search.model
-
-
-def _search(search: Search, method: str, options: Options, program: Program | None) -> StopReason:
-    if cause := search.model.obstacle():
-        search.prove_infeasible(cause)
-        return "completed"
-    if isinstance(prepared(search), Composite):
-        _load_kernels(search)
-    if program:
-        from conicloc.methods.conic import solve_given
-
-        return solve_given(search, program, cuts=method != "conic", solver=options.solver, pure=options.pure)
-    with search.paused():
-        function = resolve_name(f"conicloc.methods.{METHODS[method]}")
-    if not options.pure:
-        offer_restricted_start(search)
-    return search_in_branches(search, partial(function, search, options))
-
-
-def conclude(search: Search, method: str, reason: StopReason, record: dict[str, Any] | None = None) -> Result:
-    """The search as a result. `record` is its provenance."""
-    search.allow_for_error()
-    model, design = search.model, search.design
-    status: Status = (
-        "optimal"
-        if search.closed
-        else "feasible"
-        if design
-        else "infeasible"
-        if search.infeasible
-        else "unknown"
-    )
-    if reason != "interrupted" and status in ("optimal", "infeasible"):
-        reason = "completed"
-    elif reason == "completed":
-        reason = "stalled"
-    bound = float(search.bound) if math.isfinite(search.bound) else None
-    parameters, defaults = model.parameters()
-    fields = vars(model.describe(design)) if design else {}
-    for table, column, prefix in (("rules", "name", ""), ("suppliers", "supplier", "supplier ")):
-        for row in fields.get("tables", {}).get(table, ()):
-            price, telling = search.prices.get(prefix + row[column], (0.0, 0.0))
-            root_gap = search.objective - (search.statistics.get("root_bound") or search.bound)
-            row["price"] = price if price and root_gap <= telling else None
-    if stages := search.stages.rows():
-        fields["tables"] = fields.get("tables", {}) | {"plan": stages}
-        search.statistics["closed_by"] = (search.stages.last or method) if reason == "completed" else reason
-    fields["multipliers"] = {}
-    if search.dual and isinstance(model, Composite):
-        fields["multipliers"], search.statistics["lagrangian_bound"] = multipliers.best(model, search.dual)
-    return Result(
-        provenance=record or {},
-        model=model.name,
-        method=method,
-        sense=model.sense,
-        status=status,
-        stop_reason=reason,
-        objective=search.objective if design else None,
-        bound=bound,
-        gap=_gap(search) if design and bound is not None else None,
-        costs=search.costs,
-        parameters=parameters,
-        defaults=defaults,
-        statistics=search.statistics,
-        trace=search.trace,
-        notes=model.notices() + search.notes,
-        layout=model.layout(),
-        **fields,
-        seconds=search.seconds,
-    )
-
-
-def _gap(search: Search) -> float | None:
-    difference = abs(search.objective - search.bound)
-    if search.closed and difference > search.gap * abs(search.objective):
-        return 0.0  # What is left is rounding.
-    return difference / abs(search.objective) if search.objective else None if difference else 0.0

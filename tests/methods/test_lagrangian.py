@@ -15,7 +15,7 @@ from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.options import Options, Tuning
 from conicloc.methods.search import Search
-from conicloc.solving.solve import prepared
+from conicloc.solving.running import prepared
 from tests import enumeration
 from tests.methods.gapped import gapped
 from tests.random_studies import as_study

@@ -21,7 +21,7 @@ from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.lagrangian.tree import NoDesign, Tree, solve_parts
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
-from conicloc.solving.solve import prepared
+from conicloc.solving.running import prepared
 from tests.random_studies import as_study, combined
 
 

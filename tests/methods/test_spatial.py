@@ -12,7 +12,7 @@ from conicloc.formulations.catalog import model_of
 from conicloc.methods.multiple_sourcing.spatial import solve_spatially
 from conicloc.methods.multiple_sourcing.spatial.shares import offer_shares
 from conicloc.methods.search import Search
-from conicloc.solving.solve import conclude
+from conicloc.solving.conclusion import conclude
 from tests import enumeration, random_studies
 from tests.random_studies import as_study, changed
 from tests.solves import solved

@@ -17,7 +17,8 @@ from conicloc.formulations.catalog import model_of
 from conicloc.methods.options import DEFAULT_GAP
 from conicloc.methods.search import Search
 from conicloc.result import Progress, Result, Row, StopReason
-from conicloc.solving.solve import check_limits, guarded, options_of
+from conicloc.solving.arguments import check_limits, options_of
+from conicloc.solving.running import guarded
 
 if TYPE_CHECKING:
     import pandas as pd

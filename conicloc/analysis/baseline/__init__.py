@@ -8,7 +8,7 @@ import numpy as np
 from conicloc.data.study import Study
 from conicloc.formulations.base.program import Program
 from conicloc.result import Result
-from conicloc.solving.solve import check_limits
+from conicloc.solving.arguments import check_limits
 from conicloc.solving.solve import solve as best_design
 
 

@@ -15,8 +15,9 @@ from conicloc.methods.common.start import offer_trivial_bound
 from conicloc.methods.options import DEFAULT_GAP, Options
 from conicloc.methods.search import NOISE, Search
 from conicloc.result import Row, StopReason
+from conicloc.solving.arguments import check_limits, options_of
 from conicloc.solving.preloading import warm_up_for
-from conicloc.solving.solve import _search, check_limits, guarded, options_of
+from conicloc.solving.running import guarded, run_method
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -102,7 +103,7 @@ def bounds(
     # The optimum gets two shares of the time, and each bound one.
     best.time_limit *= 2 / (len(names) + 2)
     if "interrupted" not in reasons:
-        reasons.append(guarded(lambda: _search(best, "auto", options, program)))
+        reasons.append(guarded(lambda: run_method(best, "auto", options, program)))
     found: dict[str, tuple[float, float, bool]] = {}
     if best.infeasible:
         names = []

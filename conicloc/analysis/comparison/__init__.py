@@ -12,7 +12,7 @@ from conicloc.common.interrupts import second_press_raises
 from conicloc.errors import InputError, ProofError
 from conicloc.methods.options import DEFAULT_GAP, METHODS, Tuning
 from conicloc.result import Result, Row
-from conicloc.solving.solve import check_limits, options_of
+from conicloc.solving.arguments import check_limits, options_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,8 +11,9 @@ from conicloc.formulations.base.model import Model
 from conicloc.formulations.base.program import Program
 from conicloc.formulations.catalog import model_of
 from conicloc.result import Result
+from conicloc.solving.arguments import check_limits, options_of, require_fit
 from conicloc.solving.preloading import warm_up_for
-from conicloc.solving.solve import check_limits, options_of, require_fit, solve
+from conicloc.solving.solve import solve
 
 _LIMITS = ("time_limit", "gap", "threads")
 _OPTIONS = ("method", "label", *_LIMITS, "branch", "preset", "solver", "pure", "settings")

@@ -17,7 +17,7 @@ from conicloc.common.text import printable
 from conicloc.errors import InputError
 from conicloc.methods.search import Search
 from conicloc.result import Progress, Result, StopReason
-from conicloc.solving.solve import conclude
+from conicloc.solving.conclusion import conclude
 
 OwnMethod = Callable[[Any, "Run"], object]
 _FAILED = "the method raised "

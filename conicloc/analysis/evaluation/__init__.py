@@ -24,7 +24,9 @@ from conicloc.formulations.parts.site_rules import SITE_RULES
 from conicloc.methods.options import DEFAULT_GAP
 from conicloc.methods.search import Search, Stop
 from conicloc.result import Result, StopReason
-from conicloc.solving.solve import check_limits, guarded, options_of, prepared, solve
+from conicloc.solving.arguments import check_limits, options_of
+from conicloc.solving.running import guarded, prepared
+from conicloc.solving.solve import solve
 
 
 @second_press_raises()

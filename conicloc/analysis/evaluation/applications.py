@@ -18,7 +18,7 @@ from conicloc.formulations.base.design import Design
 from conicloc.methods.registry import method_of
 from conicloc.methods.search import Search
 from conicloc.result import StopReason
-from conicloc.solving.solve import guarded
+from conicloc.solving.running import guarded
 
 Completed = tuple[Design | None, StopReason]
 

@@ -17,7 +17,7 @@ from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.variables import facility_labels
 from conicloc.methods.search import Search, Stop
 from conicloc.result import Row
-from conicloc.solving.solve import prepared
+from conicloc.solving.running import prepared
 from conicloc.solving.subproblem import Pricing, Relaxed
 
 
