@@ -2,7 +2,7 @@
 
 One multiplier pays a pool for the room that it leaves, so the relaxation mixes an empty pool with an overfull
 one, which concave costs favour. Over a box of loads the roots are replaced by their secants, and each box
-gets a multiplier of its own: the priced one, times 1 − η.
+gets a multiplier of its own: the priced one, times 1 − η. Room that a whole box leaves earns nothing.
 """
 
 from math import inf, sqrt
@@ -119,21 +119,27 @@ def _box_bound(
 ) -> float:
     """The best bound over η, by Kelley's cutting planes. Unless `last`, only whether it reaches `target`."""
     near, (value, rise) = 0.0, _linear_bound(s, count, box, relief, 0.0)
-    if value >= target or rise == 0:
-        return value
+    best = value + max(_assured(s, box, relief), _assured(s, box, raised))
+    if best >= target or rise == 0:
+        return best
     if rise < 0:
         relief = raised
         rise = _linear_bound(s, count, box, relief, 0.0)[1]
         if rise >= 0:
-            return value
+            return best
+    assured = _assured(s, box, relief)
     # No lane that is not a candidate may gain, so the demand root keeps a cost of 0 or more.
     slope = _secant(box, relief[2])
     share = relief[1] + slope * (relief[4] if relief[2] else relief[3])
     far = min(relief[5], slope / share if share > 0 else inf) if rise > 0 else relief[5]
-    if far == 0 or (value + rise * far < target and not last):
-        return value
+    # What η leaves of its range is still assured.
+    decline = assured / relief[5]
+    value, rise = value + assured, rise - decline
+    if rise * far <= 0 or (value + rise * far < target and not last):
+        return best
     far_value, far_rise = _linear_bound(s, count, box, relief, far)
-    best = max(value, far_value)
+    far_value, far_rise = far_value + assured - far * decline, far_rise - decline
+    best = max(best, far_value)
     for _ in range(_TRIALS):
         if best >= target or rise * far_rise >= 0:
             break
@@ -142,12 +148,27 @@ def _box_bound(
         if value + rise * (eta - near) < target and not last:
             break
         own, own_rise = _linear_bound(s, count, box, relief, eta)
+        own, own_rise = own + assured - eta * decline, own_rise - decline
         best = max(best, own)
         if own_rise * rise > 0:
             near, value, rise = eta, own, own_rise
         else:
             far, far_value, far_rise = eta, own, own_rise
     return best
+
+
+@inlined
+def _assured(s: Subsets, box: Floats, relief: Relief) -> float:
+    """What every set in the box gains if η goes to the end of its range. The least is at a corner."""
+    credit, rate, demand, first, second, end = relief
+    corner = int(end > 0)
+    if box[demand, corner] == inf:
+        return 0.0
+    left = credit - rate * box[demand, corner] ** 2
+    for t in range(len(s.slope)):
+        part = second if t else first
+        left -= part * box[t, corner] if part > 0 else 0.0
+    return max(end * left, 0.0)
 
 
 @inlined

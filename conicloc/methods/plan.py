@@ -118,8 +118,9 @@ def has_secant_bound(problem: Decomposition, settings: Settings) -> bool:
         return False
     roots, stocks = problem.scale.shape[1], problem.stocks
     correlated = problem.weight.shape[1] > roots or stocks["spread"].any()
-    stored = problem.limits["capacity"].min() < math.inf
-    return problem.goods == stocks.shape[1] == 1 and 0 < roots <= 2 and not (correlated and stored)
+    # Under correlation, only the multiplier of throughput can be taken back.
+    throughput = problem.limits["most"].min() < math.inf or problem.limits["least"].any()
+    return problem.goods == stocks.shape[1] == 1 and 0 < roots <= 2 and bool(throughput or not correlated)
 
 
 def cluster_count(problem: Decomposition, settings: Settings) -> float:
