@@ -8,6 +8,7 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import lower_builtin, type_callable
 
 from conicloc.kernels.runtime.machine_code import MachineCode
@@ -15,6 +16,8 @@ from conicloc.kernels.runtime.machine_code import MachineCode
 F = TypeVar("F", bound=Callable[..., Any])
 Route = Callable[[Any, tuple[Any, ...]], Any]
 
+# The type of stored indices. With a signed one, each use would first test for counting from the end.
+INDEX: Any = np.uint32
 # Kernels allocate nothing, so they need no reference counts, which would cost more than their arithmetic.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Each thread has its own, so that none is sent along a route that another has chosen.

@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.kernels.compiling import inlined, kernel
+from conicloc.kernels.compiling import INDEX, inlined, kernel
 from conicloc.kernels.packed import Columns, Packed, block_of, column_of, entries_of
 
-_LANE = np.dtype(
-    [("cost", np.float64), ("priced_gain", np.float64), ("item", np.int32), ("tally", np.float32)]
-)
+_LANE = np.dtype([("cost", np.float64), ("priced_gain", np.float64), ("item", INDEX), ("tally", np.float32)])
 
 
 class Prices(NamedTuple):
@@ -57,7 +55,8 @@ class Core(NamedTuple):
         """
         pools, (items, columns), none = len(p.scale), p.weight.shape, np.zeros(0, np.int64)
         start, pinned = np.zeros(pools + 2, np.int64), np.zeros((pools, columns + 1))
-        core = cls(start, np.empty(0, _LANE), pinned, np.empty(items), none, none, p.entries, np.zeros(rows))
+        no_rows = none, np.zeros(0, INDEX), p.entries
+        core = cls(start, np.empty(0, _LANE), pinned, np.empty(items), *no_rows, np.zeros(rows))
         credit = np.where(p.nonmonotone, _most_credit(p, prices), 0.0)
         # A counting sort by pool, of the lanes and of their entries.
         kept, first_entry = np.empty(len(p.site), np.int64), np.zeros_like(start)
@@ -66,7 +65,7 @@ class Core(NamedTuple):
         core = core._replace(lanes=np.zeros(count, _LANE))
         if len(p.column):
             entries = np.empty(np.cumsum(first_entry, out=first_entry)[-1], p.entries.dtype)
-            column = np.full(count + 1, len(entries))
+            column = np.full(count + 1, len(entries), INDEX)
             core = core._replace(source=np.empty(count, np.int64), column=column, entries=entries)
         _place(p, core, first_entry, kept[:count])
         return core._replace(start=start[:-1])

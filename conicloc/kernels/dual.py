@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.cells import point_size
-from conicloc.kernels.compiling import inlined
+from conicloc.kernels.compiling import INDEX, inlined
 from conicloc.kernels.core import Prices
 from conicloc.kernels.packed import Packed
 
@@ -72,11 +72,11 @@ class Dual(NamedTuple):
             np.zeros(rows, _ROW),
             np.zeros((2, touched // p.goods, point_size(p))),
             np.zeros(len(p.scale), _POOL),
-            np.zeros(0, np.int32),
+            np.zeros(0, INDEX),
             np.zeros((len(p.scale), p.weight.shape[1])),
             np.zeros_like(p.scale),
             np.zeros(sites),
-            np.zeros(sites, np.int64),
+            np.zeros(sites, INDEX),
             np.zeros(sites, _SITE),
             scenarios,
             np.zeros(1, _STATE),

@@ -5,9 +5,10 @@ From one step to the next the pool's loads change little, so the roots' tangents
 
 from math import inf, sqrt
 
+from conicloc.common.arrays import Ints
 from conicloc.kernels.cells import STORAGE, THROUGHPUT
 from conicloc.kernels.compiling import inlined, inner
-from conicloc.kernels.core import Core, constant_of, gain_of
+from conicloc.kernels.core import Core, Prices, constant_of
 from conicloc.kernels.dual import Dual
 from conicloc.kernels.packed import Packed
 from conicloc.kernels.pricing import minimize
@@ -27,51 +28,44 @@ def estimate(p: Packed, core: Core, scratch: Scratch, dual: Dual, pool: int, afr
     priced keeps to the tangents of its mean loads, so that it does not swing between empty and overfull.
     """
     s, prices, loads, roots = scratch.subsets, dual.prices, dual.loads, p.scale.shape[1]
-    first, count, guided = core.start[pool], 0, dual.pools[pool]["count"] > 0
-    for place in range(first, core.start[pool + 1]):
-        s.gain[0, count], scratch.lane[count] = gain_of(p, core, prices, pool, place), place
-        count += s.gain[0, count] < 0
-    known = False
+    first, guided, known = core.start[pool], dual.pools[pool]["count"] > 0, False
+    count, picked = _gaining(p, core, scratch, prices, pool), dual.picked[first:]
     for t in range(roots):
         known |= dual.mean_loads[pool, t] > 0
     linear = known and dual.state[0]["linearized"] and p.goods == 1 and len(prices.slope) > 0
     linear = linear and (dual.points[0, pool, STORAGE] > 0 or dual.points[0, pool, THROUGHPUT] != 0)
     for t in range(roots):
-        load = dual.mean_loads[pool, t] if linear else loads[pool, t] if guided else core.pinned[pool, t]
-        for k in range(0 if guided or linear else count):
-            load += p.weight[core.lanes[scratch.lane[k]]["item"], t]
+        load = dual.mean_loads[pool, t] if linear else loads[pool, t]
+        if not (guided or linear):
+            load = core.pinned[pool, t] + _load(p, core, scratch.lane[:count], t)
         s.slope[t] = prices.scale[pool, t] / (2 * sqrt(load)) if load > 0 else 0.0
     flat, steep = (0.0, 1e30) if afresh and not linear else (_FLAT, _STEEP)
-    picks, undecided, value = _decide(p, core, scratch, dual, first, count, flat, steep)
+    sure, undecided, value = _decide(p, core, scratch, picked, count, flat, steep)
 
     for t in range(roots):
-        square, load = prices.scale[pool, t] ** 2, core.pinned[pool, t]
-        for place in range(first, first + picks):
-            load += p.weight[core.lanes[dual.picked[place]]["item"], t]
-        s.base[0, t] = square * load
+        square = prices.scale[pool, t] ** 2
+        scratch.held[t] = core.pinned[pool, t] + _load(p, core, picked[:sure], t)
+        s.base[0, t] = square * scratch.held[t]
         for k in range(undecided):
             s.load[t, k] = square * p.weight[core.lanes[scratch.lane[k]]["item"], t]
     for k in range(undecided):
         s.order[k] = k
-    s.budget[0] = inf
+    s.budget[0], picks = inf, sure
     for place in range(minimize(s, 0, 0, undecided, True)):
-        dual.picked[first + picks] = scratch.lane[s.order[place]]
+        picked[picks] = scratch.lane[s.order[place]]
         picks, value = picks + 1, value + s.gain[0, s.order[place]]
 
     idle, near = 0.0, True
-    for t in range(p.weight.shape[1]):
-        load = core.pinned[pool, t]
-        for place in range(first, first + picks):
-            load += p.weight[core.lanes[dual.picked[place]]["item"], t]
-        if t < roots:
-            near &= _FLAT**2 * load <= loads[pool, t] <= _STEEP**2 * load
-            value += prices.scale[pool, t] * sqrt(load)
-            idle += prices.scale[pool, t] * sqrt(core.pinned[pool, t])
+    for t in range(roots):
+        load = scratch.held[t] + _load(p, core, picked[sure:picks], t)
+        near &= _FLAT**2 * load <= loads[pool, t] <= _STEEP**2 * load
+        value += prices.scale[pool, t] * sqrt(load)
+        idle += prices.scale[pool, t] * sqrt(core.pinned[pool, t])
         loads[pool, t] = load
     if value > idle and not linear:
         picks, value = 0, idle
-        for t in range(p.weight.shape[1]):
-            loads[pool, t] = core.pinned[pool, t]
+    for t in range(roots if picks else 0, p.weight.shape[1]):
+        loads[pool, t] = core.pinned[pool, t] + _load(p, core, picked[:picks], t)
     value += constant_of(p, core, prices, pool)
     row = dual.pools[pool]
     row["value"], row["count"], row["share"] = value, picks, 1.0
@@ -82,30 +76,63 @@ def estimate(p: Packed, core: Core, scratch: Scratch, dual: Dual, pool: int, afr
 
 
 @inlined
+def _load(p: Packed, core: Core, places: Ints, column: int) -> float:
+    """The summed weight of these lanes of the core."""
+    load = 0.0
+    for k in range(len(places)):
+        load += p.weight[core.lanes[places[k]]["item"], column]
+    return load
+
+
+@inner
+def _gaining(p: Packed, core: Core, scratch: Scratch, prices: Prices, pool: int) -> int:
+    """List the lanes whose `gain_of` is negative. A short loop for each of its terms is twice as fast."""
+    first, gains = core.start[pool], scratch.subsets.gain[0]
+    size = core.start[pool + 1] - first
+    for k in range(size):
+        gains[k] = core.lanes[first + k]["cost"] - prices.item[core.lanes[first + k]["item"]]
+    for k in range(size if len(core.column) else 0):
+        for e in range(core.column[first + k], core.column[first + k + 1]):
+            gains[k] += prices.row[core.entries[e]["row"]] * core.entries[e]["coefficient"]
+    for t in range(p.weight.shape[1] if len(prices.slope) else 0):
+        slope = prices.slope[pool, t]
+        for k in range(size if slope else 0):
+            gains[k] += slope * p.weight[core.lanes[first + k]["item"], t]
+    count = 0
+    for k in range(size):
+        gain = gains[k]
+        gains[count], scratch.lane[count] = gain, first + k
+        count += gain < 0
+    return count
+
+
+@inner
 def _decide(
-    p: Packed, core: Core, scratch: Scratch, dual: Dual, first: int, count: int, flat: float, steep: float
+    p: Packed, core: Core, scratch: Scratch, picked: Ints, count: int, flat: float, steep: float
 ) -> tuple[int, int, float]:
     """Pick the candidates that surely gain, and keep the undecided. Returns both counts, and the picks' gain.
 
     Of a customer's levels, only the best at the tangents stays.
     """
-    s = scratch.subsets
+    gains, stocks, lanes = scratch.subsets.gain[0], scratch.stock, scratch.lane
+    for t in range(p.scale.shape[1]):
+        slope = scratch.subsets.slope[t]
+        for k in range(count):
+            stocks[k] = (stocks[k] if t else 0.0) + slope * p.weight[core.lanes[lanes[k]]["item"], t]
     picks = undecided = next_customer = 0
     total = best = 0.0
     before = picks, undecided, total
     for k in range(count):
-        lane, gain, stock = scratch.lane[k], s.gain[0, k], 0.0
-        item = core.lanes[lane]["item"]
-        for t in range(len(s.slope)):
-            stock += s.slope[t] * p.weight[item, t]
+        lane, gain, stock = lanes[k], gains[k], stocks[k]
         if p.levels > 1:
+            item = core.lanes[lane]["item"]
             if item >= next_customer:
                 next_customer, before = item - item % p.levels + p.levels, (picks, undecided, total)
             elif gain + stock >= best:
                 continue
             best, (picks, undecided, total) = gain + stock, before
         sure = gain + steep * stock < 0
-        dual.picked[first + picks], s.gain[0, undecided], scratch.lane[undecided] = lane, gain, lane
+        picked[picks], gains[undecided], lanes[undecided] = lane, gain, lane
         picks, total = picks + sure, total + sure * gain
         undecided += (not sure) & (gain + flat * stock < 0)
     return picks, undecided, total

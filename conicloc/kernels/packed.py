@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import LIMITS, STOCK, Decomposition
 from conicloc.formulations.inventory import ROOM_TOLERANCE
-from conicloc.kernels.compiling import inlined
+from conicloc.kernels.compiling import INDEX, inlined
 
 _SITE = np.dtype(
     [("fixed", np.float64), *LIMITS.descr]
     # The sites of one location are first:last. A plain one pays its roots and no more.
     + [(name, np.int64) for name in ("status", "required", "first", "last", "plain")]
 )
-_ENTRY = np.dtype([("coefficient", np.float64), ("row", np.int64)])
+_ENTRY = np.dtype([("coefficient", np.float64), ("row", INDEX)], align=True)
 
 
 class Columns(Protocol):
@@ -112,7 +112,7 @@ class Packed(NamedTuple):
             sites["required"] |= problem.required
         return self._replace(
             start=_fixed_type(problem.start, np.int64),
-            site=_fixed_type(problem.site, np.int32),
+            site=_fixed_type(problem.site, np.int32).view(INDEX),
             cost=_fixed_type(problem.cost, np.float64),
             lane=self.lane if problem.lane is None else _fixed_type(problem.lane, np.int64),
             sites=sites,

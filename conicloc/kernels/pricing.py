@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
-from conicloc.kernels.compiling import inlined, inner, kernel
+from conicloc.kernels.compiling import INDEX, inlined, inner, kernel
 
 
 class Subsets(NamedTuple):
@@ -33,7 +33,7 @@ class Subsets(NamedTuple):
     @classmethod
     def sized(cls, count: int, roots: int) -> "Subsets":
         return cls(
-            np.arange(count),
+            np.arange(count, dtype=INDEX),
             np.zeros((roots + 1, count)),
             np.zeros((roots, count)),
             np.zeros((roots + 1, roots)),

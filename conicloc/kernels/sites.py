@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.kernels.compiling import inlined, inner, merged
+from conicloc.kernels.compiling import INDEX, inlined, inner, merged
 from conicloc.kernels.core import Core, Prices, constant_of, gain_of
 from conicloc.kernels.knapsack import Knapsack, pack
 from conicloc.kernels.packed import Packed
@@ -35,6 +35,9 @@ class Scratch(NamedTuple):
     knapsack: Knapsack
     boxes: Floats
     """The stack of `secants`."""
+    stock: Floats
+    held: Floats
+    """For `estimate`: each candidate's cost at the tangents, and the loads of the sure picks."""
 
     @classmethod
     def of(cls, p: Packed) -> "Scratch":
@@ -43,8 +46,9 @@ class Scratch(NamedTuple):
         # The sites are the candidates of the capacity constraint's knapsack.
         count = max(count, len(p.sites))
         rows = np.zeros(count, CANDIDATE)
-        lanes, boxes = np.zeros(count, np.int64), np.zeros((40, 2, 2))
-        return cls(Subsets.sized(count, roots), lanes, rows, corral, Knapsack.empty(), boxes)
+        lanes, boxes = np.zeros(count, INDEX), np.zeros((40, 2, 2))
+        estimate = np.zeros(count), np.zeros(roots)
+        return cls(Subsets.sized(count, roots), lanes, rows, corral, Knapsack.empty(), boxes, *estimate)
 
 
 @inlined

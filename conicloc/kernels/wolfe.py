@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.kernels.compiling import inlined, inner, merged
+from conicloc.kernels.compiling import INDEX, inlined, inner, merged
 from conicloc.kernels.pricing import Subsets
 from conicloc.kernels.sorting import sort_by
 
@@ -38,7 +38,7 @@ class Corral(NamedTuple):
             np.zeros(square),
             np.zeros(square),
             np.zeros((2, _POINTS)),
-            np.arange(count),
+            np.arange(count, dtype=INDEX),
         )
 
 

@@ -25,7 +25,7 @@ def priced(gain, weight, scale, pinned=0, slack=0.0, **more):
     )
     packed = Packed.of(problem)
     core, dual = Core.of(packed, np.full(len(gain), np.inf)), Dual.of(packed)
-    dual = dual._replace(picked=np.zeros(len(site), np.int32))
+    dual = dual._replace(picked=np.zeros(len(site), dual.picked.dtype))
     dual.prices.item[:], dual.state["exact"], dual.state["slack"] = -gain, 1, slack
     advance(packed, core, Scratch.of(packed), dual, 0, 1, 0)
     chosen = np.zeros(len(gain))

@@ -13,6 +13,7 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels import ascent
 from conicloc.kernels.cells import set_tangents
+from conicloc.kernels.compiling import INDEX
 from conicloc.kernels.core import Core
 from conicloc.kernels.dual import Dual
 from conicloc.kernels.packed import Packed
@@ -138,7 +139,7 @@ class Relaxation:
         self.state["capped"], self.state["bar"] = 0, math.inf
         self._core, self._core_age, self._screened = core, self.iterations, headroom is not None
         if len(dual.picked) < len(core.lanes):
-            self.dual = dual._replace(picked=np.empty(2 * len(core.lanes), np.int32))
+            self.dual = dual._replace(picked=np.empty(2 * len(core.lanes), INDEX))
         return core
 
     def keep_capacity_constraint(self) -> None:

@@ -18,6 +18,7 @@ from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.decomposition.splitting import ranges
 from conicloc.kernels import ascent
+from conicloc.kernels.compiling import INDEX
 from conicloc.kernels.core import Core
 from conicloc.kernels.dual import Dual
 from conicloc.kernels.packed import Packed
@@ -133,7 +134,7 @@ def _priced(problem: Decomposition, cost: Floats, prices: Floats, slack: float) 
     lanes = np.empty(cost.shape, core.lanes.dtype)
     lanes["cost"], lanes["item"] = cost, np.arange(items)
     core = core._replace(start=np.arange(pools + 1) * items, lanes=lanes.ravel())
-    dual = Dual.of(packed)._replace(picked=np.empty(cost.size, np.int32))
+    dual = Dual.of(packed)._replace(picked=np.empty(cost.size, INDEX))
     dual.prices.item[:], dual.state["slack"] = prices, slack
     ascent.advance(packed, core, Scratch.of(packed), dual, 0, pools, 0)
     return dual
