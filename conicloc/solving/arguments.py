@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 from conicloc.data.settings import quoted
 from conicloc.errors import InputError, unknown
+from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.model import Model
 from conicloc.formulations.base.program import Program
 from conicloc.methods.options import METHODS, PRESETS, Options, Tuning
@@ -60,6 +62,14 @@ def require_fit(model: Model[Any], method: str, program: Program | None = None) 
     if cause := refusal(method):
         fitting = ", ".join(name for name in METHODS if not refusal(name))
         raise InputError(f"the method {method} does not fit: {cause}. These do: {fitting}")
+
+
+@dataclass(frozen=True)
+class Incumbent:
+    """A `start` whose design is known in the model's own terms, such as today's network."""
+
+    result: Result
+    design: Design
 
 
 def sites_of(start: Result | Iterable[Any]) -> set[str]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from conicloc.common.deadline import OutOfTime
 from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.model import Model
 from conicloc.formulations.base.program import Program
 from conicloc.methods.options import METHODS, Options
@@ -17,12 +18,16 @@ from conicloc.solving.prohibitive import search_in_branches
 from conicloc.solving.restricted_start import offer_restricted_start
 
 
-def run_method(search: Search, method: str, options: Options, program: Program | None) -> StopReason:
+def run_method(
+    search: Search, method: str, options: Options, program: Program | None, incumbent: Design | None = None
+) -> StopReason:
     if cause := search.model.obstacle():
         search.prove_infeasible(cause)
         return "completed"
     if isinstance(prepared(search), Composite):
         load_kernels(search)
+    if incumbent:
+        search.offer(incumbent)
     if program:
         from conicloc.methods.conic import solve_given
 

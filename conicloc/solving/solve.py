@@ -21,7 +21,7 @@ from conicloc.methods.search import Search, Stop
 from conicloc.methods.settings import Settings
 from conicloc.result import Progress, Result, StopReason
 from conicloc.solving import conflict, multipliers
-from conicloc.solving.arguments import check_limits, options_of, require_fit, sites_of
+from conicloc.solving.arguments import Incumbent, check_limits, options_of, require_fit, sites_of
 from conicloc.solving.conclusion import conclude, unbegun
 from conicloc.solving.provenance import provenance
 from conicloc.solving.running import guarded, load_kernels, prepared, reason_of, run_method
@@ -115,6 +115,9 @@ def solve(
     if program and method == "auto" and (decomposed := with_own_rows(program)):
         model, whole = decomposed, None
     search = Search(model, time_limit, gap, progress, started)
+    incumbent = None
+    if isinstance(start, Incumbent):
+        start, incumbent = start.result, start.design if method == "auto" and not pure else None
     search.start = None if start is None else sites_of(start)
     if isinstance(start, Result) and isinstance(model, Composite) and not pure:
         search.multipliers = multipliers.item_prices(model, start.multipliers)
@@ -126,7 +129,7 @@ def solve(
     search.time_limit = limit * (0.9 if scenarios else 1)
     with watched(lambda: search.remaining):
         with search.stage(method):
-            reason = guarded(lambda: run_method(search, method, options, whole))
+            reason = guarded(lambda: run_method(search, method, options, whole, incumbent))
         search.time_limit = limit
         if explain and search.infeasible and isinstance(model, LocationModel) and not program:
             settle = partial(run_method, method="auto", options=Options(threads=threads), program=None)

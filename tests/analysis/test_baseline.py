@@ -152,3 +152,16 @@ def test_ctrl_c_while_today_is_costed_ends_the_solve(monkeypatch):
 
     monkeypatch.setattr("conicloc.analysis.evaluation.carried", press)
     assert conicloc.solve(line()).stop_reason == "interrupted"
+
+
+def test_a_feasible_network_of_today_is_the_first_design():
+    study = line("WWMM")
+    assert conicloc.solve(study).trace[0].objective == 160
+    assert conicloc.solve(study, "lagrangian").trace[0].objective != 160
+    # One that breaks a limit is no design.
+    assert conicloc.solve(study.replace(max_sites=1)).trace[0].objective != 160
+
+
+def test_a_network_of_today_that_is_optimal_is_proved_so():
+    result = conicloc.solve(line("WWEE"))
+    assert (result.status, result.objective, result.measures["saving"]) == ("optimal", 80, 0)

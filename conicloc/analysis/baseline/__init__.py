@@ -8,7 +8,7 @@ import numpy as np
 from conicloc.data.study import Study
 from conicloc.formulations.base.program import Program
 from conicloc.result import Result
-from conicloc.solving.arguments import check_limits
+from conicloc.solving.arguments import Incumbent, check_limits
 from conicloc.solving.solve import solve as best_design
 
 
@@ -54,5 +54,5 @@ def _against(baseline: Any, study: Any, *arguments: Any, **options: Any) -> Resu
         options["time_limit"] = 0
         return best_design(study, *arguments, **options).model_copy(update={"stop_reason": "interrupted"})
     if options.get("start") is None:
-        options["start"] = today.result
+        options["start"] = Incumbent(today.result, today.design) if today.design else today.result
     return with_baseline(best_design(study, *arguments, **options), today)

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from conicloc.analysis.evaluation import evaluate
+from conicloc.analysis.evaluation import evaluated
 from conicloc.analysis.evaluation.fixed_design import Given, read_given
 from conicloc.common.text import shown
 from conicloc.data.study import Study
 from conicloc.errors import InputError
+from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.program import Program
 from conicloc.formulations.catalog import model_of
 from conicloc.formulations.classical.covering import CoveringModel
@@ -23,6 +24,8 @@ _NO_NEWS = ("the status is that of this design", "an assignment that names no")
 @dataclass
 class Today:
     result: Result
+    design: Design | None
+    """Where it is feasible."""
     violations: list[Row] = field(default_factory=list)
     newcomers: set[str] = field(default_factory=set)
     """The customers that have no site today."""
@@ -35,11 +38,11 @@ def todays_network(study: Any, design: Any, time_limit: float | None, threads: i
     model = whole.model if isinstance(whole, Program) else model_of(whole)
     study = model.study
 
-    def costed(variant: Any, given: Any) -> Result:
+    def costed(variant: Any, given: Any) -> tuple[Result, Design | None]:
         left = time_limit and max(time_limit / 2 - (time.perf_counter() - started), 0)
-        return evaluate(variant, given, time_limit=left, threads=threads)
+        return evaluated(variant, given, time_limit=left, threads=threads)
 
-    today = Today(costed(whole, design))
+    today = Today(*costed(whole, design))
     said = model.notices()
     news = (note for note in today.result.notes if note not in said and not note.startswith(_NO_NEWS))
     today.notes += [f"today's network: {note}" for note in news]
@@ -49,7 +52,7 @@ def todays_network(study: Any, design: Any, time_limit: float | None, threads: i
         if not _names_facilities(read_given(design, None, study.sites.ids)):
             # The newcomers' demand may need other options and suppliers than were chosen without it.
             completed |= {"policies": None, "tables": None}
-        today.result = costed(whole, completed)
+        today.result, today.design = costed(whole, completed)
         today.notes.append(
             f"today's network has no site for {len(rows):,} of the customers, such as "
             f'"{rows[0]["customer"]}"; each is costed at the nearest of its sites'
@@ -59,7 +62,7 @@ def todays_network(study: Any, design: Any, time_limit: float | None, threads: i
     # Without the limits, regret would be measured from other optima.
     if infinite and whole is study and not study.parameters.regret:
         with suppress(InputError):  # All the lanes may not fit in memory.
-            today.result = costed(_without_limits(study, today.result), _design_of(today.result, []))
+            today.result = costed(_without_limits(study, today.result), _design_of(today.result, []))[0]
         if today.result.objective is not None and (limit := study.parameters.max_distance) is not None:
             words = "to which it has no lane", f"which is beyond the max_distance of {shown(limit)}"
             today.violations = [{"violation": row["violation"].replace(*words)} for row in today.violations]

@@ -56,6 +56,19 @@ def evaluate(
         gap: The relative gap within which an assignment to given sites counts as the best.
         threads: Threads for the search; by default one a core.
     """
+    return evaluated(study, design, open_sites, reassign, time_limit, gap, threads)[0]
+
+
+def evaluated(
+    study: Any,
+    design: Any,
+    open_sites: Iterable[Any] | None = None,
+    reassign: bool = False,
+    time_limit: float | None = None,
+    gap: float = DEFAULT_GAP,
+    threads: int | None = None,
+) -> tuple[Result, Design | None]:
+    """As `evaluate`, and the design too if it is feasible in the study's own model of parts."""
     started = time.perf_counter()
     check_limits(time_limit, gap)
     options_of("auto", False, "fast", threads, None)
@@ -65,7 +78,9 @@ def evaluate(
     if reassign:
         given = replace(given, assignments=None, tables={}, table=None)
     evaluation = _Evaluation(Search(model, time_limit, gap, started=started), given, threads, program)
-    return evaluation.result(guarded(evaluation.work))
+    result = evaluation.result(guarded(evaluation.work))
+    own = isinstance(model, Composite) and evaluation.search.model is model and not program
+    return result, evaluation.design if own and result.status == "feasible" else None
 
 
 class _Evaluation:

@@ -80,7 +80,9 @@ class Bounding:
 
     def offer(self, solution: Solution | None) -> bool:
         """Keep the solution if it is feasible and the best so far, and say so."""
-        if solution is None or solution.value >= self.upper - 1e-12 * abs(solution.value):
+        # The first may tie with a design that came from elsewhere, as heuristics need one of their own.
+        margin = 1e-12 if self.best else -1e-12
+        if solution is None or solution.value >= self.upper - margin * abs(solution.value):
             return False
         if self.whole and not self.search.offer(self.problem.design(solution.open, solution.site)):
             return False

@@ -37,7 +37,7 @@ class Repair:
 
     @property
     def due(self) -> bool:
-        if not self.settings.repair.enabled or (self.last_resort and self.bounding.upper < math.inf):
+        if not self.settings.repair.enabled or (self.last_resort and self.bounding.best):
             return False
         share = self.share
         return share > 0 and (share == math.inf or self.scheduler.due("repair"))
