@@ -80,6 +80,8 @@ class Iteration:
         self.relaxation.dual.mean_loads[:] = 0
         self.relaxation.state["linearized"] = linearized or plan.has_secant_bound(problem, self._settings)
         self._size = 2 * size
+        self._last: Decomposition | None = None
+        """The problem of the last batch, whose core may serve the next."""
 
     def take_batch(self, problem: Decomposition, count: int, least_size: float = 0.0) -> None:
         """On this problem, which may decide more sites than the last. The step size halves each time."""
@@ -90,9 +92,13 @@ class Iteration:
         if problem.required is not None:
             lost = problem.required & (problem.by_location(status >= 0)[problem.location] == 0)
             status[lost] = problem.status[lost]
-        # The steps change the packed status, so it is always made anew.
-        relaxation.restart(replace(problem, status=status.astype(np.int8)), relaxation.current())
-        headroom, outgrown, kernel = self._rescale(), True, partial(primal_dual.take_steps, primal)
+        outgrown = problem is not self._last or not np.array_equal(status, relaxation.problem.status)
+        if outgrown:
+            # The steps change the packed status, so it is made anew.
+            relaxation.restart(replace(problem, status=status.astype(np.int8)), relaxation.current())
+        else:
+            relaxation.forget()
+        self._last, headroom, kernel = problem, self._rescale(), partial(primal_dual.take_steps, primal)
         # The sites' shares are those of the second half.
         for steps in (count // 2, count - count // 2):
             primal.sites["usage"], last = 0, relaxation.iterations + steps
@@ -101,9 +107,10 @@ class Iteration:
                 if outgrown:
                     relaxation.packed.sites["status"], primal.sites["resting"] = status, False
                     relaxation.choose_core(headroom)
+                    headroom = 2 * headroom
                     # The anchors' columns were the old core's.
                     primal.items["column"] = -1
-                    self.payer.work += len(problem.site) // 8
+                    self.payer.work += len(problem.site) // 8 + len(relaxation.core.lanes)
                 outgrown = relaxation.run(kernel, last - before, self._bounding.search.check)
                 lanes = len(relaxation.core.lanes) + problem.items + _CALL
                 self.payer.work += (relaxation.iterations - before) * lanes // 2

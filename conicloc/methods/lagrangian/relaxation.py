@@ -108,6 +108,11 @@ class Relaxation:
         self.narrow(problem)
         self._move_to(self.best(copy=False))
 
+    def forget(self) -> None:
+        """Go on with the same core, and keep the best bound and the `shares` of the coming steps alone."""
+        self.state["bound"], self.state["capped"] = -math.inf, 0
+        self.core.lanes["tally"], self._core_age = 0, self.iterations
+
     def narrow(self, problem: Decomposition) -> None:
         """Go on with fewer sites and lanes."""
         if problem is not self.problem:
