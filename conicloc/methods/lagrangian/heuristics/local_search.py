@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from math import sqrt
 
 import numpy as np
 
@@ -72,13 +73,17 @@ class LocalSearch:
         # A knapsack's choices fit as they are, so there the strict start goes first.
         starts = (_STRICT, _LENIENT) if problem.knapsack else (_LENIENT, _STRICT)
         self._results: dict[int, list[float]] = {first: [] for first in starts}
-        self._searches = 0
+        self._searches, self._lane_work = 0, _lane_work(problem)
         self._penalized = rows is not None or problem.limited
 
     @property
-    def work(self) -> int:
-        """A measure of effort, comparable to the relaxation's."""
+    def _looked_at(self) -> int:
         return int(self.trial.state["work"][0])
+
+    @property
+    def work(self) -> float:
+        """A measure of effort, comparable to the relaxation's."""
+        return self._looked_at * self._lane_work
 
     def search(
         self,
@@ -157,7 +162,7 @@ class LocalSearch:
                 strictness * row_weights,
             )
             trial.state["sites_fixed"], trial.state["passes"] = True, passes
-            trial.state["budget"], trial.state["border"] = self.work + budget, border
+            trial.state["budget"], trial.state["border"] = self._looked_at + budget, border
             return bool(abandonable(len(packed.site), partial(improve, *given)))
 
         try:
@@ -187,7 +192,7 @@ class LocalSearch:
         descend(_STRICTNESS[_STRICT], _ROUND_PASSES, budget)
         if problem.items <= _FEW_ITEMS or not self._solution(packed)[0]:
             trial.items["interior"] = False
-            descend(_STRICTNESS[_STRICT], _ROUND_PASSES, budget)
+            descend(_STRICTNESS[_STRICT], _ROUND_PASSES * (4 if problem.items <= _FEW_ITEMS else 1), budget)
         return self._solution(packed)[0]
 
     def _excess(self, limits: Floats, open: Bools) -> Floats:
@@ -245,7 +250,7 @@ class LocalSearch:
     ) -> None:
         trial, rows, margin = self.trial, self.problem.rows, strictness * self.margin
         trial.state["neighbours"] = self.problem.levels + 3 + min(int(strictness), 20)
-        trial.state["budget"] = self.work + _BUDGET + 20 * len(packed.site)
+        trial.state["budget"] = self._looked_at + _BUDGET + 20 * len(packed.site)
         trial.state["throughput_weight"], trial.state["storage_weight"] = (
             margin / self._demand,
             margin / self._stock,
@@ -291,6 +296,15 @@ def row_units(problem: Decomposition, margin: float) -> Floats:
     site = max(margin, float(np.abs(problem.fixed).mean()))
     units: Floats = np.where(problem.rows.scenario < 0, site, margin) / problem.rows.size
     return units
+
+
+def _lane_work(problem: Decomposition) -> float:
+    """The lanes that pricing gets through while local search looks at one."""
+    if problem.stocks is None or problem.limits is None or problem.knapsack:
+        return 0.1
+    # A cell is costed commodity by commodity, and scarce storage takes Newton's steps.
+    stored = problem.limits["capacity"].min() < np.inf
+    return 0.3 * sqrt(problem.goods * problem.stocks.shape[1]) * (5 if stored else 1)
 
 
 def _mean_item(problem: Decomposition) -> tuple[float, float]:

@@ -15,7 +15,7 @@ from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.lagrangian.aggregation import Aggregation, CoarseRoot
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.branching.disjunctions import fractionality, shares_on
-from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch
+from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch, Solution
 from conicloc.methods.lagrangian.heuristics.scheduler import Scheduler
 from conicloc.methods.lagrangian.primal_dual import Iteration
 from conicloc.methods.lagrangian.propagation import counted, has_capacity, propagate, refuted
@@ -30,6 +30,8 @@ _UNUSED = 0.04
 # An assignment that costs this much more than its estimate gets a dive on its lanes, in so many rounds, each
 # of which settles this part of the fractional items.
 _LOSS, _LANE_ROUNDS, _SETTLED = 0.003, 5, 0.35
+# The next assignment is expected to lose this part of what the best one lost, and no more than that much.
+_RECURRING = 0.7
 # The batches that price an assignment, at most, and the gain for which another is worth while.
 _BATCHES, _CLIMBING = 8, 2e-4
 # Clusters cost at most this part more than their customers. A larger difference shows a bound still rising.
@@ -60,6 +62,8 @@ class Rounding:
         self._tried: set[bytes] = set()
         self._assigned: set[bytes] = set()
         self._turns = 0
+        self._loss = 0.0
+        """What an assignment is expected to cost beyond its estimate."""
         self._fallback = math.inf
         """The cost of the design on generous sites, if the likely ones have failed."""
 
@@ -179,7 +183,9 @@ class Rounding:
     def _cutoff(self) -> float:
         """The estimate at which a dive has no hope. Clusters cost more than their customers."""
         excess = self._cluster_bound - self._root_bound
-        return self.bounding.upper + (excess if 0 < excess < _EXCESS * abs(self._root_bound) else 0)
+        return (
+            self.bounding.upper - self._loss + (excess if 0 < excess < _EXCESS * abs(self._root_bound) else 0)
+        )
 
     def _converge(self, iteration: Iteration, problem: Decomposition, cutoff: float) -> bool:
         """Step while the estimate climbs, as it does where sites are short. Says if hope is left."""
@@ -213,7 +219,11 @@ class Rounding:
         self.local_search.margin = float(iteration.relaxation.dual.items["scale"].mean())
         tallies, point = iteration.relaxation.shares(), iteration.current()
         found = self.local_search.assign(iteration.relaxation, packed, bounding.search.check)
-        if not bounding.offer(found) and found and (exact := bounding.restricted_for(problem, found)):
+        if (
+            not self._offer(found, math.inf if quick else estimate)
+            and found
+            and (exact := bounding.restricted_for(problem, found))
+        ):
             self._assign(exact, point, quick)
             return
         # Among many customers, a failure is that of the sites and not of the rounding.
@@ -228,7 +238,13 @@ class Rounding:
             if iteration.estimate >= bounding.upper:
                 return
             tallies = iteration.relaxation.shares()
-        bounding.offer(self.local_search.assign(iteration.relaxation, packed, bounding.search.check))
+        self._offer(self.local_search.assign(iteration.relaxation, packed, bounding.search.check), estimate)
+
+    def _offer(self, found: Solution | None, estimate: float) -> bool:
+        if improved := self.bounding.offer(found):
+            upper = self.bounding.upper
+            self._loss = min(_RECURRING * max(upper - estimate, 0.0), _LOSS * abs(upper))
+        return improved
 
 
 def _possible(problem: Decomposition) -> bool:

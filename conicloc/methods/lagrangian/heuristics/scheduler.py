@@ -9,8 +9,8 @@ from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch
 from conicloc.methods.lagrangian.relaxation import Relaxation
 
-# Local search looks at this many lanes in the time that pricing takes for one.
-_SEARCH_SPEED = 10
+# A turn is a success if it closes more than this part of the gap.
+_SUCCESS = 0.03
 # A share falls by this factor with each failure; by less if that took under this part of the ascent's work.
 _DECAY, _CHEAP = 0.9, 0.05
 
@@ -38,10 +38,15 @@ class Scheduler:
         with self._bounding.search.stage(name):
             yield
         self._own_work = own_work + relaxation.work - priced
-        spent = relaxation.work - priced + (self._local_search.work - searched) / _SEARCH_SPEED + 1
+        spent = relaxation.work - priced + self._local_search.work - searched + 1
         if share is None:
             own = getattr(relaxation.settings, name)
             decay = _DECAY ** (spent / max(_CHEAP * (priced - own_work), spent))
             lower = max(decay * self._shares.get(name, own.share), own.least_share)
-            share = self._shares[name] = own.share if self._bounding.upper < upper else lower
+            share = self._shares[name] = own.share if self._succeeded(upper) else lower
         self._owed[account or name] += spent / share if share else math.inf
+
+    def _succeeded(self, before: float) -> bool:
+        """Whether the best cost has fallen from this by enough."""
+        upper, bound = self._bounding.upper, self._bounding.bound
+        return upper < before and before - upper > _SUCCESS * (upper - bound)
