@@ -101,6 +101,7 @@ CASES = [
     _everyday(21, (400, 40), "failures,service", 3e-3, 3, "support_branching"),
     _everyday(0, (1000, 60), "throughput,service,suppliers", 5e-3, 3, "rounding"),
     _everyday(0, (3000, 100), "sizes,scenarios", 1e-2, 4, "primal_dual aggregation"),
+    _everyday(0, (3000, 100), "sizes,suppliers", 5e-3, 10, "strong_branching"),
     _everyday(0, (25_000, 420), "sizes", 1e-2, 12, "site_generation"),
     Case("8,540 tracts", partial(country.tracts, "counties", 10), 1e-3, 6, "candidate_lists"),
     Case(

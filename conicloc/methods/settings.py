@@ -248,6 +248,19 @@ class ReliabilityBranching(PlugIn):
 
 
 @dataclass(frozen=True)
+class StrongBranching(PlugIn):
+    """Where customers are clustered: begin pseudocosts by solving both children on the clusters."""
+
+    candidates: int = number(4, 1)
+    """The new ones that a node probes, at most."""
+    among: int = number(10, 1)
+    """They are taken from so many of the most promising."""
+    step: float = number(0.12, 1e-9, 10)
+    batches: int = number(3, 1)
+    """Of each probe."""
+
+
+@dataclass(frozen=True)
 class ScenarioBranching(PlugIn):
     """Under value at risk: on which scenarios it covers."""
 
@@ -335,6 +348,7 @@ class Settings(Section):
     support_branching: SupportBranching = SupportBranching()
     pseudocost_branching: PlugIn = _ON
     """After primal-dual steps: on the site, configuration, count or lane that promises most."""
+    strong_branching: StrongBranching = StrongBranching()
     large_item_branching: PlugIn = _ON
     """Where limits are priced: on the lane of a large item, if that hides more than a part of a site."""
     capacity_branching: PlugIn = _ON

@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from conicloc.methods.lagrangian.aggregation import CoarseRoot
 from conicloc.methods.lagrangian.ascent import NodeSteps
 from conicloc.methods.lagrangian.branching import disjunctions
 from conicloc.methods.lagrangian.branching.disjunctions import Child, fractionality
 from conicloc.methods.lagrangian.branching.rule import BranchingRule, Node, Solved
+from conicloc.methods.lagrangian.branching.strong import Probes
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 
 # Under a tight rule, even this part of a site can hide a wide gap.
@@ -24,6 +26,10 @@ _FRACTIONAL = 0.003
 _LEAST_CHANGE = 0.1
 # The first pseudocost of each kind, which weighs as much as two observations.
 _PRIOR = {"site": 0.15, "configuration": 0.06, "count": 0.06, "lane": 0.1}
+# That of its kind weighs this much beside a variable's own observations.
+_KIND_WEIGHT = 0.2
+# A gain counts as at least and at most these parts of the node's gap.
+_LEAST_GAIN, _MOST_GAIN = 0.02, 0.7
 # The lanes that compete, at most.
 _LANES = 5
 
@@ -50,11 +56,25 @@ class PseudocostBranching(BranchingRule):
         candidates = [*self._sites(solved), *self._count(solved), *self._lanes(solved)]
         if not candidates:
             return None
+        candidates.sort(key=self._score, reverse=True)
+        if self.solver.coarse and self.settings.strong_branching.enabled and len(candidates) > 1:
+            self._probe(self.solver.coarse, solved, candidates[: self.settings.strong_branching.among])
         best, bound = max(candidates, key=self._score), self.solver.relaxation.bound
         return [
             replace(solved.node, problem=child, observe=partial(self._observe, best, side, bound))
             for side, child in enumerate(best.children())
         ]
+
+    def _probe(self, coarse: CoarseRoot, solved: Solved, candidates: list[Candidate]) -> None:
+        """Observe those that are new. Clusters have no lanes of single items."""
+        new = [c for c in candidates if c.kind != "lane" and (c.kind, 0, c.variable) not in self._observed]
+        if not new:
+            return
+        with self.bounding.search.stage("strong_branching"):
+            probes, bound = Probes(coarse, solved, self.settings), self.solver.relaxation.bound
+            for candidate in new[: self.settings.strong_branching.candidates]:
+                for side, child in enumerate(candidate.children()):
+                    self._observe(candidate, side, bound, bound + probes.gain(child()))
 
     def _observe(self, candidate: Candidate, side: int, parent: float, bound: float) -> None:
         gain = max(min(bound, self.bounding.cutoff) - parent, 0.0)
@@ -64,14 +84,14 @@ class PseudocostBranching(BranchingRule):
             observed[1] += 1
 
     def _score(self, candidate: Candidate) -> float:
-        score = 1.0
+        score, gap = 1.0, self.bounding.cutoff - self.solver.relaxation.bound
         for side in (0, 1):
             pseudocost = _PRIOR[candidate.kind]
             for variable in (None, candidate.variable):
                 total, count = self._observed.get((candidate.kind, side, variable), (0.0, 0))
-                weight = 2 if variable is None else 1
+                weight = 2 if variable is None else _KIND_WEIGHT
                 pseudocost = (weight * pseudocost + total) / (weight + count)
-            score *= pseudocost * candidate.stake(side)
+            score *= min(max(pseudocost * candidate.stake(side) / gap, _LEAST_GAIN), _MOST_GAIN)
         return score
 
     def _sites(self, solved: Solved) -> Iterator[Candidate]:
