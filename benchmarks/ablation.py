@@ -3,7 +3,7 @@
     python -m benchmarks.ablation [PLUG_IN ...] [--patience FACTOR]
 
 A cell is the CPU time of a proof on one thread, or the gap left at the time limit. The limits add up to less
-than four minutes.
+than six minutes.
 """
 
 import argparse
@@ -13,7 +13,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import conicloc
-from benchmarks import country, hard, risk
+from benchmarks import capacities, country, hard, risk
 from benchmarks.harness import Table, warm_up
 from benchmarks.instances import NoDataError, data_folder, ozsen, real_cities
 from conicloc.generators import everyday, random_places
@@ -56,7 +56,7 @@ CASES = [
         partial(real_cities, 1000, inventory="heavy"),
         1e-6,
         3,
-        "scaling warm_start screening skipping start exchange",
+        "scaling warm_start screening skipping start",
     ),
     Case(
         "1,000 places, light",
@@ -65,15 +65,16 @@ CASES = [
         2,
         "scaling screening repair fixing",
     ),
+    Case("fl1400, p = 100", _hard("fl1400, p = 100"), 1e-6, 5, "exchange"),
     Case(
-        "2,000 places, heavy",
-        partial(random_places, 2000, inventory="heavy"),
-        1e-6,
-        5,
-        "adaptive_steps",
+        "88 places, all with capacities",
+        partial(capacities.limited, "Ozsen's costs", 0.7),
+        1e-3,
+        12,
+        "diving neighbourhood_search",
     ),
     Case("usa13509, p = 5,000", _hard("usa13509, p = 5000"), 1e-6, 25, "regions"),
-    Case("rl1304, p = 100", _hard("rl1304, p = 100"), 1e-6, 8, "reliability_branching"),
+    Case("rl1304, p = 100", _hard("rl1304, p = 100"), 1e-6, 10, "reliability_branching adaptive_steps"),
     Case("rl1304, p = 10", _hard("rl1304, p = 10"), 1e-6, 5, "radius_branching"),
     Case("Yang's thirteenth", _hard("Yang", 12), 1e-6, 8, "capacity_branching"),
     Case(
@@ -81,7 +82,7 @@ CASES = [
         _hard("Yang", 4),
         1e-6,
         2,
-        "capacity_constraint low_restart diving neighbourhood_search",
+        "capacity_constraint low_restart",
     ),
     Case(
         "cap124",

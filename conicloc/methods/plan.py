@@ -63,14 +63,8 @@ def branching_rules(problem: Decomposition, settings: Settings, primal_dual: boo
 
 def tree_heuristics(problem: Decomposition, primal_dual: bool, settings: Settings) -> list[str]:
     """Those that take turns with the tree. Where every site is full, single moves seldom fit."""
-    one_part = problem.parts == 1 and not (problem.divisible or problem.weighting.mass)
-    large = problem.unconstrained and bool(problem.scale.any()) and problem.items >= settings.diving.items
-    return _chosen(
-        settings,
-        site_search=primal_dual,
-        diving=one_part and not primal_dual and (problem.knapsack or large),
-        neighbourhood_search=one_part and problem.knapsack,
-    )
+    packing = problem.knapsack and problem.parts == 1 and not (problem.divisible or problem.weighting.mass)
+    return _chosen(settings, site_search=primal_dual, diving=packing, neighbourhood_search=packing)
 
 
 def tree_allowance(problem: Decomposition, settings: Settings) -> tuple[float, float]:

@@ -188,14 +188,6 @@ class Scheduled(PlugIn):
 
 
 @dataclass(frozen=True)
-class Diving(Scheduled):
-    """Round the relaxed solutions a part at a time, and ascend in between."""
-
-    items: int = number(1500, 0)
-    """Without limits, local search is enough for fewer items than this."""
-
-
-@dataclass(frozen=True)
 class Neighbourhood(Scheduled):
     """Large neighbourhood search: dive with most of the best design fixed."""
 
@@ -336,7 +328,8 @@ class Settings(Section):
     """Dive on the fractional sites of primal-dual steps, and assign by an augmented Lagrangian."""
     site_search: Scheduled = Scheduled(share=0.5, least_share=0.05, wait=0)
     """Large neighbourhood search: dive with most of the best design's sites kept."""
-    diving: Diving = Diving()
+    diving: Scheduled = Scheduled()
+    """Round the relaxed solutions a part at a time, and ascend in between."""
     neighbourhood_search: Neighbourhood = Neighbourhood()
 
     tree: Tree = Tree()

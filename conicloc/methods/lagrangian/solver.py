@@ -51,7 +51,7 @@ class LagrangianSolver:
 
         solution = None
         if self.settings.start.enabled and not (primal_dual or options.pure):
-            with self.scheduler.turn("start", account="repair", share=self.repair.share):
+            with self.scheduler.repairing("start"):
                 solution = starting_design(bounding, packed, self.local_search, exchange=False)
         weights = self.local_search.even_weights()
         prices = first_prices(problem) if primal_dual else prices_of(solution, problem, weights)

@@ -1,7 +1,6 @@
 """Designs that local search misses: round the relaxed solutions a part at a time, and ascend in between.
 
-Single moves seldom fit where every site is full, but pricing refills each site as a whole. On a large map, a
-better design may shift a whole chain of sites.
+Single moves seldom fit where every site is full, but pricing refills each site as a whole.
 """
 
 import numpy as np
@@ -42,7 +41,7 @@ class Diving:
                 left = propagate(_round_sites(left, relaxation.usage()))
                 continue
             solver.repair.run()
-            if left.unconstrained or len(left.site) == left.items:
+            if len(left.site) == left.items:
                 return
             left = propagate(_round_lanes(left, shares_on(left, relaxation.shares())))
 

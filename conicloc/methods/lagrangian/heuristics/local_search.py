@@ -301,7 +301,7 @@ def row_units(problem: Decomposition, margin: float) -> Floats:
 def _lane_work(problem: Decomposition) -> float:
     """The lanes that pricing gets through while local search looks at one."""
     if problem.stocks is None or problem.limits is None or problem.knapsack:
-        return 0.1
+        return 0.09
     # A cell is costed commodity by commodity, and scarce storage takes Newton's steps.
     stored = problem.limits["capacity"].min() < np.inf
     return 0.3 * sqrt(problem.goods * problem.stocks.shape[1]) * (5 if stored else 1)

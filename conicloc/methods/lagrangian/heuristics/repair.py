@@ -30,17 +30,15 @@ class Repair:
 
     @property
     def share(self) -> float:
-        relaxation = self.relaxation
-        return plan.repair_share(
-            relaxation.problem, self.nodes, relaxation.full, self.bounding.whole, self.settings
-        )
+        relaxation, whole = self.relaxation, self.bounding.whole
+        return plan.repair_share(relaxation.problem, self.nodes, relaxation.full, whole, self.settings)
 
     @property
     def due(self) -> bool:
         if not self.settings.repair.enabled or (self.last_resort and self.bounding.best):
             return False
         share = self.share
-        return share > 0 and (share == math.inf or self.scheduler.due("repair"))
+        return share == math.inf or self.scheduler.repair_work < share * self.relaxation.work
 
     def at_root(self) -> None:
         """Between two batches. Sites are exchanged whenever the gap or the step has shrunk."""
@@ -58,7 +56,7 @@ class Repair:
             )
 
     def at_node(self) -> Solution | None:
-        with self.scheduler.turn("repair", share=self.share or 1.0):
+        with self.scheduler.repairing("repair"):
             solution = self._repaired(exchange=self._repairs % _EXCHANGING == 0)
             improved = self.bounding.offer(solution)
         if improved:
@@ -69,7 +67,7 @@ class Repair:
         """Turn the relaxed solution into a design. Says whether it is the best so far."""
         if not self.settings.repair.enabled:
             return False
-        with self.scheduler.turn("repair", share=self.share or 1.0):
+        with self.scheduler.repairing("repair"):
             return self.bounding.offer(self._repaired(exchange))
 
     def _repaired(self, exchange: bool) -> Solution | None:
@@ -83,7 +81,7 @@ class Repair:
     def polish(self) -> None:
         """Exchange sites in the best design."""
         if (best := self.bounding.best) and self.settings.exchange.enabled:
-            with self.scheduler.turn("exchange", account="repair", share=self.share or 1.0):
+            with self.scheduler.repairing("exchange"):
                 self.bounding.offer(self.improve(best.open, best.site, self.promising()))
 
     def improve(self, open: Bools, hint: Ints | None, candidates: Ints = NO_SITES) -> Solution | None:

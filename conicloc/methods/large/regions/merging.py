@@ -20,7 +20,7 @@ from conicloc.methods.large.regions.turns import Turns
 # Once a region holds this share of the items, one tree is as good.
 MOST = 0.85
 # The work of mending designs that do not fit together, for each lane that the regions have priced.
-_MENDING = 0.2
+_MENDING = 0.18
 
 
 class Regions:
