@@ -21,7 +21,7 @@ from conicloc.methods.lagrangian.primal_dual import Iteration
 from conicloc.methods.lagrangian.propagation import counted, has_capacity, propagate, refuted
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 
-# A dive opens the sites beyond this, and the likeliest one of the rest.
+# A dive opens the sites beyond this, and a likely one of the rest.
 _SURE = 0.9
 # Where no fractional site is beyond this, a dive also tries to do without any of them.
 _LIKELY = 0.7
@@ -62,6 +62,8 @@ class Rounding:
         self._tried: set[bytes] = set()
         self._assigned: set[bytes] = set()
         self._turns = 0
+        # Seeded, so that a study always gives the same result.
+        self._random = np.random.default_rng(0)
         self._loss = 0.0
         """What an assignment is expected to cost beyond its estimate."""
         self._fallback = math.inf
@@ -144,7 +146,7 @@ class Rounding:
                 self._assign(own, aggregation.up(leaf.point, leaf.slopes, own) if aggregation else leaf.point)
 
     def _leaves(self, problem: Decomposition, point: Multipliers, settle: int) -> list[Leaf]:
-        """Open the likeliest site and ascend, again and again."""
+        """Open a likely site and ascend, again and again."""
         iteration, status, ends = self.diving, problem.status, []
         iteration.begin(problem, point, self._step, linearized=True)
         for _ in range(settle):
@@ -159,7 +161,9 @@ class Rounding:
                 ends.append((_decided(status), iteration.current()))
             if by_location.max() < _UNUSED:
                 break
-            site = int(np.argmax(np.where(status == 0, by_location + share / 2, -1)))
+            # Neighbouring nodes have nearly the same point, and would all end at the same sites.
+            merit = (by_location + share / 2) * self._random.uniform(1, 2, len(share))
+            site = int(np.argmax(np.where(status == 0, merit, -1)))
             status = _opening(problem, status, [site])
             status[site] = status[site] or -1
             iteration.take_batch(problem.deciding(status), self._batch, self._step / 2)
