@@ -10,12 +10,12 @@ from math import inf
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.capacity import cover_demand
-from conicloc.kernels.cells import set_tangent
+from conicloc.kernels.cells import prices_a_limit, set_tangent
 from conicloc.kernels.compiling import inlined, inner, kernel, merged
 from conicloc.kernels.core import Core, gain_of
 from conicloc.kernels.dual import Dual, counts, row_weight
 from conicloc.kernels.packed import Columns, Packed, entries_of
-from conicloc.kernels.secants import secant_bound, suits
+from conicloc.kernels.secants import secant_bound
 from conicloc.kernels.sites import Scratch, price
 from conicloc.kernels.sorting import sort_by
 from conicloc.kernels.steps import step
@@ -79,7 +79,7 @@ def _price_site(p: Packed, core: Core, scratch: Scratch, dual: Dual, site: int, 
             row["slope"], row["floor"] = scratch.knapsack.line[0], scratch.knapsack.line[1]
             for place in range(row["count"]):
                 dual.picked[core.start[pool] + place] = scratch.lane[scratch.subsets.order[place]]
-            if state["secants"] and state["exact"] and suits(p, dual.points[0, pool // p.goods]):
+            if state["secants"] and state["exact"] and prices_a_limit(dual.points[0, pool // p.goods]):
                 # A site that is far from paying needs no exact value.
                 loss = max(slack, 0.0) + 0.05 * max(_opening(p, dual, site) + value, 0.0)
                 row["value"] = secant_bound(p, core, scratch, dual, pool, value, loss)

@@ -26,6 +26,11 @@ def point_size(p: Packed) -> int:
 
 
 @inlined
+def prices_a_limit(point: Floats) -> bool:
+    return bool(point[STORAGE] > 0 or point[THROUGHPUT] != 0)
+
+
+@inlined
 def _rank(p: Packed) -> int:
     return int((p.weight.shape[1] - p.scale.shape[1]) // p.stocks.shape[1])
 

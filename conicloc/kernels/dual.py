@@ -21,7 +21,7 @@ def record(floats: str, integers: str = "") -> np.dtype[Any]:
 
 _ITEM = record("best direction gradient scale factor")
 _POOL = record("value share priced_value slope floor relaxed lift", "count priced")
-_SITE = record("usage room", "open")
+_SITE = record("mean_open room", "open")
 _SCENARIO = record("base cap offset tail best weight cost direction")
 _ROW = record("limit best direction gradient square size unit scale", "scenario")
 _STATE = record(
@@ -52,7 +52,7 @@ class Dual(NamedTuple):
     """Each site's f_j + Σ_b w_b v_jb."""
     rank: Ints
     sites: NDArray[Any]
-    """`usage` is a running mean of `open`. The open sites' `room` must add up to the state's `need`."""
+    """`mean_open` is a running mean of `open`. The open sites' `room` must add up to the state's `need`."""
     scenarios: NDArray[Any]
     """A scenario's weight is base + mass × tail, with the tails at most `cap` and adding up to 1."""
     state: NDArray[Any]

@@ -128,18 +128,18 @@ def _depart(
     side, length, steps, best = 0, 1, 0, -1
     while length:
         limit = min(least - limits[1] + 1e-13 * gain, limits[0])
-        doubtful, cheapest, removable = 0, 0, 0.0
+        undecided, cheapest, removable = 0, 0, 0.0
         for place in range(count):
             k = order[place]
             if base + key[k] < limit:
-                order[place], order[doubtful] = order[doubtful], k
-                cheapest = doubtful if key[k] < key[order[cheapest]] else cheapest
-                doubtful, removable = doubtful + 1, removable + rows[k]["taken"] * rows[k]["demand"]
+                order[place], order[undecided] = order[undecided], k
+                cheapest = undecided if key[k] < key[order[cheapest]] else cheapest
+                undecided, removable = undecided + 1, removable + rows[k]["taken"] * rows[k]["demand"]
             else:
                 pruned = min(pruned, base + key[k])
-        if not doubtful:
+        if not undecided:
             break
-        k, count, kept = order[cheapest], doubtful - 1, 0
+        k, count, kept = order[cheapest], undecided - 1, 0
         order[cheapest], order[count] = order[count], k
         if store[0] < inf and max(2 * length, steps + length) > _BENT_STATES:
             return -inf, least

@@ -89,7 +89,7 @@ def _rise(p: Packed, trial: Trial, site: int, pool: int, item: int, sign: float)
 
 @inlined
 def _cost_with(p: Packed, trial: Trial, site: int, pool: int, item: int, sign: float) -> float:
-    if p.sites[site]["plain"]:
+    if p.sites[site]["unconstrained"]:
         cost = 0.0
         for t in range(p.scale.shape[1]):
             cost += p.scale[pool, t] * sqrt(max(trial.pools[pool, t] + sign * p.weight[item, t], 0.0))

@@ -13,8 +13,8 @@ from conicloc.kernels.compiling import INDEX, inlined
 
 _SITE = np.dtype(
     [("fixed", np.float64), *LIMITS.descr]
-    # The sites of one location are first:last. A plain one pays its roots and no more.
-    + [(name, np.int64) for name in ("status", "required", "first", "last", "plain")]
+    # The sites of one location are first:last. An unconstrained one pays its roots and no more.
+    + [(name, np.int64) for name in ("status", "required", "first", "last", "unconstrained")]
 )
 _ENTRY = np.dtype([("coefficient", np.float64), ("row", INDEX)], align=True)
 
@@ -57,7 +57,7 @@ class Packed(NamedTuple):
     @classmethod
     def of(cls, problem: Decomposition) -> "Packed":
         sites = np.zeros(len(problem.fixed), _SITE)
-        location = np.arange(len(sites)) if problem.location is None else problem.location
+        location = problem.locations
         sites["fixed"], sites["capacity"], sites["most"] = problem.fixed, inf, inf
         sites["first"], sites["last"] = (
             location.searchsorted(location),
@@ -67,11 +67,11 @@ class Packed(NamedTuple):
             # A bound must allow whatever the feasibility check allows.
             for name, side in (("capacity", 2), ("least", -2), ("most", 2)):
                 sites[name] = problem.limits[name] * (1 + side * ROOM_TOLERANCE)
-        sites["plain"] = problem.stocks is None
+        sites["unconstrained"] = problem.stocks is None
         if problem.knapsack and problem.stocks is not None:
-            crowded = problem.stocks["congestion"].reshape(len(sites), -1).any(axis=1)
-            sites["plain"] = (
-                ~crowded & (sites["least"] == 0) & np.isinf(np.minimum(sites["capacity"], sites["most"]))
+            congested = problem.stocks["congestion"].reshape(len(sites), -1).any(axis=1)
+            sites["unconstrained"] = (
+                ~congested & (sites["least"] == 0) & np.isinf(np.minimum(sites["capacity"], sites["most"]))
             )
         column, entries = np.zeros(0, np.int64), np.zeros(0, _ENTRY)
         if (rows := problem.rows) is not None:

@@ -49,7 +49,7 @@ _AFRESH = 7
 _CAPPED = 0.01
 
 _ITEM = record("step factor direction gradient anchor_share", "overlap site pool column")
-_SITE = record("open value step trial usage factor change", "moving resting")
+_SITE = record("open value step trial summed factor change", "moving resting")
 _LIMIT = record("unit factor last direction")
 _ROW = record("gradient curvature least_curvature factor last change")
 _STATE = record("size least_mass")
@@ -61,7 +61,7 @@ class Primal(NamedTuple):
     items: NDArray[Any]
     """`site`, `pool` and `column` are the anchor's. `overlap` counts the moving sites that have chosen it."""
     sites: NDArray[Any]
-    """`open` is X, and `usage` adds it up over the steps. A site has the status −1 while it is `resting`."""
+    """`open` is X, and `summed` adds it up over the steps. A site has the status −1 while it is `resting`."""
     limits: NDArray[Any]
     """Cells × (storage, throughput). `unit` is the step of the cell's items, for a unit of the limit."""
     rows: NDArray[Any]
@@ -225,7 +225,7 @@ def _project(p: Packed, primal: Primal, shift: float, apply: bool) -> float:
                     _adapted(site["factor"], -1.0 if swung else 1.0, _OF_SITES),
                     change,
                 )
-                site["open"], site["usage"] = share, site["usage"] + share
+                site["open"], site["summed"] = share, site["summed"] + share
         first = last
     return total
 

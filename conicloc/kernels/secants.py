@@ -28,18 +28,11 @@ _RAISED = -2.0
 _TOLERANCE = 3e-4
 
 
-@inlined
-def suits(p: Packed, point: Floats) -> bool:
-    """Whether a cell has one stock of one or two roots, and a multiplier that can be taken back."""
-    single = p.goods == p.stocks.shape[1] == 1 and 0 < p.scale.shape[1] <= 2
-    return bool(single and (point[THROUGHPUT] != 0 or point[STORAGE] > 0))
-
-
 @inner
 def secant_bound(
     p: Packed, core: Core, scratch: Scratch, dual: Dual, pool: int, known: float, slack: float
 ) -> float:
-    """A bound on the pool's value that is at least the `known` one."""
+    """A bound that is at least the `known` one, for a pool with one stock of one or two roots."""
     s, prices, stock, point = scratch.subsets, dual.prices, p.stocks[pool, 0], dual.points[0, pool]
     boxes, roots, constant = scratch.boxes, p.scale.shape[1], constant_of(p, core, prices, pool)
     if prices.scale[pool, stock["demand_root"]] == 0 or stock["demand_unit"] == 0:

@@ -54,11 +54,11 @@ class Scratch(NamedTuple):
 @inlined
 def _gather(p: Packed, core: Core, scratch: Scratch, prices: Prices, pool: int, skip: int) -> int:
     """The lanes with a negative reduced cost become candidates."""
-    s, count, plain = scratch.subsets, 0, len(p.column) + len(prices.slope) == 0
+    s, count, bare = scratch.subsets, 0, len(p.column) + len(prices.slope) == 0
     for lane in range(core.start[pool], core.start[pool + 1]):
         item = core.lanes[lane]["item"]
         gain = core.lanes[lane]["cost"] - prices.item[item]
-        if not plain and (gain < 0 or p.nonmonotone[item]):
+        if not bare and (gain < 0 or p.nonmonotone[item]):
             gain = gain_of(p, core, prices, pool, lane)
         s.gain[0, count], scratch.lane[count] = gain, lane
         count += (gain < 0) & ((item < skip) | (item >= skip + p.levels))
@@ -187,7 +187,7 @@ def price(
         chosen = _last_steps(scratch, count, chosen)
 
     scratch.knapsack.line[0], scratch.knapsack.line[1] = 0.0, -inf
-    if p.knapsack and value < enough and not p.sites[site]["plain"]:
+    if p.knapsack and value < enough and not p.sites[site]["unconstrained"]:
         stock, limits = p.stocks[pool, 0], p.sites[site]
         store = (
             *(limits["capacity"], stock["ordering"], stock["holding"], stock["lead_time"], stock["safety"]),

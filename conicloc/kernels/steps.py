@@ -29,7 +29,7 @@ def step(p: Packed, core: Core, dual: Dual) -> None:
         # A lucky early bound must not make a steady climb look like none.
         state["record"] = state["value"] if state["progress"] else state["bound"]
     for j in range(len(p.sites)):
-        dual.sites[j]["usage"] += FORGETTING * (dual.sites[j]["open"] - dual.sites[j]["usage"])
+        dual.sites[j]["mean_open"] += FORGETTING * (dual.sites[j]["open"] - dual.sites[j]["mean_open"])
     keep, norm = state["deflection"], 0.0
     for s in range(len(dual.scenarios)):
         squares = 0.0

@@ -1,7 +1,8 @@
 """The problem of `pricing`, where many roots make its nested search take too long.
 
 Any x in the base polytope of the submodular function gives the bound Σ_k min(x_k, 0), and Wolfe's (1976)
-algorithm finds the point of least norm, at which that bound is the minimum (Fujishige 1980).
+algorithm finds the point of least norm, at which that bound is the minimum (Fujishige 1980). This one
+allocates nothing, and settles for a bound. That of `roots.submodular` must end with the exact minimum.
 """
 
 from math import inf, sqrt

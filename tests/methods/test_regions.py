@@ -27,8 +27,8 @@ def any_regions(monkeypatch, either_step):
     """No root to speak of, and borders at random: the proof may not depend on where they lie."""
     random = np.random.default_rng(0)
 
-    def at_random(problem, near, usage):
-        real = (problem.status >= 0) & (np.arange(len(usage)) < len(usage) - problem.unserved)
+    def at_random(problem, near, mean_open):
+        real = (problem.status >= 0) & (np.arange(len(mean_open)) < len(mean_open) - problem.unserved)
         label, reached = np.where(real, 0, -1), np.flatnonzero(real & (np.diff(near.indptr) > 0))
         label[reached] = np.unique(random.integers(0, 4, len(reached)), return_inverse=True)[1]
         return label
@@ -116,17 +116,19 @@ def test_sites_are_shared_out_as_cheaply_as_the_spans_allow():
                 for low, high in itertools.pairwise(cuts)
             ]
             parts.append(SimpleNamespace(spans=spans))
-        (fewest, most), toll = sorted(random.choices(range(16), k=2)), random.choice([0, 0.7, -1.3])
+        (fewest, most), count_price = sorted(random.choices(range(16), k=2)), random.choice([0, 0.7, -1.3])
         best = min(
-            sum(span.bound for span in spans) - toll * total
+            sum(span.bound for span in spans) - count_price * total
             for spans in itertools.product(*(part.spans for part in parts))
             for total in range(fewest, most + 1)
             if sum(span.fewest for span in spans) <= total <= sum(span.most for span in spans)
         )
-        value, chosen = counts.cheapest_spans(parts, fewest, most, toll)
+        value, chosen = counts.cheapest_spans(parts, fewest, most, count_price)
         totals = range(max(fewest, sum(s.fewest for s in chosen)), min(most, sum(s.most for s in chosen)) + 1)
         assert value == pytest.approx(best)
-        assert min(sum(s.bound for s in chosen) - toll * total for total in totals) == pytest.approx(best)
+        assert min(sum(s.bound for s in chosen) - count_price * total for total in totals) == pytest.approx(
+            best
+        )
 
 
 def test_regions_agree_with_one_tree_on_any_number_of_threads(monkeypatch):

@@ -72,7 +72,7 @@ class ProofTree:
     def __init__(self, problem: Decomposition, prices: Floats | None, upper: float, goal: float) -> None:
         """`upper` is the cost of a design, and `goal` the bound to reach."""
         self.problem, self.upper, self.goal = problem, upper, goal
-        self.location = np.arange(len(problem.fixed)) if problem.location is None else problem.location
+        self.location = problem.locations
         self.root = Node(self._first_prices() if prices is None else prices)
         self.leaves = 1
 
@@ -158,13 +158,15 @@ class ProofTree:
 
     def _question(self, problem: Decomposition, recent: deque[Relaxed]) -> Question | None:
         """What the relaxed solutions disagree most about; None if only one design is left."""
-        usage = np.mean([relaxed.open for relaxed in recent], axis=0)
-        by_site, count = np.bincount(self.location, usage), float(usage.sum())
+        mean_open = np.mean([relaxed.open for relaxed in recent], axis=0)
+        by_site, count = np.bincount(self.location, mean_open), float(mean_open.sum())
         if _fractionality(count) > 2 * _FRACTIONAL and problem.min_sites <= count < problem.max_sites:
             return Question(at_most=math.floor(count))
         required, ways = self._required(problem), np.bincount(self.location, problem.status >= 0)
         sites = np.where((ways > 0) & (required == 0), _fractionality(by_site), -1)
-        facilities = np.where((ways[self.location] > 1) & (problem.status >= 0), _fractionality(usage), -1)
+        facilities = np.where(
+            (ways[self.location] > 1) & (problem.status >= 0), _fractionality(mean_open), -1
+        )
         site, facility = int(sites.argmax()), int(facilities.argmax())
         choices = [
             (float(sites[site]), Question(site=site)),

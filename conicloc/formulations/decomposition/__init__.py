@@ -143,6 +143,15 @@ class Decomposition:
         size: Floats = self.weight[:, : self.scale.shape[1]].sum(axis=1)
         return size
 
+    @property
+    def locations(self) -> Ints:
+        """Each site's location, also where the two are the same."""
+        return np.arange(len(self.fixed)) if self.location is None else self.location
+
+    def with_siblings(self, values: NDArray[Any]) -> NDArray[Any]:
+        """For each site, the sum over the sites of its location."""
+        return values if self.location is None else self.by_location(values)[self.location]
+
     def by_location(self, values: NDArray[Any]) -> NDArray[Any]:
         """The sum over each location's sites."""
         return values if self.location is None else np.bincount(self.location, values)

@@ -169,14 +169,14 @@ class _Tree(Conshdlr):  # type: ignore[misc]
         if centre.bound >= bounding.cutoff:
             return self._close(centre.bound)
         generator.price(centre.multiplier, centre.tail)
-        usage = self.master.usage() if solved else np.zeros(len(generator.problem.fixed))
+        mean_open = self.master.mean_open() if solved else np.zeros(len(generator.problem.fixed))
         if solved:
-            self._round(generator.problem, usage, self.master.shares(generator.problem))
+            self._round(generator.problem, mean_open, self.master.shares(generator.problem))
         problem = self.solver.reduce(probing=True)
         if problem is None:
             return self._close(bounding.cutoff)
         shares = self.master.shares(problem) if solved else np.zeros(len(problem.site))
-        children = _children(problem, usage, shares, self.solver.relaxation.dual.scenarios["weight"])
+        children = _children(problem, mean_open, shares, self.solver.relaxation.dual.scenarios["weight"])
         if not children:
             bounding.search.offer(problem.design(problem.status > 0, problem.site))
             return self._close(bounding.upper)
@@ -186,22 +186,22 @@ class _Tree(Conshdlr):  # type: ignore[misc]
         del self._waiting[self._number]
         return {"result": SCIP_RESULT.BRANCHED}
 
-    def _round(self, problem: Decomposition, usage: Floats, shares: Floats) -> None:
+    def _round(self, problem: Decomposition, mean_open: Floats, shares: Floats) -> None:
         """Send each item where the LP sends most of it, and improve on that by local search."""
         site = problem.site[np.lexsort((-shares, problem.item))[problem.start[:-1]]]
-        open = usage > 0.5
-        if max(fractionality(usage).max(), fractionality(shares).max()) < _WHOLE:
+        open = mean_open > 0.5
+        if max(fractionality(mean_open).max(), fractionality(shares).max()) < _WHOLE:
             self.bounding.search.offer(problem.design(open, site))
         open[site] = True
         if self.bounding.offer(self.solver.repair.improve(open, site)) or self.solver.repair.run():
             self.solver.repair.polish()
 
 
-def _children(problem: Decomposition, usage: Floats, shares: Floats, weight: Floats) -> list[Child]:
+def _children(problem: Decomposition, mean_open: Floats, shares: Floats, weight: Floats) -> list[Child]:
     """Split on the number of sites, else on a site, else on a lane; none if one design is left."""
-    if children := on_count(problem, usage):
+    if children := on_count(problem, mean_open):
         return children
-    fraction = np.where(problem.status == 0, fractionality(usage), -1.0)
+    fraction = np.where(problem.status == 0, fractionality(mean_open), -1.0)
     size = (weight[problem.block // problem.goods] + 1e-9) * (np.sqrt(problem.size) + 1e-3)[problem.item]
     lane_fraction = np.where(np.diff(problem.start)[problem.item] > 1, fractionality(shares), -1.0)
     if fraction.max() > _WHOLE or (fraction.max() >= 0 and lane_fraction.max() <= _WHOLE):

@@ -160,7 +160,7 @@ class Master:
         tail = _onto_simplex(-risk / weighting.mass, weighting.cap) if self._risk else 0 * weighting.cap
         return Duals(self.unit * np.maximum(cover, 0), tail, self.unit * cell, self.unit * site)
 
-    def usage(self) -> Floats:
+    def mean_open(self) -> Floats:
         """X in the LP's solution."""
         return _values(self._open)
 

@@ -124,7 +124,7 @@ class NodeSteps(StepRule):
     def choosing_sites(self) -> bool:
         """Whether a tight capacity constraint keeps some site fractional."""
         relaxation = self.relaxation
-        return relaxation.full and fractionality(relaxation.usage()).max() > self.settings.tree.fractional
+        return relaxation.full and fractionality(relaxation.mean_open()).max() > self.settings.tree.fractional
 
     def take_batch(self, done: int) -> None:
         self.take(self.batch, self.settings.ascent.overshoot if self.deflection else 0)

@@ -63,7 +63,7 @@ class Bounding:
         upper = self.upper
         if upper == math.inf:
             return self.ceiling
-        # A plain part is cheap to solve to the end. One with limits may not be.
+        # An unconstrained part is cheap to solve to the end. One with limits may not be.
         gap = (
             self._gap
             if self.problem.unconstrained
@@ -121,7 +121,7 @@ class Bounding:
         if not self.whole or (ids := self.search.start) is None:
             return None
         named = np.array([*(site in ids for site in self.search.model.study.sites.ids), True])
-        return named[:-1] if self.problem.location is None else named[self.problem.location]
+        return named[self.problem.locations]
 
     def spare_best(self, problem: Decomposition, keep: Bools | None, status: Ints) -> None:
         """Take back from a reduction of these pools whatever would rule out the best design."""

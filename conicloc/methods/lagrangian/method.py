@@ -57,7 +57,7 @@ def solve_root(search: Search, options: Options) -> tuple[LagrangianSolver | Non
             if bounding.best:
                 _share(search, problem, bounding.best.open, bounding.best.site)
             for often in (0.5, 0.2):
-                _share(search, problem, solver.relaxation.usage() > often)
+                _share(search, problem, solver.relaxation.mean_open() > often)
     if bounding.closed or not solver.fix(probing=True):
         return None, "completed"
     search.statistics["sites_left"] = int(np.count_nonzero(solver.problem.status == 0))

@@ -90,7 +90,7 @@ class Iteration:
         status = np.where((self.sites < 0) & (problem.status == 0), -1, problem.status)
         # A site that must open in some configuration needs one to choose from.
         if problem.required is not None:
-            lost = problem.required & (problem.by_location(status >= 0)[problem.location] == 0)
+            lost = problem.required & (problem.with_siblings(status >= 0) == 0)
             status[lost] = problem.status[lost]
         outgrown = problem is not self._last or not np.array_equal(status, relaxation.problem.status)
         if outgrown:
@@ -101,7 +101,7 @@ class Iteration:
         self._last, headroom, kernel = problem, self._rescale(), partial(primal_dual.take_steps, primal)
         # The sites' shares are those of the second half.
         for steps in (count // 2, count - count // 2):
-            primal.sites["usage"], last = 0, relaxation.iterations + steps
+            primal.sites["summed"], last = 0, relaxation.iterations + steps
             while (before := relaxation.iterations) < last:
                 self._bounding.search.check()
                 if outgrown:
@@ -114,7 +114,7 @@ class Iteration:
                 outgrown = relaxation.run(kernel, last - before, self._bounding.search.check)
                 lanes = len(relaxation.core.lanes) + problem.items + _CALL
                 self.payer.work += (relaxation.iterations - before) * lanes // 2
-        self.sites = np.where(status < 0, -1, primal.sites["usage"] / (count - count // 2))
+        self.sites = np.where(status < 0, -1, primal.sites["summed"] / (count - count // 2))
         self._bounding.search.count("iterations", count)
 
     def _rescale(self) -> Floats:

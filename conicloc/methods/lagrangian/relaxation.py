@@ -101,7 +101,7 @@ class Relaxation:
         state["step"], state["patience"], state["idle"] = step, patience, 0
         state["bound"] = state["record"] = -math.inf
         scenarios["direction"] = self.dual.items["direction"] = self.dual.rows["direction"] = 0
-        self.dual.sites["usage"], self._restarted, self.sites = 0, self.iterations, start.sites
+        self.dual.sites["mean_open"], self._restarted, self.sites = 0, self.iterations, start.sites
         self.dual.items["best"] = start.item
         if start.row is not None and start.tangent is not None:
             self.dual.rows["best"], self.dual.points[1] = start.row, start.tangent
@@ -161,7 +161,7 @@ class Relaxation:
     def full(self) -> bool:
         """Whether the capacity constraint has been tight of late."""
         need, tight = float(self.state["need"]), self.settings.capacity_constraint.tight
-        return need > 0 and float(self.usage() @ self.dual.sites["room"]) < tight * need
+        return need > 0 and float(self.mean_open() @ self.dual.sites["room"]) < tight * need
 
     def rescale(self, items: Floats, rows: Floats | float) -> None:
         """Set how far each multiplier moves in a step."""
@@ -250,13 +250,13 @@ class Relaxation:
         weighted: Floats = np.where(rows["scenario"] < 0, 1.0, weights[rows["scenario"]]) * rows["best"]
         return weighted
 
-    def usage(self) -> Floats:
+    def mean_open(self) -> Floats:
         """The averaged primal solution: how often each site was open of late."""
         steps = self.iterations - self._restarted
         if not steps and self.sites is not None:
             return np.maximum(self.sites, 0)
-        usage: Floats = self.dual.sites["usage"] / (1 - (1 - FORGETTING) ** max(steps, 1))
-        return usage
+        mean_open: Floats = self.dual.sites["mean_open"] / (1 - (1 - FORGETTING) ** max(steps, 1))
+        return mean_open
 
     def shares(self) -> tuple[Ints, Floats]:
         """The core's lanes as ascending keys pool × items + item, and how often each was used of late."""

@@ -145,7 +145,7 @@ class Tree:
         if relaxation.bound >= self.bounding.cutoff:
             self.bounding.prune(relaxation.bound)
             return
-        usage, tallies = relaxation.usage(), solver.rule.averaged.shares()
+        mean_open, tallies = relaxation.mean_open(), solver.rule.averaged.shares()
         wide, many = solver.wide, len(problem.site) > self.settings.fixing.probing_lanes
         lanes = not (wide and many and solver.iteration)
         probing = not (
@@ -170,7 +170,7 @@ class Tree:
                     node,
                     reduced,
                     reduced if lanes else given.deciding(reduced.status),
-                    usage,
+                    mean_open,
                     tallies,
                     solution,
                 )

@@ -142,7 +142,7 @@ class SiteGeneration:
         search, empty, status = self.search, self.empty, self.model.study.sites.status
         value = np.min([_values(chunk, point, self.options) for chunk in self._chunks()], axis=0)
         search.count("passes_over_sites", 1)
-        location = np.arange(len(value)) if empty.location is None else empty.location
+        location = empty.locations
         least = np.minimum.reduceat(value, np.unique(location, return_index=True)[1])
         # The last location may stand for no service, and is then always open.
         chosen, level = cheapest_sites(empty, status, least[: len(status)])

@@ -55,7 +55,7 @@ class Charges:
         items, groups = np.arange(self.whole.items), self.group[assigned(self.whole, design)]
         used = np.zeros(self.shape)
         used[items, groups] = 1
-        node.usage = used if node.usage is None else (node.usage + used) / 2
+        node.mean_open = used if node.mean_open is None else (node.mean_open + used) / 2
         if estimate is not None:
             total = estimate + charges
             node.bias = (
@@ -68,8 +68,8 @@ class Charges:
         for switch in self.costly:
             if switch not in node.switched:
                 members = switch.needs_on[self._example]
-                usage = 1.0 if node.usage is None else node.usage @ members + 0.01
-                weight = (self.size * usage).reshape(self.whole.scenarios, -1)
+                mean_open = 1.0 if node.mean_open is None else node.mean_open @ members + 0.01
+                weight = (self.size * mean_open).reshape(self.whole.scenarios, -1)
                 charges += np.outer(switch.cost * weight / weight.sum(axis=1, keepdims=True), members)
         return charges
 
@@ -100,7 +100,7 @@ class Charges:
             problem.items, roots
         )
         cost = problem.cost + np.einsum("lt,lt->l", share[problem.item], problem.scale[problem.pool])
-        location = np.arange(len(problem.fixed)) if problem.location is None else problem.location
+        location = problem.locations
         opening = np.where(np.append(design.open, True)[location], 0, np.maximum(problem.fixed, 0))
         cost += (
             opening[problem.site] * (self.size * sites * problem.scenarios / self.size.sum())[problem.item]

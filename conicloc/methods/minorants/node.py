@@ -33,7 +33,7 @@ class Node:
     """Each stock's tangent to its fill rate."""
     squeezed: bool = False
     """Whether storage has been seen to bind under a fill rate."""
-    usage: Floats | None = None
+    mean_open: Floats | None = None
     """Items × groups: a running mean of the relaxed optima."""
     bias: Floats | float = 0.0
     """Items × groups: by how much the estimates of the cost to serve have proved too high."""

@@ -58,14 +58,14 @@ def on_location(problem: Decomposition, site: int, symmetry: bool = True) -> lis
     return [lambda: replace(problem, required=required), lambda: problem.deciding(status)]
 
 
-def on_count(problem: Decomposition, usage: Floats) -> list[Child]:
-    """Fewer sites than `usage` adds up to, or more. Only under limits, and if that is far from whole.
+def on_count(problem: Decomposition, mean_open: Floats) -> list[Child]:
+    """Fewer sites than `mean_open` adds up to, or more. Only under limits, and if that is far from whole.
 
     Among sites that are alike, their number matters more than which, so there any fraction will do.
     """
     if problem.unconstrained:
         return []
-    count, fixed = float(usage.sum()), problem.fixed[problem.status == 0]
+    count, fixed = float(mean_open.sum()), problem.fixed[problem.status == 0]
     alike = problem.knapsack and len(fixed) > 1 and np.ptp(fixed) <= _ALIKE * np.abs(fixed).max()
     near = _WHOLE_IF_ALIKE if alike else _WHOLE_COUNT
     least = max(problem.min_sites, int(np.sum(problem.status > 0)))

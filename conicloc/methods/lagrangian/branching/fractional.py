@@ -42,14 +42,14 @@ class CapacityBranching(BranchingRule):
 
 class CountBranching(BranchingRule):
     def split(self, solved: Solved) -> list[Node] | None:
-        return solved.into(disjunctions.on_count(solved.sites, solved.usage))
+        return solved.into(disjunctions.on_count(solved.sites, solved.mean_open))
 
 
 class ConfigurationBranching(BranchingRule):
     def split(self, solved: Solved) -> list[Node] | None:
         problem = solved.sites
-        assert problem.location is not None and problem.required is not None
-        fraction = disjunctions.fractionality(problem.by_location(solved.usage))[problem.location]
+        assert problem.required is not None
+        fraction = disjunctions.fractionality(problem.with_siblings(solved.mean_open))
         fraction[problem.required | (problem.status != 0)] = 0
         if fraction.max() < self.fractional:
             return None

@@ -96,9 +96,8 @@ class PseudocostBranching(BranchingRule):
 
     def _sites(self, solved: Solved) -> Iterator[Candidate]:
         """Whether a site opens at all, and with several configurations, in which."""
-        problem, usage, money = solved.sites, solved.usage, self._site_money()
-        location = np.arange(len(usage)) if problem.location is None else problem.location
-        total = problem.by_location(usage)[location]
+        problem, mean_open, money = solved.sites, solved.mean_open, self._site_money()
+        location, total = problem.locations, problem.with_siblings(mean_open)
         seen = set()
         for site in map(int, np.flatnonzero(solved.fraction > _FRACTIONAL)):
             required = problem.required is not None and problem.required[site]
@@ -106,13 +105,15 @@ class PseudocostBranching(BranchingRule):
                 seen.add(location[site])
                 children = partial(disjunctions.on_location, problem, site, self.symmetry)
                 yield Candidate("site", int(location[site]), total[site], money, children)
-            if (required or total[site] > 1 - self.fractional) and total[site] - usage[site] > _FRACTIONAL:
+            if (required or total[site] > 1 - self.fractional) and total[site] - mean_open[
+                site
+            ] > _FRACTIONAL:
                 children = partial(disjunctions.on_site, problem, site, self.symmetry)
-                yield Candidate("configuration", site, usage[site], money, children)
+                yield Candidate("configuration", site, mean_open[site], money, children)
 
     def _count(self, solved: Solved) -> Iterator[Candidate]:
-        if children := disjunctions.on_count(solved.sites, solved.usage):
-            count = float(solved.usage.sum())
+        if children := disjunctions.on_count(solved.sites, solved.mean_open):
+            count = float(solved.mean_open.sum())
             yield Candidate("count", int(count), 1 - count % 1, self._site_money(), lambda: children)
 
     def _lanes(self, solved: Solved) -> Iterator[Candidate]:
@@ -123,7 +124,7 @@ class PseudocostBranching(BranchingRule):
         (keys, share), margin = solved.tallies, np.abs(solved.node.start.item - problem.cheapest)
         pool, item = np.divmod(keys, problem.items)
         site, fraction = pool // problem.blocks, fractionality(share)
-        whole = (solved.usage[site] > 1 - self.fractional) & (np.diff(problem.start)[item] > 1)
+        whole = (solved.mean_open[site] > 1 - self.fractional) & (np.diff(problem.start)[item] > 1)
         merit = np.where(whole & (fraction > self.fractional), fraction * margin[item], 0)
         for place in np.argsort(-merit, kind="stable")[: min(_LANES, np.count_nonzero(merit))]:
             first, last = problem.start[item[place] : item[place] + 2]

@@ -19,7 +19,7 @@ class RadiusBranching(BranchingRule):
             total: Floats = np.append(0, np.cumsum(values))
             return total[1:] - total[first]
 
-        fraction = fractionality(so_far(solved.usage[problem.site]))
+        fraction = fractionality(so_far(solved.mean_open[problem.site]))
         fraction[(fraction < self.fractional) | (so_far(problem.status[problem.site]) > 0)] = 0
         fraction[problem.start[1:] - 1] = 0
         # The radius should hold many sites, and leave much of the item's price unspent.

@@ -26,14 +26,17 @@ class ReliabilityBranching(BranchingRule):
         steps.steps = replace(usual, step=usual.step / 5, last_step=usual.last_step / 2, patience=15)
         steps.deflection = 1 - 0.35 * (1 - steps.deflection)
         self._pseudocosts = np.full((len(solver.problem.fixed), 2), np.nan)
-        """What opening and closing each site gained when it was last probed, for each unit of its usage."""
+        """What opening and closing each site gained when it was last probed, for each unit of change."""
 
     def split(self, solved: Solved) -> list[Node] | None:
         fraction, node, cutoff = solved.fraction, solved.node, self.bounding.cutoff
         sites = np.argsort(-fraction, kind="stable")[: np.count_nonzero(fraction > self.fractional)]
         if len(sites) < 2:
             return None
-        bound, change = self.solver.relaxation.bound, np.column_stack([1 - solved.usage, solved.usage])
+        bound, change = (
+            self.solver.relaxation.bound,
+            np.column_stack([1 - solved.mean_open, solved.mean_open]),
+        )
         gap = max(cutoff - bound, math.ulp(bound))
 
         def score(among: Ints) -> Floats:

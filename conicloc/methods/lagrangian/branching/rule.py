@@ -38,7 +38,7 @@ class Solved:
     problem: Decomposition
     sites: Decomposition
     """The same decisions on sites, perhaps with an ancestor's lanes. Children that share those are small."""
-    usage: Floats
+    mean_open: Floats
     """How often each site was open."""
     tallies: tuple[Ints, Floats]
     solution: Solution | None
@@ -47,7 +47,7 @@ class Solved:
     @cached_property
     def fraction(self) -> Floats:
         """Each site's fractionality; −1 for those that are decided."""
-        return np.where(self.problem.status == 0, fractionality(self.usage), -1.0)
+        return np.where(self.problem.status == 0, fractionality(self.mean_open), -1.0)
 
     def fractional_lane(self, weight: Floats) -> tuple[int, float]:
         """The lane whose use is furthest from whole, weighed by its item, and how far; −1 for no choice."""

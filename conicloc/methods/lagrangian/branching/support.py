@@ -18,7 +18,7 @@ from conicloc.methods.lagrangian.propagation import refuted
 class SupportBranching(BranchingRule):
     def split(self, solved: Solved) -> list[Node] | None:
         problem, node, relaxation = solved.sites, solved.node, self.solver.relaxation
-        unused = np.flatnonzero((problem.status == 0) & (solved.usage < 0.5))
+        unused = np.flatnonzero((problem.status == 0) & (solved.mean_open < 0.5))
         if solved.fraction.max() > self.settings.support_branching.fractional or not len(unused):
             return None
         bounds = float(relaxation.state["value"]) + penalties(relaxation)[0]

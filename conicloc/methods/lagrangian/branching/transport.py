@@ -23,7 +23,7 @@ class TransportLP(BranchingRule):
         self._prices: dict[bytes, Floats] = {}
 
     def split(self, solved: Solved) -> list[Node] | None:
-        relaxation, problem, usage = self.solver.relaxation, solved.problem, solved.usage
+        relaxation, problem, mean_open = self.solver.relaxation, solved.problem, solved.mean_open
         if not (free := problem.status == 0).any():
             relaxation.restart(problem, Multipliers(self._ship(problem)))
             relaxation.price_best()
@@ -31,8 +31,8 @@ class TransportLP(BranchingRule):
             return []
         if solved.fraction.max() > self.fractional:
             return None
-        self._ship(problem.with_sites(np.where(free, usage > 0.5, problem.status > 0)))
-        return solved.into(on_site(problem, int(np.argmax(np.where(free, usage, -1))), self.symmetry))
+        self._ship(problem.with_sites(np.where(free, mean_open > 0.5, problem.status > 0)))
+        return solved.into(on_site(problem, int(np.argmax(np.where(free, mean_open, -1))), self.symmetry))
 
     def _ship(self, problem: Decomposition) -> Floats:
         """Offer the best shares for a problem whose sites are decided. Returns the items' duals."""

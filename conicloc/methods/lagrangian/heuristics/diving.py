@@ -38,7 +38,7 @@ class Diving:
                 return
             start = relaxation.best()
             if not left.status.all():
-                left = propagate(_round_sites(left, relaxation.usage()))
+                left = propagate(_round_sites(left, relaxation.mean_open()))
                 continue
             solver.repair.run()
             if len(left.site) == left.items:
@@ -64,12 +64,12 @@ class NeighbourhoodSearch(Diving):
             super().__call__(lambda: _neighbourhood(self.root, best, wanted, self._random), self.start)
 
 
-def _round_sites(problem: Decomposition, usage: Floats) -> Decomposition:
+def _round_sites(problem: Decomposition, mean_open: Floats) -> Decomposition:
     """Open the sites that were nearly always open and the likeliest of the rest; close those never used."""
     status, free = problem.status.copy(), problem.status == 0
-    fractional = np.flatnonzero(free & (usage > 1 - _SURE) & (usage < _SURE))
-    likeliest = fractional[np.argsort(-usage[fractional], kind="stable")]
-    status[free & (usage >= _SURE)] = status[likeliest[: 1 + len(fractional) // 8]] = 1
+    fractional = np.flatnonzero(free & (mean_open > 1 - _SURE) & (mean_open < _SURE))
+    likeliest = fractional[np.argsort(-mean_open[fractional], kind="stable")]
+    status[free & (mean_open >= _SURE)] = status[likeliest[: 1 + len(fractional) // 8]] = 1
     if not len(fractional):
         status[status == 0] = -1
     return problem.restrict(status=status)

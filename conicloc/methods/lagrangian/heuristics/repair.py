@@ -75,7 +75,7 @@ class Repair:
         self._repairs += 1
         # By turns, the last relaxed solution's sites, and those of the averaged one.
         last = self._repairs % 2 or not self.settings.ascent.deflection
-        open = relaxation.open if last else relaxation.usage() > _OFTEN
+        open = relaxation.open if last else relaxation.mean_open() > _OFTEN
         return self.improve(open, relaxation.hints(), self.promising() if exchange else NO_SITES)
 
     def polish(self) -> None:

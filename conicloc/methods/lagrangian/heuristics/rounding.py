@@ -108,8 +108,7 @@ class Rounding:
 
     def _generous(self, problem: Decomposition, share: Floats) -> Ints:
         """Every location that is used at all or was given, with its roomiest configuration first."""
-        used = problem.by_location(np.maximum(share, 0)) > _UNUSED
-        used = used if problem.location is None else used[problem.location]
+        used = problem.with_siblings(np.maximum(share, 0)) > _UNUSED
         if (given := self.bounding.given_sites()) is not None:
             used |= given
         room = np.zeros(len(share)) if problem.limits is None else problem.limits["most"]
@@ -156,7 +155,7 @@ class Rounding:
         while True:
             status = _opening(problem, status, np.flatnonzero((status == 0) & (iteration.sites >= _SURE)))
             share = np.where(status == 0, np.maximum(iteration.sites, 0), 0)
-            by_location = share if problem.location is None else problem.by_location(share)[problem.location]
+            by_location = problem.with_siblings(share)
             if by_location.max() < _LIKELY:
                 ends.append((_decided(status), iteration.current()))
             if by_location.max() < _UNUSED:

@@ -29,8 +29,8 @@ class SiteSearch:
             return
         assert solver.rounding and self.start.sites is not None
         # The less the root has used a site, the likelier it is to be wrong.
-        doubt = 1.2 - np.maximum(self.start.sites[free], 0)
-        closed = random.choice(free, p=doubt / doubt.sum())
+        odds = 1.2 - np.maximum(self.start.sites[free], 0)
+        closed = random.choice(free, p=odds / odds.sum())
         # Its neighbours are the open sites that one of its items finds cheapest.
         item = random.choice(own) if len(own := np.flatnonzero(best.site == closed)) else 0
         near = root.site[root.start[item] : root.start[item + 1]]

@@ -41,8 +41,8 @@ class _Repair(Repair):
         return inf if self.relaxation.problem.unconstrained else super().share
 
     def promising(self) -> Ints:
-        usage = self.relaxation.usage()
-        often = np.argsort(-usage, kind="stable")[: np.count_nonzero(usage > _SELDOM)]
+        mean_open = self.relaxation.mean_open()
+        often = np.argsort(-mean_open, kind="stable")[: np.count_nonzero(mean_open > _SELDOM)]
         return often[: _TRIED * np.count_nonzero(self.bounding.best.open)] if self.bounding.best else often
 
     def run(self, exchange: bool = False) -> bool:

@@ -12,20 +12,22 @@ from conicloc.methods.large.regions.region import Region, Span
 _TIE = 1e-12
 
 
-def cheapest_spans(regions: list[Region], fewest: int, most: int, toll: float) -> tuple[float, list[Span]]:
+def cheapest_spans(
+    regions: list[Region], fewest: int, most: int, count_price: float
+) -> tuple[float, list[Span]]:
     """A span of each region, such that their sites can add up to a number allowed; and the least value.
 
-    The regions' values include a `toll` on each site, which is paid back.
+    The regions' values include a `count_price` on each site, which is paid back.
     """
     chosen = [min(region.spans, key=_bound) for region in regions]
     fits = sum(span.fewest for span in chosen) <= most and sum(span.most for span in chosen) >= fewest
-    if fits and (not toll or fewest == most):
-        return math.fsum(map(_bound, chosen)) - toll * most, chosen
+    if fits and (not count_price or fewest == most):
+        return math.fsum(map(_bound, chosen)) - count_price * most, chosen
     # least[r][k]: the first r regions, with k sites in all.
     least = [np.append(0.0, np.full(most, math.inf))]
     for region in regions:
         least.append(np.min([_with(least[-1], span) for span in region.spans], axis=0))
-    totals = least[-1] - toll * np.arange(most + 1)
+    totals = least[-1] - count_price * np.arange(most + 1)
     count = fewest + int(totals[fewest:].argmin())
     value = float(totals[count])
     for r in reversed(range(len(regions) if value < math.inf else 0)):

@@ -28,8 +28,8 @@ class Regions:
 
     def __init__(self, solver: LagrangianSolver, problem: Decomposition, start: Multipliers) -> None:
         self.solver, self.bounding = solver, solver.bounding
-        self.prices, self.toll, usage = settle(solver, problem, start)
-        self.problem = replace(problem, fixed=problem.fixed + self.toll)
+        self.prices, self.count_price, mean_open = settle(solver, problem, start)
+        self.problem = replace(problem, fixed=problem.fixed + self.count_price)
         self.limits = max(problem.min_sites - problem.unserved, 0), problem.max_sites - problem.unserved
         gain = self.prices[problem.item] - problem.cost
         near = np.flatnonzero((gain > 0) | (problem.cost == problem.cheapest[problem.item]))
@@ -37,7 +37,7 @@ class Regions:
             (np.maximum(gain[near], 1e-300), (problem.site[near], problem.item[near])),
             (len(problem.fixed), problem.items),
         )
-        self.label = partition(problem, self.near, usage)
+        self.label = partition(problem, self.near, mean_open)
         self.regions: list[Region] = []
         if self.label.max() > 0 and (best := self.bounding.best):
             self.regions = [self._region(label, best.open) for label in range(self.label.max() + 1)]
@@ -61,7 +61,7 @@ class Regions:
             self._credit += _MENDING * turns.take(wanted, search.tolerance / 2 / costs)
             for region in self.regions:
                 region.split()
-            value, chosen = cheapest_spans(self.regions, *self.limits, self.toll)
+            value, chosen = cheapest_spans(self.regions, *self.limits, self.count_price)
             bounding.prove(problem.constant + math.fsum(self.prices) + value)
             open, site, disputed = self._join(chosen)
             self._offer(open, site, agreed=not disputed.any())

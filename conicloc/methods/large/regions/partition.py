@@ -8,23 +8,23 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
 
 _SOMETIMES = 0.1
-# Sites in doubt share a region if they are this close. A step to a site that shares items is 1 or a bit more.
+# Fractional sites share a region if they are this close. A step to one that shares items is 1 or a bit more.
 _APART = 1.9
 # A region takes some time to set up, so smaller ones are bundled.
 LEAST_ITEMS = 100
 
 
-def partition(problem: Decomposition, near: sparse.csr_array, usage: Floats) -> Ints:
+def partition(problem: Decomposition, near: sparse.csr_array, mean_open: Floats) -> Ints:
     """Each site's region, counted from 0; −1 for the closed sites, and the one that stands for no service.
 
-    `near` is sites × items, with what an item would gain at a site. `usage` is how often a site was open.
+    `near` is sites × items, with what an item would gain at a site. `mean_open` is how often a site was open.
     """
     real = problem.status >= 0
     real[-1] &= not problem.unserved
-    used = np.flatnonzero(real & (usage > _SOMETIMES))
+    used = np.flatnonzero(real & (mean_open > _SOMETIMES))
     if not len(used):
         return np.where(real, 0, -1)
-    group = _around_spots(near[used].astype(bool).astype(float), usage[used] < 1 - _SOMETIMES)
+    group = _around_spots(near[used].astype(bool).astype(float), mean_open[used] < 1 - _SOMETIMES)
     # An item goes with the used site at which it gains most, and any other site with its items.
     of_item = group[near[used].argmax(axis=0)]
     votes = near @ sparse.csr_array((np.ones(problem.items), (np.arange(problem.items), of_item)))
@@ -38,14 +38,14 @@ def partition(problem: Decomposition, near: sparse.csr_array, usage: Floats) -> 
     return np.where(real, region, -1)
 
 
-def _around_spots(reach: sparse.csr_array, doubtful: Bools) -> Ints:
-    """Group the sites by the nearest spot of doubt."""
+def _around_spots(reach: sparse.csr_array, fractional: Bools) -> Ints:
+    """Group the sites by the nearest group of fractional ones."""
     shared = (reach @ reach.T).tocoo()
     size, first, second = reach.sum(axis=1), shared.row, shared.col
     step = 1 + 0.3 * np.log(np.sqrt(size[first] * size[second]) / shared.data)
     graph = sparse.csr_array((step, (first, second)), shared.shape)
     distance, _, source = csgraph.dijkstra(
-        graph, indices=np.flatnonzero(doubtful), min_only=True, return_predecessors=True
+        graph, indices=np.flatnonzero(fractional), min_only=True, return_predecessors=True
     )
     # Sites that no spot reaches stay with their neighbours.
     linked = (source[first] == source[second]) | (distance[first] + step + distance[second] <= _APART)

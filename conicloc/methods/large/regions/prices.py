@@ -10,31 +10,31 @@ from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.lagrangian.relaxation import Multipliers
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 
-# Batches of steps, of which the first few are left out of the sites' usage.
+# Batches of steps, of which the first few are left out of the sites' average.
 _BATCHES, _EARLY = 16, 4
 
 
 class Settled(NamedTuple):
     prices: Floats
-    toll: float
+    count_price: float
     """On each site, in place of the limits on their number."""
-    usage: Floats
+    mean_open: Floats
 
 
 def settle(solver: LagrangianSolver, problem: Decomposition, start: Multipliers) -> Settled:
-    relaxation, usage = solver.relaxation, np.zeros(len(problem.fixed))
+    relaxation, mean_open = solver.relaxation, np.zeros(len(problem.fixed))
     steps = solver.node_steps()
     steps.begin(problem, start)
     for batch in range(_BATCHES):
         steps.take(25)
-        usage += relaxation.usage() * (batch >= _EARLY) / (_BATCHES - _EARLY)
+        mean_open += relaxation.mean_open() * (batch >= _EARLY) / (_BATCHES - _EARLY)
     relaxation.price_best()
     solver.bounding.prove(relaxation.bound)
 
     free, value = problem.status == 0, relaxation.dual.value
     worst = value[free & relaxation.open].max(initial=-math.inf)
     best = value[free & ~relaxation.open].min(initial=math.inf)
-    toll = -float(worst + best) / 2 if (best < 0 or worst > 0) and best - worst < math.inf else 0.0
+    count_price = -float(worst + best) / 2 if (best < 0 or worst > 0) and best - worst < math.inf else 0.0
     prices = np.maximum(relaxation.best().item * (np.diff(problem.start) > 1), problem.cheapest)
     if problem.unserved:
         # No region holds that site, so no item may gain there.
@@ -42,5 +42,5 @@ def settle(solver: LagrangianSolver, problem: Decomposition, start: Multipliers)
         np.minimum.at(prices, problem.item[last], problem.cost[last])
     if problem.is_integral():
         # Then the regions' costs are whole numbers too, and each one's bound is rounded up.
-        return Settled(prices.round(), round(toll), usage)
-    return Settled(prices, toll, usage)
+        return Settled(prices.round(), round(count_price), mean_open)
+    return Settled(prices, count_price, mean_open)
