@@ -16,7 +16,7 @@ import conicloc
 from benchmarks.harness import Table, isolated, measure_unit, outcome, ratio, warm_up
 from conicloc.generators import everyday
 from conicloc.generators.mixed import SIZES
-from conicloc.result import Result
+from conicloc.result import Progress, Result
 
 Size = tuple[int, int]
 GAPS = (0.01, 0.005, 0.001)
@@ -30,6 +30,17 @@ def _first(result: Result, gap: float) -> float:
         if objective is not None and objective - (-math.inf if bound is None else bound) <= gap * objective:
             return seconds
     return math.inf
+
+
+def _solve(study: Any, gap: float, limit: float) -> Result:
+    """With a trace that counts from the call, and so includes the costing of today's network."""
+    started, trace = time.perf_counter(), []
+
+    def record(point: Progress) -> None:
+        trace.append(point._replace(seconds=time.perf_counter() - started))
+
+    result = conicloc.solve(study, gap=gap, time_limit=limit, progress=record)
+    return result.model_copy(update={"trace": trace})
 
 
 def _when(seconds: float, unit: float) -> str | None:
@@ -46,7 +57,7 @@ def mixed(seeds: Sequence[int], size: Size | None, unit: float, limit: float, ga
     rows, results = [], []
     for seed in seeds:
         study = everyday(seed, size)
-        results.append(result := conicloc.solve(study, gap=gap, time_limit=limit))
+        results.append(result := _solve(study, gap, limit))
         row = {
             "seed": seed,
             "study": study.parameters.title,
@@ -63,7 +74,7 @@ def mixed(seeds: Sequence[int], size: Size | None, unit: float, limit: float, ga
 
 def _solve_large(seed: int, size: Size, features: str, limit: float) -> tuple[float, float, str]:
     warm_up()
-    result = conicloc.solve(everyday(seed, size, features), gap=GAPS[0], time_limit=limit)
+    result = _solve(everyday(seed, size, features), GAPS[0], limit)
     return _first(result, math.inf), _first(result, GAPS[0]), _left(result)
 
 

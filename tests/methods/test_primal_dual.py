@@ -84,13 +84,42 @@ def test_knapsacks_of_few_customers_are_priced_exactly(size, features, taken):
     assert plan.takes_primal_dual_steps(problem, conicloc.Settings()) == taken
 
 
-def test_generous_sites_give_a_design_where_the_likely_ones_fail(monkeypatch):
+def first_assignments(monkeypatch, study, skipped=0):
+    """The best cost after each of the root's quick assignments."""
     costs, assign = [], Rounding._assign_quickly
 
     def watched(rounding, *arguments):
-        assign(rounding, *arguments)
+        if len(costs) >= skipped:
+            assign(rounding, *arguments)
         costs.append(rounding.bounding.upper)
 
     monkeypatch.setattr(Rounding, "_assign_quickly", watched)
-    conicloc.solve(everyday(14), gap=0.99, threads=1, time_limit=60)
+    conicloc.solve(study, gap=0.99, threads=1, time_limit=60)
+    return costs
+
+
+def test_generous_sites_give_a_design_where_the_likely_ones_fail(monkeypatch):
+    costs = first_assignments(monkeypatch, everyday(0, (200, 20), "sizes"), skipped=1)
     assert costs[0] == math.inf > costs[1]
+
+
+def test_sites_that_are_over_their_limit_by_a_sliver_are_relieved(monkeypatch):
+    assert first_assignments(monkeypatch, everyday(14))[0] < math.inf
+
+
+def test_the_root_ends_although_its_estimate_stays_ahead_of_its_bound():
+    study = everyday(0, (400, 20), "throughput,least,failures")
+    settings = {"rounding": False, "repair": False, "primal_dual.polyak_gap": 0, "root.iterations": 2000}
+    result = conicloc.solve(study, "lagrangian", settings=settings, threads=1, time_limit=60)
+    assert result.frame("plan").set_index("name").loc["primal_dual", "calls"] == 1
+    assert result.statistics["iterations"] < 1000
+
+
+def test_strong_branching_on_clusters_keeps_the_optimum():
+    clusters = {"aggregation": {"clusters_per_site": 1, "customers_per_cluster": 0}}
+    settings, ran = ALWAYS | clusters | {"rounding": False, "repair": False, "primal_dual.polyak_gap": 0}, 0
+    for document in map(mixed, range(24)):
+        result = conicloc.solve(as_study(document), settings=settings, time_limit=60)
+        enumeration.assert_solved(document, result, enumeration.optimum(document))
+        ran += "strong_branching" in stages(result)
+    assert ran >= 3
