@@ -255,7 +255,8 @@ def _top_up(
         item = core.lanes[place]["item"]
         gain, size = gain_of(p, core, prices, pool, place), demand_of(p, pool, item)
         if item != forced and (size > 0 or gain < 0):
-            rows[count]["gain"], rows[count]["demand"], key[count] = gain, size, gain / size
+            rows[count]["gain"], rows[count]["demand"] = gain, size
+            key[count] = gain / size if size > 0 else -inf
             scratch.lane[count], s.order[count] = place, count
             if gain < 0:
                 s.order[count], s.order[gaining] = s.order[gaining], count

@@ -76,6 +76,8 @@ class Search:
         self.dual: Duals | None = None
         self.prices: dict[str, tuple[float, float]] = {}
         """What easing each rule by 1 would save, and the widest gap of the root at which that can be told."""
+        self.local_prices: dict[str, float] = {}
+        """The same with the sites of the best rounded design kept."""
         self.stages = Stages(lambda: self.seconds)
 
     @property

@@ -9,6 +9,9 @@ from conicloc.methods.search import Search
 from conicloc.result import Result, Status, StopReason
 from conicloc.solving import multipliers
 
+# Where the slope at the design's own sites differs by this factor, the saving comes in steps.
+_KINK = 3.0
+
 
 def conclude(search: Search, method: str, reason: StopReason, record: dict[str, Any] | None = None) -> Result:
     """The search as a result. `record` is its provenance."""
@@ -32,9 +35,7 @@ def conclude(search: Search, method: str, reason: StopReason, record: dict[str, 
     fields = vars(model.describe(design)) if design else {}
     for table, column, prefix in (("rules", "name", ""), ("suppliers", "supplier", "supplier ")):
         for row in fields.get("tables", {}).get(table, ()):
-            price, telling = search.prices.get(prefix + row[column], (0.0, 0.0))
-            root_gap = search.objective - (search.statistics.get("root_bound") or search.bound)
-            row["price"] = price if price and root_gap <= telling else None
+            row["price"] = _price(search, prefix + row[column])
     if stages := search.stages.rows():
         fields["tables"] = fields.get("tables", {}) | {"plan": stages}
         search.statistics["closed_by"] = (search.stages.last or method) if reason == "completed" else reason
@@ -61,6 +62,14 @@ def conclude(search: Search, method: str, reason: StopReason, record: dict[str, 
         **fields,
         seconds=search.seconds,
     )
+
+
+def _price(search: Search, owner: str) -> float | None:
+    """That of a rule or a supplier's limit, where it can be trusted."""
+    price, telling = search.prices.get(owner, (0.0, 0.0))
+    root_gap = search.objective - (search.statistics.get("root_bound") or search.bound)
+    smooth = price / _KINK <= search.local_prices.get(owner, price) <= price * _KINK
+    return price if price and root_gap <= telling and smooth else None
 
 
 def _gap(search: Search) -> float | None:

@@ -70,6 +70,11 @@ def test_a_rules_price_is_within_a_factor_of_two_of_the_costs_slope():
     assert slope / 2 < solved(0.8).tables["rules"][0]["price"] < 2 * slope
 
 
+def test_a_rule_that_saves_only_by_whole_sites_has_no_price():
+    study = everyday(1, size=(300, 12), features="moves")
+    assert conicloc.solve(study, gap=1e-3, time_limit=60).tables["rules"][0]["price"] is None
+
+
 @pytest.mark.parametrize(
     ("size", "features", "taken"),
     [

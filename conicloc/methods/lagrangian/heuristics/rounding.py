@@ -245,7 +245,9 @@ class Rounding:
 
     def _offer(self, found: Solution | None, estimate: float) -> bool:
         if improved := self.bounding.offer(found):
-            upper = self.bounding.upper
+            upper, relaxation = self.bounding.upper, self.assigning.relaxation
+            if self.bounding.whole and (rows := relaxation.problem.rows):
+                self.bounding.search.local_prices = rows.prices(relaxation.row_multipliers())
             self._loss = min(_RECURRING * max(upper - estimate, 0.0), _LOSS * abs(upper))
         return improved
 
