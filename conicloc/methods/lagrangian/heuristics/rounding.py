@@ -85,10 +85,11 @@ class Rounding:
         self._root_bound = self.bounding.bound
         if not self.settings.rounding.enabled:
             return
-        if self.bounding.upper >= self._fallback and self._turns < 3:
+        best = self.bounding.best
+        if (not best or best.value >= self._fallback) and self._turns < 3:
             likely = np.argsort(-point.sites, kind="stable")[: np.count_nonzero(point.sites > 1 - _SURE)]
             self._assign_quickly(problem, point, likely)
-            if self.bounding.upper == math.inf:
+            if not self.bounding.best:
                 self._assign_quickly(problem, point, self._generous(problem, point.sites))
                 self._fallback = self.bounding.upper
         if (
