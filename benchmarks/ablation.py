@@ -13,7 +13,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import conicloc
-from benchmarks import capacities, country, hard, risk
+from benchmarks import country, hard, risk
 from benchmarks.harness import Table, warm_up
 from benchmarks.instances import NoDataError, data_folder, ozsen, real_cities
 from conicloc.generators import everyday, random_places
@@ -66,13 +66,7 @@ CASES = [
         "scaling screening repair fixing",
     ),
     Case("fl1400, p = 100", _hard("fl1400, p = 100"), 1e-6, 5, "exchange"),
-    Case(
-        "88 places, all with capacities",
-        partial(capacities.limited, "Ozsen's costs", 0.7),
-        1e-3,
-        12,
-        "diving neighbourhood_search",
-    ),
+    Case("Yang's eleventh", _hard("Yang", 10), 1e-6, 8, "diving neighbourhood_search"),
     Case("usa13509, p = 5,000", _hard("usa13509, p = 5000"), 1e-6, 25, "regions"),
     Case("rl1304, p = 100", _hard("rl1304, p = 100"), 1e-6, 10, "reliability_branching adaptive_steps"),
     Case("rl1304, p = 10", _hard("rl1304, p = 10"), 1e-6, 5, "radius_branching"),
@@ -96,13 +90,14 @@ CASES = [
     Case("VaR, 49 × 10", partial(_VAR.study, "light", 0), 1e-4, 2, "scenario_branching"),
     _everyday(1, (30, 20), "storage,correlation", 5e-3, 3, "large_item_branching"),
     _everyday(4, (30, 20), "sizes", 1e-3, 3, "configuration_branching"),
-    _everyday(16, (150, 20), "storage,service,moves", 3e-3, 5, "pseudocost_branching"),
-    _everyday(6, (1000, 60), "suppliers,sizes,least", 1e-2, 8, "site_search"),
+    _everyday(
+        26, (1000, 60), "failures,throughput,service", 1e-3, 10, "pseudocost_branching strong_branching"
+    ),
+    _everyday(22, (1000, 60), "scenarios,correlation,throughput,service", 1e-2, 12, "site_search"),
     _everyday(0, (1000, 60), "storage,least", 5e-3, 5, "secants"),
     _everyday(21, (400, 40), "failures,service", 3e-3, 3, "support_branching"),
     _everyday(0, (1000, 60), "throughput,service,suppliers", 5e-3, 3, "rounding"),
     _everyday(0, (3000, 100), "sizes,scenarios", 1e-2, 4, "primal_dual aggregation"),
-    _everyday(0, (3000, 100), "sizes,suppliers", 5e-3, 10, "strong_branching"),
     _everyday(0, (25_000, 420), "sizes", 1e-2, 12, "site_generation"),
     Case("8,540 tracts", partial(country.tracts, "counties", 10), 1e-3, 6, "candidate_lists"),
     Case(
