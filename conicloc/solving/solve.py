@@ -117,7 +117,8 @@ def solve(
     search = Search(model, time_limit, gap, progress, started)
     incumbent = None
     if isinstance(start, Incumbent):
-        start, incumbent = start.result, start.design if method == "auto" and not pure else None
+        incumbent = start.design if method == "auto" and not pure else None
+        start = start.result
     search.start = None if start is None else sites_of(start)
     if isinstance(start, Result) and isinstance(model, Composite) and not pure:
         search.multipliers = multipliers.item_prices(model, start.multipliers)

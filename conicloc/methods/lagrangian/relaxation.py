@@ -109,7 +109,7 @@ class Relaxation:
         self._move_to(self.best(copy=False))
 
     def forget(self) -> None:
-        """Go on with the same core, and keep the best bound and the `shares` of the coming steps alone."""
+        """Go on with the same core, but start the best bound and the `shares` anew."""
         self.state["bound"], self.state["capped"] = -math.inf, 0
         self.core.lanes["tally"], self._core_age = 0, self.iterations
 

@@ -26,7 +26,7 @@ _FRACTIONAL = 0.003
 _LEAST_CHANGE = 0.1
 # The first pseudocost of each kind, which weighs as much as two observations.
 _PRIOR = {"site": 0.15, "configuration": 0.06, "count": 0.06, "lane": 0.1}
-# That of its kind weighs this much beside a variable's own observations.
+# The kind's pseudocost weighs as much as this part of one of a variable's own observations.
 _KIND_WEIGHT = 0.2
 # A gain counts as at least and at most these parts of the node's gap.
 _LEAST_GAIN, _MOST_GAIN = 0.02, 0.7
@@ -105,9 +105,8 @@ class PseudocostBranching(BranchingRule):
                 seen.add(location[site])
                 children = partial(disjunctions.on_location, problem, site, self.symmetry)
                 yield Candidate("site", int(location[site]), total[site], money, children)
-            if (required or total[site] > 1 - self.fractional) and total[site] - mean_open[
-                site
-            ] > _FRACTIONAL:
+            surely_open = required or total[site] > 1 - self.fractional
+            if surely_open and total[site] - mean_open[site] > _FRACTIONAL:
                 children = partial(disjunctions.on_site, problem, site, self.symmetry)
                 yield Candidate("configuration", site, mean_open[site], money, children)
 

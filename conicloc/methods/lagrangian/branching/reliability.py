@@ -33,10 +33,8 @@ class ReliabilityBranching(BranchingRule):
         sites = np.argsort(-fraction, kind="stable")[: np.count_nonzero(fraction > self.fractional)]
         if len(sites) < 2:
             return None
-        bound, change = (
-            self.solver.relaxation.bound,
-            np.column_stack([1 - solved.mean_open, solved.mean_open]),
-        )
+        bound = self.solver.relaxation.bound
+        change = np.column_stack([1 - solved.mean_open, solved.mean_open])
         gap = max(cutoff - bound, math.ulp(bound))
 
         def score(among: Ints) -> Floats:

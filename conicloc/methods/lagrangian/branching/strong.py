@@ -26,10 +26,8 @@ class Probes:
     def _estimate(self, problem: Decomposition, start: Multipliers, step: float) -> float:
         if (status := counted(problem, problem.status.copy())) is None:
             return math.inf
-        iteration, clusters = (
-            self._coarse.iteration,
-            self._coarse.aggregation.coarse(problem.deciding(status)),
-        )
+        iteration = self._coarse.iteration
+        clusters = self._coarse.aggregation.coarse(problem.deciding(status))
         iteration.begin(clusters, start, step)
         for _ in range(self._settings.strong_branching.batches):
             iteration.take_batch(clusters, self._settings.ascent.batch)

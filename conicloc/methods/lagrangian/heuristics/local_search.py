@@ -35,8 +35,8 @@ _OVERSTATED_FROM = 4
 _EJECTING = 1_000_000
 # Those rounds move only customers that another site would serve for this part more. It is checked so often.
 _BORDER, _BORDER_ROUNDS = 0.25, 4
-# Among so few items, moving an interior one can matter.
-_FEW_ITEMS = 2500
+# Among so few items, moving an interior one can matter, and the last descent takes so many passes.
+_FEW_ITEMS, _FEW_ITEMS_PASSES = 2500, 12
 
 
 @dataclass(frozen=True)
@@ -190,9 +190,10 @@ class LocalSearch:
         # A cell's cost takes longer with each of its commodities.
         budget = _EJECTING // (problem.goods * max(packed.stocks.shape[1], 1))
         descend(_STRICTNESS[_STRICT], _ROUND_PASSES, budget)
-        if problem.items <= _FEW_ITEMS or not self._solution(packed)[0]:
+        few = problem.items <= _FEW_ITEMS
+        if few or not self._solution(packed)[0]:
             trial.items["interior"] = False
-            descend(_STRICTNESS[_STRICT], _ROUND_PASSES * (4 if problem.items <= _FEW_ITEMS else 1), budget)
+            descend(_STRICTNESS[_STRICT], _FEW_ITEMS_PASSES if few else _ROUND_PASSES, budget)
         return self._solution(packed)[0]
 
     def _excess(self, limits: Floats, open: Bools) -> Floats:

@@ -30,7 +30,7 @@ _UNUSED = 0.04
 # An assignment that costs this much more than its estimate gets a dive on its lanes, in so many rounds, each
 # of which settles this part of the fractional items.
 _LOSS, _LANE_ROUNDS, _SETTLED = 0.003, 5, 0.35
-# The next assignment is expected to lose this part of what the best one lost, and no more than that much.
+# The next assignment is expected to lose this part of what the best one lost, and at most `_LOSS`.
 _RECURRING = 0.7
 # The batches that price an assignment, at most, and the gain for which another is worth while.
 _BATCHES, _CLIMBING = 8, 2e-4
@@ -187,9 +187,8 @@ class Rounding:
     def _cutoff(self) -> float:
         """The estimate at which a dive has no hope. Clusters cost more than their customers."""
         excess = self._cluster_bound - self._root_bound
-        return (
-            self.bounding.upper - self._loss + (excess if 0 < excess < _EXCESS * abs(self._root_bound) else 0)
-        )
+        excess = excess if 0 < excess < _EXCESS * abs(self._root_bound) else 0
+        return self.bounding.upper - self._loss + excess
 
     def _converge(self, iteration: Iteration, problem: Decomposition, cutoff: float) -> bool:
         """Step while the estimate climbs, as it does where sites are short. Says if hope is left."""
@@ -223,11 +222,9 @@ class Rounding:
         self.local_search.margin = float(iteration.relaxation.dual.items["scale"].mean())
         tallies, point = iteration.relaxation.shares(), iteration.current()
         found = self.local_search.assign(iteration.relaxation, packed, bounding.search.check)
-        if (
-            not self._offer(found, math.inf if quick else estimate)
-            and found
-            and (exact := bounding.restricted_for(problem, found))
-        ):
+        # A quick estimate is too rough to tell what rounding loses.
+        improved = self._offer(found, math.inf if quick else estimate)
+        if found and not improved and (exact := bounding.restricted_for(problem, found)):
             self._assign(exact, point, quick)
             return
         # Among many customers, a failure is that of the sites and not of the rounding.
@@ -245,6 +242,7 @@ class Rounding:
         self._offer(self.local_search.assign(iteration.relaxation, packed, bounding.search.check), estimate)
 
     def _offer(self, found: Solution | None, estimate: float) -> bool:
+        """As `Bounding.offer`. A new best design also tells its loss and its rules' prices."""
         if improved := self.bounding.offer(found):
             upper, relaxation = self.bounding.upper, self.assigning.relaxation
             if self.bounding.whole and (rows := relaxation.problem.rows):

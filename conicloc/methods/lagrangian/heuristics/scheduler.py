@@ -41,11 +41,8 @@ class Scheduler:
     @contextmanager
     def turn(self, name: str) -> Iterator[None]:
         """Charge what happens inside to the heuristic, and adapt its share."""
-        relaxation, upper, own = (
-            self._relaxation,
-            self._bounding.upper,
-            getattr(self._relaxation.settings, name),
-        )
+        relaxation, upper = self._relaxation, self._bounding.upper
+        own = getattr(relaxation.settings, name)
         priced, searched, own_work = relaxation.work, self._local_search.work, self._own_work
         with self._bounding.search.stage(name):
             yield
