@@ -23,10 +23,8 @@ def penalties(relaxation: Relaxation) -> tuple[Floats, Floats]:
     location_open, rival, sibling = is_open, value, np.full(len(value), math.inf)
     if (location := problem.location) is not None:
         first = np.unique(packed.sites["first"])
-        location_open, rival = (
-            problem.by_location(is_open)[location] > 0,
-            np.minimum.reduceat(value, first)[location],
-        )
+        location_open = problem.with_siblings(is_open) > 0
+        rival = np.minimum.reduceat(value, first)[location]
         sibling = np.minimum.reduceat(np.where(is_open, math.inf, value), first)[location]
     # At a limit on their number, another site must give way or step in.
     worst = value[free & is_open].max(initial=-math.inf)

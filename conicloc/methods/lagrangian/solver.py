@@ -64,7 +64,6 @@ class LagrangianSolver:
         self.rule = self._rule(RootSteps(relaxation, bounding, self.settings.root), root=True)
         """The step rule that ran last."""
         self.rule.begin(problem, relaxation.best()._replace(item=prices if start is None else start))
-        self.coarse: CoarseRoot | None = None
         self.unreduced: Multipliers | None = None
         """The root's best multipliers before anything was fixed."""
 
@@ -92,7 +91,6 @@ class LagrangianSolver:
             with search.stage("aggregation"):
                 coarse = CoarseRoot.of(Aggregation([problem], count), search, self.options)
         if self.rounding and coarse:
-            self.coarse = coarse
             point = start or coarse.aggregation.up(coarse.point, coarse.slopes, problem)
             self.rule.begin(problem, point)
             self.rounding.dive_on(coarse)

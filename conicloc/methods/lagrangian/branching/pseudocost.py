@@ -57,8 +57,9 @@ class PseudocostBranching(BranchingRule):
         if not candidates:
             return None
         candidates.sort(key=self._score, reverse=True)
-        if self.solver.coarse and self.settings.strong_branching.enabled and len(candidates) > 1:
-            self._probe(self.solver.coarse, solved, candidates[: self.settings.strong_branching.among])
+        coarse = self.solver.rounding and self.solver.rounding.coarse
+        if coarse and self.settings.strong_branching.enabled and len(candidates) > 1:
+            self._probe(coarse, solved, candidates[: self.settings.strong_branching.among])
         best, bound = max(candidates, key=self._score), self.solver.relaxation.bound
         return [
             replace(solved.node, problem=child, observe=partial(self._observe, best, side, bound))

@@ -12,7 +12,7 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.methods.lagrangian.aggregation import Aggregation, CoarseRoot
+from conicloc.methods.lagrangian.aggregation import CoarseRoot
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.branching.disjunctions import fractionality, shares_on
 from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch, Solution
@@ -57,8 +57,8 @@ class Rounding:
         self.settings, self._batch = relaxation.settings, relaxation.settings.ascent.batch
         self._step = self.settings.primal_dual.node_step
         self.assigning = self.diving = Iteration(relaxation, bounding)
-        self.aggregation: Aggregation | None = None
-        self._cluster_bound, self._root_bound = -math.inf, math.inf
+        self.coarse: CoarseRoot | None = None
+        self._root_bound = math.inf
         self._tried: set[bytes] = set()
         self._assigned: set[bytes] = set()
         self._turns = 0
@@ -71,11 +71,7 @@ class Rounding:
 
     def dive_on(self, coarse: CoarseRoot) -> None:
         """Choose the sites on these clusters, with the steps that have just solved their root."""
-        self.aggregation, self.diving, self._cluster_bound = (
-            coarse.aggregation,
-            coarse.iteration,
-            coarse.estimate,
-        )
+        self.coarse, self.diving = coarse, coarse.iteration
         self.diving.payer = self.assigning.payer
 
     def at_root(self, problem: Decomposition, point: Multipliers, last: bool = False) -> None:
@@ -139,7 +135,7 @@ class Rounding:
 
     def dive(self, problem: Decomposition, point: Multipliers, settle: int = 0) -> None:
         """Offer the designs of one dive, which takes `settle` batches before it rounds anything."""
-        aggregation = self.aggregation
+        aggregation = self.coarse.aggregation if self.coarse else None
         start = (aggregation.coarse(problem), aggregation.down(point)) if aggregation else (problem, point)
         for leaf in sorted(self._leaves(*start, settle), key=lambda leaf: leaf.estimate):
             if leaf.estimate < self._cutoff and (own := self._restricted(problem, leaf.status)):
@@ -186,7 +182,7 @@ class Rounding:
     @property
     def _cutoff(self) -> float:
         """The estimate at which a dive has no hope. Clusters cost more than their customers."""
-        excess = self._cluster_bound - self._root_bound
+        excess = self.coarse.estimate - self._root_bound if self.coarse else 0.0
         excess = excess if 0 < excess < _EXCESS * abs(self._root_bound) else 0
         return self.bounding.upper - self._loss + excess
 
@@ -228,7 +224,7 @@ class Rounding:
             self._assign(exact, point, quick)
             return
         # Among many customers, a failure is that of the sites and not of the rounding.
-        if quick or (self.aggregation and not found) or bounding.upper - estimate < _LOSS * abs(estimate):
+        if quick or (self.coarse and not found) or bounding.upper - estimate < _LOSS * abs(estimate):
             return
         # Concave costs let the estimate share customers among sites. Settling some breaks that symmetry.
         iteration.begin(problem, point, self._step / 2)
