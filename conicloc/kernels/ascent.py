@@ -63,8 +63,9 @@ def _opening(p: Packed, dual: Dual, site: int) -> float:
 def _price_site(p: Packed, core: Core, scratch: Scratch, dual: Dual, site: int, lazy: bool) -> None:
     enough = dual.state[0]["bar"] - _opening(p, dual, site) * (1 - 1e-9) if lazy and p.blocks == 1 else inf
     state, slack = dual.state[0], dual.state[0]["slack"]
-    if slack > 0 and not p.knapsack and 0 < dual.value[site] < inf:
-        # A site that was far from paying needs no exact value.
+    # A site that stays closed needs no exact value, if it is far from paying.
+    closed = not (p.sites[site]["required"] or dual.sites[site]["open"])
+    if closed and slack > 0 and not p.knapsack and 0 < dual.value[site] < inf:
         slack += 0.1 * dual.value[site] / p.goods
     for pool in range(site * p.blocks, (site + 1) * p.blocks):
         if counts(dual, (pool - site * p.blocks) // p.goods):
@@ -80,9 +81,8 @@ def _price_site(p: Packed, core: Core, scratch: Scratch, dual: Dual, site: int, 
             for place in range(row["count"]):
                 dual.picked[core.start[pool] + place] = scratch.lane[scratch.subsets.order[place]]
             if state["secants"] and state["exact"] and prices_a_limit(dual.points[0, pool // p.goods]):
-                # A site that is far from paying needs no exact value.
-                loss = max(slack, 0.0) + 0.05 * max(_opening(p, dual, site) + value, 0.0)
-                row["value"] = secant_bound(p, core, scratch, dual, pool, value, loss)
+                irrelevant = -_opening(p, dual, site) if closed else inf
+                row["value"] = secant_bound(p, core, scratch, dual, pool, value, irrelevant)
             row["lift"] = row["value"] - value
             # The quick bound holds only while the subproblem stays the same, and wants no lane that loses.
             row["priced"] = len(dual.prices.slope) == 0 and p.sites[site]["least"] == 0 and not _linear(p)

@@ -48,6 +48,13 @@ def routed(route: Route) -> Iterator[None]:
         ROUTE.reset(previous)
 
 
+def record(floats: str, integers: str = "") -> np.dtype[Any]:
+    """A structured type with these fields."""
+    return np.dtype(
+        [(name, np.float64) for name in floats.split()] + [(name, np.int64) for name in integers.split()]
+    )
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL, and is cached wherever that is possible."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
@@ -65,12 +72,17 @@ def inlined(function: F) -> F:
     return _callee(function, forceinline=True)
 
 
+def vectorized(function: F) -> F:
+    """The same for one loop over arrays, whose sums may be taken in any order."""
+    return _callee(function, fastmath={"reassoc", "nsz"})
+
+
 def merged(function: F) -> F:
     """The same for a step with one caller. On its own, it and all that it calls would compile once more."""
     return cast(F, numba.njit(inline="always", no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
-def _callee(function: F, forceinline: bool) -> F:
+def _callee(function: F, **options: Any) -> F:
     """The function stays plain Python, and numba learns how to type and to emit a call of it."""
 
     @cache
@@ -78,7 +90,7 @@ def _callee(function: F, forceinline: bool) -> F:
         # A twin, in whose own names it is numba's function: only then may it call itself.
         names = dict(function.__globals__)
         twin = FunctionType(function.__code__, names, argdefs=function.__defaults__)
-        names[twin.__name__] = numba.njit(no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)(twin)
+        names[twin.__name__] = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(twin)
         return names[twin.__name__]
 
     def typed(context: Any) -> Any:

@@ -7,17 +7,9 @@ from numpy.typing import NDArray
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.cells import point_size
-from conicloc.kernels.compiling import INDEX, inlined
+from conicloc.kernels.compiling import INDEX, inlined, record
 from conicloc.kernels.core import Prices
 from conicloc.kernels.packed import Packed
-
-
-def record(floats: str, integers: str = "") -> np.dtype[Any]:
-    """A structured type with these fields."""
-    return np.dtype(
-        [(name, np.float64) for name in floats.split()] + [(name, np.int64) for name in integers.split()]
-    )
-
 
 _ITEM = record("best direction gradient scale factor")
 _POOL = record("value share priced_value slope floor relaxed lift", "count priced")

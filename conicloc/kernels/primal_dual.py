@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 from conicloc.common.arrays import Floats
 from conicloc.kernels.ascent import measure, select
 from conicloc.kernels.cells import STORAGE, THROUGHPUT, follow, set_tangent
-from conicloc.kernels.compiling import inlined, inner, kernel, merged
+from conicloc.kernels.compiling import inlined, inner, kernel, merged, record
 from conicloc.kernels.core import Core
-from conicloc.kernels.dual import Dual, counts, record, row_weight
+from conicloc.kernels.dual import Dual, counts, row_weight
 from conicloc.kernels.estimate import estimate
 from conicloc.kernels.packed import Columns, Packed, entries_of
 from conicloc.kernels.sites import Scratch

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conicloc.common.arrays import Floats, Ints
+from conicloc.kernels.boxes import SCALE, SLOPE, Boxes, Goal, least_value
 from conicloc.kernels.compiling import INDEX, inlined, inner, merged
 from conicloc.kernels.core import Core, Prices, constant_of, gain_of
 from conicloc.kernels.knapsack import Knapsack, pack
@@ -15,13 +16,13 @@ from conicloc.kernels.pricing import Subsets, minimize, narrow
 from conicloc.kernels.sorting import sort_by
 from conicloc.kernels.stock import stock_cost
 from conicloc.kernels.storage import CANDIDATE, fill
-from conicloc.kernels.tightening import loss_of
 from conicloc.kernels.wolfe import MANY_ROOTS, Corral, choose_among_many
 
 # Stands for an impossible pool. Infinity would not survive a scenario weight of 0.
 IMPOSSIBLE = 1e150
-# With many roots, the nested search gives way to Wolfe's algorithm after so many passes for each.
-_EFFORT = 10.0
+# With many roots, branch and reduce gives way to the nested search after so many boxes, and that to Wolfe's
+# algorithm after so many passes for each root.
+_VISITS, _EFFORT = 100, 10.0
 
 
 class Scratch(NamedTuple):
@@ -33,8 +34,7 @@ class Scratch(NamedTuple):
     rows: NDArray[Any]
     corral: Corral
     knapsack: Knapsack
-    boxes: Floats
-    """The stack of `secants`."""
+    boxes: Boxes
     stock: Floats
     held: Floats
     """For `estimate`: each candidate's cost at the tangents, and the loads of the sure picks."""
@@ -46,7 +46,7 @@ class Scratch(NamedTuple):
         # The sites are the candidates of the capacity constraint's knapsack.
         count = max(count, len(p.sites))
         rows = np.zeros(count, CANDIDATE)
-        lanes, boxes = np.zeros(count, INDEX), np.zeros((40, 2, 2))
+        lanes, boxes = np.zeros(count, INDEX), Boxes.sized(count, roots)
         estimate = np.zeros(count), np.zeros(roots)
         return cls(Subsets.sized(count, roots), lanes, rows, corral, Knapsack.empty(), boxes, *estimate)
 
@@ -143,7 +143,7 @@ def _choose(scratch: Scratch, count: int, slack: float) -> tuple[int, float]:
     if middle in (0, last):
         return middle, 0.0
     end = minimize(s, 0, 0, last, True)
-    loss = loss_of(s, end, last, slack)
+    loss = _loss(scratch, count, end, slack)
     if loss <= slack:
         return end, loss
     s.budget[0] = _EFFORT * len(s.slope) * (last + 10)
@@ -152,6 +152,31 @@ def _choose(scratch: Scratch, count: int, slack: float) -> tuple[int, float]:
         return end, 0.0
     middle, last = narrow(s, 0, 0, last)
     return (middle, 0.0) if middle in (0, last) else choose_among_many(s, scratch.corral, last, slack)
+
+
+@inlined
+def _value(s: Subsets, chosen: int) -> tuple[float, float]:
+    """Of order[:chosen], and its linear part."""
+    gain = roots = 0.0
+    for place in range(chosen):
+        gain += s.gain[0, s.order[place]]
+    for t in range(len(s.slope)):
+        total = s.base[0, t]
+        for place in range(chosen):
+            total += s.load[t, s.order[place]]
+        roots += sqrt(total)
+    return gain + roots, gain
+
+
+@merged
+def _loss(scratch: Scratch, count: int, chosen: int, slack: float) -> float:
+    """How much order[:chosen] may cost beyond the best choice. The proof stops at `slack`."""
+    s, functions = scratch.subsets, scratch.boxes.functions[:1]
+    for t in range(len(s.slope) + 1):
+        functions[0, SCALE, t], functions[0, SLOPE, t] = 1.0, 0.0
+    value = _value(s, chosen)[0]
+    goal = Goal(-inf, value, 0.99 * slack, inf, _VISITS, True)
+    return value - least_value(s, scratch.boxes, functions, count, goal)
 
 
 @inner
@@ -171,18 +196,10 @@ def price(
     scratch.lane[order[:count]], the last with the share that is returned. An item `forced` (−1 for none)
     adds its weight, but not its reduced cost.
     """
-    s, roots, site = scratch.subsets, p.scale.shape[1], pool // p.blocks
+    s, site = scratch.subsets, pool // p.blocks
     count = candidates(p, core, scratch, prices, pool, forced)
     chosen, error = _choose(scratch, count, slack)
-    value, share = 0.0, 1.0
-    for place in range(chosen):
-        value += s.gain[0, s.order[place]]
-    gain = value
-    for t in range(roots):
-        total = s.base[0, t]
-        for place in range(chosen):
-            total += s.load[t, s.order[place]]
-        value += sqrt(total)
+    (value, gain), share = _value(s, chosen), 1.0
     if p.levels > 1:
         chosen = _last_steps(scratch, count, chosen)
 

@@ -14,6 +14,7 @@ from conicloc.kernels.fixing import keep_lanes
 from conicloc.kernels.local_search import improve
 from conicloc.kernels.moves import Trial
 from conicloc.kernels.packed import Packed
+from conicloc.kernels.secants import set_lowest_tangents
 from conicloc.kernels.sites import Scratch
 
 
@@ -33,4 +34,5 @@ def run_every_kernel() -> None:
     hints(p, core, dual, zero.copy(), one.copy())
     keep_lanes(p, core, scratch, dual, one, (0, 1), False, table.copy(), one > 0)
     set_tangents(p, dual.prices, dual.points[0])
+    set_lowest_tangents(p, dual.prices, dual.points[0])
     primal_dual.take_steps(primal_dual.Primal.of(p, dual), p, core, scratch, dual, 0, 1, 0)

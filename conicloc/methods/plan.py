@@ -110,11 +110,11 @@ def has_secant_bound(problem: Decomposition, settings: Settings) -> bool:
         return False
     if not settings.secants.enabled:
         return False
-    roots, stocks = problem.scale.shape[1], problem.stocks
-    correlated = problem.weight.shape[1] > roots or stocks["spread"].any()
+    roots = problem.scale.shape[1]
+    correlated = problem.weight.shape[1] > roots
     # Under correlation, only the multiplier of throughput can be taken back.
     throughput = problem.limits["most"].min() < math.inf or problem.limits["least"].any()
-    return problem.goods == stocks.shape[1] == 1 and 0 < roots <= 2 and bool(throughput or not correlated)
+    return problem.goods == 1 and roots > 0 and bool(throughput or not correlated)
 
 
 def cluster_count(problem: Decomposition, settings: Settings) -> float:

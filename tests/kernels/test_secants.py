@@ -21,43 +21,46 @@ FEATURES = ["", "levels", "congestion", "factor", "spread", "scenarios"]
 class Site:
     """A site with priced limits, at random multipliers. A second site holds no stock, and is dear."""
 
-    def __init__(self, seed, limited, feature, money=1.0, unit=1.0):
+    def __init__(self, seed, limited, feature, money=1.0, unit=1.0, goods=1):
         rng = self.rng = np.random.default_rng([seed, LIMITED.index(limited), FEATURES.index(feature)])
         self.money, self.levels = money, 2 if feature == "levels" else 1
         self.scenarios, customers = (2 if feature == "scenarios" else 1), (6 if self.levels > 1 else 9)
-        self.roots, self.size = rng.choice([1, 2]), customers * self.levels
+        self.roots, self.size = rng.choice([goods, 2 * goods]), customers * self.levels
         weight = rng.uniform(0.2, 2, (self.scenarios * customers, self.roots))
         weight *= rng.random(weight.shape) < 0.9
-        if feature == "factor":
-            weight = np.column_stack([weight, rng.normal(0.2, 0.3, len(weight)) * unit])
+        rank, unit = int(feature == "factor"), unit / goods
+        weight = np.column_stack([weight, rng.normal(0.2, 0.3, (len(weight), rank * goods)) * unit])
         chance = np.tile([0.7, 0.3] if self.levels > 1 else [1.0], len(weight))
         self.weight = weight.repeat(self.levels, axis=0) * chance[:, None]
 
-        stock = self.stock = np.zeros((), STOCK)
-        stock["demand_root"], stock["variance_root"] = rng.permutation(self.roots)[[0, -1]]
-        stock["demand_unit"], stock["variance_unit"] = unit, rng.choice([0, 0.3, 1, 1]) * unit**2
-        stock["ordering"], stock["holding"] = (
-            rng.choice([0, 1, 4, 9]) * money,
-            rng.uniform(0.5, 2) * money / unit,
-        )
+        stock = self.stock = np.zeros(goods, STOCK)
+        roots = rng.permutation(self.roots)
+        stock["demand_root"], stock["variance_root"] = roots[:goods], roots[-goods:]
+        stock["demand_unit"], stock["variance_unit"] = unit, rng.choice([0, 0.3, 1, 1], goods) * unit**2
+        stock["ordering"] = rng.choice([0, 1, 4, 9], goods) * money / goods
+        stock["holding"] = rng.uniform(0.5, 2, goods) * money / unit / goods
         stock["lead_time"], stock["safety"] = rng.choice([0, 0.5, 1, 1]), rng.choice([0, 1, 2])
         stock["spread"] = 0.2 * (feature == "spread")
         stock["congestion"], stock["threshold"] = 0.1 * (feature == "congestion") * money / unit**2, 2 * unit
+        unit *= goods
         self.limit = {"capacity": math.inf, "least": 0.0, "most": math.inf}
         self.limit |= {name: rng.uniform(2, 6) * unit for name in limited.split()}
         self.limit["capacity"] *= 2
 
         self.pinned = (np.arange(len(chance)) % self.size == 0) & (rng.random() < 0.4)
         self.cost = rng.uniform(0, 3, len(chance)) * money
-        gain = rng.uniform(-3, 0.5, len(chance)) * chance * (0.3 + self.weight[:, stock["demand_root"]])
+        gain = (
+            rng.uniform(-3, 0.5, len(chance))
+            * chance
+            * (0.3 + self.weight[:, stock["demand_root"]].mean(axis=1))
+        )
         self.price = np.where(self.pinned, 0, self.cost - gain * money * rng.choice([0.5, 1, 2]))
-        point = np.zeros(4 + (feature == "factor"))
-        point[0] = ("capacity" in limited) * rng.uniform(0, 1.5) * money / unit
-        point[1] = (("most" in limited) - ("least" in limited)) * rng.uniform(0, 2) * money / unit
-        # The search aims no higher than the value at these means, so far ones let it go furthest.
-        point[3] = min(self.limit["most"], 5 * unit) * rng.choice([0.3, 1, 3, 300, 300])
-        point[2], point[4:] = math.sqrt(stock["variance_unit"] * point[3] / unit), rng.normal(unit, unit)
-        self.point = point
+        storage = ("capacity" in limited) * rng.uniform(0, 1.5) * money / unit
+        throughput = (("most" in limited) - ("least" in limited)) * rng.uniform(0, 2) * money / unit
+        means = rng.uniform(0.3, 3, (goods, 2 + rank)) * unit
+        means[:, 2:] -= unit
+        self.point = np.array([storage, throughput, *means.ravel()])
+        self.nonmonotone = throughput < 0 or rank > 0
 
     def relaxed(self):
         stock, scale, count = self.stock, np.zeros(self.roots), np.where(self.pinned, 1, 2)
@@ -73,9 +76,9 @@ class Site:
             np.array([scale, 0 * scale]).repeat(self.scenarios, axis=0),
             replace(Weighting.total(self.scenarios), base=np.array([0.6, 0.4])[: self.scenarios]),
             levels=self.levels,
-            stocks=np.array([[stock], [np.zeros((), STOCK)]]).repeat(self.scenarios, axis=0),
+            stocks=np.array([stock, np.zeros_like(stock)]).repeat(self.scenarios, axis=0),
             limits=np.array([tuple(self.limit.values()), (math.inf, 0, math.inf)], LIMITS),
-            nonmonotone=np.full(len(count), self.point[1] < 0 or len(self.point) > 4),
+            nonmonotone=np.full(len(count), self.nonmonotone),
         )
         relaxation = Relaxation(problem, Packed.of(problem), Options(threads=1), self.price)
         # The kernel must be right even where the plan finds it not worth its time.
@@ -94,20 +97,26 @@ class Site:
         loads = sets @ self.weight[own]
         demand = stock["demand_unit"] * loads[:, stock["demand_root"]]
         variance = stock["variance_unit"] * loads[:, stock["variance_root"]]
-        variance += (loads[:, self.roots :] ** 2).sum(axis=1)
+        if loads.shape[1] > self.roots:
+            variance += loads[:, self.roots :] ** 2
         safety = np.sqrt(stock["safety"] ** 2 * variance + (stock["spread"] * demand) ** 2)
-        room, orders = (
-            self.limit["capacity"] - stock["lead_time"] * demand - safety,
-            stock["ordering"] * demand,
-        )
-        with np.errstate(all="ignore"):
-            quantity = np.minimum(np.sqrt(2 * orders / stock["holding"]), room)
-            cost = np.where(orders > 0, orders / quantity + stock["holding"] * quantity / 2, 0)
-        cost += (
-            stock["holding"] * safety + stock["congestion"] * np.maximum(demand - stock["threshold"], 0) ** 2
-        )
+        room = self.limit["capacity"] - (stock["lead_time"] * demand + safety).sum(axis=1)
+        cost = ordered(stock["ordering"] * demand, stock["holding"], room) + stock["holding"] * safety
+        cost += stock["congestion"] * np.maximum(demand - stock["threshold"], 0) ** 2
+        cost, demand = cost.sum(axis=1), demand.sum(axis=1)
         fits = (room > 0) & (self.limit["least"] <= demand) & (demand <= self.limit["most"])
         return sets, np.where(fits, cost + sets @ (self.cost - self.price)[own], math.inf)
+
+
+def ordered(orders, holding, room):
+    """Each stock's cost of ordering and holding. If the EOQs do not fit, they shrink at one price of room."""
+    low, high = np.full(len(room), -40.0), np.full(len(room), 40.0)
+    for _ in range(60):
+        middle = (low + high) / 2
+        fits = np.sqrt(2 * orders / (holding + holding[0] * np.exp(middle)[:, None])).sum(axis=1) <= room
+        low, high = np.where(fits, low, middle), np.where(fits, middle, high)
+    quantity = np.sqrt(2 * orders / (holding + holding[0] * np.exp(high)[:, None]))
+    return orders / np.where(orders > 0, quantity, 1) + holding * quantity / 2
 
 
 def lifts(site):
@@ -127,15 +136,16 @@ def lifts(site):
     return np.count_nonzero(pools["lift"] > 1e-3 * site.money)
 
 
+@pytest.mark.parametrize("goods", [1, 3])
 @pytest.mark.parametrize("feature", FEATURES)
 @pytest.mark.parametrize("limited", LIMITED)
-def test_no_set_within_the_limits_is_below_the_bound_or_uses_a_fixed_lane(limited, feature):
-    lifted = sum(lifts(Site(seed, limited, feature)) for seed in range(40))
+def test_no_set_within_the_limits_is_below_the_bound_or_uses_a_fixed_lane(limited, feature, goods):
+    lifted = sum(lifts(Site(seed, limited, feature, goods=goods)) for seed in range(25))
     # The price of storage is not taken back from a correlated stock.
-    assert lifted >= 3 or (limited == "capacity" and feature in ("factor", "spread"))
+    assert lifted >= 3 or (limited == "capacity" and feature == "factor")
 
 
 @pytest.mark.parametrize(("money", "unit"), list(product([1e-9, 1e12], [1e-6, 1e9])))
 def test_at_extreme_magnitudes(money, unit):
-    draws = product(range(4), LIMITED, FEATURES)
-    assert sum(lifts(Site(*draw, money, unit)) for draw in draws) >= 15
+    draws = product(range(2), LIMITED, FEATURES)
+    assert sum(lifts(Site(*draw, money, unit, goods)) for draw in draws for goods in (1, 3)) >= 15

@@ -17,6 +17,7 @@ from conicloc.kernels.compiling import INDEX
 from conicloc.kernels.core import Core
 from conicloc.kernels.dual import Dual
 from conicloc.kernels.packed import Packed
+from conicloc.kernels.secants import set_lowest_tangents
 from conicloc.kernels.sites import Scratch
 from conicloc.kernels.steps import FORGETTING
 from conicloc.methods import plan
@@ -129,11 +130,15 @@ class Relaxation:
         )
         prices.row[:], self.dual.points[0], self._core = point.row, point.tangent, None
 
-    def choose_core(self, headroom: Floats | float | None = None) -> Core:
-        """With `headroom`, only the lanes whose reduced cost is below that: no core for Polyak's steps."""
+    def choose_core(self, headroom: Floats | float | None = None, lowest: bool = False) -> Core:
+        """With `headroom`, only the lanes whose reduced cost is below that: no core for Polyak's steps.
+
+        With `lowest`, that is the least reduced cost at any of the tangents that `kernels.secants` takes.
+        """
         dual, cheapest, screening = self.dual, self.problem.cheapest, self.settings.screening
         if headroom is not None:
-            set_tangents(self.packed, dual.prices, dual.points[0])
+            tangents = set_lowest_tangents if lowest else set_tangents
+            tangents(self.packed, dual.prices, dual.points[0])
         if headroom is not None and screening.enabled:
             core = Core.of(self.packed, dual.prices.item + headroom, len(dual.rows), dual.prices)
         else:
@@ -186,8 +191,12 @@ class Relaxation:
         """Price every site in full at these multipliers, which become the best if their bound is."""
         before = self.bound
         self._move_to(point)
+        if point.sites is not None:
+            # Pricing takes more care over the sites that it expects to open.
+            self.dual.sites["open"] = point.sites > 0
         # A knapsack with a least throughput may need lanes that lose.
-        self.choose_core(0.0 if not (self.problem.unconstrained or self.problem.knapsack) else None)
+        screened = not (self.problem.unconstrained or self.problem.knapsack)
+        self.choose_core(0.0 if screened else None, lowest=bool(self.state["secants"]))
         self.state["exact"] = True
         self.advance(1)
         self._priced_best = self.bound > before
