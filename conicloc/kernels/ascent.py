@@ -65,8 +65,8 @@ def _price_site(p: Packed, core: Core, scratch: Scratch, dual: Dual, site: int, 
     state, slack = dual.state[0], dual.state[0]["slack"]
     # A site that stays closed needs no exact value, if it is far from paying.
     closed = not (p.sites[site]["required"] or dual.sites[site]["open"])
-    if closed and slack > 0 and not p.knapsack and 0 < dual.value[site] < inf:
-        slack += 0.1 * dual.value[site] / p.goods
+    if closed and slack > 0 and not p.knapsack and state["marginal"] < dual.value[site] < inf:
+        slack += 0.1 * (dual.value[site] - state["marginal"]) / p.goods
     for pool in range(site * p.blocks, (site + 1) * p.blocks):
         if counts(dual, (pool - site * p.blocks) // p.goods):
             if len(dual.prices.slope):
@@ -81,7 +81,7 @@ def _price_site(p: Packed, core: Core, scratch: Scratch, dual: Dual, site: int, 
             for place in range(row["count"]):
                 dual.picked[core.start[pool] + place] = scratch.lane[scratch.subsets.order[place]]
             if state["secants"] and state["exact"] and prices_a_limit(dual.points[0, pool // p.goods]):
-                irrelevant = -_opening(p, dual, site) if closed else inf
+                irrelevant = state["marginal"] - _opening(p, dual, site) if closed else inf
                 row["value"] = secant_bound(p, core, scratch, dual, pool, value, irrelevant)
             row["lift"] = row["value"] - value
             # The quick bound holds only while the subproblem stays the same, and wants no lane that loses.
@@ -153,13 +153,15 @@ def select(p: Packed, dual: Dual) -> None:
                 dual.rank[free] = best
                 free, negative = free + 1, negative + (dual.value[best] < 0)
     wanted = min(max(negative, p.min_sites - forced), p.max_sites - forced)
-    dual.state[0]["bar"] = 0.0
+    dual.state[0]["bar"] = dual.state[0]["marginal"] = 0.0
     if free and (wanted != negative or p.min_sites == p.max_sites):
         sort_by(dual.rank, free, dual.value)
         # A site that is skipped and opens all the same spoils one step, but no bound.
         dual.state[0]["bar"] = dual.value[dual.rank[min(wanted + wanted // 2 + 5, free - 1)]]
         for place in range(free):
             dual.sites[dual.rank[place]]["open"] = place < wanted
+        if wanted > negative:
+            dual.state[0]["marginal"] = dual.value[dual.rank[min(wanted, free) - 1]]
 
 
 @inlined

@@ -18,7 +18,7 @@ _SCENARIO = record("base cap offset tail best weight cost direction")
 _ROW = record("limit best direction gradient square size unit scale", "scenario")
 _STATE = record(
     "value bound slack record progress target cutoff step deflection mass constant tail_step bar need "
-    "correction",
+    "correction marginal",
     "patience idle iterations exact capped skipping capacity_binds adaptive linearized secants",
 )
 
@@ -49,8 +49,8 @@ class Dual(NamedTuple):
     """A scenario's weight is base + mass × tail, with the tails at most `cap` and adding up to 1."""
     state: NDArray[Any]
     """`value` is the bound at `prices`, and `bound` the highest so far, found at `best`. A site whose
-    value is above `bar` is not expected to open. `correction` lowers the open sites' values to the
-    bound of the capacity constraint's knapsack."""
+    value is above `marginal` stayed closed, and one above `bar` is not expected to open soon. `correction`
+    lowers the open sites' values to the bound of the capacity constraint's knapsack."""
 
     @classmethod
     def of(cls, p: Packed, rows: int = 0) -> "Dual":

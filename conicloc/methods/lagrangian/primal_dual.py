@@ -203,6 +203,7 @@ class PrimalDualSteps(StepRule):
         problem = relaxation.problem
         slack = _SLACK if problem.scale.shape[1] > 2 else _SECANT_SLACK
         relaxation.state["slack"] = slack * iteration.site_margin / problem.goods
+        relaxation.state["marginal"] = iteration.relaxation.state["marginal"]
         relaxation.price_at(iteration.best())
         relaxation.work += len(problem.site) // 8
         penalty = penalties(relaxation)[0]
