@@ -25,7 +25,8 @@ def estimate(p: Packed, core: Core, scratch: Scratch, dual: Dual, pool: int, afr
     """Set the pool's picks, loads and value. Says whether the tangents that it relied on are still near.
 
     When it starts `afresh`, they only choose among a customer's levels. A `linearized` pool whose limit is
-    priced keeps to the tangents of its mean loads, so that it does not swing between empty and overfull.
+    priced keeps to the tangents of its mean loads, so that it does not swing between empty and overfull. As
+    in `secants`, it may also be empty without being paid for its room.
     """
     s, prices, loads, roots = scratch.subsets, dual.prices, dual.loads, p.scale.shape[1]
     first, guided, known = core.start[pool], dual.pools[pool]["count"] > 0, False
@@ -67,6 +68,9 @@ def estimate(p: Packed, core: Core, scratch: Scratch, dual: Dual, pool: int, afr
     for t in range(roots if picks else 0, p.weight.shape[1]):
         loads[pool, t] = core.pinned[pool, t] + _load(p, core, picked[:picks], t)
     value += constant_of(p, core, prices, pool)
+    if linear and p.sites[pool // p.blocks]["least"] == 0 and value > idle + core.pinned[pool, -1]:
+        # The loads stay, so that the limit is still priced for a full pool.
+        picks, value = 0, idle + core.pinned[pool, -1]
     row = dual.pools[pool]
     row["value"], row["count"], row["share"] = value, picks, 1.0
     for t in range(roots):

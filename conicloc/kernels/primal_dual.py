@@ -51,7 +51,7 @@ _CAPPED = 0.01
 _ITEM = record("step factor direction gradient anchor_share", "overlap site pool column")
 _SITE = record("open value step trial summed factor change", "moving resting")
 _LIMIT = record("unit factor last direction")
-_ROW = record("gradient curvature least_curvature factor last change")
+_ROW = record("gradient curvature least_curvature factor last change floor")
 _STATE = record("size least_mass")
 
 
@@ -65,6 +65,7 @@ class Primal(NamedTuple):
     limits: NDArray[Any]
     """Cells × (storage, throughput). `unit` is the step of the cell's items, for a unit of the limit."""
     rows: NDArray[Any]
+    """Once a multiplier has fallen below its `floor`, lanes outside the core may gain."""
     mass: Floats
     """The summed steps of each pool's chosen items."""
     drift: Floats
@@ -129,6 +130,8 @@ def _step(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
         moved = price + row["factor"] * gradient / max(row["curvature"], row["least_curvature"])
         dual.prices.row[r] = max(moved, 0.0)
         row["change"] = dual.prices.row[r] - price
+        if dual.prices.row[r] < row["floor"]:
+            dual.state[0]["capped"] += 1 + len(primal.items) // len(primal.rows)
     size = len(primal.items) // len(dual.scenarios)
     for s in range(len(dual.scenarios)):
         if counts(dual, s):

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from conicloc.common.arrays import Floats
+from conicloc.common.arrays import Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels import primal_dual
 from conicloc.methods import plan
@@ -21,10 +21,12 @@ from conicloc.methods.lagrangian.fixing import penalties
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 from conicloc.methods.options import Options
 
-# The part of a site's margins that pricing may lose, with more than two roots and by secants.
-_SLACK, _SECANT_SLACK = 0.0005, 0.000125
+# The part of a site's margins that pricing may lose, and the part within which a site is active in any case.
+_SLACK, _TIED = 0.000125, 0.0005
 # The tail's step for each part of the cost that a scenario is dearer. A longer one swings with the sites.
 _TAIL_STEP = 0.1
+# The core is stale once a row's multiplier is below this part, and has fallen by more than the headroom.
+_FALLEN = 0.8
 # What a step costs beside its lanes and items, as work.
 _CALL = 3000
 
@@ -105,17 +107,23 @@ class Iteration:
             while (before := relaxation.iterations) < last:
                 self._bounding.search.check()
                 if outgrown:
-                    relaxation.packed.sites["status"], primal.sites["resting"] = status, False
-                    relaxation.choose_core(headroom)
+                    self._choose_core(status, headroom)
                     headroom = 2 * headroom
-                    # The anchors' columns were the old core's.
-                    primal.items["column"] = -1
-                    self.payer.work += len(problem.site) // 8 + len(relaxation.core.lanes)
                 outgrown = relaxation.run(kernel, last - before, self._bounding.search.check)
                 lanes = len(relaxation.core.lanes) + problem.items + _CALL
                 self.payer.work += (relaxation.iterations - before) * lanes // 2
         self.sites = np.where(status < 0, -1, primal.sites["summed"] / (count - count // 2))
         self._bounding.search.count("iterations", count)
+
+    def _choose_core(self, status: Ints, headroom: Floats) -> None:
+        relaxation, primal = self.relaxation, self.primal
+        relaxation.packed.sites["status"], primal.sites["resting"] = status, False
+        core = relaxation.choose_core(headroom)
+        price, size = relaxation.dual.prices.row, relaxation.dual.rows["size"]
+        primal.rows["floor"] = np.minimum(_FALLEN * price, price - headroom.mean() / size)
+        # The anchors' columns were the old core's.
+        primal.items["column"] = -1
+        self.payer.work += len(relaxation.problem.site) // 8 + len(core.lanes)
 
     def _rescale(self) -> Floats:
         """Set the steps in proportion to the margins over the cheapest lanes. Returns the core's headroom."""
@@ -201,8 +209,7 @@ class PrimalDualSteps(StepRule):
     def _check_all_sites(self) -> None:
         relaxation, iteration = self.relaxation, self.iteration
         problem = relaxation.problem
-        slack = _SLACK if problem.scale.shape[1] > 2 else _SECANT_SLACK
-        relaxation.state["slack"] = slack * iteration.site_margin / problem.goods
+        relaxation.state["slack"] = _SLACK * iteration.site_margin / problem.goods
         relaxation.state["marginal"] = iteration.relaxation.state["marginal"]
         relaxation.price_at(iteration.best())
         relaxation.work += len(problem.site) // 8
@@ -211,7 +218,7 @@ class PrimalDualSteps(StepRule):
             min(int(self._own.active_per_site * iteration.sites.clip(0).sum()), len(penalty) - 1)
         ]
         near = penalty < max(
-            min(self._own.active * iteration.site_margin, most), _SLACK * iteration.site_margin
+            min(self._own.active * iteration.site_margin, most), _TIED * iteration.site_margin
         )
         relaxation.sites = np.where(near | (iteration.sites > 0), np.maximum(iteration.sites, 0), -1)
         iteration.sites = relaxation.sites
