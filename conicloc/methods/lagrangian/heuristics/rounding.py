@@ -158,8 +158,9 @@ class Rounding:
             if by_location.max() < _UNUSED:
                 break
             # Neighbouring nodes have nearly the same point, and would all end at the same sites.
-            merit = (by_location + share / 2) * self._random.uniform(1, 2, len(share))
-            site = int(np.argmax(np.where(status == 0, merit, -1)))
+            luck = self._random.uniform(1, 2, (2, len(share)))
+            location = problem.locations[np.argmax(by_location * luck[0, problem.locations])]
+            site = int(np.argmax(share * luck[1] * (problem.locations == location)))
             status = _opening(problem, status, [site])
             status[site] = status[site] or -1
             iteration.take_batch(problem.deciding(status), self._batch, self._step / 2)
