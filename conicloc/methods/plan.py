@@ -120,13 +120,11 @@ def has_secant_bound(problem: Decomposition, settings: Settings) -> bool:
 def cluster_count(problem: Decomposition, settings: Settings) -> float:
     """For a problem that takes primal-dual steps; 0 if it has too few customers to gain by clusters."""
     own, customers = settings.aggregation, problem.items // (problem.blocks * problem.levels)
-    count = own.clusters_per_site * expected_sites(problem)
+    sites = expected_sites(problem)
+    count = min(own.clusters_per_site * sites, customers / own.customers_per_cluster)
     # With its sites decided, a problem has few lanes, and nothing to dive on.
-    return (
-        count
-        if own.enabled and customers >= own.customers_per_cluster * count and not problem.status.all()
-        else 0
-    )
+    suited = count >= own.least_per_site * sites and not problem.status.all()
+    return count if own.enabled and suited else 0
 
 
 def takes_adaptive_steps(problem: Decomposition, gap: float, settings: Settings) -> bool:

@@ -95,12 +95,12 @@ class PrimalDual(PlugIn):
     node_batches: int = number(8, 1)
     progress: float = number(0.01, 0, 1)
     """The root ends once a batch gains less than this part of the gap."""
-    node_progress: float = number(0.1, 0, 1)
+    node_progress: float = number(0.2, 0, 1)
     widest_gap: float = number(0.005, 0, 1)
     """A wider gap counts as this one, since it is mostly the design's."""
     polyak_gap: float = number(3e-4, 0, 1)
     """Below this gap Polyak's steps take over, as they converge faster where the bound is exact."""
-    active: float = number(0.08)
+    active: float = number(0.06)
     """Steps price a site if opening it costs the bound less than this part of a site's margins."""
     active_per_site: float = number(6.0)
     """At most so many for each open one, beside those that would pay to open."""
@@ -110,8 +110,10 @@ class PrimalDual(PlugIn):
 class Aggregation(PlugIn):
     """Start primal-dual steps from those on clusters of customers, and dive on the clusters."""
 
-    clusters_per_site: float = number(25.0, 1)
+    clusters_per_site: float = number(50.0, 1)
     """With so many for each open site, their borders are nearly the customers'."""
+    least_per_site: float = number(25.0, 1)
+    """With fewer, they would mislead."""
     customers_per_cluster: float = number(3.0)
     """With fewer, clusters save too little."""
     batches: int = number(6, 1)
