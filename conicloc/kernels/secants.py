@@ -21,6 +21,8 @@ _RAISED = 3.0
 _FACTORS = 1.0, 0.0, _RAISED
 # The bound may lose this part of what the limits are worth at their multipliers.
 _TOLERANCE = 4e-4
+# A site that is known to stay closed gains only a higher penalty, which is worth so many boxes.
+_FEW_VISITS = 15
 
 
 @inner
@@ -44,8 +46,9 @@ def secant_bound(
     set_tangent(p, prices, point, pool)
     credit = abs(functions[0, SLOPE, roots] - functions[1, SLOPE, roots])
     slack = max(dual.state[0]["slack"], _TOLERANCE * credit)
+    visits = MOST_VISITS if known < irrelevant else _FEW_VISITS
     # A level off a customer's hull is only matched by parts of the steps along it.
-    goal = Goal(known, inf, slack, irrelevant, MOST_VISITS, p.levels == 1)
+    goal = Goal(known, inf, slack, irrelevant, visits, p.levels == 1)
     return least_value(scratch.subsets, scratch.boxes, functions, count, goal)
 
 

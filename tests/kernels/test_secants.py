@@ -149,3 +149,16 @@ def test_no_set_within_the_limits_is_below_the_bound_or_uses_a_fixed_lane(limite
 def test_at_extreme_magnitudes(money, unit):
     draws = product(range(2), LIMITED, FEATURES)
     assert sum(lifts(Site(*draw, money, unit, goods)) for draw in draws for goods in (1, 3)) >= 15
+
+
+@pytest.mark.parametrize("limited", LIMITED)
+def test_a_site_that_must_open_is_priced_as_well_however_much_it_loses(limited):
+    for seed in range(10):
+        relaxation = Site(seed, limited, "", goods=3).relaxed()
+        values = []
+        for last_value in (0.0, 1e3):
+            relaxation.dual.value[:], relaxation.dual.sites["open"] = last_value, False
+            relaxation.state["slack"] = 1e-6
+            relaxation.price_at(relaxation.best())
+            values.append(relaxation.dual.value[0])
+        assert values[1] == pytest.approx(values[0], abs=1e-9)
