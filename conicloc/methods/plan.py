@@ -121,9 +121,10 @@ def cluster_count(problem: Decomposition, settings: Settings) -> float:
     """For a problem that takes primal-dual steps; 0 if it has too few customers to gain by clusters."""
     own, customers = settings.aggregation, problem.items // (problem.blocks * problem.levels)
     sites = expected_sites(problem)
-    count = min(own.clusters_per_site * sites, customers / own.customers_per_cluster)
+    most = customers / own.customers_per_cluster if own.customers_per_cluster else math.inf
+    count = min(own.clusters_per_site * sites, most)
     # With its sites decided, a problem has few lanes, and nothing to dive on.
-    suited = count >= own.least_per_site * sites and not problem.status.all()
+    suited = count >= min(own.least_per_site, own.clusters_per_site) * sites and not problem.status.all()
     return count if own.enabled and suited else 0
 
 
