@@ -138,7 +138,12 @@ class LagrangianSolver:
 
     @property
     def _nearly_closed(self) -> bool:
-        return 0 < self.rule.gap < self.settings.primal_dual.polyak_gap * self.bounding.magnitude
+        """Whether Polyak's steps may close the gap. They do without what `secants` adds to the bound."""
+        gap, relaxation = self.rule.gap, self.relaxation
+        lift = relaxation.open @ relaxation.dual.pools["lift"].reshape(len(self.problem.fixed), -1).mean(
+            axis=1
+        )
+        return bool(lift < gap < self.settings.primal_dual.polyak_gap * self.bounding.magnitude)
 
     def _change_to(self, rule: StepRule) -> None:
         """Go on from the best multipliers by subgradient steps, at the scales of the primal-dual ones."""
