@@ -120,12 +120,13 @@ def has_secant_bound(problem: Decomposition, settings: Settings) -> bool:
 def cluster_count(problem: Decomposition, settings: Settings) -> float:
     """For a problem that takes primal-dual steps; 0 if it has too few customers to gain by clusters."""
     own, customers = settings.aggregation, problem.items // (problem.blocks * problem.levels)
-    sites = expected_sites(problem)
-    most = customers / own.customers_per_cluster if own.customers_per_cluster else math.inf
-    count = min(own.clusters_per_site * sites, most)
+    count = own.clusters_per_site * expected_sites(problem)
     # With its sites decided, a problem has few lanes, and nothing to dive on.
-    suited = count >= min(own.least_per_site, own.clusters_per_site) * sites and not problem.status.all()
-    return count if own.enabled and suited else 0
+    return (
+        count
+        if own.enabled and customers >= own.customers_per_cluster * count and not problem.status.all()
+        else 0
+    )
 
 
 def takes_adaptive_steps(problem: Decomposition, gap: float, settings: Settings) -> bool:

@@ -110,10 +110,8 @@ class PrimalDual(PlugIn):
 class Aggregation(PlugIn):
     """Start primal-dual steps from those on clusters of customers, and dive on the clusters."""
 
-    clusters_per_site: float = number(50.0, 1)
+    clusters_per_site: float = number(25.0, 1)
     """With so many for each open site, their borders are nearly the customers'."""
-    least_per_site: float = number(25.0, 1)
-    """With fewer, they would mislead."""
     customers_per_cluster: float = number(3.0)
     """With fewer, clusters save too little."""
     batches: int = number(6, 1)
