@@ -118,6 +118,14 @@ class Aggregation(PlugIn):
 
 
 @dataclass(frozen=True)
+class Reclustering(PlugIn):
+    """Before the tree, cluster the customers anew by the sites that they would choose."""
+
+    clusters_per_site: float = number(25.0, 1)
+    """For each site that the root opens."""
+
+
+@dataclass(frozen=True)
 class CapacityConstraint(PlugIn):
     """Keep Σ_j u_j X_j ≥ D in the subproblem."""
 
@@ -315,6 +323,7 @@ class Settings(Section):
     secants: PlugIn = _ON
     """Where a limit is priced, bound a site more tightly by branching on its roots."""
     aggregation: Aggregation = Aggregation()
+    reclustering: Reclustering = Reclustering()
     capacity_constraint: CapacityConstraint = CapacityConstraint()
     low_restart: LowRestart = LowRestart()
     line_search: LineSearch = LineSearch()

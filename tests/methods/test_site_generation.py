@@ -1,5 +1,7 @@
 """Clusters and a working set of sites, forced onto studies that are small enough to enumerate."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ import conicloc
 from conicloc.formulations.catalog import model_of
 from conicloc.generators import everyday
 from conicloc.methods.lagrangian.aggregation import Aggregation
+from conicloc.methods.lagrangian.clustering import by_place
 from conicloc.methods.large import site_generation
 from tests import enumeration
 from tests.methods.test_primal_dual import ALWAYS, mixed, stages
@@ -44,8 +47,8 @@ def test_its_bound_and_design_agree_with_those_on_all_lanes():
 def test_clusters_add_up_their_customers_however_the_lanes_come():
     model = model_of(everyday(2, size=(120, 10), features=("moves", "scenarios", "failures")))
     halves = [model.decomposition_on(np.arange(10) % 2 == side) for side in (0, 1)]
-    whole = model.decomposition()
-    for aggregation in (Aggregation(halves, 15), Aggregation([whole], 15)):
+    whole, clusters = model.decomposition(), partial(by_place, count=15)
+    for aggregation in (Aggregation(halves, clusters), Aggregation([whole], clusters)):
         coarse = aggregation.problem
         assert coarse.items == 15 * whole.blocks * whole.levels
         for site in range(10):

@@ -175,6 +175,13 @@ class Decomposition:
         cost = self.cost + added
         return replace(self, cost=cost)._on(cheapest_first(np.diff(self.start), cost))
 
+    def priced_costs(self, lanes: Ints, multipliers: Floats | None) -> Floats:
+        """Those of these lanes, with their part of the rows at these multipliers."""
+        if self.rows is None or self.lane is None:
+            return self.cost[lanes]
+        costs: Floats = self.cost[lanes] + self.rows.lanes[self.lane[lanes]] @ multipliers
+        return costs
+
     def deciding(self, status: Ints) -> "Decomposition":
         """The same lanes, with more sites made to open."""
         return self if np.array_equal(status, self.status) else replace(self, status=status)

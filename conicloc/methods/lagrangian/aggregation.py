@@ -3,8 +3,7 @@
 It proves nothing. It gives the ascent its start, and the dives a cheap place to choose sites.
 """
 
-import heapq
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -24,8 +23,6 @@ from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 
-# A customer's place is told by its costs to so many sites.
-_LANDMARKS = 12
 # A site that is open this far sets the prices around it.
 _IN_USE = 0.25
 
@@ -33,12 +30,15 @@ _IN_USE = 0.25
 class Aggregation:
     """`problem` has an item for each cluster, block and level. Its lanes are those that all members have."""
 
-    def __init__(self, chunks: Iterable[Decomposition], count: float) -> None:
-        """From the whole problem, or from chunks of it that each hold the lanes of some sites."""
+    def __init__(self, chunks: Iterable[Decomposition], clusters: Callable[[Decomposition], Ints]) -> None:
+        """From the whole problem, or from chunks of it that each hold the lanes of some sites.
+
+        `clusters` is given the first.
+        """
         parts: list[tuple[Ints, Floats, Any]] = []
         for chunk in chunks:
             if not parts:
-                cluster = clusters(chunk, count)
+                cluster = clusters(chunk)
                 block, customer, level = np.indices((chunk.blocks, len(cluster), chunk.levels), sparse=True)
                 self.item = ((block * (cluster.max() + 1) + cluster[customer]) * chunk.levels + level).ravel()
                 """The cluster's item, for each of the problem's."""
@@ -106,9 +106,7 @@ class Aggregation:
         assert point.sites is not None
         lanes = np.flatnonzero((point.sites > _IN_USE)[problem.site])
         item = problem.start.searchsorted(lanes, side="right") - 1
-        cost = problem.cost[lanes]
-        if problem.rows is not None and problem.lane is not None:
-            cost += problem.rows.lanes[problem.lane[lanes]] @ point.row
+        cost = problem.priced_costs(lanes, point.row)
         if len(slopes):
             pool = problem.site[lanes] * problem.blocks + item // (problem.items // problem.blocks)
             cost += np.einsum("lt,lt->l", slopes[pool], problem.weight[item])
@@ -133,50 +131,18 @@ class CoarseRoot(NamedTuple):
     """Of opening each site."""
 
     @classmethod
-    def of(cls, aggregation: Aggregation, search: Search, options: Options) -> "CoarseRoot | None":
-        """None if the clusters are plainly infeasible."""
+    def of(
+        cls, aggregation: Aggregation, search: Search, options: Options, start: Multipliers | None = None
+    ) -> "CoarseRoot | None":
+        """None if the clusters are plainly infeasible. `start` has the customers' multipliers."""
         if (problem := propagate(aggregation.problem, root=True)) is None:
             return None
         options = options.changed({"primal_dual.batches": options.settings.aggregation.batches})
         relaxation = Relaxation(problem, Packed.of(problem), options, first_prices(problem))
         bounding = Bounding(search, problem, whole=False)
         rule = PrimalDualSteps(relaxation, bounding, iteration := Iteration(relaxation, bounding), root=True)
-        rule.begin(problem, relaxation.best())
+        rule.begin(problem, aggregation.down(start) if start else relaxation.best())
         if ascend(rule) == "completed":
             return None
         found = iteration.estimate, iteration.current(), iteration.slopes(), penalties(relaxation)[0]
         return cls(aggregation, iteration, *found)
-
-
-def clusters(problem: Decomposition, count: float) -> Ints:
-    """Each customer's cluster, of this many: a k-d tree on the costs to a few sites, widest cell first."""
-    customers = problem.items // (problem.blocks * problem.levels)
-    size = volume(problem).reshape(problem.blocks, customers, -1).sum(axis=(0, 2))
-    usable = np.flatnonzero(problem.status >= 0)
-    column = np.full(len(problem.fixed), _LANDMARKS)
-    column[usable[np.linspace(0, len(usable) - 1, _LANDMARKS).astype(int)]] = np.arange(_LANDMARKS)
-    lanes = slice(0, problem.start[customers * problem.levels])
-    place = np.full((customers * problem.levels, _LANDMARKS + 1), np.nan)
-    place[
-        np.arange(len(place)).repeat(np.diff(problem.start[: len(place) + 1])), column[problem.site[lanes]]
-    ] = problem.cost[lanes]
-    place = place[:: problem.levels, :-1]
-    # Lane costs grow with the customer's size, and a missing lane is a long one.
-    place = np.where(np.isnan(place), 2 * np.nanmax(np.abs(place), axis=1, initial=0)[:, None], place)
-    place /= np.abs(place).sum(axis=1, keepdims=True) + 1e-300
-
-    def entry(members: Ints) -> tuple[float, int, Ints]:
-        spread = place[members].var(axis=0).sum() * size[members].sum()
-        return -float(spread), int(members.min()), members
-
-    heap = [entry(np.arange(customers))]
-    while len(heap) < count and heap[0][0] < 0:
-        members = heapq.heappop(heap)[2]
-        along = place[members, place[members].var(axis=0).argmax()]
-        order = np.argsort(along, kind="stable")
-        for half in np.split(members[order], [np.clip(np.sum(along < along.mean()), 1, len(members) - 1)]):
-            heapq.heappush(heap, entry(half))
-    cluster = np.empty(customers, np.int64)
-    for number, (_, _, members) in enumerate(heap):
-        cluster[members] = number
-    return cluster

@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 from conicloc.common.arrays import Floats
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels.packed import Packed
 from conicloc.methods import plan
-from conicloc.methods.lagrangian import fixing
+from conicloc.methods.lagrangian import clustering, fixing
 from conicloc.methods.lagrangian.aggregation import Aggregation, CoarseRoot
 from conicloc.methods.lagrangian.ascent import AdaptiveSteps, NodeSteps, RootSteps, StepRule, ascend
 from conicloc.methods.lagrangian.bounding import Bounding
@@ -89,7 +90,8 @@ class LagrangianSolver:
         self._gap_at_fixing, search, problem = math.inf, self.bounding.search, self.problem
         if self.rounding and not coarse and (count := plan.cluster_count(problem, self.settings)):
             with search.stage("aggregation"):
-                coarse = CoarseRoot.of(Aggregation([problem], count), search, self.options)
+                aggregation = Aggregation([problem], partial(clustering.by_place, count=count))
+                coarse = CoarseRoot.of(aggregation, search, self.options)
         if self.rounding and coarse:
             point = start or coarse.aggregation.up(coarse.point, coarse.slopes, problem)
             self.rule.begin(problem, point)
@@ -107,6 +109,21 @@ class LagrangianSolver:
                 self._change_to(RootSteps(self.relaxation, self.bounding, steps))
                 reason = self._ascend_at_root()
         return reason
+
+    def recluster(self) -> None:
+        """Before a long search: form the clusters anew, from what the root has shown."""
+        if not (self.rounding and self.rounding.coarse and self.settings.reclustering.enabled):
+            return
+        search, relaxation = self.bounding.search, self.relaxation
+        with search.stage("reclustering"):
+            relaxation.price_best()
+            point, penalty = relaxation.best(), fixing.penalties(relaxation)[0]
+            count = self.settings.reclustering.clusters_per_site * relaxation.mean_open().sum()
+            # A cluster has only the lanes of all its members, so none may have been fixed.
+            problem = self.bounding.problem.restrict(status=self.problem.status)
+            clusters = partial(clustering.by_choice, count=count, point=point, penalty=penalty)
+            if coarse := CoarseRoot.of(Aggregation([problem], clusters), search, self.options, point):
+                self.rounding.dive_on(coarse)
 
     def _ascend_at_root(self) -> StopReason:
         try:

@@ -72,6 +72,7 @@ class Tree:
             solver.settings,
             patience,
         )
+        solver.recluster()
         root, self.steps = solver.problem, solver.node_steps()
         names = [*plan.branching_rules(root, self.settings, solver.rounding is not None), "most_fractional"]
         self.rules = {name: RULES[name](solver, self.steps) for name in names}

@@ -8,6 +8,7 @@ bound for the whole study, and a higher one on the designs that open any site ou
 import gc
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from math import fsum, inf
 
 import numpy as np
@@ -20,6 +21,7 @@ from conicloc.kernels.packed import Packed
 from conicloc.methods import plan
 from conicloc.methods.lagrangian.aggregation import Aggregation, CoarseRoot
 from conicloc.methods.lagrangian.bounding import Bounding
+from conicloc.methods.lagrangian.clustering import by_place
 from conicloc.methods.lagrangian.heuristics.local_search import Solution
 from conicloc.methods.lagrangian.propagation import propagate, unpinned
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
@@ -82,7 +84,7 @@ class SiteGeneration:
         """The solver at the root of the last working set. None if no set suits, or the gap is closed."""
         search = self.search
         with search.stage("aggregation"):
-            aggregation = Aggregation(self._chunks(), self.settings.clusters)
+            aggregation = Aggregation(self._chunks(), partial(by_place, count=self.settings.clusters))
             # Whatever cuts the search short, there is then a bound.
             search.prove(aggregation.floor())
             few = np.diff(aggregation.problem.start).all() and 2 * plan.expected_sites(

@@ -73,6 +73,7 @@ class Rounding:
         """Choose the sites on these clusters, with the steps that have just solved their root."""
         self.coarse, self.diving = coarse, coarse.iteration
         self.diving.payer = self.assigning.payer
+        self._tried.clear()
 
     def at_root(self, problem: Decomposition, point: Multipliers, last: bool = False) -> None:
         """Between two batches, or after the `last`. The first design is a quick one."""
