@@ -58,7 +58,11 @@ class LaneTable:
         sites: Entries | None = None,
         worth: Floats | float = 1.0,
     ) -> Rows:
-        """Rows with these limits. Each may read the lanes of one scenario only."""
+        """Rows with these limits. Each may read the lanes of one scenario only.
+
+        Those without entries take the scenarios in turn. So a row for each scenario stays in its own, however
+        few of the lanes the table has, and its multiplier keeps its weight.
+        """
         count, matrices = len(limit), []
         for entries, size in ((sites, len(self.problem.fixed)), (lanes, len(self.facility))):
             where, row, coefficient = entries or (np.zeros(0, int), 0, 0.0)
@@ -69,9 +73,9 @@ class LaneTable:
                 sparse.csc_array((values, (where.astype(index), row.astype(index))), (size, count))
             )
             matrices[-1].eliminate_zeros()
-        # A row without entries may stand in any scenario, but one that has them must be in theirs.
-        scenario = np.full(count, -1 if lanes is None else 0)
+        scenario = np.full(count, -1)
         if lanes is not None:
+            scenario = np.arange(count) % self.problem.scenarios
             scenario[row] = self.scenario[where]
         return Rows(
             matrices[0],
