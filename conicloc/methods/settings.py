@@ -297,6 +297,10 @@ class SiteGeneration(PlugIn):
     customers_per_site: float = number(10.0)
     """With fewer for each candidate site, clusters are too coarse to choose among them."""
     clusters: int = number(600, 1)
+    """At most."""
+    cluster_lanes: int = number(1_000_000, 1)
+    clusters_per_site: float = number(12.0, 1)
+    """There are as many as have so many lanes, and at least so many for each site that is expected to open."""
     rounds: int = number(3, 1)
     """Passes over all sites, at most."""
 

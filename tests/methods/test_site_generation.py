@@ -33,15 +33,25 @@ def test_random_mixes_meet_the_enumeration_and_no_bound_passes_it(monkeypatch):
     assert priced >= 8
 
 
-def test_its_bound_and_design_agree_with_those_on_all_lanes():
-    study = everyday(1, size=(900, 30), features=("suppliers", "service"))
-    few = {"site_generation": {"lanes": 60_000, "clusters": 200}}
+@pytest.mark.parametrize("scenarios", [False, True])
+def test_its_bound_and_design_agree_with_those_on_all_lanes(scenarios):
+    study = everyday(1, size=(900, 30), features=("suppliers", "service", *["scenarios"] * scenarios))
+    if scenarios:
+        # The rows of each scenario then have a weight of their own.
+        study = study.replace(risk="cvar", confidence=0.75, risk_weight=0.5)
+    few = {"site_generation": {"lanes": 60_000 * len(model_of(study).layers), "clusters": 200}}
     own, whole = (conicloc.solve(study, gap=0.02, settings=each, time_limit=120) for each in (few, {}))
     assert own.statistics["passes_over_sites"] >= 1
     assert "site_generation" not in stages(whole)
     assert own.status == whole.status == "optimal"
     assert max(own.bound, whole.bound) <= min(own.objective, whole.objective)
     assert own.statistics["lagrangian_bound"] == pytest.approx(conicloc.oracle(study)(own.multipliers).value)
+
+
+def test_rows_keep_their_scenarios_without_any_lanes():
+    model = model_of(everyday(2, size=(60, 10), features=("suppliers", "service", "moves", "scenarios")))
+    empty = model.decomposition_on(np.zeros(len(model.instance.facilities), bool))
+    assert empty.rows.scenario.tolist() == model.decomposition().rows.scenario.tolist()
 
 
 def test_clusters_add_up_their_customers_however_the_lanes_come():

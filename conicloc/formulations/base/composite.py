@@ -170,21 +170,25 @@ class Composite(LocationModel):
     def _decomposition(self) -> Decomposition:
         return self._built_on(np.ones(len(self.instance.facilities), bool))
 
-    def decomposition_on(self, facilities: Bools) -> Decomposition:
+    def decomposition_on(self, facilities: Bools, reach: Floats | None = None) -> Decomposition:
         """The decomposition in which only these facilities have lanes. The others are closed.
 
         It is built anew, unless the whole is there already. Rows keep their number, order and limits, but for
         those of the rules `together` and `apart`, which are written lane by lane. An item may have no lane.
+        Lanes that cost their item's `reach` or more may be left out.
         """
         if (whole := vars(self).get("_decomposition")) is None:
-            return self._built_on(facilities)
+            return self._built_on(facilities, reach)
         status = np.where(facilities, whole.status, -1).astype(np.int8)
         restricted: Decomposition = whole.restrict(status=status)
         return restricted
 
-    def _built_on(self, facilities: Bools) -> Decomposition:
+    def _built_on(self, facilities: Bools, reach: Floats | None = None) -> Decomposition:
         terms, problem = self._without_lanes
-        return self._with_rows(with_lanes(problem, terms, facilities), self.parts)
+        problem = with_lanes(problem, terms, facilities)
+        if reach is not None:
+            problem = problem.restrict(problem.cost < reach.repeat(np.diff(problem.start)))
+        return self._with_rows(problem, self.parts)
 
     @cached_property
     def _without_lanes(self) -> tuple[Terms, Decomposition]:

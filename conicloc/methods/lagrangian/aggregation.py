@@ -12,7 +12,7 @@ import numpy as np
 from conicloc.common.arrays import Floats, Ints
 from conicloc.common.deadline import checkpoint
 from conicloc.common.lazy import sparse
-from conicloc.formulations.decomposition import Decomposition
+from conicloc.formulations.decomposition import Decomposition, cheapest_first
 from conicloc.kernels.packed import Packed
 from conicloc.methods.lagrangian.ascent import ascend
 from conicloc.methods.lagrangian.bounding import Bounding
@@ -51,13 +51,15 @@ class Aggregation:
             nonmonotone |= False if chunk.nonmonotone is None else chunk.nonmonotone
         keys, costs, entries = zip(*parts, strict=True)
         (item, site), cost = np.divmod(np.concatenate(keys), len(status)), np.concatenate(costs)
-        order, items = np.lexsort((cost, item)), int(self.item.max()) + 1
+        order, items = np.argsort(item, kind="stable"), int(self.item.max()) + 1
+        count = np.bincount(item, minlength=items)
+        order = order[cheapest_first(count, cost[order])]
         weight = np.zeros((items, chunk.weight.shape[1]))
         np.add.at(weight, self.item, chunk.weight)
         self.problem = replace(
             chunk,
             status=status,
-            start=np.searchsorted(item[order], np.arange(items + 1)),
+            start=np.append(0, count.cumsum()),
             site=site[order].astype(np.int32),
             cost=cost[order],
             weight=weight,

@@ -85,8 +85,13 @@ class LagrangianSolver:
         kind = AdaptiveSteps if plan.takes_adaptive_steps(self.problem, gap, self.settings) else NodeSteps
         return kind(self.relaxation, bounding, self.settings.node)
 
-    def root(self, coarse: CoarseRoot | None = None, start: Multipliers | None = None) -> StopReason:
-        """Ascend until the gap closes or the steps stall; with many customers, from the root of clusters."""
+    def root(
+        self, coarse: CoarseRoot | None = None, start: Multipliers | None = None, brief: bool = False
+    ) -> StopReason:
+        """Ascend until the gap closes or the steps stall; with many customers, from the root of clusters.
+
+        A `brief` root ends with a quick design and one batch.
+        """
         self._gap_at_fixing, search, problem = math.inf, self.bounding.search, self.problem
         if self.rounding and not coarse and (count := plan.cluster_count(problem, self.settings)):
             with search.stage("aggregation"):
@@ -97,8 +102,10 @@ class LagrangianSolver:
             self.rule.begin(problem, point)
             self.rounding.dive_on(coarse)
             self.rounding.at_root(problem, point)
+        if brief:
+            self.rule.iterations = self.rule.batch
         reason = self._ascend_at_root()
-        if self.rounding and reason != "completed":
+        if self.rounding and reason != "completed" and not brief:
             self.rounding.at_root(self.problem, self.relaxation.best(), last=True)
             if self.bounding.closed:
                 return "completed"

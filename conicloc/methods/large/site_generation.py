@@ -8,12 +8,11 @@ bound for the whole study, and a higher one on the designs that open any site ou
 import gc
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from math import fsum, inf
 
 import numpy as np
 
-from conicloc.common.arrays import Bools, Floats
+from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.data.geography.lanes import lane_limit
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.decomposition import Decomposition
@@ -72,19 +71,27 @@ class SiteGeneration:
         search.notes.append("a proof needs more lanes than memory holds; give fewer sites, or max_distance")
         return "stalled"
 
-    def _chunks(self) -> Iterator[Decomposition]:
+    def _chunks(self, reach: Floats | None = None) -> Iterator[Decomposition]:
         """Each is spread over the map, as the first gives the clusters their landmarks."""
         order = np.random.default_rng(0).permutation(np.flatnonzero(self.usable))
         for chunk in np.array_split(order, int(len(order) / max(_CHUNK * self.room, 1)) + 1):
             self.search.check()
             if len(chunk):
-                yield self.model.decomposition_on(np.isin(np.arange(len(self.usable)), chunk))
+                yield self.model.decomposition_on(np.isin(np.arange(len(self.usable)), chunk), reach)
+
+    def _clusters(self, chunk: Decomposition) -> Ints:
+        """Fewer where each has many lanes."""
+        own = self.settings
+        lanes = chunk.blocks * chunk.levels * np.count_nonzero(self.usable)
+        expected = plan.expected_sites(chunk) if np.diff(chunk.start).all() else inf
+        count = max(own.cluster_lanes / lanes, own.clusters_per_site * expected)
+        return by_place(chunk, min(count, own.clusters))
 
     def _rounds(self) -> LagrangianSolver | None:
         """The solver at the root of the last working set. None if no set suits, or the gap is closed."""
         search = self.search
         with search.stage("aggregation"):
-            aggregation = Aggregation(self._chunks(), partial(by_place, count=self.settings.clusters))
+            aggregation = Aggregation(self._chunks(), self._clusters)
             # Whatever cuts the search short, there is then a bound.
             search.prove(aggregation.floor())
             few = np.diff(aggregation.problem.start).all() and 2 * plan.expected_sites(
@@ -92,32 +99,34 @@ class SiteGeneration:
             ) <= min(self.room, self.settings.clusters / 4)
             if not (few and (coarse := CoarseRoot.of(aggregation, search, self.options))):
                 return None
-        point, penalty, near = coarse.point, coarse.penalty, _NEAR * coarse.iteration.site_margin
-        for done in range(self.settings.rounds):
-            # The bounds of these rounds hold for their set alone.
-            search.elsewhere = -inf
-            if not (
-                solver := self._root(self._working_set(point, penalty, near), coarse, point if done else None)
-            ):
+        near = _NEAR * coarse.iteration.site_margin
+        # The first set's bound holds for it alone, so its root only finds the multipliers for a pass.
+        search.elsewhere, bound = -inf, -inf
+        solver = self._root(self._working_set(coarse.point, coarse.penalty, near), coarse, None)
+        for _ in range(self.settings.rounds):
+            if solver is None or search.closed:
                 return None
-            search.elsewhere, point, within = self._outside, solver.relaxation.best(), solver.bounding.bound
+            proved = search.elsewhere >= solver.bounding.cutoff
+            if bound > -inf and (
+                proved or solver.bounding.bound - bound <= _LOSS * (search.objective - bound)
+            ):
+                break
+            search.elsewhere, point = self._outside, solver.relaxation.best()
             assert point.tangent is not None and coarse.point.tangent is not None
-            outside = (solver.problem.status < 0).repeat(len(point.tangent) // len(penalty))
+            outside = (solver.problem.status < 0).repeat(len(point.tangent) // len(self.usable))
             point.tangent[outside] = coarse.point.tangent[outside]
             search.prices, solver = rule_prices(solver), None
             # The solver's objects refer to each other, and pricing needs their memory.
             gc.collect()
-            bound, penalty = self._price_all(point)
-            if search.closed or within - bound <= _LOSS * (search.objective - bound):
-                break
-        if search.closed:
-            return None
-        # The tree needs only the sites that a design below the cutoff may open.
-        working = self._working_set(
-            point, penalty, min(near, search.objective - 0.9 * search.tolerance - bound)
-        )
-        search.elsewhere = min(self._outside, bound + float(penalty[~working].min(initial=inf)))
-        return self._root(working, coarse, point)
+            bound, penalty = self._price_all(point, aggregation)
+            if search.closed:
+                return None
+            # The tree needs only the sites that a design below the cutoff may open.
+            gap = search.objective - 0.9 * search.tolerance - bound
+            working = self._working_set(point, penalty, min(near, gap))
+            search.elsewhere = min(self._outside, bound + float(penalty[~working].min(initial=inf)))
+            solver = self._root(working, coarse, point)
+        return solver
 
     def _root(self, working: Bools, coarse: CoarseRoot, start: Multipliers | None) -> LagrangianSolver | None:
         if (problem := propagate(self.model.decomposition_on(working), root=True)) is None:
@@ -126,7 +135,7 @@ class SiteGeneration:
         if not solver.rounding:
             return None
         solver.bounding.best = self._best
-        solver.root(coarse, start)
+        solver.root(coarse, start, brief=not start)
         self._best = solver.bounding.best
         return solver
 
@@ -139,10 +148,13 @@ class SiteGeneration:
         best = np.argsort(np.where(needed, -inf, penalty), kind="stable")[: self.room]
         return self.usable & (needed | np.isin(np.arange(len(penalty)), best[penalty[best] < near]))
 
-    def _price_all(self, point: Multipliers) -> tuple[float, Floats]:
+    def _price_all(self, point: Multipliers, aggregation: Aggregation) -> tuple[float, Floats]:
         """Prove L at this point. Returns it, and how much it rises if each site is made to open."""
         search, empty, status = self.search, self.empty, self.model.study.sites.status
-        value = np.min([_values(chunk, point, self.options) for chunk in self._chunks()], axis=0)
+        assert aggregation.problem.nonmonotone is not None
+        # No site gains by a lane that costs more than its item pays, unless the item is nonmonotone.
+        reach = np.where(aggregation.problem.nonmonotone[aggregation.item], inf, point.item)
+        value = np.min([_values(chunk, point, self.options) for chunk in self._chunks(reach)], axis=0)
         search.count("passes_over_sites", 1)
         location = empty.locations
         least = np.minimum.reduceat(value, np.unique(location, return_index=True)[1])
