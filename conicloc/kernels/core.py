@@ -135,21 +135,24 @@ def _screen(
             for e in range(*entries_of(p, column_of(p, first) if len(core.activity) else -1)):
                 core.activity[p.entries[e]["row"]] += p.entries[e]["coefficient"]
             continue
+        # Which lanes stay cannot be predicted, so each is written down, and then counted or not.
+        listed = count
         for lane in range(first, last):
             if p.cost[lane] > limit and lane > first + 1:
                 core.cap[item] = min(core.cap[item], p.cost[lane] - credit[item])
                 break
-            if priced and p.sites[p.site[lane]]["status"] < 0:
-                continue
+            kept[listed] = lane
+            listed += (p.sites[p.site[lane]]["status"] >= 0) | (not priced)
+        for place in range(count, listed):
+            lane, stays = kept[place], True
             pool, column = p.site[lane] * p.blocks + block, column_of(p, lane)
             if priced:
                 gain = reduced_cost(p, prices, pool, item, p.cost[lane], p, column)
-                if not gain <= reach[item] - prices.item[item]:
-                    continue
+                stays = gain <= reach[item] - prices.item[item]
             begin, end = entries_of(p, column)
-            kept[count], count = lane, count + 1
-            core.start[pool + 2] += 1
-            first_entry[pool + 2] += end - begin
+            kept[count], count = lane, count + stays
+            core.start[pool + 2] += stays
+            first_entry[pool + 2] += stays * (end - begin)
 
 
 @kernel

@@ -27,6 +27,8 @@ _SLACK, _TIED = 0.000125, 0.0005
 _TAIL_STEP = 0.1
 # The core is stale once a row's multiplier is below this part, and has fallen by more than the headroom.
 _FALLEN = 0.8
+# The growth of a core's headroom with each renewal, and the least factor on a step that it allows for.
+_WIDER, _LEAST_FACTOR = 1.4, 0.35
 # What a step costs beside its lanes and items, as work.
 _CALL = 3000
 
@@ -101,26 +103,29 @@ class Iteration:
         else:
             relaxation.forget()
         self._last, headroom, kernel = problem, self._rescale(), partial(primal_dual.take_steps, primal)
+        renewals = 0
         # The sites' shares are those of the second half.
         for steps in (count // 2, count - count // 2):
             primal.sites["summed"], last = 0, relaxation.iterations + steps
             while (before := relaxation.iterations) < last:
                 self._bounding.search.check()
                 if outgrown:
-                    self._choose_core(status, headroom)
-                    headroom = 2 * headroom
+                    self._choose_core(status, headroom, renewals)
+                    renewals += 1
                 outgrown = relaxation.run(kernel, last - before, self._bounding.search.check)
                 lanes = len(relaxation.core.lanes) + problem.items + _CALL
                 self.payer.work += (relaxation.iterations - before) * lanes // 2
         self.sites = np.where(status < 0, -1, primal.sites["summed"] / (count - count // 2))
         self._bounding.search.count("iterations", count)
 
-    def _choose_core(self, status: Ints, headroom: Floats) -> None:
+    def _choose_core(self, status: Ints, headroom: Floats, renewals: int) -> None:
+        """It is wider with each of a batch's `renewals`, and for the prices that take long steps."""
         relaxation, primal = self.relaxation, self.primal
         relaxation.packed.sites["status"], primal.sites["resting"] = status, False
-        core = relaxation.choose_core(headroom)
+        factor = _WIDER ** (renewals + 1) * np.maximum(primal.items["factor"], _LEAST_FACTOR)
+        core = relaxation.choose_core(factor * headroom)
         price, size = relaxation.dual.prices.row, relaxation.dual.rows["size"]
-        primal.rows["floor"] = np.minimum(_FALLEN * price, price - headroom.mean() / size)
+        primal.rows["floor"] = np.minimum(_FALLEN * price, price - 2**renewals * headroom.mean() / size)
         # The anchors' columns were the old core's.
         primal.items["column"] = -1
         self.payer.work += len(relaxation.problem.site) // 8 + len(core.lanes)
