@@ -19,6 +19,10 @@ from conicloc.kernels.secants import secant_bound
 from conicloc.kernels.sites import Scratch, price
 from conicloc.kernels.sorting import sort_by
 from conicloc.kernels.steps import step
+from conicloc.kernels.wolfe import MANY_ROOTS
+
+# A quick bound will do for a site that it shows to be so many slacks from paying.
+_FAR = 60.0
 
 
 @kernel
@@ -61,34 +65,59 @@ def _opening(p: Packed, dual: Dual, site: int) -> float:
 
 @merged
 def _price_site(p: Packed, core: Core, scratch: Scratch, dual: Dual, site: int, lazy: bool) -> None:
-    enough = dual.state[0]["bar"] - _opening(p, dual, site) * (1 - 1e-9) if lazy and p.blocks == 1 else inf
-    state, slack = dual.state[0], dual.state[0]["slack"]
+    state, opening = dual.state[0], _opening(p, dual, site)
+    enough = state["bar"] - opening * (1 - 1e-9) if lazy and p.blocks == 1 else inf
     # A site that stays closed needs no exact value, if it is far from paying.
     closed = not (p.sites[site]["required"] or dual.sites[site]["open"])
-    if closed and slack > 0 and not p.knapsack and state["marginal"] < dual.value[site] < inf:
-        slack += 0.1 * (dual.value[site] - state["marginal"]) / p.goods
+    slack, irrelevant = state["slack"], state["marginal"] - opening if closed else inf
+    if closed and slack > 0 and not p.knapsack:
+        many = p.scale.shape[1] >= MANY_ROOTS
+        if many and _price_pools(p, core, scratch, dual, site, inf, inf, inf) > irrelevant + _FAR * slack:
+            return
+        if state["marginal"] < dual.value[site] < inf:
+            slack += 0.1 * (dual.value[site] - state["marginal"]) / p.goods
+    _price_pools(p, core, scratch, dual, site, enough, slack, irrelevant)
+
+
+@inner
+def _price_pools(
+    p: Packed,
+    core: Core,
+    scratch: Scratch,
+    dual: Dual,
+    site: int,
+    enough: float,
+    slack: float,
+    irrelevant: float,
+) -> float:
+    """Returns their weighted sum. An infinite `slack` asks for a quick bound."""
+    state, total = dual.state[0], 0.0
     for pool in range(site * p.blocks, (site + 1) * p.blocks):
-        if counts(dual, (pool - site * p.blocks) // p.goods):
-            if len(dual.prices.slope):
-                set_tangent(p, dual.prices, dual.points[0, pool // p.goods], pool)
-            row = dual.pools[pool]
-            if _unmoved(p, core, dual, pool):
-                row["value"] = row["priced_value"]
-                continue
+        scenario, row = (pool - site * p.blocks) // p.goods, dual.pools[pool]
+        if not counts(dual, scenario):
+            continue
+        if len(dual.prices.slope):
+            set_tangent(p, dual.prices, dual.points[0, pool // p.goods], pool)
+        if _unmoved(p, core, dual, pool):
+            row["value"] = row["priced_value"]
+        else:
             value, row["count"], row["share"] = price(p, core, scratch, dual.prices, pool, -1, enough, slack)
             row["value"], row["priced_value"] = value, value
             row["slope"], row["floor"] = scratch.knapsack.line[0], scratch.knapsack.line[1]
             for place in range(row["count"]):
                 dual.picked[core.start[pool] + place] = scratch.lane[scratch.subsets.order[place]]
-            if state["secants"] and state["exact"] and prices_a_limit(dual.points[0, pool // p.goods]):
-                irrelevant = state["marginal"] - _opening(p, dual, site) if closed else inf
+            secants = state["secants"] and state["exact"] and slack < inf
+            if secants and prices_a_limit(dual.points[0, pool // p.goods]):
                 row["value"] = secant_bound(p, core, scratch, dual, pool, value, irrelevant)
             row["lift"] = row["value"] - value
-            # The quick bound holds only while the subproblem stays the same, and wants no lane that loses.
-            row["priced"] = len(dual.prices.slope) == 0 and p.sites[site]["least"] == 0 and not _linear(p)
+            # Skipping holds only while the subproblem stays the same, and wants no lane that loses.
+            same = len(dual.prices.slope) == 0 and p.sites[site]["least"] == 0
+            row["priced"] = same and not _linear(p) and slack < inf
             if row["priced"]:
                 for place in range(core.start[pool], core.start[pool + 1]):
                     core.lanes[place]["priced_gain"] = min(_gain(p, core, dual, pool, place), 0.0)
+        total += dual.scenarios[scenario]["weight"] * row["value"]
+    return total
 
 
 @inlined

@@ -139,6 +139,8 @@ def _choose(scratch: Scratch, count: int, slack: float) -> tuple[int, float]:
     s.budget[0] = inf
     if len(s.slope) < MANY_ROOTS:
         return minimize(s, 0, 0, count, False), 0.0
+    if slack == inf:
+        return _choose_by_one_root(scratch, count)
     middle, last = narrow(s, 0, 0, count)
     if middle in (0, last):
         return middle, 0.0
@@ -152,6 +154,33 @@ def _choose(scratch: Scratch, count: int, slack: float) -> tuple[int, float]:
         return end, 0.0
     middle, last = narrow(s, 0, 0, last)
     return (middle, 0.0) if middle in (0, last) else choose_among_many(s, scratch.corral, last, slack)
+
+
+@merged
+def _choose_by_one_root(scratch: Scratch, count: int) -> tuple[int, float]:
+    """As `_choose`, by Minkowski's inequality: Σ_t √(Σ_k c_kt) ≥ √(Σ_k (Σ_t √c_kt)²).
+
+    It is tight where the items are alike in their mix of the roots.
+    """
+    s, last = scratch.subsets, len(scratch.subsets.slope) - 1
+    # The last root's search runs on the single root's loads, and its own wait in the row after its gains.
+    single, kept, base = s.load[last], s.gain[last + 1], 0.0
+    for k in range(count):
+        kept[k], single[k], s.gain[last, k] = single[k], sqrt(single[k]), s.gain[0, k]
+    for t in range(last + 1):
+        base += sqrt(s.base[0, t])
+        for k in range(count if t < last else 0):
+            single[k] += sqrt(s.load[t, k])
+    for k in range(count):
+        single[k] **= 2
+    s.base[last, last] = base**2
+    end, load = minimize(s, last, 0, count, False), base**2
+    for place in range(end):
+        load += single[s.order[place]]
+    for k in range(count):
+        single[k] = kept[k]
+    value, gain = _value(s, end)
+    return end, max(value - gain - sqrt(load), 0.0)
 
 
 @inlined

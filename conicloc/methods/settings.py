@@ -300,7 +300,7 @@ class SiteGeneration(PlugIn):
     """At most."""
     cluster_lanes: int = number(1_000_000, 1)
     clusters_per_site: float = number(12.0, 1)
-    """There are as many as have so many lanes, and at least so many for each site that is expected to open."""
+    """As many as have so many lanes, and at least so many for each site that is expected to open."""
     rounds: int = number(3, 1)
     """Passes over all sites, at most."""
 

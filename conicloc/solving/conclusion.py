@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from conicloc.common.deadline import watched
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.model import Model
 from conicloc.methods.search import Search
@@ -11,6 +12,8 @@ from conicloc.solving import multipliers
 
 # Where the slope at the design's own sites differs by this factor, the saving comes in steps.
 _KINK = 3.0
+# Past the time limit, evaluating L at the multipliers is given up after about this long.
+_EVALUATION_SECONDS = 0.3
 
 
 def conclude(search: Search, method: str, reason: StopReason, record: dict[str, Any] | None = None) -> Result:
@@ -41,7 +44,11 @@ def conclude(search: Search, method: str, reason: StopReason, record: dict[str, 
         search.statistics["closed_by"] = (search.stages.last or method) if reason == "completed" else reason
     fields["multipliers"] = {}
     if search.dual and isinstance(model, Composite):
-        fields["multipliers"], search.statistics["lagrangian_bound"] = multipliers.best(model, search.dual)
+        began = search.seconds
+        with watched(lambda: max(search.remaining, began + _EVALUATION_SECONDS - search.seconds)):
+            fields["multipliers"], value = multipliers.best(model, search.dual)
+        if value is not None:
+            search.statistics["lagrangian_bound"] = value
     return Result(
         provenance=record or {},
         model=model.name,

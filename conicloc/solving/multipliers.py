@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import product
 
 import numpy as np
 
 from conicloc.common.arrays import Floats
+from conicloc.common.deadline import OutOfTime
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.search import Duals
@@ -36,10 +38,11 @@ def tail_names(model: Composite) -> list[str]:
     return [f"|tail={label}" for label in model.axes.get("scenario", ())]
 
 
-def best(model: Composite, duals: Duals) -> tuple[dict[str, float], float]:
+def best(model: Composite, duals: Duals) -> tuple[dict[str, float], float | None]:
     """The items' prices, the rows' multipliers and the tail's weights, by name; and L at those.
 
     The ascent's own bound owes something to propagation and fixing, so L is evaluated on the whole problem.
+    It is None if time runs out for that.
     """
     from conicloc.solving.subproblem import Pricing
 
@@ -47,7 +50,10 @@ def best(model: Composite, duals: Duals) -> tuple[dict[str, float], float]:
     if value is None:
         pricing = Pricing(problem, threads=1, as_given=True)
         points = [point._replace(item=_lifted(problem, point.item)) for point in duals.points]
-        value, point = max(((pricing.value(point), point) for point in points), key=lambda pair: pair[0])
+        with suppress(OutOfTime):
+            for trial in points:
+                if (own := pricing.value(trial)) > (-np.inf if value is None else value):
+                    value, point = own, trial
     found = dict(zip(item_names(model), point.item.tolist(), strict=True))
     if problem.rows is not None and point.row is not None:
         found.update(zip(row_names(model, problem.rows.owner), point.row.tolist(), strict=True))

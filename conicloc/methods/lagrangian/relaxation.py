@@ -5,11 +5,13 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.common.deadline import checkpoint
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels import ascent
 from conicloc.kernels.cells import set_tangents
@@ -20,12 +22,17 @@ from conicloc.kernels.packed import Packed
 from conicloc.kernels.secants import set_lowest_tangents
 from conicloc.kernels.sites import Scratch
 from conicloc.kernels.steps import FORGETTING
+from conicloc.kernels.wolfe import MANY_ROOTS
 from conicloc.methods import plan
 from conicloc.methods.lagrangian.propagation import total_demand
 from conicloc.methods.options import Options
 
 # With fewer lanes than this a thread, handing over a pricing pass costs more than it saves.
 LANES_A_THREAD = 30_000
+# The clock and Ctrl-C are heard after so many lanes a thread.
+_LANES_A_TURN = 4_000_000
+# What a root adds to the time of a lane, in a proof by branch and reduce.
+_EFFORT_A_ROOT = 10
 # What Python spends around one iteration, as work.
 _CALL = 1000
 
@@ -214,28 +221,35 @@ class Relaxation:
     def run(self, kernel: Callable[..., bool], steps: int, check: Callable[[], None]) -> bool:
         """Take steps of a kernel like `ascent.advance`, on as many threads as pay. Says if it ended early."""
         core, sites = self.core, len(self.problem.fixed)
-        lanes, given = len(core.lanes), (self.packed, core, self.scratch[0], self.dual)
-        if (threads := min(self.threads, lanes // LANES_A_THREAD)) < 2:
+        effort, given = (
+            len(core.lanes) * self._lane_effort(kernel),
+            (self.packed, core, self.scratch[0], self.dual),
+        )
+        threads = max(min(self.threads, effort // LANES_A_THREAD), 1)
+        turns = effort // (threads * _LANES_A_TURN) + 1
+        if threads * turns == 1:
             return kernel(*given, 0, sites, steps)
         self.scratch += [Scratch.of(self.packed) for _ in range(threads - len(self.scratch))]
-        cuts = np.searchsorted(core.start[:: self.problem.blocks], np.arange(threads) * lanes / threads)
+        lanes = np.linspace(0, len(core.lanes), threads * turns, endpoint=False)
+        cuts = [*np.searchsorted(core.start[:: self.problem.blocks], lanes).tolist(), sites]
         shares = [
-            (self.packed, core, scratch, self.dual, int(first), int(last), 0)
-            for scratch, first, last in zip(self.scratch, cuts, [*cuts[1:], sites], strict=False)
+            (self.packed, core, self.scratch[k % threads], self.dual, first, last, 0)
+            for k, (first, last) in enumerate(pairwise(cuts))
         ]
-        workers = _workers(os.getpid(), threads - 1)
         for _ in range(steps):
-            others = [workers.submit(kernel, *share) for share in shares[1:]]
-            try:
-                kernel(*shares[0])
-            finally:
-                wait(others)
-            for other in others:
-                other.result()
+            for turn in range(turns):
+                _together(kernel, shares[turn * threads : (turn + 1) * threads])
+                checkpoint(effort)
             if kernel(*given, 0, 0, 1):
                 return True
             check()
         return False
+
+    def _lane_effort(self, kernel: Callable[..., bool]) -> int:
+        """The lanes that a plain pass prices in the time of one. Proofs by branch and reduce take long."""
+        roots = self.problem.scale.shape[1]
+        branching = self.state["exact"] and (roots >= MANY_ROOTS or self.state["secants"])
+        return _EFFORT_A_ROOT * roots if kernel is ascent.advance and branching else 1
 
     def best(self, copy: bool = True) -> Multipliers:
         """Those of the best bound."""
@@ -279,6 +293,17 @@ class Relaxation:
         site = np.full(self.problem.items, -1)
         ascent.hints(self.packed, self.core, self.dual, site, np.full(len(site), math.inf))
         return site
+
+
+def _together(kernel: Callable[..., bool], shares: list[tuple[Any, ...]]) -> None:
+    """Call the kernel with each of these arguments, on a thread each."""
+    others = [_workers(os.getpid(), len(shares) - 1).submit(kernel, *share) for share in shares[1:]]
+    try:
+        kernel(*shares[0])
+    finally:
+        wait(others)
+    for other in others:
+        other.result()
 
 
 @cache
