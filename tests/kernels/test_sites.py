@@ -66,6 +66,20 @@ def test_roots(roots):
         assert value == pytest.approx(cost(chosen), abs=1e-12 if roots < 5 else 1e-9)
 
 
+@pytest.mark.parametrize("roots", [5, 8])
+@pytest.mark.parametrize("alike", [False, True])
+def test_one_root_bounds_many_and_is_exact_for_items_of_one_mix(roots, alike):
+    subsets = np.array(list(product((0.0, 1.0), repeat=9)))
+    for seed in range(120):
+        (rng, gain, weight), pinned = draws(seed, 9, roots), seed % 2
+        scale, gain[:pinned] = rng.uniform(0.5, 2, roots), 0
+        if alike:
+            weight = np.outer(weight[:, 0], rng.random(roots))
+        best = (subsets @ gain + np.sqrt(np.maximum(subsets, np.arange(9) < pinned) @ weight) @ scale).min()
+        value, _ = priced(gain, weight, scale, pinned, slack=math.inf)
+        assert value == pytest.approx(best, abs=1e-9) if alike else value <= best + 1e-9
+
+
 @pytest.mark.parametrize("roots", [1, 2])
 @pytest.mark.parametrize("failure", [0, 0.3])
 def test_one_level_a_customer(roots, failure):

@@ -120,6 +120,33 @@ def test_the_root_ends_although_its_estimate_stays_ahead_of_its_bound():
     assert result.statistics["iterations"] < 1000
 
 
+def test_reclustering_keeps_the_optimum():
+    clusters = {
+        "aggregation": {"clusters_per_site": 1, "customers_per_cluster": 0},
+        "reclustering.clusters_per_site": 1,
+    }
+    settings, ran = ALWAYS | clusters | {"primal_dual.polyak_gap": 0}, 0
+    for document in map(mixed, range(24, 60)):
+        result = conicloc.solve(as_study(document), settings=settings, time_limit=60)
+        enumeration.assert_solved(document, result, enumeration.optimum(document))
+        ran += "reclustering" in stages(result)
+    assert ran >= 5
+
+
+def test_clusters_by_choice_cost_less_than_neighbours_under_a_rule(monkeypatch):
+    estimates, dive_on = [], Rounding.dive_on
+
+    def watched(rounding, coarse):
+        estimates.append(coarse.estimate)
+        dive_on(rounding, coarse)
+
+    monkeypatch.setattr(Rounding, "dive_on", watched)
+    study = everyday(0, (1200, 30), "sizes,moves")
+    conicloc.solve(study, "lagrangian", branch=True, gap=0.005, threads=1, time_limit=60)
+    by_place, by_choice = estimates
+    assert by_choice < by_place
+
+
 def test_strong_branching_on_clusters_keeps_the_optimum():
     clusters = {"aggregation": {"clusters_per_site": 1, "customers_per_cluster": 0}}
     settings, ran = ALWAYS | clusters | {"rounding": False, "repair": False, "primal_dual.polyak_gap": 0}, 0
