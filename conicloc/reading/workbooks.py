@@ -117,8 +117,15 @@ class Workbook:
         return names[0] if names else None
 
     def _read(self, sheet: str) -> Grid:
+        from python_calamine import MergedCellsNotSupported
+
         with self._parsing():
-            cells = self._book.get_sheet_by_name(sheet)
+            try:
+                cells = self._book.get_sheet_by_name(sheet, load_merged_cells=True)
+                merged = cells.merged_cell_ranges
+            except MergedCellsNotSupported:
+                # Those of ods come from its markup.
+                cells, merged = self._book.get_sheet_by_name(sheet, load_merged_cells=False), []
             self._require_size(*(last + 1 for last in cells.end or (0, 0)))
             rows: list[list[Any]] = cells.to_python(skip_empty_area=False)
             marks = (
@@ -126,7 +133,6 @@ class Workbook:
                 if rows and self._data.startswith(b"PK")
                 else markup.Marks()
             )
-            merged = marks.merged or cells.merged_cell_ranges or ()
         for row, column in marks.percentages:
             if row < len(rows) and column < len(rows[row]) and type(rows[row][column]) in (int, float):
                 rows[row][column] = Percentage(rows[row][column])
@@ -134,7 +140,7 @@ class Workbook:
             if row < len(rows) and column < len(rows[row]):
                 rows[row][column] = text
         source = f"{self.source}, sheet {sheet}" if len(self.sheets) > 1 else self.source
-        return Grid(source, rows, None, merged, marks.hidden_rows)
+        return Grid(source, rows, None, marks.merged or merged, marks.hidden_rows)
 
     def _require_room(self) -> None:
         """Refuse an archive that is too large to unpack, or a sheet too large to parse."""

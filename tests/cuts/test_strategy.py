@@ -44,7 +44,7 @@ def test_the_root_finds_a_portfolio():
     limits = [cp.sum(x) == 1, x <= held, cp.sum(held) <= 6, risk <= 0.55]
     problem = cp.Problem(cp.Maximize(rng.uniform(1, 1.3, 25) @ x), limits)
     assert solve(problem, scip_params={"limits/nodes": 1}).objective is not None
-    assert all(limit.violation().max() < 1e-6 for limit in limits)
+    assert all(np.max(limit.violation()) < 1e-6 for limit in limits)
 
 
 @pytest.mark.parametrize(("budget", "risk_unit"), [(1e6, 1.0), (1e4, 1e-5)])

@@ -76,3 +76,18 @@ def test_a_pool_priced_with_slack_keeps_a_bound_and_a_choice_within_it(slack):
         assert chosen[1:] @ gain + np.sqrt(base + chosen[1:] @ load).sum() <= value + slack + 1e-12
         inexact += value < values.min() - 1e-9
     assert inexact
+
+
+def test_only_a_site_that_stays_closed_gets_a_looser_bound():
+    looser = 0
+    for seed in range(150):
+        gain, load, base = drawn(seed)
+        least = (SUBSETS @ gain + np.sqrt(base + SUBSETS @ load).sum(axis=1)).min()
+        value, _ = priced(
+            np.append(0, gain), np.vstack([base, load]), np.ones(len(base)), 1, 0.01, marginal=0
+        )
+        assert value <= least + 1e-12
+        if value < least - 0.01 - 1e-12:
+            assert 1 + value > 0
+            looser += 1
+    assert looser

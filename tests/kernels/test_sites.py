@@ -15,8 +15,11 @@ from conicloc.kernels.packed import Packed
 from conicloc.kernels.sites import IMPOSSIBLE, Scratch
 
 
-def priced(gain, weight, scale, pinned=0, slack=0.0, **more):
-    """The first site's value and items. The first `pinned` items have no other lane."""
+def priced(gain, weight, scale, pinned=0, slack=0.0, marginal=math.inf, **more):
+    """The first site's value and items. The first `pinned` items have no other lane.
+
+    Its fixed cost is 1, and it opens if that and its value are below `marginal`.
+    """
     counts = np.where(np.arange(len(gain)) < pinned, 1, 2)
     site = np.concatenate([np.arange(count) for count in counts])
     start, scales = np.concatenate([[0], counts.cumsum()]), np.array([scale, scale])
@@ -27,6 +30,7 @@ def priced(gain, weight, scale, pinned=0, slack=0.0, **more):
     core, dual = Core.of(packed, np.full(len(gain), np.inf)), Dual.of(packed)
     dual = dual._replace(picked=np.zeros(len(site), dual.picked.dtype))
     dual.prices.item[:], dual.state["exact"], dual.state["slack"] = -gain, 1, slack
+    dual.state["marginal"] = marginal
     advance(packed, core, Scratch.of(packed), dual, 0, 1, 0)
     chosen = np.zeros(len(gain))
     items = core.lanes["item"][dual.picked[: dual.pools["count"][0]]]

@@ -43,9 +43,12 @@ def test_the_workbook_sets_the_cases_side_by_side_as_text_and_numbers(written):
     found, folder = written
     book = CalamineWorkbook.from_path(str(folder / "cases.xlsx"))
     assert {"cases", "costs", "sites", "service", "stock", "regret", "trials"} <= set(book.sheet_names)
-    head, *_, total = book.get_sheet_by_name("costs").to_python()
+    costs, assignments = (
+        book.get_sheet_by_name(name, load_merged_cells=False).to_python() for name in ("costs", "assignments")
+    )
+    head, *_, total = costs
     assert (head[1:], total[1:]) == (NAMES, pytest.approx([found[name].objective for name in NAMES]))
-    assert {row[0] for row in book.get_sheet_by_name("assignments").to_python()[1:]} == set(PLACES["id"])
+    assert {row[0] for row in assignments[1:]} == set(PLACES["id"])
     with zipfile.ZipFile(folder / "cases.xlsx") as parts:
         assert not any(b"<f>" in parts.read(name) for name in parts.namelist())
     with (folder / "cases_regret.csv").open(encoding="utf-8-sig") as file:

@@ -121,14 +121,12 @@ def solve_with(search: Search, program: Program, name: str) -> StopReason:
     options = dialect.options(search.remaining, GAP_SHARE * search.gap) if dialect else {}
     cost, unit = _moderate_costs(data, search)
     data = data | {"c": cost}
+    # cvxpy gives every solver a minimisation without its constant.
+    _, constant, matrix, _ = data["param_prob"].apply_parameters()
     try:
         solve = partial(chain.solve_via_data, problem, data, solver_opts=options)
         with watched(lambda: search.remaining + _OVERRUN_SECONDS):
-            raw = (
-                abandonable(LP_PASSES * data["param_prob"].A.nnz, solve)
-                if dialect and dialect.overruns
-                else solve()
-            )
+            raw = abandonable(LP_PASSES * matrix.nnz, solve) if dialect and dialect.overruns else solve()
         if dialect:
             dialect.require_started(raw)
         solution = chain.invert(raw, inverse)
@@ -150,11 +148,10 @@ def solve_with(search: Search, program: Program, name: str) -> StopReason:
             search.notes.append(f"the design from {name} is feasible only within that solver's tolerances")
         stated = dialect.bound(raw) if dialect else None
         if stated is not None and abs(stated) < _INFINITE:
-            # cvxpy gives every solver a minimisation without its constant.
-            bound = stated * unit + float(data["param_prob"].apply_parameters()[1])
+            bound = stated * unit + float(constant)
     elif search.remaining > 0 and not interrupted:
         search.notes.append(f"{name} ended with no design, and the status {solution.status}")
-    if bound is not None and _widest_ratio(data, search.magnitude / unit) > _WIDEST:
+    if bound is not None and _widest_ratio(data, matrix, search.magnitude / unit) > _WIDEST:
         search.notes.append(f"the numbers differ too much in size for {name} to prove anything")
     elif bound is not None and bound - search.sign * search.objective > OVERSHOOT * search.magnitude:
         search.notes.append(f"{name} claims that no design is as good as this one, so its bound is left out")
@@ -181,10 +178,10 @@ def _moderate_costs(data: dict[str, Any], search: Search) -> tuple[Floats, float
     return cost / unit, unit
 
 
-def _widest_ratio(data: dict[str, Any], design_cost: float) -> float:
+def _widest_ratio(data: dict[str, Any], matrix: sparse.sparray, design_cost: float) -> float:
     """The largest ratio of two coefficients in a linear row, or of a cost to the design's."""
     linear = data["dims"].zero + data["dims"].nonneg
-    sizes = abs(sparse.csr_array(data["param_prob"].apply_parameters()[2])[:linear])
+    sizes = abs(sparse.csr_array(matrix)[:linear])
     sizes.eliminate_zeros()
     starts = sizes.indptr[:-1][np.diff(sizes.indptr) > 0]
     in_rows = np.maximum.reduceat(sizes.data, starts) / np.minimum.reduceat(sizes.data, starts)
@@ -193,4 +190,4 @@ def _widest_ratio(data: dict[str, Any], design_cost: float) -> float:
 
 def _is_solution(problem: cp.Problem) -> bool:
     linear = (row for row in problem.constraints if isinstance(row, cp.constraints.Equality))
-    return all(row.violation().max(initial=0) < 0.5 for row in linear)
+    return all(np.max(row.violation(), initial=0) < 0.5 for row in linear)
