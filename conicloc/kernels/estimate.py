@@ -6,7 +6,7 @@ From one step to the next the pool's loads change little, so the roots' tangents
 from math import inf, sqrt
 
 from conicloc.common.arrays import Ints
-from conicloc.kernels.cells import prices_a_limit
+from conicloc.kernels.cells import STORAGE, prices_a_limit
 from conicloc.kernels.compiling import inlined, inner
 from conicloc.kernels.core import Core, Prices, constant_of
 from conicloc.kernels.dual import Dual
@@ -33,8 +33,11 @@ def estimate(p: Packed, core: Core, scratch: Scratch, dual: Dual, pool: int, afr
     count, picked = _gaining(p, core, scratch, prices, pool), dual.picked[first:]
     for t in range(roots):
         known |= dual.mean_loads[pool, t] > 0
-    linear = known and dual.state[0]["linearized"] and p.goods == 1 and len(prices.slope) > 0
-    linear = linear and prices_a_limit(dual.points[0, pool])
+    linear = known and p.goods == 1 and len(prices.slope) > 0 and prices_a_limit(dual.points[0, pool])
+    if linear and not dual.state[0]["linearized"]:
+        # Secants do not take back the multiplier of a correlated stock's storage.
+        correlated = p.weight.shape[1] > roots
+        linear = dual.state[0]["secants"] and not (correlated and dual.points[0, pool, STORAGE] > 0)
     for t in range(roots):
         load = dual.mean_loads[pool, t] if linear else loads[pool, t]
         if not (guided or linear):

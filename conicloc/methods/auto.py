@@ -81,7 +81,8 @@ def _regions(solver: "LagrangianSolver") -> bool:
 
 def _tree(solver: "LagrangianSolver") -> bool:
     """Search for as long as the tree is the better way, and say whether that closed the gap."""
-    from conicloc.methods.lagrangian.tree import NoDesign, Tree
+    from conicloc.methods.lagrangian.parts import NoDesign
+    from conicloc.methods.lagrangian.tree import Tree
 
     search, problem, settings = solver.bounding.search, solver.problem, solver.settings
     first, further = plan.tree_allowance(problem, settings)

@@ -164,7 +164,8 @@ def _rows(model: Model[Any]) -> int:
 def _assign_each_scenario(search: Search, options: Options, reason: StopReason) -> StopReason:
     def work() -> StopReason:
         load_kernels(search)
-        assign_each_scenario(search, options)
+        with search.stage("assign_each_scenario"):
+            assign_each_scenario(search, options)
         return "completed"
 
     ending = reason if reason == "interrupted" else guarded(work)

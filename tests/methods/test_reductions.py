@@ -16,9 +16,10 @@ from conicloc.methods import auto
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.branching.rule import Node, Solved
 from conicloc.methods.lagrangian.method import solve_root
+from conicloc.methods.lagrangian.parts import NoDesign, Parts
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.solver import LagrangianSolver
-from conicloc.methods.lagrangian.tree import NoDesign, Tree, solve_parts
+from conicloc.methods.lagrangian.tree import Tree
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 from conicloc.solving.running import prepared
@@ -61,7 +62,7 @@ class Following(Tree):
             raise Reached
         super()._branch(solved)
 
-    def _solve_parts(self, problem):
+    def _solve_parts(self, node, problem):
         if self.holds(problem):
             raise Reached
 
@@ -139,5 +140,7 @@ def test_the_search_of_a_scenario_that_shows_no_design_can_be_given_up():
     scenarios = [{"id": "odd", "demand": odd}, {"id": "high", "demand": 2 * demand}]
     study = Study(customers, sites, np.ones((20, 2)), model="stochastic", scenarios=scenarios)
     search = Search(model_of(study), 60, 1e-6)
+    parts = Parts(search, search.model.decomposition(), Options(), Tree, patience=1e5)
     with pytest.raises(NoDesign):
-        solve_parts(search, search.model.decomposition(), Options(), patience=1e5)
+        while not parts.done:
+            parts.take_turn()

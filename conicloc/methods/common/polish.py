@@ -24,7 +24,8 @@ def close_idle_sites(search: Search) -> None:
 
 def assign_each_scenario(search: Search, options: Options) -> None:
     """Give every scenario its best assignment, which a risk measure asks only of those in its tail."""
-    from conicloc.methods.lagrangian.tree import solve_parts
+    from conicloc.methods.lagrangian.parts import Parts
+    from conicloc.methods.lagrangian.tree import Tree
 
     if isinstance(search.model, Composite) and search.model.minorized:
         from conicloc.methods import auto, minorants
@@ -35,5 +36,11 @@ def assign_each_scenario(search: Search, options: Options) -> None:
     assert search.design and isinstance(model, Composite)
     open = model.decomposition_on(np.zeros(len(model.instance.facilities), bool)).opened(search.design)
     problem = model.decomposition_on(open).with_sites(open)
-    if outcome := solve_parts(search, problem, options):
-        search.offer(problem.design(outcome[0].open, outcome[0].site), ties=True)
+    start = problem.site[problem.shares_of(search.design) == 1]
+    parts = Parts(search, problem, options, Tree, start=start if len(start) == problem.items else None)
+    try:
+        while not parts.done:
+            parts.take_turn()
+    finally:
+        if solution := parts.solution():
+            search.offer(problem.design(solution.open, solution.site), ties=True)

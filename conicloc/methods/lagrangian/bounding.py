@@ -33,6 +33,8 @@ class Bounding:
         self.pruned = math.inf
         """A bound on all the designs that have been ruled out."""
         self.ceiling = problem.ceiling()
+        self.tolerance = 0.0
+        """A part's bound may in any case stay this far below its cost."""
         self._gap = gap
         self._integral = rounding and problem.is_integral()
 
@@ -70,6 +72,7 @@ class Bounding:
             else self.search.tolerance / 2 / (self.search.magnitude or 1)
         )
         tolerance = 0.9 * self.search.tolerance if self.whole else max(gap, NOISE / 4) * abs(upper)
+        tolerance = max(tolerance, self.tolerance)
         if self._integral:
             return min(upper - tolerance, upper - 1 + 4 * _slack(upper))
         return upper - tolerance

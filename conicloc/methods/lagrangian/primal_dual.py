@@ -82,7 +82,7 @@ class Iteration:
         primal.sites["open"] = np.maximum(self.sites, 0)
         self.relaxation.restart(problem, start)
         self.relaxation.dual.mean_loads[:] = 0
-        self.relaxation.state["linearized"] = linearized or plan.has_secant_bound(problem, self._settings)
+        self.relaxation.state["linearized"] = linearized
         self._size = 2 * size
         self._last: Decomposition | None = None
         """The problem of the last batch, whose core may serve the next."""

@@ -4,15 +4,11 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from conicloc.common.arrays import Floats
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods import plan
 from conicloc.methods.lagrangian.ascent import NodeSteps, line_search
-from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.branching import fractional
 from conicloc.methods.lagrangian.branching.disjunctions import Child
 from conicloc.methods.lagrangian.branching.pseudocost import PseudocostBranching
@@ -23,13 +19,11 @@ from conicloc.methods.lagrangian.branching.scenario import ScenarioBranching
 from conicloc.methods.lagrangian.branching.support import SupportBranching
 from conicloc.methods.lagrangian.branching.transport import TransportLP
 from conicloc.methods.lagrangian.heuristics.diving import Diving, NeighbourhoodSearch
-from conicloc.methods.lagrangian.heuristics.local_search import Solution
 from conicloc.methods.lagrangian.heuristics.site_search import SiteSearch
+from conicloc.methods.lagrangian.parts import Parts
 from conicloc.methods.lagrangian.propagation import propagate, refuted
 from conicloc.methods.lagrangian.relaxation import Multipliers
 from conicloc.methods.lagrangian.solver import LagrangianSolver
-from conicloc.methods.options import Options
-from conicloc.methods.search import Search
 
 # The plug-ins, by the names that `Settings` and the plan give them.
 RULES: dict[str, type[BranchingRule]] = {
@@ -55,17 +49,22 @@ HEURISTICS: dict[str, Callable[[LagrangianSolver, NodeSteps], Heuristic]] = {
 
 # Setting up a node takes about this much work.
 _NODE_WORK = 20_000
+# The solvers of a leaf's parts hold about as much memory as so many lanes, for each of its lanes.
+_PARTS_SIZE = 50
 
 
-class NoDesign(Exception):
-    """With the sites chosen, a scenario has shown neither a design nor that it has none."""
+@dataclass(frozen=True, kw_only=True)
+class Leaf(Node):
+    """A node whose sites are decided, and whose scenarios are being searched apart."""
+
+    parts: Parts
 
 
 class Tree:
     """Best first, from where the solver stands. `search` can be called again to go on."""
 
     def __init__(self, solver: LagrangianSolver, patience: float = math.inf) -> None:
-        """For `patience`, see `solve_parts`. The tree cannot go on after `NoDesign`."""
+        """For `patience`, see `Parts`. The tree cannot go on after `NoDesign`."""
         self.solver, self.bounding, self.settings, self.patience = (
             solver,
             solver.bounding,
@@ -101,7 +100,11 @@ class Tree:
                 bounding.prune(node.bound)
             else:
                 self._take_turns(node)
-                self._visit(node)
+                if isinstance(node, Leaf):
+                    self.solver.relaxation.work += node.parts.take_turn()
+                    self._update(node)
+                else:
+                    self._visit(node)
             waiting = [node.bound for node in self._stack] + [entry[0] for entry in self._heap[:1]]
             bounding.prove(min(waiting, default=math.inf))
         return True
@@ -164,7 +167,7 @@ class Tree:
             observe=None,
         )
         if reduced.parts > 1 and reduced.status.all():
-            self._solve_parts(reduced)
+            self._solve_parts(node, reduced)
         else:
             self._branch(
                 Solved(
@@ -186,38 +189,20 @@ class Tree:
                     self._push(child)
                 return
 
-    def _solve_parts(self, problem: Decomposition) -> None:
-        if outcome := solve_parts(self.bounding.search, problem, self.solver.options, self.patience):
-            (solution, bounds), weighting = outcome, self.bounding.problem.weighting
-            fixed = problem.constant + float(problem.fixed @ solution.open)
+    def _solve_parts(self, node: Node, problem: Decomposition) -> None:
+        parts = Parts(self.bounding.search, problem, self.solver.options, Tree, self.patience)
+        self._update(Leaf(node.bound, node.problem, node.start, _PARTS_SIZE * len(problem.site), parts=parts))
+
+    def _update(self, leaf: Leaf) -> None:
+        """Take the design and the bound of its parts. Unless they are done, it waits for its next turn."""
+        parts, problem, weighting = leaf.parts, leaf.parts.problem, self.bounding.problem.weighting
+        if parts.infeasible:
+            return
+        fixed = problem.constant + float(problem.fixed @ (problem.status > 0))
+        if solution := parts.solution():
             self.bounding.offer(replace(solution, value=fixed + weighting.value(solution.scenario_costs)))
-            self.bounding.prune(fixed + weighting.value(bounds))
-
-
-def solve_parts(
-    search: Search, problem: Decomposition, options: Options, patience: float = math.inf
-) -> tuple[Solution, Floats] | None:
-    """With every site decided: the best assignment, and a bound for each scenario. None if there is none.
-
-    Raises `NoDesign` if a part has done `patience` work in vain.
-    """
-    solutions, bounds = [], []
-    options = Options(threads=options.threads, settings=options.settings.with_usual_steps())
-    for index in range(problem.parts):
-        if (part := propagate(problem.only(index))) is None:
-            return None
-        bounding = Bounding(search, part, whole=False)
-        solver = LagrangianSolver(bounding, part, options)
-        if solver.root() != "completed" and not (tree := Tree(solver)).search(patience):
-            if bounding.best is None:
-                raise NoDesign
-            tree.search()
-        if bounding.best is None:
-            return None
-        solutions.append(bounding.best)
-        bounds.append(bounding.bound)
-    site = np.concatenate([solution.site for solution in solutions])
-    savings = np.concatenate([solution.savings for solution in solutions])
-    values = np.array([[solution.value for solution in solutions], bounds])
-    costs, least = values.reshape(2, problem.scenarios, -1).sum(axis=2)
-    return Solution(problem.status > 0, site, math.nan, costs, savings), least
+        bound = fixed + weighting.value(parts.bounds())
+        if parts.done:
+            self.bounding.prune(bound)
+        else:
+            self._push(replace(leaf, bound=max(leaf.bound, bound)))

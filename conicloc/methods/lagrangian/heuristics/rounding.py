@@ -27,6 +27,8 @@ _SURE = 0.9
 _LIKELY = 0.7
 # It ends once none is beyond this. Under a tight rule, even a small part of a site may be needed.
 _UNUSED = 0.04
+# Rounding a site is expected to cost this part of its margins, times its fractionality.
+_ROUNDING_LOSS = 0.05
 # An assignment that costs this much more than its estimate gets a dive on its lanes, in so many rounds, each
 # of which settles this part of the fractional items.
 _LOSS, _LANE_ROUNDS, _SETTLED = 0.003, 5, 0.35
@@ -62,6 +64,7 @@ class Rounding:
         self._tried: set[bytes] = set()
         self._assigned: set[bytes] = set()
         self._turns = 0
+        self._promising: tuple[float, Decomposition, Multipliers] | None = None
         # Seeded, so that a study always gives the same result.
         self._random = np.random.default_rng(0)
         self._loss = 0.0
@@ -114,6 +117,7 @@ class Rounding:
         return order[used[order]]
 
     def at_node(self, problem: Decomposition, point: Multipliers) -> None:
+        """When a dive is due, it starts from the node with the best estimate since the last one."""
         assert point.sites is not None
         if not self.settings.rounding.enabled:
             return
@@ -127,7 +131,13 @@ class Rounding:
                 self._assigned.add(key)
                 with self.scheduler.turn("rounding"):
                     self._assign(leaf, point)
-        elif self.scheduler.due("rounding"):
+            return
+        fraction = fractionality(point.sites).sum()
+        estimate = self.assigning.payer.bound + _ROUNDING_LOSS * self.assigning.site_margin * fraction
+        if self._promising is None or estimate < self._promising[0]:
+            self._promising = estimate, problem, point
+        if self.scheduler.due("rounding"):
+            (_, problem, point), self._promising = self._promising, None
             self.run(problem, point)
 
     def run(self, problem: Decomposition, point: Multipliers) -> None:
