@@ -18,26 +18,26 @@ from conicloc.kernels.sites import Scratch
 _FLAT, _STEEP = 0.82, 1.2
 # The weight of the last step in the mean loads.
 _RECENT = 0.15
+# The pools that are linearized: those that `secants` will bound, those with a priced limit, or all.
+BOUNDED, PRICED, ALL = range(3)
 
 
 @inner
 def estimate(p: Packed, core: Core, scratch: Scratch, dual: Dual, pool: int, afresh: bool) -> bool:
     """Set the pool's picks, loads and value. Says whether the tangents that it relied on are still near.
 
-    When it starts `afresh`, they only choose among a customer's levels. A `linearized` pool whose limit is
-    priced keeps to the tangents of its mean loads, so that it does not swing between empty and overfull. As
-    in `secants`, it may also be empty without being paid for its room.
+    When it starts `afresh`, they only choose among a customer's levels. A linearized pool keeps to the
+    tangents of its mean loads, so that it does not swing between empty and overfull. As in `secants`, one
+    whose limit is priced may also be empty without being paid for its room.
     """
     s, prices, loads, roots = scratch.subsets, dual.prices, dual.loads, p.scale.shape[1]
     first, guided, known = core.start[pool], dual.pools[pool]["count"] > 0, False
+    mode = dual.state[0]["linearized"]
     count, picked = _gaining(p, core, scratch, prices, pool), dual.picked[first:]
     for t in range(roots):
         known |= dual.mean_loads[pool, t] > 0
-    linear = known and p.goods == 1 and len(prices.slope) > 0 and prices_a_limit(dual.points[0, pool])
-    if linear and not dual.state[0]["linearized"]:
-        # Secants do not take back the multiplier of a correlated stock's storage.
-        correlated = p.weight.shape[1] > roots
-        linear = dual.state[0]["secants"] and not (correlated and dual.points[0, pool, STORAGE] > 0)
+    priced = p.goods == 1 and len(prices.slope) > 0 and prices_a_limit(dual.points[0, pool])
+    linear = known and (mode == ALL or (priced and (mode == PRICED or _has_secants(p, dual, pool))))
     for t in range(roots):
         load = dual.mean_loads[pool, t] if linear else loads[pool, t]
         if not (guided or linear):
@@ -71,7 +71,7 @@ def estimate(p: Packed, core: Core, scratch: Scratch, dual: Dual, pool: int, afr
     for t in range(roots if picks else 0, p.weight.shape[1]):
         loads[pool, t] = core.pinned[pool, t] + _load(p, core, picked[:picks], t)
     value += constant_of(p, core, prices, pool)
-    if linear and p.sites[pool // p.blocks]["least"] == 0 and value > idle + core.pinned[pool, -1]:
+    if linear and priced and p.sites[pool // p.blocks]["least"] == 0 and value > idle + core.pinned[pool, -1]:
         # The loads stay, so that the limit is still priced for a full pool.
         picks, value = 0, idle + core.pinned[pool, -1]
     row = dual.pools[pool]
@@ -80,6 +80,13 @@ def estimate(p: Packed, core: Core, scratch: Scratch, dual: Dual, pool: int, afr
         change = loads[pool, t] - dual.mean_loads[pool, t]
         dual.mean_loads[pool, t] += _RECENT * change if known else change
     return linear or near or (afresh and (p.levels == 1 or picks == 0))
+
+
+@inlined
+def _has_secants(p: Packed, dual: Dual, pool: int) -> bool:
+    """They cannot take back the multiplier of a correlated stock's storage."""
+    correlated = p.weight.shape[1] > p.scale.shape[1]
+    return bool(dual.state[0]["secants"] and not (correlated and dual.points[0, pool, STORAGE] > 0))
 
 
 @inlined

@@ -14,6 +14,7 @@ import numpy as np
 from conicloc.common.arrays import Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels import primal_dual
+from conicloc.kernels.estimate import BOUNDED
 from conicloc.methods import plan
 from conicloc.methods.lagrangian.ascent import StepRule
 from conicloc.methods.lagrangian.bounding import Bounding
@@ -70,9 +71,9 @@ class Iteration:
         return self._size <= self._settings.primal_dual.last_step
 
     def begin(
-        self, problem: Decomposition, start: Multipliers, size: float, linearized: bool = False
+        self, problem: Decomposition, start: Multipliers, size: float, linearized: int = BOUNDED
     ) -> None:
-        """For `linearized`, see `kernels.estimate`. Without secants, no bound is as high as its estimate."""
+        """For `linearized`, see `kernels.estimate`. Beyond `BOUNDED`, no bound is as high as its estimate."""
         primal, usable = self.primal, problem.status >= 0
         self.sites = usable * self._sites / usable.sum() if start.sites is None else start.sites
         """As in `Multipliers`."""

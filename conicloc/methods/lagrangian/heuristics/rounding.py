@@ -12,9 +12,10 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
+from conicloc.kernels.estimate import ALL, PRICED
 from conicloc.methods.lagrangian.aggregation import CoarseRoot
 from conicloc.methods.lagrangian.bounding import Bounding
-from conicloc.methods.lagrangian.branching.disjunctions import fractionality, shares_on
+from conicloc.methods.lagrangian.branching.disjunctions import fractionality
 from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch, Solution
 from conicloc.methods.lagrangian.heuristics.scheduler import Scheduler
 from conicloc.methods.lagrangian.primal_dual import Iteration
@@ -29,9 +30,8 @@ _LIKELY = 0.7
 _UNUSED = 0.04
 # Rounding a site is expected to cost this part of its margins, times its fractionality.
 _ROUNDING_LOSS = 0.05
-# An assignment that costs this much more than its estimate gets a dive on its lanes, in so many rounds, each
-# of which settles this part of the fractional items.
-_LOSS, _LANE_ROUNDS, _SETTLED = 0.003, 5, 0.35
+# An assignment that costs this much more than its estimate is tried again, after so many more batches.
+_LOSS, _LINEAR_BATCHES = 0.003, 3
 # The next assignment is expected to lose this part of what the best one lost, and at most `_LOSS`.
 _RECURRING = 0.7
 # The batches that price an assignment, at most, and the gain for which another is worth while.
@@ -155,7 +155,7 @@ class Rounding:
     def _leaves(self, problem: Decomposition, point: Multipliers, settle: int) -> list[Leaf]:
         """Open a likely site and ascend, again and again."""
         iteration, status, ends = self.diving, problem.status, []
-        iteration.begin(problem, point, self._step, linearized=True)
+        iteration.begin(problem, point, self._step, PRICED)
         for _ in range(settle):
             iteration.take_batch(problem, self._batch)
             if iteration.estimate >= self._cutoff:
@@ -184,9 +184,7 @@ class Rounding:
             return None
         self._tried.add(key)
         iteration = self.diving
-        iteration.begin(
-            problem, start._replace(sites=problem.status.astype(float)), self._step, linearized=True
-        )
+        iteration.begin(problem, start._replace(sites=problem.status.astype(float)), self._step, PRICED)
         if not self._converge(iteration, problem, self._cutoff):
             return None
         return Leaf(iteration.estimate, problem.status, iteration.current(), iteration.slopes())
@@ -219,16 +217,14 @@ class Rounding:
         iteration, bounding = self.assigning, self.bounding
         if refuted(problem, start.row):
             return
-        iteration.begin(
-            problem, start._replace(sites=problem.status.astype(float)), self._step / 2, linearized=True
-        )
+        iteration.begin(problem, start._replace(sites=problem.status.astype(float)), self._step / 2, PRICED)
         if quick:
             iteration.take_batch(problem, self._batch // 3 + 1)
         elif not self._converge(iteration, problem, bounding.upper):
             return
         estimate, packed = iteration.estimate, iteration.relaxation.packed
         self.local_search.margin = float(iteration.relaxation.dual.items["scale"].mean())
-        tallies, point = iteration.relaxation.shares(), iteration.current()
+        point = iteration.current()
         found = self.local_search.assign(iteration.relaxation, packed, bounding.search.check)
         # A quick estimate is too rough to tell what rounding loses.
         improved = self._offer(found, math.inf if quick else estimate)
@@ -238,16 +234,14 @@ class Rounding:
         # Among many customers, a failure is that of the sites and not of the rounding.
         if quick or (self.coarse and not found) or bounding.upper - estimate < _LOSS * abs(estimate):
             return
-        # Concave costs let the estimate share customers among sites. Settling some breaks that symmetry.
-        iteration.begin(problem, point, self._step / 2)
-        for _ in range(_LANE_ROUNDS):
-            if (settled := propagate(_settling(problem, shares_on(problem, tallies)))) is None:
-                break
-            iteration.take_batch(problem := settled, self._batch, self._step / 2)
-            if iteration.estimate >= bounding.upper:
-                return
-            tallies = iteration.relaxation.shares()
-        self._offer(self.local_search.assign(iteration.relaxation, packed, bounding.search.check), estimate)
+        # Concave costs let the estimate mix empty pools with full ones. Successive linearization parts them.
+        iteration.relaxation.state["linearized"] = ALL
+        for _ in range(_LINEAR_BATCHES):
+            iteration.take_batch(problem, self._batch)
+        if iteration.estimate < bounding.upper + _LOSS * abs(estimate):
+            self._offer(
+                self.local_search.assign(iteration.relaxation, packed, bounding.search.check), estimate
+            )
 
     def _offer(self, found: Solution | None, estimate: float) -> bool:
         """As `Bounding.offer`. A new best design also tells its loss and its rules' prices."""
@@ -266,18 +260,6 @@ def _possible(problem: Decomposition) -> bool:
     ].any():
         return False
     return counted(problem, problem.status.copy()) is not None and has_capacity(problem)
-
-
-def _settling(problem: Decomposition, share: Floats) -> Decomposition:
-    """With some of the fractional items held to their likeliest lane: the large and the nearly whole."""
-    likeliest = np.maximum.reduceat(share, problem.start[:-1])
-    fractional = np.flatnonzero((likeliest < _SURE) & (np.diff(problem.start) > 1))
-    merit = likeliest + 0.2 * problem.size / (problem.size.max() or 1.0)
-    settled = np.zeros(problem.items, dtype=bool)
-    settled[
-        fractional[np.argsort(-merit[fractional], kind="stable")][: 1 + int(_SETTLED * len(fractional))]
-    ] = True
-    return problem.restrict(~settled[problem.item] | (share == likeliest[problem.item]))
 
 
 def _among(problem: Decomposition, sites: Bools) -> Decomposition | None:
