@@ -307,7 +307,7 @@ def _move_limits(p: Packed, dual: Dual, primal: Primal, cell: int) -> None:
         for t in range(p.scale.shape[1]):
             if dual.loads[pool, t] > 0:
                 change = dual.prices.scale[pool, t] - primal.last_scale[pool, t]
-                primal.drift[pool, t] += change / sqrt(dual.loads[pool, t])
+                primal.drift[pool, t] += change / sqrt(max(dual.loads[pool, t], dual.mean_loads[pool, t]))
         anchoring = _anchoring(p, pool // p.blocks)
         for t in range(p.weight.shape[1]):
             primal.drift[pool, t] = anchoring * (primal.drift[pool, t] + dual.prices.slope[pool, t])
