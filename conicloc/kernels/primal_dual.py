@@ -307,7 +307,7 @@ def _move_limits(p: Packed, dual: Dual, primal: Primal, cell: int) -> None:
         for t in range(p.scale.shape[1]):
             if dual.loads[pool, t] > 0:
                 change = dual.prices.scale[pool, t] - primal.last_scale[pool, t]
-                primal.drift[pool, t] += change / sqrt(max(dual.loads[pool, t], dual.mean_loads[pool, t]))
+                primal.drift[pool, t] += change / sqrt(dual.loads[pool, t])
         anchoring = _anchoring(p, pool // p.blocks)
         for t in range(p.weight.shape[1]):
             primal.drift[pool, t] = anchoring * (primal.drift[pool, t] + dual.prices.slope[pool, t])
@@ -319,7 +319,8 @@ def _repriced(state: Any, price: float, used: float, limit: float, mass: float, 
     if limit == inf or max(used, limit) == 0:
         return price
     if mass > 0 and 0 < used < inf:
-        state["unit"] += _FOLLOWING * (mass / used - state["unit"])
+        # It follows mass / used. A nearly empty cell says little, as its ratio can be a thousand times more.
+        state["unit"] += _FOLLOWING * (mass - state["unit"] * used) / max(used, limit)
     excess = 1.0 if used == inf else (used - limit) / max(used, limit)
     state["direction"] = _deflected(_LIMIT_MOMENTUM, state["direction"], excess)
     excess = _deflected(_LIMIT_MOMENTUM, state["direction"], excess)

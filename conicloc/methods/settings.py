@@ -88,7 +88,7 @@ class PrimalDual(PlugIn):
     """A dive takes a batch for each fractional site, so with more that open, local search is quicker."""
     step: float = number(0.3, 1e-9, 10)
     """The root's first step, as a part of each multiplier's margin. It halves with each batch."""
-    node_step: float = number(0.15, 1e-9, 10)
+    node_step: float = number(0.1, 1e-9, 10)
     last_step: float = number(0.03, 1e-9, 10)
     batches: int = number(40, 1)
     """At most, at the root."""
@@ -102,7 +102,7 @@ class PrimalDual(PlugIn):
     """Below this gap Polyak's steps take over, as they converge faster where the bound is exact."""
     active: float = number(0.06)
     """Steps price a site if opening it costs the bound less than this part of a site's margins."""
-    active_per_site: float = number(6.0)
+    active_per_site: float = number(4.0)
     """At most so many for each open one, beside those that would pay to open."""
 
 
@@ -248,19 +248,6 @@ class ReliabilityBranching(PlugIn):
 
 
 @dataclass(frozen=True)
-class StrongBranching(PlugIn):
-    """Where customers are clustered: begin pseudocosts by solving both children on the clusters."""
-
-    candidates: int = number(4, 1)
-    """The new ones that a node probes, at most."""
-    among: int = number(10, 1)
-    """They are taken from so many of the most promising."""
-    step: float = number(0.12, 1e-9, 10)
-    batches: int = number(3, 1)
-    """Of each probe."""
-
-
-@dataclass(frozen=True)
 class ScenarioBranching(PlugIn):
     """Under value at risk: on which scenarios it covers."""
 
@@ -354,7 +341,6 @@ class Settings(Section):
     support_branching: SupportBranching = SupportBranching()
     pseudocost_branching: PlugIn = _ON
     """After primal-dual steps: on the site, configuration, count or lane that promises most."""
-    strong_branching: StrongBranching = StrongBranching()
     large_item_branching: PlugIn = _ON
     """Where limits are priced: on the lane of a large item, if that hides more than a part of a site."""
     capacity_branching: PlugIn = _ON

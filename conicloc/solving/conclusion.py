@@ -38,7 +38,7 @@ def conclude(search: Search, method: str, reason: StopReason, record: dict[str, 
     fields = vars(model.describe(design)) if design else {}
     for table, column, prefix in (("rules", "name", ""), ("suppliers", "supplier", "supplier ")):
         for row in fields.get("tables", {}).get(table, ()):
-            row["price"] = _price(search, prefix + row[column])
+            row["price"] = _price(search, prefix + row[column]) if row.get("binding", True) else None
     if stages := search.stages.rows():
         fields["tables"] = fields.get("tables", {}) | {"plan": stages}
         search.statistics["closed_by"] = (search.stages.last or method) if reason == "completed" else reason

@@ -10,6 +10,7 @@ from conicloc.formulations.catalog import model_of
 from conicloc.generators import everyday, random_places
 from conicloc.methods import plan
 from conicloc.methods.lagrangian.heuristics.rounding import Rounding
+from conicloc.methods.lagrangian.primal_dual import Iteration
 from tests import enumeration
 from tests.random_studies import as_study, combined
 
@@ -147,11 +148,26 @@ def test_clusters_by_choice_cost_less_than_neighbours_under_a_rule(monkeypatch):
     assert by_choice < by_place
 
 
-def test_strong_branching_on_clusters_keeps_the_optimum():
-    clusters = {"aggregation": {"clusters_per_site": 1, "customers_per_cluster": 0}}
-    settings, ran = ALWAYS | clusters | {"rounding": False, "repair": False, "primal_dual.polyak_gap": 0}, 0
-    for document in map(mixed, range(24)):
-        result = conicloc.solve(as_study(document), settings=settings, time_limit=60)
-        enumeration.assert_solved(document, result, enumeration.optimum(document))
-        ran += "strong_branching" in stages(result)
-    assert ran >= 3
+def test_a_rule_that_does_not_bind_has_no_price():
+    priced = 0
+    for seed in range(12):
+        result = conicloc.solve(everyday(seed, (150, 20), "moves"), gap=1e-3, time_limit=60)
+        (rule,) = result.tables["rules"]
+        assert rule["binding"] or rule["price"] is None
+        priced += rule["price"] is not None
+    assert priced
+
+
+def test_steps_do_not_diverge_where_only_backup_levels_fill_a_pool(monkeypatch):
+    values, take_batch = [], Iteration.take_batch
+
+    def watched(iteration, *arguments):
+        take_batch(iteration, *arguments)
+        values.append(iteration.relaxation.state["value"])
+
+    monkeypatch.setattr(Iteration, "take_batch", watched)
+    for seed in range(4):
+        study = everyday(seed, (200, 40), "sizes,storage,commodities,failures", shared_assignment=False)
+        values.clear()
+        result = conicloc.solve(study, "lagrangian", gap=0.2, threads=1, time_limit=60)
+        assert min(values) > -10 * result.objective

@@ -12,12 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicloc.methods.lagrangian.aggregation import CoarseRoot
 from conicloc.methods.lagrangian.ascent import NodeSteps
 from conicloc.methods.lagrangian.branching import disjunctions
 from conicloc.methods.lagrangian.branching.disjunctions import Child, fractionality
 from conicloc.methods.lagrangian.branching.rule import BranchingRule, Node, Solved
-from conicloc.methods.lagrangian.branching.strong import Probes
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 
 # Under a tight rule, even this part of a site can hide a wide gap.
@@ -56,26 +54,11 @@ class PseudocostBranching(BranchingRule):
         candidates = [*self._sites(solved), *self._count(solved), *self._lanes(solved)]
         if not candidates:
             return None
-        candidates.sort(key=self._score, reverse=True)
-        coarse = self.solver.rounding and self.solver.rounding.coarse
-        if coarse and self.settings.strong_branching.enabled and len(candidates) > 1:
-            self._probe(coarse, solved, candidates[: self.settings.strong_branching.among])
         best, bound = max(candidates, key=self._score), self.solver.relaxation.bound
         return [
             replace(solved.node, problem=child, observe=partial(self._observe, best, side, bound))
             for side, child in enumerate(best.children())
         ]
-
-    def _probe(self, coarse: CoarseRoot, solved: Solved, candidates: list[Candidate]) -> None:
-        """Observe those that are new. Clusters have no lanes of single items."""
-        new = [c for c in candidates if c.kind != "lane" and (c.kind, 0, c.variable) not in self._observed]
-        if not new:
-            return
-        with self.bounding.search.stage("strong_branching"):
-            probes, bound = Probes(coarse, solved, self.settings), self.solver.relaxation.bound
-            for candidate in new[: self.settings.strong_branching.candidates]:
-                for side, child in enumerate(candidate.children()):
-                    self._observe(candidate, side, bound, bound + probes.gain(child()))
 
     def _observe(self, candidate: Candidate, side: int, parent: float, bound: float) -> None:
         gain = max(min(bound, self.bounding.cutoff) - parent, 0.0)
