@@ -89,6 +89,8 @@ class PrimalDual(PlugIn):
     step: float = number(0.3, 1e-9, 10)
     """The root's first step, as a part of each multiplier's margin. It halves with each batch."""
     node_step: float = number(0.1, 1e-9, 10)
+    dive_step: float = number(0.25, 1e-9, 10)
+    """A dive decides many sites at once, so its multipliers have further to go than a node's."""
     last_step: float = number(0.03, 1e-9, 10)
     batches: int = number(40, 1)
     """At most, at the root."""

@@ -57,7 +57,7 @@ class Rounding:
     ) -> None:
         self.bounding, self.local_search, self.scheduler = bounding, local_search, scheduler
         self.settings, self._batch = relaxation.settings, relaxation.settings.ascent.batch
-        self._step = self.settings.primal_dual.node_step
+        self._step = self.settings.primal_dual.dive_step
         self.assigning = self.diving = Iteration(relaxation, bounding)
         self.coarse: CoarseRoot | None = None
         self._root_bound = math.inf
