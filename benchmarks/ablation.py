@@ -90,9 +90,7 @@ CASES = [
     Case("VaR, 49 × 10", partial(_VAR.study, "light", 0), 1e-4, 2, "scenario_branching"),
     _everyday(1, (30, 20), "storage,correlation", 5e-3, 3, "large_item_branching"),
     _everyday(4, (30, 20), "sizes", 1e-3, 3, "configuration_branching"),
-    _everyday(
-        26, (1000, 60), "failures,throughput,service", 1e-3, 10, "pseudocost_branching"
-    ),
+    _everyday(26, (1000, 60), "failures,throughput,service", 1e-3, 10, "pseudocost_branching"),
     _everyday(22, (1000, 60), "scenarios,correlation,throughput,service", 1e-2, 12, "site_search"),
     _everyday(0, (1000, 60), "storage,least", 5e-3, 5, "secants"),
     _everyday(21, (400, 40), "failures,service", 3e-3, 3, "support_branching"),

@@ -29,8 +29,10 @@ _CALL = 50_000
 # The augmented Lagrangian's rounds; the growth of its curvature in each; the round from which excess also
 # pays a linear penalty, which ends the last of it; and the passes of one round.
 _ROUNDS, _GROWTH, _LINEAR_FROM, _ROUND_PASSES = 14, 2.5, 6, 3
-# From this round on, a site's excess counts as an item more. A sliver alone would never push one out.
+# From this round on, any excess counts as an item more. A sliver alone would never push one out.
 _OVERSTATED_FROM = 4
+# In a row, an item counts as this part of the largest coefficient.
+_ROW_ITEM = 0.15
 # The work for ejections once an assignment by multipliers is feasible.
 _EJECTING = 1_000_000
 # Those rounds move only customers that another site would serve for this part more. It is checked so often.
@@ -144,6 +146,7 @@ class LocalSearch:
         least = trial.state["storage_weight"] = max(self.margin / self._stock, 2 * storage)
         limits = np.column_stack([packed.sites["most"], packed.sites["least"]]).repeat(problem.scenarios, 0)
         penalties, history = [trial.rows], []
+        row_item = 0.0 if problem.rows is None else _ROW_ITEM * problem.rows.size
         if problem.rows is not None:
             trial.rows["multiplier"] = dual.rows["best"]
             span = np.maximum(np.abs(problem.rows.limit), problem.rows.size)
@@ -179,7 +182,8 @@ class LocalSearch:
                 if done > _LINEAR_FROM and history[-1] > max(0.7 * history[-3], 3 * problem.scenarios):
                     return None
                 if done >= _OVERSTATED_FROM:
-                    excesses = excesses[0], excesses[1] + self._demand * (excesses[1] > 0)
+                    of_rows, of_limits = excesses
+                    excesses = of_rows + row_item * (of_rows > 0), of_limits + self._demand * (of_limits > 0)
                 for penalty, excess in zip(penalties, excesses, strict=False):
                     step = penalty["curvature"] * np.where(penalty["curvature"] > 0, excess, 0)
                     penalty["multiplier"] = np.maximum(penalty["multiplier"] + step, 0)
