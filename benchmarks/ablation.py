@@ -50,7 +50,7 @@ def _everyday(
 
 _VAR = risk.Case("VaR", 49, 10, {"risk": "var", "confidence": 0.8}, 1e-4, "")
 CASES = [
-    Case("Ozsen row 30", partial(ozsen, 30), 1e-6, 1, "start repair fixing tree"),
+    Case("Ozsen row 30", partial(ozsen, 30), 1e-6, 1, "repair"),
     Case(
         "1,000 cities, heavy",
         partial(real_cities, 1000, inventory="heavy"),
@@ -76,7 +76,7 @@ CASES = [
         _hard("Yang", 4),
         1e-6,
         2,
-        "capacity_constraint low_restart",
+        "capacity_constraint low_restart tree",
     ),
     Case(
         "cap124",
@@ -91,9 +91,10 @@ CASES = [
     _everyday(1, (30, 20), "storage,correlation", 5e-3, 3, "large_item_branching"),
     _everyday(4, (30, 20), "sizes", 1e-3, 3, "configuration_branching"),
     _everyday(26, (1000, 60), "failures,throughput,service", 1e-3, 10, "pseudocost_branching"),
-    _everyday(22, (1000, 60), "scenarios,correlation,throughput,service", 1e-2, 12, "site_search"),
+    _everyday(22, (1000, 60), "scenarios,correlation,throughput,service", 5e-3, 12, "site_search"),
+    _everyday(39, (3000, 100), "suppliers,storage,service,moves", 1e-2, 8, "reclustering"),
     _everyday(0, (1000, 60), "storage,least", 5e-3, 5, "secants"),
-    _everyday(21, (400, 40), "failures,service", 3e-3, 3, "support_branching"),
+    _everyday(16, (150, 20), "storage,service,moves", 5e-3, 3, "support_branching"),
     _everyday(0, (1000, 60), "throughput,service,suppliers", 5e-3, 3, "rounding"),
     _everyday(0, (3000, 100), "sizes,scenarios", 1e-2, 4, "primal_dual aggregation"),
     _everyday(0, (25_000, 420), "sizes", 1e-2, 12, "site_generation"),

@@ -10,7 +10,7 @@ from conicloc.formulations.catalog import model_of
 from conicloc.generators import everyday, random_places
 from conicloc.methods import plan
 from conicloc.methods.lagrangian.heuristics.rounding import Rounding
-from conicloc.methods.lagrangian.primal_dual import Iteration
+from conicloc.methods.lagrangian.primal_dual import Iteration, PrimalDualSteps
 from tests import enumeration
 from tests.random_studies import as_study, combined
 
@@ -158,7 +158,7 @@ def test_a_rule_that_does_not_bind_has_no_price():
     assert priced
 
 
-def test_steps_do_not_diverge_where_only_backup_levels_fill_a_pool(monkeypatch):
+def test_steps_do_not_diverge_at_sites_that_are_nearly_empty(monkeypatch):
     values, take_batch = [], Iteration.take_batch
 
     def watched(iteration, *arguments):
@@ -171,3 +171,17 @@ def test_steps_do_not_diverge_where_only_backup_levels_fill_a_pool(monkeypatch):
         values.clear()
         result = conicloc.solve(study, "lagrangian", gap=0.2, threads=1, time_limit=60)
         assert min(values) > -10 * result.objective
+
+
+def test_a_correlated_stock_with_priced_storage_has_a_bound_near_its_estimate(monkeypatch):
+    shortfalls, check = [], PrimalDualSteps._check_all_sites
+
+    def watched(steps):
+        check(steps)
+        shortfalls.append(1 - steps.relaxation.bound / steps.iteration.estimate)
+
+    monkeypatch.setattr(PrimalDualSteps, "_check_all_sites", watched)
+    for seed in range(6):
+        study = everyday(seed, (400, 40), "storage,least,correlation")
+        conicloc.solve(study, "lagrangian", gap=1e-4, threads=1, time_limit=60)
+        assert shortfalls[-1] < 0.003

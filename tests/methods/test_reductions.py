@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import conicloc
 from conicloc import Study
 from conicloc.formulations.catalog import model_of
 from conicloc.methods import auto
@@ -23,6 +24,8 @@ from conicloc.methods.lagrangian.tree import Tree
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 from conicloc.solving.running import prepared
+from tests import enumeration
+from tests.methods.test_primal_dual import ALWAYS
 from tests.random_studies import as_study, combined
 
 
@@ -129,6 +132,21 @@ def test_the_last_design_of_a_node_is_costed_before_it_is_pruned(seed):
     solved = Solved(node, leaf, leaf, np.zeros(len(part.fixed)), tree.solver.relaxation.shares(), None)
     assert tree.rules["most_fractional"].split(solved) == []
     assert bounding.pruned == pytest.approx(search.objective - search.costs["fixed"])
+
+
+def test_scenarios_that_take_turns_keep_a_bound_and_end_at_the_optimum(monkeypatch):
+    monkeypatch.setattr("conicloc.methods.lagrangian.parts._TURN", 1)
+    turns, take_turn = [], Parts.take_turn
+    monkeypatch.setattr(Parts, "take_turn", lambda parts: turns.append(parts) or take_turn(parts))
+    settings = ALWAYS | {"rounding": False, "repair": False, "fixing": False}
+    for seed in range(12):
+        document = combined(seed, ["scenarios", "max_throughput", "service"], regret=False)
+        best = enumeration.optimum(document)
+        result = conicloc.solve(as_study(document), settings=settings, time_limit=60)
+        enumeration.assert_solved(document, result, best)
+        bounds = [point.bound for point in result.trace if point.bound is not None]
+        assert result.objective is None or max(bounds) <= best + 1e-7 * abs(best)
+    assert len(turns) > len(set(turns)) > 0
 
 
 def test_the_search_of_a_scenario_that_shows_no_design_can_be_given_up():
