@@ -59,7 +59,8 @@ class Parts:
             if (part := propagate(problem.only(index))) is not None:
                 self._boundings.append(bounding := Bounding(search, part, whole=False))
                 solver = LagrangianSolver(bounding, part, options)
-                if start is not None:
+                # Without limits, an exact answer from scratch costs little.
+                if start is not None and not part.unconstrained:
                     _begin_with(solver, start.reshape(problem.parts, -1)[index])
                 if solver.root() != "completed":
                     self._trees[index] = tree_of(solver)
@@ -109,8 +110,7 @@ class Parts:
 
 def _begin_with(solver: LagrangianSolver, site: Ints) -> None:
     problem, bounding = solver.problem, solver.bounding
-    # Without limits, an exact answer costs little.
-    bounding.tolerance = 0.0 if problem.unconstrained else bounding.search.tolerance
+    bounding.tolerance = bounding.search.tolerance
     if np.count_nonzero(used := problem.site == site[problem.item]) == problem.items:
         with solver.excursion():
             solver.relaxation.narrow(problem.restrict(used))
