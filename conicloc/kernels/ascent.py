@@ -70,16 +70,17 @@ def _price_site(p: Packed, core: Core, scratch: Scratch, dual: Dual, site: int, 
     # A site that stays closed needs no exact value, if it is far from paying.
     closed = not (p.sites[site]["required"] or dual.sites[site]["open"])
     slack, irrelevant = state["slack"], state["marginal"] - opening if closed else inf
-    if closed and slack > 0 and not p.knapsack:
-        many = p.scale.shape[1] >= MANY_ROOTS
-        if many and _price_pools(p, core, scratch, dual, site, inf, inf, inf) > irrelevant + _FAR * slack:
+    rough = closed and slack > 0 and not p.knapsack
+    far = irrelevant + _FAR * slack
+    if rough and state["marginal"] < dual.value[site] < inf:
+        slack += 0.1 * (dual.value[site] - state["marginal"]) / p.goods
+    # With many roots a quick bound goes first. A merged function may have one call only.
+    for careful in range(0 if rough and p.scale.shape[1] >= MANY_ROOTS else 1, 2):
+        if _price_pools(p, core, scratch, dual, site, enough, slack if careful else inf, irrelevant) > far:
             return
-        if state["marginal"] < dual.value[site] < inf:
-            slack += 0.1 * (dual.value[site] - state["marginal"]) / p.goods
-    _price_pools(p, core, scratch, dual, site, enough, slack, irrelevant)
 
 
-@inner
+@merged
 def _price_pools(
     p: Packed,
     core: Core,

@@ -68,7 +68,7 @@ def inner(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """The same for one so short that passing its arguments would cost more than its work."""
+    """The same for one whose arguments, tuples of many arrays, can cost more to pass than its work."""
     return _callee(function, forceinline=True)
 
 

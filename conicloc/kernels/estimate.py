@@ -7,7 +7,7 @@ from math import inf, sqrt
 
 from conicloc.common.arrays import Ints
 from conicloc.kernels.cells import STORAGE, prices_a_limit
-from conicloc.kernels.compiling import inlined, inner
+from conicloc.kernels.compiling import inlined
 from conicloc.kernels.core import Core, Prices, constant_of
 from conicloc.kernels.dual import Dual
 from conicloc.kernels.packed import Packed
@@ -22,7 +22,7 @@ _RECENT = 0.15
 BOUNDED, PRICED, ALL = range(3)
 
 
-@inner
+@inlined
 def estimate(p: Packed, core: Core, scratch: Scratch, dual: Dual, pool: int, afresh: bool) -> bool:
     """Set the pool's picks, loads and value. Says whether the tangents that it relied on are still near.
 
@@ -98,7 +98,7 @@ def _load(p: Packed, core: Core, places: Ints, column: int) -> float:
     return load
 
 
-@inner
+@inlined
 def _gaining(p: Packed, core: Core, scratch: Scratch, prices: Prices, pool: int) -> int:
     """List the lanes whose `gain_of` is negative. A short loop for each of its terms is twice as fast."""
     first, gains = core.start[pool], scratch.subsets.gain[0]
@@ -120,7 +120,7 @@ def _gaining(p: Packed, core: Core, scratch: Scratch, prices: Prices, pool: int)
     return count
 
 
-@inner
+@inlined
 def _decide(
     p: Packed, core: Core, scratch: Scratch, picked: Ints, count: int, flat: float, steep: float
 ) -> tuple[int, int, float]:

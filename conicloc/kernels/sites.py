@@ -108,7 +108,7 @@ def _increments(p: Packed, core: Core, scratch: Scratch, count: int) -> int:
     return steps
 
 
-@inner
+@inlined
 def candidates(p: Packed, core: Core, scratch: Scratch, prices: Prices, pool: int, forced: int) -> int:
     """Write the pool's problem into the `subsets`. Returns the number of its candidates."""
     count = _gather(p, core, scratch, prices, pool, forced // p.levels * p.levels)
@@ -208,7 +208,7 @@ def _loss(scratch: Scratch, count: int, chosen: int, slack: float) -> float:
     return value - least_value(s, scratch.boxes, functions, count, goal)
 
 
-@inner
+@inlined
 def price(
     p: Packed,
     core: Core,
