@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.boxes import SCALE, SLOPE, Boxes, Goal, least_value
-from conicloc.kernels.compiling import INDEX, inlined, inner, merged
+from conicloc.kernels.compiling import INDEX, inlined, merged
 from conicloc.kernels.core import Core, Prices, constant_of, gain_of
 from conicloc.kernels.knapsack import Knapsack, pack
 from conicloc.kernels.packed import Packed
