@@ -14,7 +14,7 @@ from benchmarks.instances import NoDataError
 
 def main() -> None:
     modules = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
-    known = [name for name in modules if name not in ("__main__", "harness", "instances")]
+    known = [name for name in modules if name not in ("__main__", "harness", "instances", "side_by_side")]
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="+", choices=[*known, "all"])
     parser.add_argument("--unit", type=float, help="take this many seconds for T, unmeasured")

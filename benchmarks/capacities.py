@@ -57,7 +57,7 @@ def _table_3(unit: float) -> Iterator[Table]:
     yield Table("Row by row; lagrangian does not branch, and the published method does", rows)
 
 
-def _limited(setting: str, sharing: float | None) -> Study:
+def limited(setting: str, sharing: float | None) -> Study:
     """88 cities with 1.5 times the room that the optimum without capacities uses."""
     people, money, parameters = SETTINGS[setting]
     places, given = daskin_places(88), OZSEN | {"distance_unit": "mi"} | parameters
@@ -75,7 +75,7 @@ def run(unit: float) -> Iterator[Table]:
     rows = [
         {"room shared among": name, "target": "5 T"}
         | {
-            setting: outcome(*timed(partial(_limited, setting, sharing), gap=1e-3, time_limit=5 * unit), unit)
+            setting: outcome(*timed(partial(limited, setting, sharing), gap=1e-3, time_limit=5 * unit), unit)
             for setting in SETTINGS
         }
         for name, sharing in SHARINGS.items()

@@ -14,10 +14,13 @@ GAP = 0.005
 SHAPES = ((10, 30), (10, 60), (20, 40), (30, 35), (50, 25), (100, 18))
 
 
-def _cover_row(model: str, p: int, radius: float, unit: float) -> Row:
+def places(model: str, p: int, radius: float) -> conicloc.Study:
     busy = {"busy_probability": 0.3} if model == "mexclp" else {}
-    make = partial(random_places, 1000, model=model, p=p, coverage_distance=radius, **busy)
-    result, seconds = timed(make, time_limit=unit / 2, gap=GAP)
+    return random_places(1000, model=model, p=p, coverage_distance=radius, **busy)
+
+
+def _cover_row(model: str, p: int, radius: float, unit: float) -> Row:
+    result, seconds = timed(partial(places, model, p, radius), time_limit=unit / 2, gap=GAP)
     return {
         "model": model,
         "p": p,

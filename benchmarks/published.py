@@ -38,7 +38,7 @@ def pmed_optima() -> dict[str, float]:
     }
 
 
-def _families() -> list[Family]:
+def families() -> list[Family]:
     cap, uncap = {"format": "orlib-cap"}, {"format": "orlib-cap", "model": "ufl"}
     small_m = {
         name: value for name, value in _optima("ufllib_m/optima.csv").items() if name.startswith("Kcapmo")
@@ -63,8 +63,8 @@ def _reproduced(outcome: Outcome, published: float) -> bool:
 
 
 def run(unit: float) -> Iterator[Table]:
-    families = _families()
-    entries = [(family, name) for family in families for name in family.optima]
+    known = families()
+    entries = [(family, name) for family in known for name in family.optima]
     instances = [{"file": family.files.format(name), **family.reading} for family, name in entries]
     grid = grid_of({"instances": instances, "time_limit": TIME_LIMIT}, data_folder())
     with tempfile.TemporaryDirectory() as folder:
@@ -72,7 +72,7 @@ def run(unit: float) -> Iterator[Table]:
     if batch.interrupted:
         raise KeyboardInterrupt
     rows, misses = [], []
-    for family in families:
+    for family in known:
         own = {
             name: outcome for (of, name), outcome in zip(entries, batch.outcomes, strict=True) if of is family
         }
