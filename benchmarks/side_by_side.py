@@ -4,7 +4,7 @@
     python -m benchmarks.side_by_side ../release [--only PATTERN] [--skip PATTERN]
 
 Each checkout has a process of its own, and the two take turns on each study. A change that only moves code
-leaves the counted work as it was.
+leaves the counted work as it was. It has only the studies that a file can hold: no programs, and no trauma.
 """
 
 import argparse
@@ -106,10 +106,6 @@ def _applications() -> Iterator[Case]:
         for reach, effort in product((15, 30), (1_000, 5_000)):
             make = partial(more_applications.expansion, seed, reach, effort)
             yield Case(f"expansion, {reach}, {effort}, seed {seed}", make, 1e-3)
-        for patients in (1.5, 4, 10):
-            yield Case(
-                f"trauma, {patients}, seed {seed}", partial(more_applications.trauma, seed, patients), 0.01
-            )
 
 
 def cases() -> list[Case]:
@@ -152,41 +148,41 @@ def _contradict(first: Run, second: Run) -> bool:
     return lower - upper > 1e-7 * abs(upper)
 
 
-def compare(other: Path, chosen: list[Case]) -> Iterator[Table]:
+def _row(case: Case, workers: list[Worker], path: Path) -> dict[str, Any]:
+    conicloc.write_study(case.make(), path)
+    theirs, ours = _best_runs(workers, path, case.gap)
+    if _contradict(theirs, ours):
+        raise RuntimeError(f"{case.name}: {theirs} contradicts {ours}")
+    return {
+        "study": case.name,
+        "theirs": theirs.seconds,
+        "ours": ours.seconds,
+        "ratio": ours.seconds / theirs.seconds,
+        "status": ours.status if ours.status == theirs.status else f"{theirs.status}, {ours.status}",
+        "nodes, iterations": "same" if ours.work == theirs.work else f"{theirs.work}, {ours.work}",
+    }
+
+
+def compare(other: Path, chosen: list[Case]) -> Table:
+    """Prints each study's row when it is done, and returns their summary."""
     workers, rows = [Worker(other), Worker(Path(__file__).parents[1])], []
     try:
         with tempfile.TemporaryDirectory() as folder:
             for case in chosen:
-                conicloc.write_study(case.make(), path := Path(folder) / "study.json")
-                theirs, ours = _best_runs(workers, path, case.gap)
-                if _contradict(theirs, ours):
-                    raise RuntimeError(f"{case.name}: {theirs} contradicts {ours}")
-                rows.append(
-                    {
-                        "study": case.name,
-                        "theirs": theirs.seconds,
-                        "ours": ours.seconds,
-                        "ratio": ours.seconds / theirs.seconds,
-                        "status": ours.status
-                        if ours.status == theirs.status
-                        else f"{theirs.status}, {ours.status}",
-                        "nodes, iterations": "same"
-                        if ours.work == theirs.work
-                        else f"{theirs.work}, {ours.work}",
-                    }
-                )
+                rows.append(_row(case, workers, Path(folder) / "study.json"))
+                lines = Table("Seconds", rows[-1:]).markdown().splitlines()
+                print(*lines[-1 if len(rows) > 1 else 0 :], sep="\n", flush=True)
     finally:
         for worker in workers:
             worker.process.kill()
             worker.process.wait()
-    yield Table("Seconds", rows)
     long = [row["ratio"] for row in rows if max(row["theirs"], row["ours"]) > 1]
     summary = {
         "studies": len(rows),
         "geometric mean of the ratios": geometric_mean(row["ratio"] for row in rows),
         "worst ratio over a second": max(long, default=None),
     }
-    yield Table("In all", [summary | {name: sum(row[name] for row in rows) for name in ("theirs", "ours")}])
+    return Table("In all", [summary | {name: sum(row[name] for row in rows) for name in ("theirs", "ours")}])
 
 
 def main() -> None:
@@ -204,8 +200,7 @@ def main() -> None:
     ]
     if not chosen:
         parser.error("no study's name matches")
-    for table in compare(given.checkout, chosen):
-        print(table.markdown())
+    print(f"\n{compare(given.checkout, chosen).markdown()}")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import inspect
 from functools import partial, wraps
 from typing import Any
 
-from conicloc.analysis.baseline import solve as solve_against_past
+from conicloc.analysis.review import solve_and_review
 from conicloc.common.interrupts import second_press_raises
 from conicloc.methods.options import DEFAULT_GAP
 from conicloc.result import Result
@@ -28,7 +28,7 @@ def solve(
         return solve_certified(
             partial(solve, study, *arguments, baseline=baseline), study, certificate, **options
         )
-    return solve_against_past(study, *arguments, baseline=baseline, **options)
+    return solve_and_review(study, *arguments, baseline=baseline, **options)
 
 
 _signature = inspect.signature(best_design)

@@ -20,7 +20,7 @@ def _keyboard():
 @pytest.fixture(scope="session", autouse=True)
 def _compiled_kernels():
     """What a solve does and says must not depend on whether an earlier test has compiled the kernels."""
-    from conicloc.kernels.cache import awaits_kernels
+    from conicloc.kernels.runtime.cache import awaits_kernels
 
     if awaits_kernels():
         from conicloc.kernels.runtime.loading import load

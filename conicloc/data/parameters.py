@@ -18,17 +18,27 @@ _LONGEST_TEXT = 300
 _SERVICE = ("service_level", "safety_factor")
 
 
+def _site_column(default: float | None, description: str, *aliases: str, unlimited: bool = False) -> Any:
+    """A parameter that each site and option may state for itself, in a column of its name or an alias."""
+    column: dict[str, Any] = {"aliases": aliases, "neutral": math.inf if unlimited else 0.0}
+    return Field(default, ge=0, description=description, json_schema_extra=column)
+
+
 class Parameters(Settings):
     """A study's parameters. A column of the site table wins over the one of the same name, where filled."""
 
     variance_to_mean: float = Field(1.0, ge=0, description="γ: variance over mean, where none is given.")
     demand_scale: float = Field(1.0, gt=0, description="Multiplies each demand and each variance.")
-    fixed_cost: float | None = Field(None, ge=0, description="f: the yearly cost of an open site.")
-    capacity: float | None = Field(None, ge=0, description="C: the limit of a site; by default none.")
-    order_cost: float = Field(0.0, ge=0, description="F: the cost of placing an order.")
-    shipment_cost: float = Field(0.0, ge=0, description="g: the fixed cost of an inbound shipment.")
-    inbound_cost: float = Field(0.0, ge=0, description="a: the inbound cost of a unit.")
-    holding_cost: float = Field(1.0, ge=0, description="h: the cost of holding a unit for a year.")
+    fixed_cost: float | None = _site_column(
+        None, "f: the yearly cost of an open site.", "fixed", "fixed_costs", "opening_cost", "facility_cost"
+    )
+    capacity: float | None = _site_column(
+        None, "C: the limit of a site; by default none.", "cap", "storage_capacity", unlimited=True
+    )
+    order_cost: float = _site_column(0.0, "F: the cost of placing an order.", "ordering_cost")
+    shipment_cost: float = _site_column(0.0, "g: the fixed cost of an inbound shipment.")
+    inbound_cost: float = _site_column(0.0, "a: the inbound cost of a unit.")
+    holding_cost: float = _site_column(1.0, "h: the cost of holding a unit for a year.", "holding")
     holding_rate: float | None = Field(
         None, ge=0, description="The yearly cost of holding a product, as a share of its value."
     )
@@ -37,17 +47,15 @@ class Parameters(Settings):
         ge=0,
         description="The cost of holding a unit for a year at a customer; by default none is held.",
     )
-    lead_time: float = Field(1.0, ge=0, description="L: the lead time, in periods.")
-    lead_time_sd: float = Field(0.0, ge=0, description="The standard deviation of the lead time.")
-    handling_cost: float = Field(0.0, ge=0, description="The cost of a unit that passes through a site.")
-    closing_cost: float = Field(0.0, ge=0, description="The yearly cost of a site that is not open.")
+    lead_time: float = _site_column(1.0, "L: the lead time, in periods.")
+    lead_time_sd: float = _site_column(0.0, "The standard deviation of the lead time.", "lead_time_std")
+    handling_cost: float = _site_column(0.0, "The cost of a unit that passes through a site.")
+    closing_cost: float = _site_column(0.0, "The yearly cost of a site that is not open.", "closure_cost")
     unserved_cost: float | None = Field(
         None, ge=0, description="The cost of a unit of a customer without a site; by default all are served."
     )
-    congestion_cost: float = Field(
-        0.0, ge=0, description="κ: the cost of the squared excess of a site's demand."
-    )
-    congestion_threshold: float = Field(0.0, ge=0, description="T: the demand at which congestion begins.")
+    congestion_cost: float = _site_column(0.0, "κ: the cost of the squared excess of a site's demand.")
+    congestion_threshold: float = _site_column(0.0, "T: the demand at which congestion begins.")
     supply_rate: float = Field(0.0, ge=0, description="The cost of a unit from a supplier, per distance.")
     transit_time: float = Field(0.0, ge=0, description="The periods from a supplier, per distance.")
     delivery_time: float = Field(0.0, ge=0, description="The periods to a customer, per distance.")
@@ -88,8 +96,12 @@ class Parameters(Settings):
     currency: str | None = Field(None, description="What costs are counted in, such as $ or EUR.")
     unit: str | None = Field(None, description="What demand is counted in, such as pallets.")
 
-    min_throughput: float = Field(0.0, ge=0, description="The least demand that an open site serves.")
-    max_throughput: float | None = Field(None, ge=0, description="The most demand that a site serves.")
+    min_throughput: float = _site_column(
+        0.0, "The least demand that an open site serves.", "minimum_throughput"
+    )
+    max_throughput: float | None = _site_column(
+        None, "The most demand that a site serves.", "maximum_throughput", unlimited=True
+    )
     min_sites: int | None = Field(None, ge=0, description="The fewest sites that may be open.")
     max_sites: int | None = Field(None, ge=1, description="The most sites that may be open.")
     max_distance: float | None = Field(None, ge=0, description="The longest lane that may be used.")
@@ -179,3 +191,11 @@ class Parameters(Settings):
                 f"min_sites is {self.min_sites}, above max_sites, which is {self.max_sites}; change either"
             )
         return self
+
+
+SITE_PARAMETERS: dict[str, dict[str, Any]] = {
+    name: column
+    for name, field in Parameters.model_fields.items()
+    if isinstance(column := field.json_schema_extra, dict)
+}
+"""The site columns, each with its `aliases` and the `neutral` value at which it has no effect."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.data.parameters import Parameters
+from conicloc.data.parameters import SITE_PARAMETERS, Parameters
 from conicloc.data.planning import service
 from conicloc.data.settings import LARGEST, TOO_LARGE, quoted
 from conicloc.data.tables import headers, identities
@@ -31,7 +31,11 @@ AXES = {True: ("longitude", "latitude"), False: ("x", "y")}
 """The coordinate columns of geographic places and of plane ones."""
 _NO_AXES = dict.fromkeys((*AXES[True], *AXES[False]))
 CUSTOMER_COLUMNS = ("demand", "variance", *headers.CUSTOMER_COSTS, *headers.CUSTOMER_TERMS, "current_site")
-_UNLIMITED = ("capacity", "max_throughput", "max_supply", "unserved_cost")
+_UNLIMITED = (
+    *(name for name, column in SITE_PARAMETERS.items() if column["neutral"] == np.inf),
+    "max_supply",
+    "unserved_cost",
+)
 """The amounts that may be infinite, and are so unless given."""
 _ABSENT = ("fixed_cost", *headers.CUSTOMER_TERMS)
 """Those that are NaN unless given."""

@@ -1,14 +1,16 @@
 """CSCD, risk pooling with storage limits (Ozsen et al. 2008, section 4).
 
-    min  Σ_j f_j X_j + Σ_ij c_ij Y_ij + Σ_j [A_j D_j / Q_j + H_j Q_j / 2 + H_j S_j]
-    s.t. Q_j + L_j D_j + S_j ≤ C_j X_j,  and SCD's constraints
+    min  Σ_j f_j X_j + Σ_ij c_ij Y_ij + Σ_j [A_j N_j + H_j Q_j / 2 + H_j S_j]
+    s.t. Q_j + L_j D_j + S_j ≤ C_j X_j,  N_j Q_j ≥ D_j,  and SCD's constraints
 
-with A_j = (F_j + βg_j)χ, H_j = θh_j, D_j = Σ_i μ_i Y_ij and the safety stock S_j = z √(L_j V_j). A site's
-commodities share its C_j. Where C_j cannot bind, the best Q_j is the EOQ, which gives SCD's K_j √D_j.
+with A_j = (F_j + βg_j)χ, H_j = θh_j, D_j = Σ_i μ_i Y_ij and the safety stock S_j = z √(L_j V_j). A site
+places N_j orders of Q_j, and its commodities share its C_j. SCD's program has all of the cost but the terms
+in N and Q. Where C_j cannot bind, the best Q_j is the EOQ, and those two are SCD's K_j √D_j.
 """
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,16 +41,19 @@ NOT_CONIC = (
 
 def program(network: Network, C: Floats, root_demand: cp.Expression) -> cp.Expression:
     """Adds the storage limits C, and returns the cost that replaces SCD's K √D."""
-    rates, costs = network.instance.rates, network.stock_costs
+    rates, cost = network.instance.rates, network.stock_costs
     A, H, L, K = map(network.each, (rates.ordering, rates.holding, rates.lead_time, rates.cycle_cost))
     limited = np.isfinite(C)[network.facility]
 
     D = network.sums(network.demand) @ network.Y
-    Q, N = storage.orders(network, limited, root_demand)  # N Q ≥ D, a rotated cone: N is D / Q
-    S, S_fill = storage.safety_stocks(network, Q)  # z √(LV), or what a fill rate asks at this Q
+    Q, N = storage.orders(network, limited, root_demand)  # with the rotated cone N Q ≥ D
+    S_z, S_fill = storage.safety_stocks(network, Q)  # z √(LV), or else what a fill rate asks at this Q
+    S = S_z + S_fill
 
-    network.constraints.append(network.at_sites(Q + cp.multiply(L, D) + S + S_fill, C) <= 0)
-    return costs(A) @ N + costs(H / 2) @ Q + costs(H) @ S_fill + costs(K * ~limited) @ root_demand
+    network.constraints.append(network.at_most(Q + cp.multiply(L, D) + S, C))  # ≤ C_j X_j
+    where_limited = cost(A) @ N + cost(H / 2) @ Q + cost(H) @ S_fill
+    elsewhere = cost(K * ~limited) @ root_demand
+    return where_limited + elsewhere
 
 
 class Storage(Part):
@@ -66,9 +71,9 @@ class Storage(Part):
         if np.isfinite(C).any():
             root_demand = network.site_norms(np.sqrt(network.demand), network.Y)
             network.running["cycle"] = program(network, C, root_demand)
-            network.capped = lambda covered: program(
-                network, C, storage.ordered(network, root_demand, covered)
-            )
+            # VaR needs a big M, and a full store's orders have none. So it costs only those that it covers.
+            ordered = partial(storage.ordered, network, root_demand)
+            network.capped = lambda covered: program(network, C, ordered(covered))
 
     def violations(self, operation: Operation) -> list[str]:
         stock = operation.stock

@@ -26,6 +26,22 @@ from conicloc.formulations.parts.planning import STOCKED_PLANNING
 from conicloc.formulations.scd import Assignment, Pooling
 
 
+def level_weights(R: int, p: float) -> Floats:
+    """w_r. SCD's program scales c, μ and σ² by them, which gives the lanes' costs and both roots."""
+    r = np.arange(1, R + 1)
+    return (1 - p) * p ** (r - 1)
+
+
+def program(network: Network, R: int, p: float, pi: Floats) -> None:
+    """What RJIL has beyond that: the shortage, and that a customer's R sites differ."""
+    chi, mu = network.instance.study.parameters.periods_per_year, network.instance.own_demand
+    X = network.X
+    Y_ij, j = network.over_levels(network.Y)  # Σ_r Y_ijr
+
+    network.constant += chi * p**R * (mu @ pi).sum(axis=1)
+    network.linking = Y_ij <= X[j]
+
+
 class Failures(Part):
     """Each customer has `levels` sites in order, and turns to the first that works."""
 
@@ -38,20 +54,17 @@ class Failures(Part):
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
         given = self.study.parameters
-        R, p, chi = given.levels, given.failure_probability, given.periods_per_year
-        mu, pi = instance.own_demand, self.study.customers.shortage_penalty
-        backups.require_backups(instance, R)
-
-        r = np.arange(1, R + 1)
-        instance.chance = (1 - p) * p ** (r - 1)  # w_r, by which SCD's program scales c, μ and σ²
-        instance.axes["level"] = tuple(r.tolist())
-        self.lost = chi * p**R * mu
-        self.penalty = self.lost @ pi  # χ p^R Σ_i π_i μ_i, for each scenario and commodity
+        self.R, self.p = given.levels, given.failure_probability
+        self.pi = self.study.customers.shortage_penalty
+        backups.require_backups(instance, self.R)
+        instance.chance = level_weights(self.R, self.p)
+        instance.axes["level"] = tuple(range(1, self.R + 1))
+        self.lost = given.periods_per_year * self.p**self.R * instance.own_demand
+        self.penalty = self.lost @ self.pi
+        """For each scenario and commodity."""
 
     def formulate(self, network: Network) -> None:
-        X, (Y_ij, j) = network.X, network.over_levels(network.Y)
-        network.linking = Y_ij <= X[j]  # Σ_r Y_ijr ≤ X_j: a customer's sites are open, and differ
-        network.constant += self.penalty.sum(axis=1)
+        program(network, self.R, self.p, self.pi)
 
     def costs(self, operation: Operation) -> dict[str, Floats]:
         return {"shortage": self.penalty}

@@ -33,16 +33,18 @@ from conicloc.formulations.scd import Assignment, Pooling
 
 
 def program(network: Network, L: cp.Expression, rho: Risk, lam: float) -> cp.Expression:
-    """What the scenarios' running costs L add to the objective."""
+    """The second stage's term of the objective. SCD's program gives X, f·X, and Y and L for each scenario."""
     p, optima = network.instance.probability, network.instance.optima
     z = np.zeros(len(p)) if optima is None else optima
     R = L - z
     if not lam:
         return p @ R
-    least, most = network.cost_span()  # For VaR's big M.
-    risk, constraints = rho.epigraph(R, p, (least - z, most - z), network.cap(R))
+
+    # VaR needs a big M: the range of R, or where that has no upper end, a stand-in for R that has one.
+    least, most = network.cost_span()
+    rho_of_R, constraints = rho.epigraph(R, p, (least - z, most - z), network.cap(R))
     network.constraints += constraints
-    return (1 - lam) * (p @ R) + lam * risk
+    return (1 - lam) * (p @ R) + lam * rho_of_R
 
 
 class Scenarios(Part):

@@ -44,7 +44,7 @@ def _load(p: Packed, loads: Floats, pool: int, item: int, sign: float, root: int
 def single_cost(
     p: Packed, loads: Floats, pool: int, item: int, sign: float, dearest: float
 ) -> tuple[float, float]:
-    """The cost and throughput of `cell_cost` in closed form, for a cell that holds one plain stock."""
+    """The cost and throughput of `cell_cost` in closed form, for a cell that holds one uncorrelated stock."""
     stock = p.stocks[pool, 0]
     demand = stock["demand_unit"] * _load(p, loads, pool, item, sign, stock["demand_root"])
     variance = stock["variance_unit"] * _load(p, loads, pool, item, sign, stock["variance_root"])
@@ -154,9 +154,9 @@ def set_tangent(p: Packed, prices: Prices, point: Floats, pool: int) -> None:
         prices.scale[pool, stock["demand_root"]] += sqrt(2 * ordering * stock["demand_unit"]) * (
             sqrt(holding + 2 * nu) - sqrt(holding)
         )
-        crowding = stock["congestion"] * max(demand - stock["threshold"], 0.0)
-        constant -= crowding * (demand + stock["threshold"])
-        per_unit = nu * stock["lead_time"] + lam + 2 * crowding + rate * stock["spread"] ** 2 * demand
+        congestion_slope = 2 * stock["congestion"] * max(demand - stock["threshold"], 0.0)
+        constant -= congestion_slope * (demand + stock["threshold"]) / 2
+        per_unit = nu * stock["lead_time"] + lam + congestion_slope + rate * stock["spread"] ** 2 * demand
         prices.slope[pool, stock["demand_root"]] += per_unit * stock["demand_unit"]
     prices.slope[pool, -1] = constant
 

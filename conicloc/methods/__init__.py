@@ -1,1 +1,1 @@
-"""Solution methods, one file each."""
+"""The solution methods, and the plan by which `auto` combines them."""

@@ -1,6 +1,5 @@
 """The `auto` method: it runs the stages that `plan.py` names, until one closes the gap."""
 
-import math
 from typing import TYPE_CHECKING
 
 from conicloc.methods import conic, plan, registry
@@ -25,7 +24,7 @@ def _own_method(search: Search, options: Options) -> StopReason | None:
     return method(search) if method else None
 
 
-def _minorants(search: Search, options: Options) -> StopReason:
+def _minorants(search: Search, options: Options) -> StopReason | None:
     with search.paused():
         from conicloc.methods import minorants
     return minorants.solve(search, options, solve)
@@ -72,27 +71,26 @@ def _regions(solver: "LagrangianSolver") -> bool:
 
     if not solver.bounding.best:
         return False
-    if len(solver.problem.site) <= solver.settings.tree.scip_lanes:
+    if trial := plan.work_before_regions(solver.problem, solver.settings):
         with solver.excursion():
-            if Tree(solver).search(solver.settings.regions.trial_work):
+            if Tree(solver).search(trial):
                 return True
     return Regions(solver, solver.problem, solver.relaxation.best()).search() or not solver.fix(probing=True)
 
 
 def _tree(solver: "LagrangianSolver") -> bool:
     """Search for as long as the tree is the better way, and say whether that closed the gap."""
-    from conicloc.methods.lagrangian.parts import NoDesign
+    from conicloc.methods.lagrangian.subproblems import NoDesign
     from conicloc.methods.lagrangian.tree import Tree
 
-    search, problem, settings = solver.bounding.search, solver.problem, solver.settings
-    first, further = plan.tree_allowance(problem, settings)
+    search, problem = solver.bounding.search, solver.problem
+    work = plan.tree_allowance(problem, solver.settings)
     if problem.divisible and not search.design:
         return False
-    for_a_part = first + settings.tree.work_per_lane * len(problem.site) / problem.parts
     with solver.excursion():
         try:
-            tree = Tree(solver, for_a_part if first < math.inf else math.inf)
-            ended = tree.search(first) or (search.design is not None and tree.search(further))
+            tree = Tree(solver, work.subproblem)
+            ended = tree.search(work.first) or (search.design is not None and tree.search(work.further))
         except NoDesign:
             return False
     # The tree ends with a gap only where its rows are looser than the model's, or an LP has rounded.

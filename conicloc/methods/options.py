@@ -6,15 +6,7 @@ from typing import Any
 
 from conicloc.methods.settings import Settings
 
-# Each is a function (run, options) -> stop reason.
-METHODS = {
-    "auto": "auto:solve",
-    "conic": "conic:solve_plain",
-    "cuts": "conic:solve_with_cuts",
-    "lagrangian": "lagrangian.method:solve",
-    "branch-and-price": "branch_and_price:solve",
-    "linearized": "conic.linearized:solve",
-}
+METHODS = ("auto", "conic", "cuts", "lagrangian", "branch-and-price", "linearized")
 DEFAULT_GAP = 1e-6
 
 
@@ -32,11 +24,11 @@ class Tuning:
     node_patience: int = 10
     node_iterations: int = 600
     progress: float = 0.003
-    """The part of the gap that counts as progress."""
+    """The fraction of the gap that counts as progress."""
     batch: int = 25
     """Iterations between two repairs."""
     deflection: float = 0.8
-    """The part of the last direction that stays in the next."""
+    """The fraction of the last direction that stays in the next."""
     scaling: bool = True
     """Step each multiplier in proportion to its size."""
     warm_start: bool = True
@@ -111,6 +103,10 @@ class Options:
     def changed(self, changes: dict[str, Any]) -> "Options":
         """With other settings."""
         return replace(self, settings=self.settings.changed(changes))
+
+    def for_subproblem(self) -> "Options":
+        """Those of `auto` on a problem that must be solved to the end, with the same switches and threads."""
+        return Options(threads=self.threads, settings=self.settings.with_usual_steps())
 
     @property
     def cores(self) -> int:

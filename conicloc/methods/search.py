@@ -22,8 +22,10 @@ if TYPE_CHECKING:
 
 # A solver's tolerances can push its bound this far past the optimum; more is a contradiction.
 OVERSHOOT = 1e-6
-# A solver gets this part of the gap. The rest is room for its tolerances, as its design is costed afresh.
+# A solver gets this fraction of the gap. The rest is room for its tolerances, as its design is costed afresh.
 GAP_SHARE = 0.8
+# The same for a Lagrangian bound, which has only rounding errors.
+_CUTOFF_SHARE = 0.9
 
 
 class Stop(Exception):
@@ -64,8 +66,8 @@ class Search:
         self.bound = -self.sign * math.inf
         self.offset = float(model.avoidable_closing().sum())
         """The constant that the methods add to every cost, and take off again."""
-        self.elsewhere = math.inf
-        """While `model` is one branch of the run's, a lower bound on the designs outside it."""
+        self.excluded_bound = math.inf
+        """A lower bound on the designs that are left out of the search for now. See `excluding`."""
         self.trace: list[Progress] = []
         self.statistics: dict[str, Any] = {}
         self.notes: list[str] = []
@@ -100,6 +102,11 @@ class Search:
         return max(self._allowed, self._error) if self.design else 0.0
 
     @property
+    def cutoff(self) -> float:
+        """Where costs are minimised: a bound this high closes the gap, with room for rounding."""
+        return self.objective - _CUTOFF_SHARE * self.tolerance
+
+    @property
     def _error(self) -> float:
         return self.valuation.error + ROUNDING * self.offset
 
@@ -129,6 +136,19 @@ class Search:
             yield
         finally:
             self.started += time.perf_counter() - before
+
+    @contextmanager
+    def excluding(self) -> Iterator[Callable[[float], None]]:
+        """Search only some of the designs. Yields the function that sets the bound on the others."""
+        outer = self.excluded_bound
+
+        def exclude(bound: float) -> None:
+            self.excluded_bound = min(outer, bound)
+
+        try:
+            yield exclude
+        finally:
+            self.excluded_bound = outer
 
     def stage(self, name: str) -> AbstractContextManager[None]:
         """Count what happens inside towards this row of the plan."""
@@ -169,7 +189,7 @@ class Search:
 
     def prove(self, bound: float) -> None:
         """Record that no design beats `bound`."""
-        bound = min(bound, self.elsewhere)
+        bound = min(bound, self.excluded_bound)
         if self.sign * bound > self.sign * self.bound:
             self.stages.improved(bound=self.sign * (bound - self.bound))
             self.bound = bound
@@ -191,7 +211,7 @@ class Search:
         ]
         self._record()
 
-    def reach(self, multipliers: Floats, last: bool) -> None:
+    def record_multipliers(self, multipliers: Floats, last: bool) -> None:
         """Record how far the ascent at the root has come, and whether it ends there."""
         self.multipliers = multipliers
 

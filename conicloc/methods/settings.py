@@ -1,7 +1,8 @@
 """The solver's settings: a section for each plug-in. Light, so that a command can check them at once.
 
 *Work* is counted in lanes priced, which unlike seconds is the same on every run. About 50 million take a
-second. A *share* is a heuristic's work for each unit of the ascent's.
+second. A *share* is a heuristic's work for each unit of the ascent's. A multiplier's *margin* is its excess
+over its item's cheapest lane. Gaps are relative.
 """
 
 from dataclasses import dataclass, replace
@@ -11,9 +12,12 @@ from conicloc.common.sections import Section, number
 
 @dataclass(frozen=True)
 class PlugIn(Section):
-    """A part of the solver. Switching it off may cost time, and never a proof."""
+    """A component of the solver. Switching it off may cost time, and never a proof."""
 
     enabled: bool = True
+
+
+# The bound
 
 
 @dataclass(frozen=True)
@@ -21,10 +25,11 @@ class Steps(Section):
     """Polyak's subgradient steps."""
 
     step: float = number(0.4, 0, 10)
-    """The first factor on the step. It halves after `patience` iterations without progress."""
+    """The first factor on the step."""
     last_step: float = number(1e-3, 0, 10)
     """The ascent ends below this factor."""
     patience: int = number(25, 0)
+    """The factor halves after so many iterations without progress."""
     iterations: int = number(20_000, 0)
     """At most."""
 
@@ -36,17 +41,17 @@ class Ascent(Section):
     batch: int = number(25, 1)
     """Iterations between two turns of the heuristics."""
     deflection: float = number(0.8, 0, 0.999)
-    """The part of the last direction that stays in the next."""
+    """The weight of the last direction in the next, which damps zigzagging."""
     progress: float = number(0.003, 0, 1)
-    """The part of the gap that counts as progress."""
+    """The fraction of the gap that counts as progress."""
     overshoot: float = number(0.3, 0, 10)
-    """A node aims this part of the gap beyond the best cost, as steps aimed right at it slow down."""
+    """A node aims this fraction of the gap beyond the best cost, as steps aimed right at it slow down."""
     knapsack_slack: float = number(0.1, 0, 1)
-    """The part of the gap that may be lost by not solving the sites' knapsacks to the end."""
+    """The fraction of the gap that may be lost by not solving the sites' knapsacks to the end."""
     tail_step: float = number(10.0)
-    """A scenario that is dearer by 1% gains weight in the tail as fast as a multiplier gains this many %."""
+    """The step of the scenarios' weights under a risk measure, relative to the multipliers'."""
     slow_items: int = number(500, 0)
-    """Beyond this many items the dual has slow modes, which only a long memory of directions climbs."""
+    """Beyond this many items the dual is ill-conditioned, and needs more deflection."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ class Screening(PlugIn):
     """Price only the core: the lanes whose reduced cost can be negative."""
 
     headroom: float = number(0.15, 0.01, 100)
-    """The part by which a multiplier's margin may grow before the core is chosen anew."""
+    """The fraction by which a margin may grow before the core is chosen anew."""
 
 
 @dataclass(frozen=True)
@@ -62,10 +67,11 @@ class AdaptiveSteps(PlugIn):
     """At the nodes of a large unconstrained problem, a step size for each multiplier."""
 
     gap: float = number(0.004, 0, 1)
-    """Polyak's steps shrink with the gap. Below this one they are too short for the slow modes."""
+    """Polyak's steps shrink with the gap. Below this one they are too short for an ill-conditioned dual."""
     step: float = number(0.01, 1e-9, 10)
-    """The first step, as a part of each multiplier's margin."""
+    """The first step, as a fraction of each margin."""
     deflection: float = number(0.975, 0, 0.999)
+    """High, so that a direction's sign tells a trend from an oscillation."""
     settling: int = number(100, 0)
     """The iterations that the step sizes need to settle."""
     reach: float = number(8.0)
@@ -74,36 +80,43 @@ class AdaptiveSteps(PlugIn):
 
 @dataclass(frozen=True)
 class PrimalDual(PlugIn):
-    """Under limits and rules, steps that open the sites fractionally."""
+    """Under limits and rules, steps that open the sites fractionally.
+
+    They need enough customers for each open site. The first four numbers say how many.
+    """
 
     under_rules: float = number(3.0)
-    """The customers for each open site that they need under rows on lanes, whose subgradients stall."""
+    """With rows on lanes, under which subgradient steps stall."""
     under_limits: float = number(8.0)
-    """The same under limits. With fewer, whole customers matter more than whole sites."""
+    """With limits. Among fewer customers, whole ones matter more than whole sites."""
     under_knapsacks: float = number(10.0)
-    """The least in any case where a site is a knapsack of throughput, which is quick to price exactly."""
+    """At least, where a site is a knapsack of throughput, which is quick to price exactly."""
     otherwise: float = number(75.0)
-    """The same without either, under congestion, or for a knapsack of one root: enough for clusters."""
+    """Without either, under congestion, or for a knapsack of one root: enough to form clusters."""
     most_sites: float = number(150.0)
     """A dive takes a batch for each fractional site, so with more that open, local search is quicker."""
     step: float = number(0.3, 1e-9, 10)
-    """The root's first step, as a part of each multiplier's margin. It halves with each batch."""
+    """The root's first step, as a fraction of each margin. It halves with each batch."""
     node_step: float = number(0.1, 1e-9, 10)
+    """A node starts near its optimum."""
     dive_step: float = number(0.25, 1e-9, 10)
     """A dive decides many sites at once, so its multipliers have further to go than a node's."""
     last_step: float = number(0.03, 1e-9, 10)
+    """The halving ends here. Each multiplier's own factor does the rest."""
     batches: int = number(40, 1)
     """At most, at the root."""
     node_batches: int = number(8, 1)
+    """At most, since branching then gains more."""
     progress: float = number(0.01, 0, 1)
-    """The root ends once a batch gains less than this part of the gap."""
+    """The root ends once a batch gains less than this fraction of the gap."""
     node_progress: float = number(0.2, 0, 1)
+    """The same for a node, which has only to show whether it reaches the cutoff."""
     widest_gap: float = number(0.005, 0, 1)
     """A wider gap counts as this one, since it is mostly the design's."""
     polyak_gap: float = number(3e-4, 0, 1)
     """Below this gap Polyak's steps take over, as they converge faster where the bound is exact."""
     active: float = number(0.06)
-    """Steps price a site if opening it costs the bound less than this part of a site's margins."""
+    """A site is active if its Lagrangian penalty is less than this fraction of an open site's margins."""
     active_per_site: float = number(4.0)
     """At most so many for each open one, beside those that would pay to open."""
 
@@ -117,6 +130,7 @@ class Aggregation(PlugIn):
     customers_per_cluster: float = number(3.0)
     """With fewer, clusters save too little."""
     batches: int = number(6, 1)
+    """At most. The steps on the customers do the rest."""
 
 
 @dataclass(frozen=True)
@@ -129,12 +143,12 @@ class Reclustering(PlugIn):
 
 @dataclass(frozen=True)
 class CapacityConstraint(PlugIn):
-    """Keep Σ_j u_j X_j ≥ D in the subproblem."""
+    """Keep the aggregate capacity constraint Σ_j u_j X_j ≥ D in the subproblem."""
 
     most_sites: int = number(500, 0)
-    """Among more undecided sites, whole ones cover the demand nearly as cheaply as parts of them do."""
+    """Among more undecided sites, its knapsack has nearly the value of its LP, which the bound has anyway."""
     tight: float = number(1.05, 1)
-    """Open sites with less capacity than this for each unit of demand count as full."""
+    """It counts as tight if the open sites have less capacity than this for each unit of demand."""
 
 
 @dataclass(frozen=True)
@@ -150,6 +164,7 @@ class LineSearch(PlugIn):
     """After a branch on the number of sites, move all multipliers in proportion to their items' sizes."""
 
     points: int = number(16, 1)
+    """The evaluations of the bound, which together cost less than a batch."""
 
 
 @dataclass(frozen=True)
@@ -166,16 +181,23 @@ class Fixing(PlugIn):
     """Without limits, a node does so only with this many lanes or fewer."""
 
 
+# Heuristics
+
+
 @dataclass(frozen=True)
 class Repair(PlugIn):
     """The Lagrangian heuristic: local search from the relaxed solution."""
 
     share: float = number(1.0)
     """Under limits or rules. Without them a repair is cheap, and runs every time."""
+    knapsack_factor: float = number(3.0)
+    """On the share, as pricing a knapsack takes longer than its lanes suggest; not where all are full."""
     late_nodes: int = number(20, 0)
-    """From this node on the design is mostly good, and the share is a quarter."""
+    late_factor: float = number(0.25)
+    """From that node on the design is mostly good, and the share has this factor."""
     vast_items: int = number(3000, 0)
-    """Beyond this many items the regions find the designs, and the root's share is a tenth."""
+    vast_factor: float = number(0.1)
+    """Beyond that many items the regions find the designs, and the root's share has this factor."""
 
 
 @dataclass(frozen=True)
@@ -193,6 +215,7 @@ class Scheduled(PlugIn):
     share: float = number(1.0)
     """At first, and after a success."""
     least_share: float = number(0.2)
+    """It never stops, since later nodes give it other starts."""
     wait: int = number(15_000_000, 0)
     """The work before its first turn. Most trees end sooner."""
 
@@ -204,6 +227,9 @@ class Neighbourhood(Scheduled):
     least_items: int = number(30, 1)
     most_items: int = number(100, 1)
     """The range of how many items are set free."""
+
+
+# The tree
 
 
 @dataclass(frozen=True)
@@ -220,11 +246,12 @@ class Tree(PlugIn):
     """The tree's least allowance. It closes most gaps in less time than a cvxpy program takes to build."""
     further_work: int = number(100_000_000, 0)
     work_per_lane: int = number(50_000, 0)
-    """Its further allowance once there is a design: a fixed part, and one for each lane left."""
+    """Its further allowance once there is a design: a constant, and this for each lane left."""
     tiny_lanes: int = number(300, 0)
     """SCIP settles so few lanes at once, whatever the model."""
     sparse_lanes: float = number(6.0)
-    """With linear costs and fewer lanes an item than this, SCIP's cuts close the gap at its root."""
+    most_sparse_lanes: int = number(10_000, 0)
+    """With linear costs and fewer lanes than these, an item and in all, SCIP's cuts close the gap at once."""
     cover_lanes: int = number(5_000, 0)
     """Rows on so few lanes leave a gap that SCIP's cover cuts close, and branching does not."""
     cover_work_per_lane: int = number(200, 0)
@@ -247,6 +274,12 @@ class ReliabilityBranching(PlugIn):
     """The sites that a node probes for the first time."""
     iterations: int = number(50, 1)
     """Of each probe."""
+    step_factor: float = number(0.2, 0, 1)
+    last_step_factor: float = number(0.5, 0, 10)
+    memory_factor: float = number(1 / 0.35, 1)
+    """On those of `node`, and on 1 / (1 − deflection). Short, steady steps keep more of a parent's bound."""
+    patience: int = number(15, 0)
+    """In place of that of `node`, as such steps take longer to show progress."""
 
 
 @dataclass(frozen=True)
@@ -254,17 +287,23 @@ class ScenarioBranching(PlugIn):
     """Under value at risk: on which scenarios it covers."""
 
     passing: float = number(0.02)
-    """The part of its cost by which a scenario must pass the covered ones to matter more than a site."""
+    """The fraction of its cost by which a scenario must pass the covered ones to matter more than a site."""
     near: float = number(0.05)
-    """The part of its cost within which it must come to them to be worth pricing."""
+    """The fraction of its cost within which it must come to them to be worth pricing."""
+    step_factor: float = number(0.5, 0, 1)
+    last_step_factor: float = number(3.0, 0, 10)
+    """On those of `node`, as most nodes differ little from their parent."""
 
 
 @dataclass(frozen=True)
 class SupportBranching(PlugIn):
-    """Where the sites are nearly whole: no unused one opens, or a first one of them does."""
+    """Where the sites are nearly whole: child k opens unused site k, and closes the unused ones before it."""
 
     fractional: float = number(0.05, 0, 0.5)
     """Each site is within this of 0 or 1."""
+
+
+# Large studies
 
 
 @dataclass(frozen=True)
@@ -272,9 +311,13 @@ class Regions(PlugIn):
     """Solve the regions of a large unconstrained problem apart."""
 
     least_items: int = number(1000, 1)
-    """In a smaller problem, the spots in which the bound falls short are not far enough apart."""
+    """In a smaller problem, the clusters of fractional sites are not far enough apart."""
     trial_work: int = number(10_000_000, 0)
     """One tree goes first for this long, as a few nodes often close the gap."""
+    largest: float = number(0.85)
+    """Once a region holds this fraction of the items, one tree is as good."""
+    repair_share: float = number(0.18)
+    """Of mending designs that do not fit together."""
 
 
 @dataclass(frozen=True)
@@ -285,13 +328,81 @@ class SiteGeneration(PlugIn):
     """A working set has at most this many, or half with rows: about 1 GB. A smaller study needs none."""
     customers_per_site: float = number(10.0)
     """With fewer for each candidate site, clusters are too coarse to choose among them."""
+    room_per_site: float = number(2.0, 1)
+    """A working set needs so many sites for each that is expected to open."""
+    most_sites: float = number(75.0)
+    """If more are expected to open, each has too few clusters."""
     clusters: int = number(600, 1)
-    """At most."""
+    """At most, since each has a lane to every site."""
     cluster_lanes: int = number(1_000_000, 1)
     clusters_per_site: float = number(12.0, 1)
     """As many as have so many lanes, and at least so many for each site that is expected to open."""
     rounds: int = number(3, 1)
     """Passes over all sites, at most."""
+
+
+@dataclass(frozen=True)
+class CandidateLists(PlugIn):
+    """In a large study, build only each customer's nearest lanes."""
+
+    pairs: int = number(8_000_000, 0)
+    """With fewer pairs of a customer and a site, it is quickest to build every lane."""
+    most_listed: float = number(0.25, 0, 1)
+    """So it is with lists that hold this fraction of the pairs."""
+
+
+@dataclass(frozen=True)
+class Sampling(PlugIn):
+    """Take the lists' first lengths and multipliers, and a design, from a sample that is solved roughly."""
+
+    customers: int = number(2000, 1)
+    sites: int = number(3500, 1)
+    """The sample has fewer pairs than would need lists."""
+    sites_per_open: float = number(4.0, 1)
+    """With fewer for each that must open, the sample says little of the study."""
+    gap: float = number(0.003, 0, 1)
+    iterations: int = number(400, 1)
+    """Its ascent ends at either, since finer multipliers would suit only the sample."""
+
+
+@dataclass(frozen=True)
+class WorkingSet(PlugIn):
+    """Where candidate lists would be long, ascend on a few of the sites, and price the others."""
+
+    lanes_per_item: float = number(100.0)
+    lanes: int = number(2_000_000, 0)
+    """Lists are long with more lanes than these, an item and in all."""
+
+
+# Models with a method of their own
+
+
+@dataclass(frozen=True)
+class Minorants(PlugIn):
+    """For fill rates and central warehouses: branch on relaxations that decompose, before turning to SCIP."""
+
+    scip_lanes: int = number(1000, 0)
+    relaxations: int = number(25, 0)
+    """SCIP solves that few lanes quickly, so it takes over there after this many relaxations."""
+
+
+@dataclass(frozen=True)
+class CoveringTree(PlugIn):
+    """For `max-cover` and `mexclp`: branch on a Lagrangian bound, before turning to SCIP."""
+
+    least_lanes: int = number(3000, 0)
+    """SCIP settles fewer sooner than the kernels of this tree and of annealing are loaded."""
+    nodes: int = number(5000, 0)
+    narrow_nodes: int = number(500, 0)
+    """SCIP takes over after so many nodes: at a wide gap, and at one that it closes quickly."""
+
+
+@dataclass(frozen=True)
+class RowGeneration(PlugIn):
+    """For `p-center`: give SCIP only the customers that have proved hard to reach."""
+
+    least_customers: int = number(100, 0)
+    """SCIP takes all of fewer at once, and is done before the annealing would be loaded."""
 
 
 _ON, _ROOT, _NODE = PlugIn(), Steps(), Steps(0.2, 0.01, 10, 600)
@@ -305,7 +416,7 @@ class Settings(Section):
     root: Steps = _ROOT
     node: Steps = _NODE
     scaling: PlugIn = _ON
-    """Step each multiplier in proportion to its margin over its cheapest lane."""
+    """Step each multiplier in proportion to its margin."""
     warm_start: PlugIn = _ON
     """Take the first multipliers from a starting design."""
     screening: Screening = Screening()
@@ -314,7 +425,7 @@ class Settings(Section):
     adaptive_steps: AdaptiveSteps = AdaptiveSteps()
     primal_dual: PrimalDual = PrimalDual()
     secants: PlugIn = _ON
-    """Where a limit is priced, bound a site more tightly by branching on its roots."""
+    """Where a limit is dualized, bound a site more tightly by branching on its roots."""
     aggregation: Aggregation = Aggregation()
     reclustering: Reclustering = Reclustering()
     capacity_constraint: CapacityConstraint = CapacityConstraint()
@@ -331,7 +442,7 @@ class Settings(Section):
     site_search: Scheduled = Scheduled(share=0.5, least_share=0.05, wait=0)
     """Large neighbourhood search: dive with most of the best design's sites kept."""
     diving: Scheduled = Scheduled()
-    """Round the relaxed solutions a part at a time, and ascend in between."""
+    """Round the relaxed solutions a few variables at a time, and ascend in between."""
     neighbourhood_search: Neighbourhood = Neighbourhood()
 
     tree: Tree = Tree()
@@ -344,7 +455,7 @@ class Settings(Section):
     pseudocost_branching: PlugIn = _ON
     """After primal-dual steps: on the site, configuration, count or lane that promises most."""
     large_item_branching: PlugIn = _ON
-    """Where limits are priced: on the lane of a large item, if that hides more than a part of a site."""
+    """Where limits are dualized: on a lane whose fractionality × margin outweighs any site's."""
     capacity_branching: PlugIn = _ON
     """Where the capacity constraint is tight: on a large site."""
     count_branching: PlugIn = _ON
@@ -352,20 +463,22 @@ class Settings(Section):
     configuration_branching: PlugIn = _ON
     """With options or suppliers: on whether a site opens in any configuration."""
     symmetry: PlugIn = _ON
-    """A branch that denies a site a role denies it to the site's twins."""
+    """Orbital branching: a branch that closes a site or a lane does the same to identical sites."""
 
     regions: Regions = Regions()
     site_generation: SiteGeneration = SiteGeneration()
-    candidate_lists: PlugIn = _ON
-    """In a large study, build only each customer's nearest lanes."""
+    candidate_lists: CandidateLists = CandidateLists()
+    sampling: Sampling = Sampling()
+    working_set: WorkingSet = WorkingSet()
 
+    minorants: Minorants = Minorants()
     annealing: PlugIn = _ON
     """Simulated annealing for the designs of `max-cover`, `mexclp` and `p-center`."""
-    covering_tree: PlugIn = _ON
-    """For `max-cover` and `mexclp`: branch on a Lagrangian bound, before turning to SCIP."""
+    covering_tree: CoveringTree = CoveringTree()
     covering_lp: PlugIn = _ON
     """For `p-center`: rule out radii by linear programs, before turning to SCIP."""
+    row_generation: RowGeneration = RowGeneration()
 
     def with_usual_steps(self) -> "Settings":
-        """For a part of a problem that must be solved to the end, however few steps the whole was given."""
+        """For a subproblem that must be solved to the end, however few steps the whole was given."""
         return replace(self, ascent=Ascent(), root=_ROOT, node=_NODE)

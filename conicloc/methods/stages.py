@@ -29,12 +29,17 @@ class Stages:
         self.last: str | None = None
         """The stage that last improved the bound."""
 
+    def count(self, *names: str) -> None:
+        """Record a use of these plug-ins. Those that only modify another stage get no time of their own."""
+        for name in names:
+            stage = self._rows.get(name) or self._rows.setdefault(name, Stage(name))
+            stage.calls += 1
+
     @contextmanager
     def running(self, name: str) -> Iterator[None]:
-        stage = self._rows.get(name) or self._rows.setdefault(name, Stage(name))
+        self.count(name)
         self._charge()
-        stage.calls += 1
-        self._running.append(stage)
+        self._running.append(self._rows[name])
         try:
             yield
         finally:

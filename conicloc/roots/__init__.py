@@ -33,7 +33,7 @@ def minimize(b: ArrayLike, c: ArrayLike) -> Subset:
     b, c = _checked(b, c)
     if not 0 < c.shape[1] <= _FEW_ROOTS:
         return _subset(b, c, minimize_submodular(b, c))
-    from conicloc.kernels.pricing import best_subset
+    from conicloc.kernels.pricing.subsets import best_subset
 
     return _subset(b, c, best_subset(b, c))
 

@@ -13,8 +13,8 @@ from conicloc.common.arrays import Bools, Floats
 
 # The proofs hold to this fraction of Σ|b_i| over the items still undecided.
 TOLERANCE = 1e-9
-# Wolfe's algorithm has no polynomial bound, so after so many steps the ellipsoid method takes over.
-_WOLFE_STEPS_AN_ITEM = 20
+# Wolfe's algorithm has no polynomial bound, so it gets so many tries, with steps for each item in this range.
+_WOLFE_ROUNDS, _WOLFE_STEPS = 3, (0.2, 20)
 # Once this fraction of the items is decided, it pays to start again without them.
 _RESTART = 0.1
 
@@ -81,32 +81,18 @@ def wolfe(search: Search) -> tuple[Bools, Bools]:
     Every mix x of greedy vertices has f(y) ≥ x·y ≥ Σ_i min(x_i, 0), however it was found. So an item whose
     |x_i| exceeds the gap to that bound goes by its sign in every optimum.
     """
-    vertices, mix = search.vertex(search.b)[None], np.ones(1)
-    for _ in range(_WOLFE_STEPS_AN_ITEM * len(search.b)):
-        point = mix @ vertices
-        vertex = search.vertex(point)
+    from conicloc.kernels.pricing.wolfe import least_norm
+
+    for steps in np.geomspace(*_WOLFE_STEPS, _WOLFE_ROUNDS) * len(search.b):
+        best, point = least_norm(search.b, search.c, search.base, search.tolerance / 2, int(steps) + 1)
+        search.vertex(np.where(best, 0.0, 1.0))
         gap = search.value - np.minimum(point, 0).sum()
         if gap <= search.tolerance:
             return search.best, ~search.best
         decided = np.abs(point) > gap + search.tolerance
-        if decided.mean() > _RESTART or (vertices == vertex).all(axis=1).any():
+        if decided.mean() > _RESTART:
             break
-        vertices, mix = _descend(np.vstack([vertices, vertex]), np.append(mix, 0))
     return decided & (point < 0), decided & (point > 0)
-
-
-def _descend(vertices: Floats, mix: Floats) -> tuple[Floats, Floats]:
-    """Head for the least point of the vertices' affine hull, dropping each vertex whose weight runs out."""
-    while True:
-        rest = np.linalg.lstsq((vertices[1:] - vertices[0]).T, -vertices[0])[0]
-        target = np.append(1 - rest.sum(), rest)
-        falling = np.flatnonzero(target < 0)
-        if not len(falling):
-            return vertices, target
-        reach = mix[falling] / (mix[falling] - target[falling])
-        mix = np.maximum(mix + reach.min() * (target - mix), 0)
-        spent = falling[reach.argmin()]
-        vertices, mix = np.delete(vertices, spent, axis=0), np.delete(mix, spent)
 
 
 def ellipsoid(search: Search) -> Bools:

@@ -66,7 +66,7 @@ def _longest(value: Any) -> int:
 
 
 def _compile_in_background() -> None:
-    from conicloc.kernels import cache
+    from conicloc.kernels.runtime import cache
     from conicloc.kernels.runtime.parallel import spare_cores, start_helpers
 
     if obstacle := cache.obstacle():
@@ -91,7 +91,7 @@ def without_waiting(solve: Callable[P, Result]) -> Callable[P, Result]:
 
     @wraps(solve)
     def attempt(*arguments: P.args, **options: P.kwargs) -> Result:
-        from conicloc.kernels.cache import awaits_kernels
+        from conicloc.kernels.runtime.cache import awaits_kernels
 
         if not awaits_kernels():
             return solve(*arguments, **options)

@@ -5,7 +5,6 @@ first branches on whether any such site closes. If none does, the large numbers 
 closing cost alone is a bound.
 """
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -31,14 +30,16 @@ def search_in_branches(search: Search, run: Callable[[], StopReason]) -> StopRea
             branch = model.keeping_open(kept)
         except InputError:
             continue  # They cannot all be open, so a cost of that size is paid.
-        search.model, search.elsewhere = branch, least - model.rebate
+        search.model = branch
         offset, search.offset = search.offset, float(closing[~kept].sum())
         try:
-            if not branch.obstacle():
-                reason = run()
-                if search.closed or search.bound < search.elsewhere:
-                    return reason
+            with search.excluding() as exclude:
+                exclude(least - model.rebate)
+                if not branch.obstacle():
+                    reason = run()
+                    if search.closed or search.bound < search.excluded_bound:
+                        return reason
         finally:
-            search.model, search.elsewhere = model, math.inf
+            search.model = model
         search.offset = offset
     return run()

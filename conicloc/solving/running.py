@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
-from pkgutil import resolve_name
 from typing import Any
 
 from conicloc.common.deadline import OutOfTime
@@ -11,7 +10,7 @@ from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.model import Model
 from conicloc.formulations.base.program import Program
-from conicloc.methods.options import METHODS, Options
+from conicloc.methods.options import Options
 from conicloc.methods.search import Search, Stop
 from conicloc.result import StopReason
 from conicloc.solving.prohibitive import search_in_branches
@@ -24,28 +23,46 @@ def run_method(
     if cause := search.model.obstacle():
         search.prove_infeasible(cause)
         return "completed"
-    if isinstance(prepared(search), Composite):
+    if isinstance(prepared(search, options), Composite):
         load_kernels(search)
     if incumbent:
         search.offer(incumbent)
     if program:
         from conicloc.methods.conic import solve_given
 
-        return solve_given(search, program, cuts=method != "conic", solver=options.solver, pure=options.pure)
+        return solve_given(search, program, options, cuts=method != "conic")
     with search.paused():
-        function = resolve_name(f"conicloc.methods.{METHODS[method]}")
-    if not options.pure:
+        function = _method_named(method)
+    if options.settings.start.enabled and not options.pure:
         offer_restricted_start(search)
     return search_in_branches(search, partial(function, search, options))
 
 
-def prepared(search: Search) -> Model[Any]:
+def _method_named(name: str) -> Callable[[Search, Options], StopReason]:
+    """Each loads only the libraries that it needs."""
+    match name:
+        case "conic":
+            from conicloc.methods.conic import solve_plain as solve
+        case "cuts":
+            from conicloc.methods.conic import solve_with_cuts as solve
+        case "lagrangian":
+            from conicloc.methods.lagrangian.method import solve
+        case "branch-and-price":
+            from conicloc.methods.branch_and_price import solve
+        case "linearized":
+            from conicloc.methods.conic.linearized import solve
+        case _:
+            from conicloc.methods.auto import solve
+    return solve
+
+
+def prepared(search: Search, options: Options | None = None) -> Model[Any]:
     """The run's model, once the optima that define it are proved."""
     optima = []
     for model in search.model.prerequisites():
         load_kernels(search)
         inner = Search(model, search.remaining, 0)
-        reason = guarded(partial(run_method, inner, "auto", Options(), None))
+        reason = guarded(partial(run_method, inner, "auto", (options or Options()).for_subproblem(), None))
         inner.allow_for_error()
         if inner.infeasible:
             search.prove_infeasible("one scenario alone has no feasible design")

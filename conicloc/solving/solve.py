@@ -133,7 +133,7 @@ def solve(
             reason = guarded(lambda: run_method(search, method, options, whole, incumbent))
         search.time_limit = limit
         if explain and search.infeasible and isinstance(model, LocationModel) and not program:
-            settle = partial(run_method, method="auto", options=Options(threads=threads), program=None)
+            settle = partial(run_method, method="auto", options=options.for_subproblem(), program=None)
             reason = guarded(lambda: conflict.explain(search, settle))
         if scenarios and search.design:
             reason = _assign_each_scenario(search, options, reason)

@@ -148,7 +148,7 @@ def test_solves_and_trials_are_not_repeated(monkeypatch):
 
     plan = conicloc.solve(study).open_sites
     unused = [site for site in SITES if site not in plan]
-    monkeypatch.setattr(module, "solve", counted(module.solve))
+    monkeypatch.setattr(module, "solve_and_review", counted(module.solve_and_review))
     monkeypatch.setattr(trials, "evaluate", counted(trials.evaluate))
     given = [
         {"name": "held", "open": plan},
@@ -160,13 +160,13 @@ def test_solves_and_trials_are_not_repeated(monkeypatch):
     found = cases(study, given, progress=lambda *step: steps.append(step))
     assert found["boom"].open_sites != plan == found["spare"].open_sites == found["held"].open_sites
     # The plan's sites under the boom; the boom's under the plan, and with the spare site closed.
-    assert [name for name, _ in calls] == ["solve"] * 2 + ["evaluate"] * 3
+    assert [name for name, _ in calls] == ["solve_and_review"] * 2 + ["evaluate"] * 3
     assert calls[1][1] is found["plan"]
     assert steps == [(done, 5) for done in range(5)] + [(done, 8) for done in range(5, 8)]
 
 
 def test_a_case_that_anothers_sites_beat_is_solved_again_from_them(monkeypatch):
-    study, solve, starts = invented(0)[0], module.solve, []
+    study, solve, starts = invented(0)[0], module.solve_and_review, []
 
     def poor_at_first(variant, **options):
         starts.append(options["start"])
@@ -174,7 +174,7 @@ def test_a_case_that_anothers_sites_beat_is_solved_again_from_them(monkeypatch):
             return solve(variant, **options)
         return solve(variant.with_status([1, 1, 1])).model_copy(update={"status": "feasible"})
 
-    monkeypatch.setattr(module, "solve", poor_at_first)
+    monkeypatch.setattr(module, "solve_and_review", poor_at_first)
     found = cases(study, [CASES[0], {"name": "like it", "demand_scale": 1.01}])
     assert starts[2] is found["like it"]
     assert found["plan"].objective == pytest.approx(conicloc.solve(study).objective)

@@ -10,7 +10,7 @@ import pytest
 from conicloc import InputError, Study, evaluate, read_study, solve
 from conicloc.formulations.catalog import model_of
 from conicloc.generators import random_places
-from conicloc.methods.covering import max_cover, p_center
+from conicloc.methods.covering import p_center
 from conicloc.methods.covering.annealing import anneal
 from conicloc.methods.search import Search
 from tests import enumeration
@@ -19,6 +19,9 @@ from tests.random_studies import FEATURES, as_study, combined
 from tests.solves import solved
 
 MODELS = ("p-center", "set-cover", "max-cover", "mexclp")
+ANY_SIZE = {"covering_tree.least_lanes": 0, "row_generation.least_customers": 0}
+# Without annealing the designs are poor at first, so a node that is wrongly pruned would show.
+TREE_ALONE = ANY_SIZE | {"annealing": False}
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -60,20 +63,19 @@ def middling(model, seed, **given):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_p_center_with_annealing_and_few_customers_at_a_time(monkeypatch, seed):
-    monkeypatch.setattr(p_center, "_FEW_CUSTOMERS", 0)
     # Without a good design, SCIP has to find one.
     monkeypatch.setattr(p_center, "_BISECTION_GAP", 0.5 if seed > 2 else 0)
     study, values = middling("p-center", seed)
-    result = solve(study, time_limit=120)
+    result = solve(study, time_limit=120, settings=ANY_SIZE)
     assert (result.status, result.objective) == ("optimal", pytest.approx(min(values.values())))
 
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("busy", [0, 0.4])
-def test_the_priced_bound_holds_and_annealing_keeps_the_rules(monkeypatch, seed, busy):
-    monkeypatch.setattr(max_cover, "_FEW_LANES", 0)
+def test_the_priced_bound_holds_and_annealing_keeps_the_rules(seed, busy):
     study, values = middling("mexclp", seed, coverage_distance=22, busy_probability=busy)
-    best, model, result = max(values.values()), model_of(study), solve(study, time_limit=120)
+    best, model = max(values.values()), model_of(study)
+    result = solve(study, time_limit=120, settings=ANY_SIZE)
     assert (result.status, result.objective) == ("optimal", pytest.approx(best))
     assert all(point.bound >= best * (1 - 1e-9) for point in result.trace)
     start = np.isin(range(12), min((own for own in values if len(own) == 3), key=values.get))
@@ -90,22 +92,18 @@ def test_a_wide_gap_is_closed_without_a_program():
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("busy", [0, 0.1])
-def test_the_tree_alone_proves_what_scip_does(monkeypatch, seed, busy):
-    monkeypatch.setattr(max_cover, "_FEW_LANES", 0)
-    # Without annealing the designs are poor at first, so a part that is wrongly settled would show.
-    monkeypatch.setattr(max_cover, "_COOLINGS", ())
+def test_the_tree_alone_proves_what_scip_does(seed, busy):
     study = random_places(120, seed=seed, model="mexclp", p=9, coverage_distance=21, busy_probability=busy)
     study = study.with_status(np.append([1, -1, -1], np.zeros(117, int)))
-    best, result = solve(study, "conic", gap=0, time_limit=120).objective, solve(study, time_limit=120)
+    best = solve(study, "conic", gap=0, time_limit=120).objective
+    result = solve(study, time_limit=120, settings=TREE_ALONE)
     assert (result.status, result.objective) == ("optimal", pytest.approx(best))
     assert all(point.bound >= best * (1 - 1e-9) for point in result.trace)
     assert "cuts" not in result.statistics
 
 
 @pytest.mark.parametrize("busy", [0, 0.1])
-def test_the_tree_alone_meets_enumeration(monkeypatch, busy):
-    monkeypatch.setattr(max_cover, "_FEW_LANES", 0)
-    monkeypatch.setattr(max_cover, "_COOLINGS", ())
+def test_the_tree_alone_meets_enumeration(busy):
     sets, branched = np.array(list(combinations(range(20), 5))), 0
     for seed in range(6):
         # Coverage without geometry leaves the relaxation a gap on so few sites.
@@ -114,7 +112,7 @@ def test_the_tree_alone_meets_enumeration(monkeypatch, busy):
         best = (demand @ (1 - busy ** covers[:, sets].sum(axis=2))).max()
         settings = {"model": "mexclp", "p": 5, "coverage_distance": 1, "busy_probability": busy}
         study = Study({"demand": demand}, {"id": list(range(20))}, 2.0 * ~covers, **settings)
-        result = solve(study, time_limit=120)
+        result = solve(study, time_limit=120, settings=TREE_ALONE)
         assert (result.status, result.objective) == ("optimal", pytest.approx(best))
         assert all(point.bound >= best * (1 - 1e-9) for point in result.trace)
         branched += result.statistics.get("nodes", 0) > 1 and "cuts" not in result.statistics
@@ -158,12 +156,11 @@ def test_published_p_centers(outside_data, name, published):
     assert (result.status, result.objective) == ("optimal", published)
 
 
-@pytest.mark.parametrize("off", ["annealing", "covering_tree", "covering_lp"])
+@pytest.mark.parametrize("off", ["annealing", "covering_tree", "covering_lp", "row_generation"])
 @pytest.mark.parametrize("model", ["p-center", "mexclp"])
-def test_a_switch_costs_no_proof(monkeypatch, model, off):
-    monkeypatch.setattr(max_cover, "_FEW_LANES", 0)
-    monkeypatch.setattr(p_center, "_FEW_CUSTOMERS", 0)
+def test_a_switch_costs_no_proof(model, off):
     study, values = middling(model, 1, **{"coverage_distance": 22} if model == "mexclp" else {})
     best = (max if model == "mexclp" else min)(values.values())
-    result = solve(study, time_limit=120, settings={f"{off}.enabled": False})
+    result = solve(study, time_limit=120, settings=ANY_SIZE | {f"{off}.enabled": False})
+    assert off not in {row["name"] for row in result.tables["plan"]}
     assert (result.status, result.objective) == ("optimal", pytest.approx(best))

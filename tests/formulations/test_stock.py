@@ -10,7 +10,6 @@ from conicloc.formulations.base.part import Part
 from conicloc.formulations.catalog import model_of
 from conicloc.formulations.scd import SCD
 from conicloc.methods import auto
-from conicloc.methods.minorants import tree
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 from tests import enumeration
@@ -23,11 +22,11 @@ ADDITIONS = [name for name in FEATURES if name not in FIVE]
 NAMED = ("scd", "cscd", "rjil", "stochastic", "multi-commodity", "ufl", "cfl", "p-median")
 
 
-def check(document, methods=("cuts", "auto")):
+def check(document, methods=("cuts", "auto"), **options):
     best = enumeration.optimum(document)
     for method in methods:
         if method in ("auto", "cuts") or fits(document, method):
-            enumeration.assert_solved(document, result := solved(document, method), best)
+            enumeration.assert_solved(document, result := solved(document, method, **options), best)
     if result.objective is not None:
         again = evaluate(as_study(document), result, time_limit=120)
         assert (again.status, again.objective) == ("feasible", pytest.approx(result.objective, rel=2e-6))
@@ -68,10 +67,16 @@ def test_the_named_models(seed, model):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_tree_of_minorants_needs_no_other_solver(seed, monkeypatch):
-    monkeypatch.setattr(tree, "_PATIENCE", math.inf)
+def test_the_tree_of_minorants_needs_no_other_solver(seed):
     older = [["capacity"], ["correlation", "unserved"], ["options"]][seed]
-    check(stocked(seed, ["fill_rate", "supplier_stock", "supplier_fixed"], older), ["auto"])
+    document = stocked(seed, ["fill_rate", "supplier_stock", "supplier_fixed"], older)
+    check(document, ["auto"], settings={"minorants.scip_lanes": 0})
+
+
+def test_without_minorants_the_cuts_take_over():
+    result = check(stocked(0, ["fill_rate", "supplier_fixed"]), ["auto"], settings={"minorants": False})
+    stages = {row["name"] for row in result.tables["plan"]}
+    assert "cuts" in stages and "minorants" not in stages
 
 
 @pytest.mark.parametrize("older", [[], ["scenarios"], ["failures"]], ids=str)

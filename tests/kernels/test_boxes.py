@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 import pytest
 
-from conicloc.kernels.boxes import MOST_VISITS, SCALE, SLOPE, Boxes, Goal, least_value
 from conicloc.kernels.compiling import kernel
-from conicloc.kernels.pricing import Subsets
+from conicloc.kernels.pricing.boxes import MOST_VISITS, SCALE, SLOPE, Boxes, Goal, least_value
+from conicloc.kernels.pricing.subsets import Subsets
 from tests.kernels.test_sites import priced
 
 ITEMS = 9

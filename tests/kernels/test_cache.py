@@ -9,8 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from conicloc.kernels import cache
-from conicloc.kernels.runtime import loading, machine_code
+from conicloc.kernels.runtime import cache, loading, machine_code
 
 SOURCE = """
 from conicloc.kernels.compiling import kernel

@@ -12,9 +12,8 @@ import pytest
 
 import conicloc
 from conicloc.generators import random_places
-from conicloc.kernels import cache
 from conicloc.kernels.compiling import ROUTE, Kernel, routed
-from conicloc.kernels.runtime import interpreting, loading, parallel
+from conicloc.kernels.runtime import cache, interpreting, loading, parallel
 from conicloc.solving import first_answer
 from tests import enumeration, random_studies
 

@@ -133,7 +133,7 @@ def lifts(site):
     for slack in np.unique(np.array(rise)[np.isfinite(rise)])[:4]:
         keep = usable_lanes(relaxation, np.array([slack + noise, -1.0]), True, lambda: None)
         assert keep[problem.site == 0][rise <= slack].all()
-    return np.count_nonzero(pools["lift"] > 1e-3 * site.money)
+    return np.count_nonzero(pools["secant_gain"] > 1e-3 * site.money)
 
 
 @pytest.mark.parametrize("goods", [1, 3])

@@ -8,11 +8,11 @@ import pytest
 
 from conicloc.formulations.decomposition import LIMITS, STOCK, Decomposition
 from conicloc.formulations.risk import Weighting
-from conicloc.kernels.ascent import advance
 from conicloc.kernels.core import Core
-from conicloc.kernels.dual import Dual
+from conicloc.kernels.dual.ascent import advance
+from conicloc.kernels.dual.state import Dual
 from conicloc.kernels.packed import Packed
-from conicloc.kernels.sites import IMPOSSIBLE, Scratch
+from conicloc.kernels.pricing.pools import IMPOSSIBLE, Scratch
 
 
 def priced(gain, weight, scale, pinned=0, slack=0.0, marginal=math.inf, **more):

@@ -9,32 +9,32 @@ import pytest
 import conicloc
 from conicloc.formulations.catalog import model_of
 from conicloc.generators import random_places
-from conicloc.methods import plan
-from conicloc.methods.large import candidates as nearest
-from conicloc.methods.large.candidates import lists, pricing, sketch, working_set
+from conicloc.methods.large.candidates import lists, pricing, working_set
 from conicloc.methods.search import Search
 from tests import enumeration, random_studies
 from tests.solves import solved
 
 FEATURES = ["handling", "closing", "unserved", "max_throughput", "options", "congestion", "lead_time_sd"]
+LISTS = {"candidate_lists.pairs": 0}
+WORKING_SET = LISTS | {"working_set": {"lanes_per_item": 1, "lanes": 0}}
 
 
-def patch(monkeypatch, **values):
-    for name, value in values.items():
-        (owner,) = (
-            part for part in (plan, nearest, lists, pricing, sketch, working_set) if name in vars(part)
-        )
-        monkeypatch.setattr(owner, name, value)
+def sample(customers, sites):
+    return {"sampling": {"customers": customers, "sites": sites}}
 
 
 @pytest.fixture
 def short_lists(monkeypatch):
-    patch(monkeypatch, MANY_PAIRS=0, MOST=0.999, FIRST_LANES=1, SAMPLE=(3, 3))
+    monkeypatch.setattr(lists, "FIRST_LANES", 1)
+    return LISTS | sample(3, 3) | {"candidate_lists.most_listed": 0.999}
 
 
 @pytest.fixture
 def few_sites(monkeypatch):
-    patch(monkeypatch, MANY_PAIRS=0, MOST=1, FIRST_LANES=1, LONG=1, MANY_LANES=0, GROUPS=0.5, PAIRS=8)
+    monkeypatch.setattr(lists, "FIRST_LANES", 1)
+    monkeypatch.setattr(working_set, "GROUPS", 0.5)
+    monkeypatch.setattr(pricing, "PAIRS", 8)
+    return WORKING_SET | {"candidate_lists.most_listed": 1}
 
 
 def located(seed):
@@ -90,7 +90,7 @@ def measured(document):
 def test_lists_give_the_optimum_of_all_pairs(short_lists):
     listed = 0
     for seed in range(80):
-        result = solved(document := located(seed))
+        result = solved(document := located(seed), settings=short_lists)
         enumeration.assert_solved(document, result)
         listed += "lanes_listed" in result.statistics
     assert listed >= 60
@@ -102,7 +102,7 @@ SEEDS = range(48)
 def test_a_working_set_of_sites_gives_the_optimum_of_all_pairs(few_sites):
     priced = 0
     for seed in SEEDS:
-        result = solved(document := constrained(seed))
+        result = solved(document := constrained(seed), settings=few_sites)
         enumeration.assert_solved(measured(document), result)
         priced += "passes_over_sites" in result.statistics
     assert priced >= len(SEEDS) / 2
@@ -129,7 +129,7 @@ def test_any_prices_give_a_bound_on_all_designs_and_on_those_that_open_a_site(fe
 
 @pytest.mark.parametrize("rounding", ["none", "down", "up"])
 def test_blocks_price_each_site_as_all_its_lanes_would(monkeypatch, rounding):
-    patch(monkeypatch, PAIRS=300)
+    monkeypatch.setattr(pricing, "PAIRS", 300)
     model = model_of(random_places(150, seed=3).replace(model="ufl", rounding=rounding, detour_factor=1.3))
     whole, sites = model.decomposition(), np.arange(150)
     prices = whole.cost[whole.start[:-1] + np.random.default_rng(0).integers(0, 30, 150)] * 1.001
@@ -143,9 +143,13 @@ def test_blocks_price_each_site_as_all_its_lanes_would(monkeypatch, rounding):
 @pytest.mark.parametrize("changes", [{}, {"model": "p-median", "p": 6}, {"max_sites": 5}])
 def test_a_working_set_agrees_with_all_lanes_on_any_number_of_threads(monkeypatch, changes):
     best = conicloc.solve(random_places(300, seed=2).replace(**changes), time_limit=60)
-    patch(monkeypatch, MANY_PAIRS=0, LONG=1, MANY_LANES=0, GROUPS=5, PAIRS=2000, SAMPLE=(60, 60))
+    monkeypatch.setattr(working_set, "GROUPS", 5)
+    monkeypatch.setattr(pricing, "PAIRS", 2000)
+    settings = WORKING_SET | sample(60, 60)
     study = random_places(300, seed=2).replace(**changes)
-    one, two = (conicloc.solve(study, time_limit=60, threads=threads) for threads in (1, 2))
+    one, two = (
+        conicloc.solve(study, time_limit=60, threads=threads, settings=settings) for threads in (1, 2)
+    )
     assert one.status == best.status == "optimal"
     assert one.objective == pytest.approx(best.objective, rel=2e-6)
     assert one.bound <= best.objective * (1 + 1e-9)
@@ -155,12 +159,13 @@ def test_a_working_set_agrees_with_all_lanes_on_any_number_of_threads(monkeypatc
 
 
 @pytest.mark.parametrize("inventory", ["light", "heavy"])
-@pytest.mark.parametrize("sample", [(40, 60), (300, 300)])
-def test_lists_agree_with_all_lanes_and_never_build_them(monkeypatch, inventory, sample):
+@pytest.mark.parametrize("sampled", [(40, 60), (300, 300)])
+def test_lists_agree_with_all_lanes_and_never_build_them(monkeypatch, inventory, sampled):
     best = conicloc.solve(random_places(300, inventory=inventory, seed=2), time_limit=60)
-    patch(monkeypatch, MANY_PAIRS=0, MOST=0.9, FIRST_LANES=2, SAMPLE=sample)
+    monkeypatch.setattr(lists, "FIRST_LANES", 2)
+    settings = LISTS | sample(*sampled) | {"candidate_lists.most_listed": 0.9}
     study = random_places(300, inventory=inventory, seed=2)
-    result = conicloc.solve(study, time_limit=60)
+    result = conicloc.solve(study, time_limit=60, settings=settings)
     assert result.status == best.status == "optimal"
     assert result.objective == pytest.approx(best.objective, rel=2e-6)
     assert result.bound <= best.objective * (1 + 1e-9)
@@ -170,7 +175,7 @@ def test_lists_agree_with_all_lanes_and_never_build_them(monkeypatch, inventory,
 
 
 @pytest.mark.parametrize("rounding", ["none", "down", "up"])
-def test_no_unlisted_lane_is_shorter_than_the_horizon(rounding):
+def test_no_unlisted_lane_is_shorter_than_the_next_length(rounding):
     study = random_places(60, seed=1).replace(rounding=rounding, detour_factor=1.3)
     count = np.random.default_rng(0).integers(1, 61, 60)
     listed, dummy = study.distances.nearest(count, np.arange(60))
@@ -182,22 +187,29 @@ def test_no_unlisted_lane_is_shorter_than_the_horizon(rounding):
 
 
 def test_lists_too_long_for_memory_give_a_design_and_claim_no_proof(monkeypatch):
-    patch(monkeypatch, MANY_PAIRS=0, lane_limit=lambda: 500)
-    result = conicloc.solve(random_places(100), time_limit=60)
+    monkeypatch.setattr(lists, "lane_limit", lambda: 500)
+    result = conicloc.solve(random_places(100), time_limit=60, settings=LISTS)
     assert (result.status, result.stop_reason) == ("feasible", "stalled")
     assert result.bound <= conicloc.solve(random_places(100), "lagrangian", time_limit=60).objective
     assert any("more lanes than memory holds" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("case", ["unused scenarios", "every site closed"])
-def test_a_study_that_its_sample_cannot_repeat(request, case):
+def test_a_study_that_its_sample_cannot_repeat(short_lists, case):
     study = random_places(30)
     if case == "unused scenarios":
         study = study.replace(scenarios=[{"id": "high", "demand": list(2 * study.customers.demand)}])
     else:
         study = study.replace(unserved_cost=5).with_status(np.full(30, -1))
     best = conicloc.solve(study, time_limit=60)
-    request.getfixturevalue("short_lists")
-    result = conicloc.solve(study, time_limit=60)
+    result = conicloc.solve(study, time_limit=60, settings=short_lists)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(best.objective, rel=2e-6)
+
+
+@pytest.mark.parametrize("off", ["sampling", "working_set"])
+def test_lists_need_neither_a_sample_nor_a_working_set(few_sites, off):
+    for seed in SEEDS[::4]:
+        result = solved(document := constrained(seed), settings=few_sites | {f"{off}.enabled": False})
+        enumeration.assert_solved(measured(document), result)
+        assert off not in {row["name"] for row in result.tables["plan"]}

@@ -10,7 +10,7 @@ from conicloc.formulations.catalog import model_of
 from conicloc.generators import everyday, random_places
 from conicloc.methods import plan
 from conicloc.methods.lagrangian.heuristics.rounding import Rounding
-from conicloc.methods.lagrangian.primal_dual import Iteration, PrimalDualSteps
+from conicloc.methods.lagrangian.primal_dual import PrimalDualIteration, PrimalDualSteps
 from tests import enumeration
 from tests.random_studies import as_study, combined
 
@@ -159,13 +159,13 @@ def test_a_rule_that_does_not_bind_has_no_price():
 
 
 def test_steps_do_not_diverge_at_sites_that_are_nearly_empty(monkeypatch):
-    values, take_batch = [], Iteration.take_batch
+    values, take_batch = [], PrimalDualIteration.take_batch
 
     def watched(iteration, *arguments):
         take_batch(iteration, *arguments)
         values.append(iteration.relaxation.state["value"])
 
-    monkeypatch.setattr(Iteration, "take_batch", watched)
+    monkeypatch.setattr(PrimalDualIteration, "take_batch", watched)
     for seed in range(4):
         study = everyday(seed, (200, 40), "sizes,storage,commodities,failures", shared_assignment=False)
         values.clear()

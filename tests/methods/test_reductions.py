@@ -17,9 +17,9 @@ from conicloc.methods import auto
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.branching.rule import Node, Solved
 from conicloc.methods.lagrangian.method import solve_root
-from conicloc.methods.lagrangian.parts import NoDesign, Parts
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.solver import LagrangianSolver
+from conicloc.methods.lagrangian.subproblems import NoDesign, Subproblems
 from conicloc.methods.lagrangian.tree import Tree
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
@@ -135,9 +135,9 @@ def test_the_last_design_of_a_node_is_costed_before_it_is_pruned(seed):
 
 
 def test_scenarios_that_take_turns_keep_a_bound_and_end_at_the_optimum(monkeypatch):
-    monkeypatch.setattr("conicloc.methods.lagrangian.parts._TURN", 1)
-    turns, take_turn = [], Parts.take_turn
-    monkeypatch.setattr(Parts, "take_turn", lambda parts: turns.append(parts) or take_turn(parts))
+    monkeypatch.setattr("conicloc.methods.lagrangian.subproblems._TURN", 1)
+    turns, take_turn = [], Subproblems.take_turn
+    monkeypatch.setattr(Subproblems, "take_turn", lambda parts: turns.append(parts) or take_turn(parts))
     settings = ALWAYS | {"rounding": False, "repair": False, "fixing": False}
     for seed in range(12):
         document = combined(seed, ["scenarios", "max_throughput", "service"], regret=False)
@@ -158,7 +158,7 @@ def test_the_search_of_a_scenario_that_shows_no_design_can_be_given_up():
     scenarios = [{"id": "odd", "demand": odd}, {"id": "high", "demand": 2 * demand}]
     study = Study(customers, sites, np.ones((20, 2)), model="stochastic", scenarios=scenarios)
     search = Search(model_of(study), 60, 1e-6)
-    parts = Parts(search, search.model.decomposition(), Options(), Tree, patience=1e5)
+    parts = Subproblems(search, search.model.decomposition(), Options(), Tree, patience=1e5)
     with pytest.raises(NoDesign):
         while not parts.done:
             parts.take_turn()

@@ -34,8 +34,7 @@ def any_regions(monkeypatch, either_step):
         return label
 
     monkeypatch.setattr(merging, "partition", at_random)
-    monkeypatch.setattr(merging, "MOST", 2)
-    return either_step | ALWAYS
+    return either_step | ALWAYS | {"regions.largest": 2}
 
 
 def rings(seed):

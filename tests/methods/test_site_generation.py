@@ -8,6 +8,8 @@ import pytest
 import conicloc
 from conicloc.formulations.catalog import model_of
 from conicloc.generators import everyday
+from conicloc.methods.common import estimates
+from conicloc.methods.lagrangian import primal_dual
 from conicloc.methods.lagrangian.aggregation import Aggregation
 from conicloc.methods.lagrangian.clustering import by_place
 from conicloc.methods.large import site_generation
@@ -19,7 +21,8 @@ from tests.random_studies import as_study
 def test_random_mixes_meet_the_enumeration_and_no_bound_passes_it(monkeypatch):
     # Sets that leave out every site which is not in use, however small the study.
     monkeypatch.setattr(site_generation, "_NEAR", 0)
-    monkeypatch.setattr(site_generation.plan, "expected_sites", lambda problem: 0.5)
+    for module in (site_generation, site_generation.plan, estimates, primal_dual):
+        monkeypatch.setattr(module, "expected_sites", lambda problem: 0.5)
     settings = ALWAYS | {"site_generation": {"lanes": 1, "customers_per_site": 0}, "aggregation": False}
     priced = 0
     for document in map(mixed, range(40, 70)):

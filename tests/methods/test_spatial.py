@@ -9,8 +9,8 @@ import pytest
 from pytest import approx
 
 from conicloc.formulations.catalog import model_of
-from conicloc.methods.multiple_sourcing.spatial import solve_spatially
-from conicloc.methods.multiple_sourcing.spatial.shares import offer_shares
+from conicloc.methods.multiple_sourcing import solve_spatially
+from conicloc.methods.multiple_sourcing.shares import offer_shares
 from conicloc.methods.search import Search
 from conicloc.solving.conclusion import conclude
 from tests import enumeration, random_studies

@@ -133,7 +133,7 @@ def watch(monkeypatch):
             seen["raised child"] += child.bound > solved.node.bound
         for sites in assert_partition(solved, children):
             part = problem.with_sites(np.array(sites) > 0)
-            if np.diff(part.start).all() and problem.parts == 1:
+            if np.diff(part.start).all() and problem.subproblems == 1:
                 assert problem.rows is not None
                 assert not has_design(part)
                 seen["refuted child"] += 1
@@ -147,7 +147,7 @@ def watch(monkeypatch):
         return by_pseudocosts(rule, solved)
 
     def refuting(problem, multipliers):
-        if (proved := refuted(problem, multipliers)) and problem.parts == 1:
+        if (proved := refuted(problem, multipliers)) and problem.subproblems == 1:
             assert not has_design(problem)
             seen["refuted node"] += 1
         return proved
@@ -159,7 +159,7 @@ def watch(monkeypatch):
     def pricing(relaxation, point):
         price_at(relaxation, point)
         seen["parent's multipliers"] += any(point is start for start in starts[-1:])
-        seen["secants"] += bool(relaxation.dual.pools["lift"].any())
+        seen["secants"] += bool(relaxation.dual.pools["secant_gain"].any())
 
     starts = []
     monkeypatch.setattr(support.SupportBranching, "split", on_support)

@@ -8,6 +8,7 @@ import numpy as np
 
 from conicloc.analysis.oracle import Oracle
 from conicloc.common.arrays import Floats, Ints
+from conicloc.methods.common.selection import select_sites
 from conicloc.result import Result
 
 # The sums below may lose this fraction of their terms.
@@ -36,24 +37,12 @@ class Penalties:
 
     def bound(self, status: Ints, fewest: int, most: int) -> float:
         """No design with this status of the sites, and so many of them open, costs less."""
-        return self._select(status, fewest, most)[0]
+        return self.base + select_sites(self.values, status, fewest, most).total
 
     def if_opened(self, status: Ints, fewest: int, most: int) -> Floats:
         """The same for each free site, if it is made to open."""
-        bound, chosen = self._select(status, fewest, most)
-        # It may take the place of the worst site that was chosen, and must if there is no room for it.
-        full = np.count_nonzero(status > 0) + len(chosen) >= most
-        displaced = chosen.max(initial=-math.inf if full else 0.0)
-        if math.isinf(bound) or math.isinf(displaced):
+        total, displaced = select_sites(self.values, status, fewest, most)
+        if math.isinf(total) or math.isinf(displaced):
             return np.full(len(status), math.inf)
-        bounds: Floats = bound + np.maximum(self.values - displaced, 0)
+        bounds: Floats = self.base + total + np.maximum(self.values - displaced, 0)
         return bounds
-
-    def _select(self, status: Ints, fewest: int, most: int) -> tuple[float, Floats]:
-        """The bound, and the values of the free sites that it opens."""
-        forced, free = self.values[status > 0], np.sort(self.values[status == 0])
-        least = max(fewest - len(forced), 0)
-        count = min(max(int(np.count_nonzero(free < 0)), least), most - len(forced))
-        if not least <= count <= len(free):
-            return math.inf, free[:0]
-        return self.base + float(forced.sum() + free[:count].sum()), free[:count]

@@ -1,4 +1,4 @@
-"""The best design, set beside the study's past: today's network, and the order history."""
+"""The best design, set beside today's network."""
 
 import time
 from typing import Any
@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from conicloc.data.study import Study
-from conicloc.formulations.base.program import Program
 from conicloc.result import Result
 from conicloc.solving.arguments import Incumbent, check_limits
 from conicloc.solving.solve import solve as best_design
 
 
-def _current_design(study: Any) -> dict[str, list[str]] | None:
+def current_design(study: Any) -> dict[str, list[str]] | None:
     """The customers' column `current_site`, as a table of assignments."""
     current = study.customers.current_site if isinstance(study, Study) else None
     if current is None or not len(served := np.flatnonzero(current >= 0).tolist()):
@@ -23,23 +22,8 @@ def _current_design(study: Any) -> dict[str, list[str]] | None:
     }
 
 
-def solve(study: Any, *arguments: Any, baseline: Any = None, **options: Any) -> Result:
-    """Solve, compare with today's network, and warn where the order history contradicts the design."""
-    data = study.model.study if isinstance(study, Program) else study
-    if baseline is None:
-        baseline = _current_design(data)
-    if baseline is None:
-        result = best_design(study, *arguments, **options)
-    else:
-        result = _against(baseline, study, *arguments, **options)
-    if isinstance(data, Study) and data.history is not None and result.stop_reason != "interrupted":
-        from conicloc.analysis.simulation.diagnosis import with_warnings
-
-        result = with_warnings(data, result)
-    return result
-
-
-def _against(baseline: Any, study: Any, *arguments: Any, **options: Any) -> Result:
+def solve_beside(baseline: Any, study: Any, *arguments: Any, **options: Any) -> Result:
+    """Cost today's network, solve from it, and add the differences to the result."""
     # These load every model, which a plain solve can do without.
     from conicloc.analysis.baseline.differences import with_baseline
     from conicloc.analysis.baseline.today import todays_network

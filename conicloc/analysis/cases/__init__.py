@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from conicloc.analysis.baseline import solve
 from conicloc.analysis.budget import Budget
 from conicloc.analysis.cases.outcome import Cases
 from conicloc.analysis.cases.trials import Trial, Trials
 from conicloc.analysis.cases.variants import same_parameters, status_is_plain, variant
 from conicloc.analysis.evaluation import evaluate
+from conicloc.analysis.review import solve_and_review
 from conicloc.analysis.series import better_of, merged_notes, unsolved
 from conicloc.common.interrupts import second_press_raises
 from conicloc.data.planning.cases import Case
@@ -152,7 +152,7 @@ class _Run:
         if case.open is not None and not status_is_plain(study):
             result = self._evaluated(case, **limits)
         elif result is None:
-            result = solve(study, start=self._start(case), baseline=self._baseline, **limits)
+            result = solve_and_review(study, start=self._start(case), baseline=self._baseline, **limits)
         if case.open is not None or case.closed:
             # The case is meant to differ from today's network.
             notes = [note for note in result.notes if not note.startswith("today's network breaks")]

@@ -3,8 +3,6 @@
 It fixes nothing by reduced costs and draws no consequences, so that each leaf needs only its prices.
 """
 
-import heapq
-import itertools
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -17,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
+from conicloc.methods.common.best_first import OpenNodes
 from conicloc.solving.subproblem import Pricing, Relaxed
 
 # Polyak's steps slow down near their target, so it lies this part of the gap beyond the best design.
@@ -78,11 +77,10 @@ class ProofTree:
 
     def grow(self, most_leaves: int, check: Callable[[], None]) -> None:
         """Split the lowest leaf until all reach the goal. `check` may end this by an exception."""
-        serial = itertools.count()
-        heap: list[tuple[float, int, Node, Callable[[], Decomposition]]]
-        heap = [(-math.inf, next(serial), self.root, lambda: self.problem)]
-        while heap:
-            _, _, node, build = heapq.heappop(heap)
+        waiting = OpenNodes[tuple[Node, Callable[[], Decomposition]]]()
+        waiting.push(-math.inf, (self.root, lambda: self.problem))
+        while waiting:
+            _, (node, build) = waiting.pop()
             problem = build()
             if self._impossible(node, problem):
                 continue
@@ -94,8 +92,7 @@ class ProofTree:
                 node.children, node.question = children, question
                 self.leaves += 1
                 for child, yes in zip(children, (True, False), strict=True):
-                    part: Callable[[], Decomposition] = partial(self._answered, problem, question, yes)
-                    heapq.heappush(heap, (node.bound, next(serial), child, part))
+                    waiting.push(node.bound, (child, partial(self._answered, problem, question, yes)))
 
     def _first_prices(self) -> Floats:
         """Each item pays its cheapest lane, and a part of the rest of the design's cost."""
@@ -172,11 +169,11 @@ class ProofTree:
             (float(sites[site]), Question(site=site)),
             (float(facilities[facility]), Question(site=int(self.location[facility]), facility=facility)),
         ]
-        for doubt, question in choices:
-            if doubt > _FRACTIONAL:
+        for fraction, question in choices:
+            if fraction > _FRACTIONAL:
                 return question
-        doubt, question = max([*choices, self._lane(problem, recent)], key=lambda choice: choice[0])
-        return question if doubt >= 0 else None
+        fraction, question = max([*choices, self._lane(problem, recent)], key=lambda choice: choice[0])
+        return question if fraction >= 0 else None
 
     def _lane(self, problem: Decomposition, recent: deque[Relaxed]) -> tuple[float, Question]:
         """The most fractional pair of an item and a site, among the items that have a choice."""
@@ -185,9 +182,9 @@ class ProofTree:
         used = np.concatenate([relaxed.item * sites + self.location[relaxed.site] for relaxed in recent])
         share = np.bincount(pairs.searchsorted(used), minlength=len(pairs)) / len(recent)
         item, site = np.divmod(pairs, sites)
-        doubt = np.where(np.bincount(item)[item] > 1, _fractionality(share), -1)
-        best = int((doubt * (np.sqrt(problem.size[item]) + 1e-3)).argmax())
-        return float(doubt[best]), Question(site=int(site[best]), item=int(item[best]))
+        fraction = np.where(np.bincount(item)[item] > 1, _fractionality(share), -1)
+        best = int((fraction * (np.sqrt(problem.size[item]) + 1e-3)).argmax())
+        return float(fraction[best]), Question(site=int(site[best]), item=int(item[best]))
 
     def _answered(self, problem: Decomposition, question: Question, yes: bool) -> Decomposition:
         """The designs that give this answer, exactly as the checker takes it."""

@@ -42,7 +42,9 @@ class Offers:
             self._forced = [sites.ids[j] for j in np.flatnonzero(sites.status > 0)]
         # A heuristic offers a design at every step, and reading one as a table takes longer than the step.
         self._direct = (
-            isinstance(model, Composite) and model.instance.simple and not (program or model.prerequisites())
+            isinstance(model, Composite)
+            and model.instance.single_choice
+            and not (program or model.prerequisites())
         )
 
     def read(self, design: Any, open_sites: Iterable[Any] | None) -> Offer:

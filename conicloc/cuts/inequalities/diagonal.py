@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from conicloc.common.arrays import Bools, Floats
+from conicloc.common.diagonal import largest_diagonal
 from conicloc.cuts.form import Affine, Form
 
 # F is dense, so a cone in more variables than the first must be dense already, and within the second.
@@ -20,6 +21,7 @@ _EFFORT = 2e8
 _RANK = 1e-6
 # A diagonal that holds less than this share of the squares is not worth its cuts.
 _WORTH = 0.01
+# As fractions of the mean conditional variance.
 _BARRIERS = (1.0, 0.3, 0.1, 0.03, 0.01)
 
 
@@ -69,7 +71,10 @@ def _refactor(matrix: Floats, wanted: Bools) -> Floats | None:
     if free.sum() < 2:
         return None
     inverse = (left[:, :rank] / values[:rank]) @ right[:rank, free]
-    diagonal = _largest_diagonal(np.linalg.inv(inverse.T @ inverse))
+    precision = inverse.T @ inverse
+    gram = np.linalg.inv(precision)
+    least = max(linalg.eigvalsh(gram, subset_by_index=(0, 0))[0], 2e-14)
+    diagonal = largest_diagonal(gram, least, 0.0, np.mean(1 / np.diag(precision)) * np.array(_BARRIERS))
     present = (unit[np.count_nonzero(unit, axis=1) == 1][:, free] ** 2).sum()
     if diagonal.sum() - present < _WORTH * free.sum():
         return None
@@ -81,22 +86,3 @@ def _refactor(matrix: Floats, wanted: Bools) -> Floats | None:
     rest[abs(rest) < 1e-13] = 0
     factor = np.vstack([np.eye(len(free))[free] * np.sqrt(diagonal)[:, None], rest[rest.any(axis=1)]])
     return np.asarray(factor * length[used] @ np.eye(len(used))[used])
-
-
-def _largest_diagonal(gram: Floats) -> Floats:
-    """Positive d with gram − diag(d) positive definite, and a sum near the largest.
-
-    Damped Newton steps on Σ d / μ + log det(gram − diag d) + Σ log d never leave that region.
-    """
-    d = np.full(len(gram), max(linalg.eigvalsh(gram, subset_by_index=(0, 0))[0] / 2, 1e-14))
-    typical = float(np.mean(1 / np.diag(np.linalg.inv(gram))))
-    for barrier in _BARRIERS:
-        for _ in range(20):
-            inverse = np.linalg.inv(gram - np.diag(d))
-            gradient = d * (1 / (barrier * typical) - np.diag(inverse)) + 1
-            step = np.linalg.solve(inverse**2 * np.outer(d, d) + np.eye(len(d)), gradient)
-            decrement = np.sqrt(max(gradient @ step, 0))
-            d = d * (1 + step / (1 + decrement))
-            if decrement < 0.5:
-                break
-    return d

@@ -3,6 +3,7 @@
 import numpy as np
 
 from conicloc.common.arrays import Floats
+from conicloc.common.diagonal import largest_diagonal
 
 # Eigenvalues this close, relative to the largest, are equal but for rounding.
 _NOISE = 1e-13
@@ -11,6 +12,7 @@ _SEARCHED = 400
 # No customer loses more than a quarter of what an equal split would give it.
 _FLOOR = 0.75
 _BARRIERS = (1e-1, 1e-2, 1e-3, 1e-4)
+# Of principal-axis factoring, at most.
 _STEPS = 50
 
 
@@ -33,7 +35,7 @@ def _split_group(matrix: Floats) -> tuple[Floats, Floats]:
     # A repeated least eigenvalue has lowered the rank, which unequal shares would raise again.
     if size > _SEARCHED or factor.shape[1] < size - 1 or own[0] < _BARRIERS[-1]:
         return own, factor
-    own = _largest_diagonal(matrix, own[0])
+    own = largest_diagonal(matrix, own[0], _FLOOR * own[0], _BARRIERS)
     return _few_factors(matrix, own) or _shifted(matrix, own)
 
 
@@ -43,37 +45,6 @@ def _shifted(matrix: Floats, own: Floats) -> tuple[Floats, Floats]:
     least = values[0] if values[0] > _NOISE * values[-1] else 0.0
     kept = np.flatnonzero(values - least > _NOISE * values[-1])[::-1]
     return own + least, vectors[:, kept] * np.sqrt(values[kept] - least)
-
-
-def _largest_diagonal(matrix: Floats, least: float) -> Floats:
-    """Maximise Σ own with matrix − diag(own) positive definite, by Newton's method on a log barrier.
-
-    This is minimum-trace factor analysis (Bentler 1972), begun just below the least eigenvalue.
-    """
-    floor = _FLOOR * least
-    own = np.full(len(matrix), (floor + least) / 2)
-    for weight in _BARRIERS:
-        for _ in range(_STEPS):
-            inverse = np.linalg.inv(matrix - np.diag(own))
-            slope = 1 / weight - np.diag(inverse) + 1 / (own - floor)
-            step = np.linalg.solve(inverse**2 + np.diag((own - floor) ** -2), slope)
-            if slope @ step < 1:
-                break
-            merit = _merit(matrix, own, floor, weight)
-            while _merit(matrix, own + step, floor, weight) < merit + 0.1 * slope @ step and step.any():
-                step /= 2
-            own = own + step
-    return own
-
-
-def _merit(matrix: Floats, own: Floats, floor: float, weight: float) -> float:
-    if (own <= floor).any():
-        return -np.inf
-    try:
-        pivots = np.diag(np.linalg.cholesky(matrix - np.diag(own)))
-    except np.linalg.LinAlgError:
-        return -np.inf
-    return float(own.sum() / weight + 2 * np.log(pivots).sum() + np.log(own - floor).sum())
 
 
 def _few_factors(matrix: Floats, own: Floats) -> tuple[Floats, Floats] | None:

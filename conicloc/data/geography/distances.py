@@ -146,11 +146,11 @@ class Distances:
         """If `complete`: each customer's `count` shortest lanes to these sites, and the next one's length."""
         lanes.require_room(int(count.sum()))
         listed = copy.copy(self)
-        listed._lanes, horizon = geometry.nearest_lanes(
+        listed._lanes, next_length = geometry.nearest_lanes(
             *_points(*self._ends), self._selection, count, among, threads
         )
         listed.complete = False
-        return listed, horizon
+        return listed, next_length
 
     def all_pairs(self) -> geometry.AllPairs:
         """If `complete`: the means to go through every lane without building them."""

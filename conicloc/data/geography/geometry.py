@@ -55,7 +55,7 @@ def nearest_lanes(
     ends, starts = _embedded(customers, radius), _embedded(sites[among], radius)
     tree, start = KDTree(starts.T), np.append(0, count.cumsum()).astype(np.int32)
     site, distance = np.empty(start[-1], np.int32), np.empty(start[-1])
-    horizon = np.full(len(count), np.inf)
+    next_length = np.full(len(count), np.inf)
     for size, own in lanes.alike(count):
         found = tree.query(ends.T[own], min(size + 1, len(among)), workers=threads)[1]
         found = found.reshape(len(own), -1)
@@ -63,9 +63,9 @@ def nearest_lanes(
         places = start[own, None] + np.arange(size)
         site[places], distance[places] = among[found[:, :size]], selection.adjusted(length[:, :size])
         if size < len(among):
-            horizon[own] = selection.adjusted(length[:, size] * (1 - lanes.MARGIN))
+            next_length[own] = selection.adjusted(length[:, size] * (1 - lanes.MARGIN))
     by_site = csr_array((distance, site, start), shape=(len(customers), len(sites))).tocsc()
-    return lanes.Lanes(by_site.indptr.astype(np.int64), by_site.indices, by_site.data), horizon
+    return lanes.Lanes(by_site.indptr.astype(np.int64), by_site.indices, by_site.data), next_length
 
 
 class AllPairs:

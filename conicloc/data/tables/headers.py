@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from itertools import chain
 
+from conicloc.data.parameters import SITE_PARAMETERS
 from conicloc.data.settings import quoted
 from conicloc.data.tables.guesses import Missing, Need, flag
 from conicloc.data.tables.numerals import is_number
@@ -22,22 +23,7 @@ _DEMAND: Fields = {
         *("demand_sd", "demand_std", "demand_std_dev", "sd_demand", "std_demand"),
     ),
 }
-SITE_COSTS: Fields = {
-    "fixed_cost": ("fixed", "fixed_costs", "opening_cost", "facility_cost"),
-    "capacity": ("cap", "storage_capacity"),
-    "order_cost": ("ordering_cost",),
-    "shipment_cost": (),
-    "inbound_cost": (),
-    "holding_cost": ("holding",),
-    "lead_time": (),
-    "lead_time_sd": ("lead_time_std",),
-    "min_throughput": ("minimum_throughput",),
-    "max_throughput": ("maximum_throughput",),
-    "handling_cost": (),
-    "closing_cost": ("closure_cost",),
-    "congestion_cost": (),
-    "congestion_threshold": (),
-}
+SITE_COSTS: Fields = {name: column["aliases"] for name, column in SITE_PARAMETERS.items()}
 CUSTOMER_COSTS: Fields = {"unserved_cost": (), "shortage_penalty": ()}
 CUSTOMER_TERMS: Fields = {"deliveries": (), "customer_holding_cost": ()}
 """Customer columns that have no neutral value: a customer has a tariff and stock, or has none."""

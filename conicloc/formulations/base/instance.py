@@ -3,13 +3,13 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import inf
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.data.geography.lanes import Lanes
+from conicloc.data.parameters import SITE_PARAMETERS
 from conicloc.data.study import Study
 from conicloc.formulations.base.location import SHARE_TOLERANCE
 from conicloc.formulations.inventory import ROOM_TOLERANCE, Rates
@@ -18,16 +18,10 @@ if TYPE_CHECKING:
     from conicloc.formulations.base.part import Part
 
 # What a site column is in a model that does not read it.
-NEUTRAL = dict.fromkeys(("capacity", "max_throughput"), inf) | dict.fromkeys(
-    (
-        *("fixed_cost", "added_cost", "closing_cost", "inbound_cost", "handling_cost", "supply_cost"),
-        *("order_cost", "shipment_cost", "holding_cost", "lead_time", "lead_time_sd", "min_throughput"),
-        *("congestion_cost", "congestion_threshold", "safety_factor", "fill_rate"),
-        # 1 where the site, or its supplier, holds no safety stock and passes its wait on.
-        *("passes", "supplier_passes"),
-    ),
-    0.0,
-)
+NEUTRAL = {name: column["neutral"] for name, column in SITE_PARAMETERS.items()}
+NEUTRAL |= dict.fromkeys(("added_cost", "supply_cost", "safety_factor", "fill_rate"), 0.0)
+# 1 where the site, or its supplier, holds no safety stock and passes its wait on.
+NEUTRAL |= dict.fromkeys(("passes", "supplier_passes"), 0.0)
 MAX_WAYS = 1000
 """The most facilities that choices by commodity may make of one site."""
 
@@ -134,7 +128,7 @@ class Instance:
         return 1 if self.shared else self.demand.shape[1]
 
     @property
-    def simple(self) -> bool:
+    def single_choice(self) -> bool:
         """Whether each customer is assigned just once, and each site is run in one way."""
         once = self.demand[..., 0].size == 1 and self.chance.tolist() == [1]
         return once and len(self.facilities) == len(self.study.sites)

@@ -145,6 +145,10 @@ class Network:
         total = totals(cell, len(facility))[kept] @ values
         return total - cp.multiply(limit[facility[kept]], self.X[facility[kept]])
 
+    def at_most(self, values: cp.Expression, limit: Floats) -> cp.Constraint:
+        """That sum is at most limit × X."""
+        return self.at_sites(values, limit) <= 0
+
     def site_norms(self, entries: Floats, Y: cp.Variable) -> cp.Expression:
         """‖entries_i Y_ij‖ for each stock. Heads are of order one, and proportional entries share them."""
         problem, norms = self.problem, []

@@ -82,12 +82,21 @@ class Decomposition:
         return len(self.weight)
 
     @property
+    def customers(self) -> int:
+        return self.items // (self.blocks * self.levels)
+
+    @property
     def scenarios(self) -> int:
         return len(self.weighting.base)
 
     @property
     def blocks(self) -> int:
         return self.scenarios * self.goods
+
+    @property
+    def site_limits(self) -> tuple[int, int]:
+        """The fewest and the most open sites, without the one that stands for no service."""
+        return max(self.min_sites - self.unserved, 0), self.max_sites - self.unserved
 
     @property
     def unconstrained(self) -> bool:
@@ -113,7 +122,7 @@ class Decomposition:
         return not self.knapsack and self.limited
 
     @property
-    def parts(self) -> int:
+    def subproblems(self) -> int:
         """Into how many problems the assignment falls apart once the sites are chosen."""
         return self.blocks if self.unconstrained else self.scenarios
 
@@ -191,14 +200,15 @@ class Decomposition:
         status = np.where(open, 1, -1).astype(np.int8)
         return replace(self.restrict(status=status), min_sites=0, max_sites=len(status))
 
-    def only(self, part: int) -> "Decomposition":
-        """The assignment problem of one of the `parts`, without fixed costs."""
-        size, blocks, sites = self.items // self.parts, self.blocks // self.parts, len(self.fixed)
-        items = slice(part * size, (part + 1) * size)
-        pools = (np.arange(sites)[:, None] * self.blocks + part * blocks + np.arange(blocks)).ravel()
+    def only(self, index: int) -> "Decomposition":
+        """One of the `subproblems`, without fixed costs."""
+        size, blocks = self.items // self.subproblems, self.blocks // self.subproblems
+        sites = len(self.fixed)
+        items = slice(index * size, (index + 1) * size)
+        pools = (np.arange(sites)[:, None] * self.blocks + index * blocks + np.arange(blocks)).ravel()
         start, rows = self.start[items.start : items.stop + 1], self.rows
         if rows is not None:
-            own = rows.scenario == part
+            own = rows.scenario == index
             # The other scenarios' rows keep their places, and can no longer bind.
             idle = np.abs(rows.limit) + np.abs(rows.sites).sum(axis=0)
             rows = replace(rows, limit=np.where(own, rows.limit, idle), scenario=np.where(own, 0, -1))

@@ -76,7 +76,7 @@ def ordered(network: Network, root_demand: cp.Expression, covered: cp.Variable) 
 def obstacle(instance: Instance) -> str | None:
     """A simple proof that the sites have too little room."""
     usable = instance.facilities.status >= 0
-    if not instance.simple or not usable.any():
+    if not instance.single_choice or not usable.any():
         return None
     rates, demand = Rates(*(column[0] for column in vars(instance.rates).values())), instance.demand[0, 0]
     # Negatively correlated company can lower a site's variance, even to nothing.

@@ -51,7 +51,7 @@ class MostThroughput(_Limit):
         total = mu.reshape(network.problem.scenarios, -1).sum(axis=1).max()
         most = np.minimum(self.limit / self.unit, total)
         network.constraints += [
-            network.at_sites(network.sums(mu) @ network.Y, np.where(np.isinf(self.limit), np.inf, most)) <= 0,
+            network.at_most(network.sums(mu) @ network.Y, np.where(np.isinf(self.limit), np.inf, most)),
             # Implied, but a knapsack in X alone, from which the solver derives covers.
             most @ network.X >= total,
         ]
@@ -62,7 +62,7 @@ class MostThroughput(_Limit):
     def decompose(self, terms: Terms) -> None:
         terms.limits["most"] = np.minimum(terms.limits["most"], self.limit)
         instance = self.instance
-        if instance.simple and np.isinf(self.study.customers.unserved_cost).all():
+        if instance.single_choice and np.isinf(self.study.customers.unserved_cost).all():
             # The relaxation would open a part of the last site that the demand needs.
             held = np.append(0, np.sort(self._room())[::-1].cumsum()) * (1 + 1e-9)
             terms.min_sites = max(terms.min_sites, int(np.searchsorted(held, instance.demand.sum())))
@@ -73,7 +73,7 @@ class MostThroughput(_Limit):
 
     def obstacle(self) -> str | None:
         instance, ids = self.instance, self.study.customers.ids
-        if not instance.simple or np.isinf(self.limit).all():
+        if not instance.single_choice or np.isinf(self.limit).all():
             return None
         demand, combine = instance.demand[0, 0], np.add if instance.divisible else np.maximum
         room, reach = self._room(), np.zeros(len(demand))

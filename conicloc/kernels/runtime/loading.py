@@ -8,10 +8,9 @@ from contextlib import suppress
 import numba
 
 from conicloc.common.lazy import passed_over
-from conicloc.kernels import cache
 from conicloc.kernels.compiling import ROUTE
-from conicloc.kernels.runtime import machine_code
-from conicloc.kernels.warm_up import run_every_kernel
+from conicloc.kernels.runtime import cache, machine_code
+from conicloc.kernels.runtime.warm_up import run_every_kernel
 
 _loading = threading.Lock()
 # Without the compiler there is nothing to load.

@@ -16,7 +16,7 @@ from typing import Any
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from conicloc.kernels.cache import FOLDER, digest
+from conicloc.kernels.runtime.cache import FOLDER, digest
 
 requested: list[Path] = []
 """The files that this process has looked for."""

@@ -12,8 +12,8 @@ from typing import Any
 import numba
 from filelock import FileLock, Timeout
 
-from conicloc.kernels.cache import FOLDER, HOME
 from conicloc.kernels.compiling import routed
+from conicloc.kernels.runtime.cache import FOLDER, HOME
 from conicloc.kernels.runtime.interpreting import interpret
 
 # The largest kernel takes as long as all the others, so more would not help.

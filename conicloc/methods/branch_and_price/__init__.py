@@ -36,7 +36,9 @@ from conicloc.result import StopReason
 
 # Subgradient steps that find a node's first centre. They cost about as much as a few LPs.
 _WARM_UP = 300
-_SMALL = 150
+# The root takes that many steps for every so many items.
+_WARM_UP_ITEMS = 150
+# SCIP's tolerance on integrality.
 _WHOLE = 1e-6
 _SCIP = {
     "conflict/enable": False,
@@ -61,7 +63,7 @@ def generate_columns(bounding: Bounding, options: Options, branch: bool) -> Stop
     """Solve the set-covering model into the search; without `branch`, only its root LP."""
     problem, search = bounding.problem, bounding.search
     # A good centre is worth more where the LP is large, or has to be solved to the end.
-    steps = _WARM_UP * (math.ceil(problem.items / _SMALL) if branch else 10)
+    steps = _WARM_UP * (math.ceil(problem.items / _WARM_UP_ITEMS) if branch else 10)
     changes = {"root.iterations": steps, "fixing.early": False, "primal_dual": False}
     alone = {"fixing": False, "repair": False, "exchange": False} if options.pure else {}
     options = replace(options, settings=options.settings.with_usual_steps()).changed(changes | alone)
@@ -176,7 +178,7 @@ class _Tree(Conshdlr):  # type: ignore[misc]
         if problem is None:
             return self._close(bounding.cutoff)
         shares = self.master.shares(problem) if solved else np.zeros(len(problem.site))
-        children = _children(problem, mean_open, shares, self.solver.relaxation.dual.scenarios["weight"])
+        children = _children(problem, mean_open, shares, self.solver)
         if not children:
             bounding.search.offer(problem.design(problem.status > 0, problem.site))
             return self._close(bounding.upper)
@@ -197,15 +199,18 @@ class _Tree(Conshdlr):  # type: ignore[misc]
             self.solver.repair.polish()
 
 
-def _children(problem: Decomposition, mean_open: Floats, shares: Floats, weight: Floats) -> list[Child]:
+def _children(
+    problem: Decomposition, mean_open: Floats, shares: Floats, solver: LagrangianSolver
+) -> list[Child]:
     """Split on the number of sites, else on a site, else on a lane; none if one design is left."""
     if children := on_count(problem, mean_open):
         return children
+    weight, symmetry = solver.relaxation.dual.scenarios["weight"], solver.settings.symmetry.enabled
     fraction = np.where(problem.status == 0, fractionality(mean_open), -1.0)
     size = (weight[problem.block // problem.goods] + 1e-9) * (np.sqrt(problem.size) + 1e-3)[problem.item]
     lane_fraction = np.where(np.diff(problem.start)[problem.item] > 1, fractionality(shares), -1.0)
     if fraction.max() > _WHOLE or (fraction.max() >= 0 and lane_fraction.max() <= _WHOLE):
-        return on_site(problem, int(fraction.argmax()))
+        return on_site(problem, int(fraction.argmax()), symmetry)
     if lane_fraction.max() < 0:
         return []
-    return on_lane(problem, int(((lane_fraction + 1e-12) * size).argmax()))
+    return on_lane(problem, int(((lane_fraction + 1e-12) * size).argmax()), symmetry)

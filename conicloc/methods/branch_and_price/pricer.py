@@ -18,6 +18,7 @@ from conicloc.methods.lagrangian.relaxation import Multipliers
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.search import NOISE
 
+# A repair takes about as long as so many pricing rounds.
 _ROUNDS_A_REPAIR = 10
 _STOPPED = {"result": SCIP_RESULT.DIDNOTRUN}
 

@@ -1,14 +1,44 @@
-"""Branch and bound, for any kind of node: the one with the most promising bound goes first."""
+"""Best-first branch and bound, for any kind of node."""
 
 import math
 from collections.abc import Callable, Sequence
 from heapq import heappop, heappush
 from itertools import count
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from conicloc.methods.search import GAP_SHARE, Search
 
 Node = TypeVar("Node")
+
+
+class OpenNodes(Generic[Node]):
+    """The least bound comes first, and of equal ones the newest. Beyond `memory`, it goes depth first."""
+
+    def __init__(self, memory: float = math.inf) -> None:
+        self._heap: list[tuple[float, int, int, Node]] = []
+        self._stack: list[tuple[float, int, int, Node]] = []
+        self._serial = count()
+        self._spare_memory = memory
+
+    def __bool__(self) -> bool:
+        return bool(self._heap or self._stack)
+
+    @property
+    def bound(self) -> float:
+        return min((entry[0] for entry in self._stack + self._heap[:1]), default=math.inf)
+
+    def push(self, bound: float, node: Node, size: int = 0) -> None:
+        self._spare_memory -= size
+        entry = bound, -next(self._serial), size, node
+        if self._spare_memory < 0:
+            self._stack.append(entry)
+        else:
+            heappush(self._heap, entry)
+
+    def pop(self) -> tuple[float, Node]:
+        bound, _, size, node = self._stack.pop() if self._stack else heappop(self._heap)
+        self._spare_memory += size
+        return bound, node
 
 
 def cutoff(search: Search) -> float:
@@ -19,18 +49,19 @@ def cutoff(search: Search) -> float:
 def best_first(
     search: Search, root: Node, expand: Callable[[Node], Sequence[tuple[float, Node | None]]]
 ) -> None:
-    """`expand` divides a node into parts, each with a bound. A part that is None is settled."""
-    sign, ticket, settled = search.sign, count(), math.inf
-    nodes = [(sign * search.bound, next(ticket), root)]
+    """`expand` divides a node into children, each with a bound. A child that is None is pruned."""
+    sign, pruned = search.sign, math.inf
+    nodes = OpenNodes[Node]()
+    nodes.push(sign * search.bound, root)
     while nodes and not search.closed:
-        inherited, _, node = heappop(nodes)
+        inherited, node = nodes.pop()
         search.count("nodes", 1)
         for bound, child in expand(node):
             if child is None:
-                settled = min(settled, max(inherited, sign * bound))
+                pruned = min(pruned, max(inherited, sign * bound))
             else:
-                heappush(nodes, (max(inherited, sign * bound), -next(ticket), child))
-        least = min(settled, nodes[0][0] if nodes else math.inf)
+                nodes.push(max(inherited, sign * bound), child)
+        least = min(pruned, nodes.bound)
         if least == math.inf:
             search.prove_infeasible()
         search.prove(sign * least)

@@ -24,7 +24,7 @@ def close_idle_sites(search: Search) -> None:
 
 def assign_each_scenario(search: Search, options: Options) -> None:
     """Give every scenario its best assignment, which a risk measure asks only of those in its tail."""
-    from conicloc.methods.lagrangian.parts import Parts
+    from conicloc.methods.lagrangian.subproblems import Subproblems
     from conicloc.methods.lagrangian.tree import Tree
 
     if isinstance(search.model, Composite) and search.model.minorized:
@@ -37,10 +37,12 @@ def assign_each_scenario(search: Search, options: Options) -> None:
     open = model.decomposition_on(np.zeros(len(model.instance.facilities), bool)).opened(search.design)
     problem = model.decomposition_on(open).with_sites(open)
     start = problem.site[problem.shares_of(search.design) == 1]
-    parts = Parts(search, problem, options, Tree, start=start if len(start) == problem.items else None)
+    subproblems = Subproblems(
+        search, problem, options, Tree, start=start if len(start) == problem.items else None
+    )
     try:
-        while not parts.done:
-            parts.take_turn()
+        while not subproblems.done:
+            subproblems.take_turn()
     finally:
-        if solution := parts.solution():
+        if solution := subproblems.solution():
             search.offer(problem.design(solution.open, solution.site), ties=True)

@@ -8,12 +8,12 @@ def offer_trivial_bound(search: Search) -> None:
         search.prove(bound)
 
 
-def offer_start(search: Search) -> None:
+def offer_start(search: Search, local_search: bool = True) -> None:
     """Put a quick design and a trivial bound in the search."""
     offer_trivial_bound(search)
     if (design := search.model.start()) is not None:
         search.offer(design)
-    if (whole := search.model.decomposition()) is None:
+    if not local_search or (whole := search.model.decomposition()) is None:
         return
     from conicloc.kernels.packed import Packed
     from conicloc.methods.lagrangian.bounding import Bounding

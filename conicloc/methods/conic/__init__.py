@@ -22,41 +22,41 @@ if TYPE_CHECKING:
 MAX_PROGRAM_LANES = 5_000_000
 # cvxpy's compilation cannot be interrupted, so it is not begun without this long for each lane.
 _COMPILE_SECONDS = 8e-6
+# A solve is repeated after a no-good cut, new tangents or with tighter tolerances, so many times at most.
 _RETRIES = 20
 
 
-def solve_plain(search: Search, options: Options, cuts: bool = False) -> StopReason:
+def solve_plain(search: Search, options: Options) -> StopReason:
     """The textbook program, with the solver's default settings."""
     if options.solver:
         import_module("conicloc.methods.conic.other_solver").require_installed(options.solver)
     prepare(search, options)
-    return _dispatch(search, search.model.program(), cuts, options.solver, options.pure, search.design)
+    return _dispatch(search, search.model.program(), options, False, search.design)
 
 
 def solve_with_cuts(search: Search, options: Options) -> StopReason:
     """The same program with extended polymatroid inequalities."""
-    return solve_plain(search, options, cuts=True)
+    prepare(search, options)
+    return _dispatch(search, search.model.program(), options, True, search.design)
 
 
-def solve_given(
-    search: Search, program: Program, cuts: bool, solver: str | None, pure: bool = False
-) -> StopReason:
+def solve_given(search: Search, program: Program, options: Options, cuts: bool) -> StopReason:
     """A program that the user has taken, and perhaps constrained."""
     # The heuristic knows nothing of what was added, so then only the solver may accept its design.
     trial = Search(search.model, search.remaining, search.gap) if program.extended else search
-    if not pure:
-        offer_start(trial)
-    return _dispatch(search, program, cuts, solver, pure, trial.design)
+    if not options.pure:
+        offer_start(trial, options.settings.start.enabled)
+    return _dispatch(search, program, options, cuts, trial.design)
 
 
 def _dispatch(
-    search: Search, program: Program, cuts: bool, solver: str | None, pure: bool, start: Design | None
+    search: Search, program: Program, options: Options, cuts: bool, start: Design | None
 ) -> StopReason:
-    if solver:
+    if options.solver:
         from conicloc.methods.conic.other_solver import solve_with
 
-        return solve_with(search, program, solver)
-    return solve_program(search, program, cuts=cuts, start=start, fixing=not pure)
+        return solve_with(search, program, options.solver)
+    return solve_program(search, program, cuts=cuts, start=start, fixing=not options.pure)
 
 
 def prepare(search: Search, options: Options, variables_per_lane: int = 1) -> None:
@@ -64,7 +64,7 @@ def prepare(search: Search, options: Options, variables_per_lane: int = 1) -> No
     lanes = lanes_of(search.model)
     require_size(lanes)
     if not options.pure:
-        offer_start(search)
+        offer_start(search, options.settings.start.enabled)
     require_time(search, variables_per_lane * lanes)
 
 

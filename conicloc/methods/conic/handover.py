@@ -17,7 +17,7 @@ def hand_over(bounding: Bounding, problem: Decomposition, multiplier: Floats) ->
     assert isinstance(model, Composite)
     pruned = bounding.pruned if bounding.pruned < math.inf else None
     if model.refusal("cuts"):
-        from conicloc.methods.multiple_sourcing.spatial import solve_spatially
+        from conicloc.methods.multiple_sourcing import solve_spatially
 
         return solve_spatially(search, problem, pruned, multiplier)
     conic.require_time(search, len(problem.site))

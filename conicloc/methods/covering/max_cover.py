@@ -6,23 +6,19 @@ from contextlib import suppress
 import numpy as np
 
 from conicloc.formulations.classical.max_cover import MaxCover
-from conicloc.methods import conic
+from conicloc.methods import conic, plan
 from conicloc.methods.common.best_first import best_first, cutoff
 from conicloc.methods.common.start import offer_start
 from conicloc.methods.search import Search
-from conicloc.methods.settings import Settings
+from conicloc.methods.settings import CoveringTree, Settings
 from conicloc.result import StopReason
 
-# SCIP settles fewer covering lanes than this sooner than the kernels are loaded.
-_FEW_LANES = 3_000
 # The annealing's steps for each open site, in each cooling. Short ones come first, as they often suffice.
 _COOLINGS = (300, 1_500, 3_000, 4_000, 5_000, 6_000, 7_000)
 # A relative gap that SCIP closes sooner than more annealing would.
 _NARROW_GAP = 2e-3
 # Rounds of primal-dual steps at the root. The bound has stopped falling by then.
 _ROOT_ROUNDS = 30
-# The tree hands over to SCIP after so many nodes: at a wide gap, and at a narrow one.
-_MOST_NODES = 5_000, 500
 # The annealing runs a batch after so many nodes or rounds, which take about as long.
 _ANNEALING_PERIOD = 3
 
@@ -35,10 +31,12 @@ def solve(search: Search, settings: Settings) -> StopReason:
     model = search.model
     assert isinstance(model, MaxCover)
     offer_start(search)
-    if search.design and not search.closed and not model.limited and len(model.site) > _FEW_LANES:
-        annealing = _anneal(search, model) if settings.annealing.enabled else iter(())
-        if settings.covering_tree.enabled:
-            _branch(search, model, annealing)
+    if search.design and not search.closed:
+        stages = plan.max_cover_stages(model, settings)
+        annealing = _anneal(search, model) if "annealing" in stages else iter(())
+        if "covering_tree" in stages:
+            with search.stage("covering_tree"):
+                _branch(search, model, annealing, settings.covering_tree)
         for _ in annealing:
             pass
     if search.closed:
@@ -47,7 +45,7 @@ def solve(search: Search, settings: Settings) -> StopReason:
     return conic.solve_program(search, model.program(), cuts=True)
 
 
-def _branch(search: Search, model: MaxCover, annealing: Iterator[None]) -> None:
+def _branch(search: Search, model: MaxCover, annealing: Iterator[None], limits: CoveringTree) -> None:
     with search.paused():
         from conicloc.methods.covering.relaxation import Node, Relaxation
         from conicloc.methods.covering.tree import divide
@@ -65,7 +63,7 @@ def _branch(search: Search, model: MaxCover, annealing: Iterator[None]) -> None:
     def expand(node: Node) -> list[tuple[float, Node | None]]:
         if (nodes := search.statistics["nodes"] or 0) % _ANNEALING_PERIOD == 0:
             next(annealing, None)
-        if search.closed or nodes > _MOST_NODES[_narrow(search)]:
+        if search.closed or nodes > (limits.narrow_nodes if _narrow(search) else limits.nodes):
             raise _NodeLimit
         return list(divide(relaxation, node))
 
@@ -89,8 +87,12 @@ def _anneal(search: Search, model: MaxCover) -> Iterator[None]:
             return
         assert search.design
         before = search.objective
-        for open in anneal(search, model, demand, benefit, search.design.open, steps):
-            search.offer(model.nearest(open))
+        cooling = anneal(search, model, demand, benefit, search.design.open, steps)
+        while True:
+            with search.stage("annealing"):
+                if (open := next(cooling, None)) is None:
+                    break
+                search.offer(model.nearest(open))
             yield
             if search.closed:
                 return

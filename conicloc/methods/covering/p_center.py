@@ -13,14 +13,12 @@ from conicloc.common.arrays import Bools, Floats
 from conicloc.common.deadline import LP_PASSES, abandonable
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.classical.p_center import PCenter, Within
-from conicloc.methods import conic
+from conicloc.methods import conic, plan
 from conicloc.methods.common.start import offer_start
 from conicloc.methods.search import Search, Stop
 from conicloc.methods.settings import Settings
 from conicloc.result import StopReason
 
-# SCIP takes all of so few customers at once, and is done before the annealing would be loaded.
-_FEW_CUSTOMERS = 100
 # Annealing steps for each open site, at each radius. A radius that needs more is left to SCIP.
 _ANNEALING_STEPS = 1_000
 # A heuristic's or a relaxation's bisection ends within this fraction of the radius; SCIP settles the rest.
@@ -32,12 +30,18 @@ def solve(search: Search, settings: Settings) -> StopReason:
     assert isinstance(model, PCenter)
     offer_start(search)
     radii = abandonable(len(model.distance), lambda: np.unique(model.distance))
-    customers = len(model.study.customers)
-    if settings.annealing.enabled and search.design and not model.limited and customers > _FEW_CUSTOMERS:
-        _improve_design(search, model, radii)
-    needed = _raise_bound(search, model, radii) if settings.covering_lp.enabled else np.arange(customers) == 0
-    # Under limits the customers compete for room, so none can be left out.
-    needed |= model.limited or customers <= _FEW_CUSTOMERS
+    stages = plan.p_center_stages(model, settings)
+    if "annealing" in stages and search.design:
+        with search.stage("annealing"):
+            _improve_design(search, model, radii)
+    needed = np.arange(len(model.study.customers)) == 0
+    if "covering_lp" in stages:
+        with search.stage("covering_lp"):
+            needed = _raise_bound(search, model, radii)
+    if "row_generation" in stages:
+        search.stages.count("row_generation")
+    else:
+        needed[:] = True
     while not (search.closed or search.infeasible):
         low, high = np.searchsorted(radii, [search.bound, search.objective])
         # Without a design, the first question is whether there is any.

@@ -16,11 +16,12 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.common.deadline import abandonable
 from conicloc.formulations.classical.max_cover import MaxCover
 from conicloc.kernels.compiling import kernel
+from conicloc.methods.common.selection import select_sites
 from conicloc.methods.search import Search
 
 # The primal weight of PDHG: how much faster the prices move, as fractions of their demand, than the sites.
 _PRIMAL_WEIGHT = 1.5
-# A group's price moves like that of a customer with this part of a site's demand.
+# A group's price moves like that of a customer with this fraction of a site's demand.
 _GROUP_WEIGHT = 0.1
 # Steps between two restarts. Halpern's iteration converges linearly only if it is restarted.
 _RESTART_PERIOD = 100
@@ -88,11 +89,10 @@ class Relaxation:
     def _bound(self, rows: sparse.csc_array, usable: Bools, price: Floats) -> tuple[float, Floats]:
         """The bound at these prices, and the Lagrangian penalty of opening each site."""
         customers, income = len(self._worth), price @ rows
-        free = np.sort(income[usable & ~self._forced])[::-1]
-        chosen = free[: self.model.max_sites - self._forced.sum()]
+        status = np.where(self._forced, 1, usable - 1)
+        total, displaced = select_sites(-income, status, 0, self.model.max_sites)
         surplus = np.maximum(self._worth - price[:customers, None], 0).sum() - price[customers:].sum()
-        value = income[self._forced].sum() + chosen.sum() + surplus + self._beyond_depth
-        return float(value), np.where(self._forced, 0, chosen.min(initial=income.max()) - income)
+        return float(surplus + self._beyond_depth - total), np.where(self._forced, 0, -income - displaced)
 
     def _saddle(self, rows: sparse.csc_array, usable: Bools) -> _Saddle:
         """With the step sizes of Pock and Chambolle, for rows that are weighted by their worth."""

@@ -14,10 +14,11 @@ from conicloc.common.deadline import checkpoint
 from conicloc.common.lazy import sparse
 from conicloc.formulations.decomposition import Decomposition, cheapest_first
 from conicloc.kernels.packed import Packed
+from conicloc.methods.common.estimates import first_prices, item_sizes
 from conicloc.methods.lagrangian.ascent import ascend
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.fixing import penalties
-from conicloc.methods.lagrangian.primal_dual import Iteration, PrimalDualSteps, first_prices, volume
+from conicloc.methods.lagrangian.primal_dual import PrimalDualIteration, PrimalDualSteps
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 from conicloc.methods.options import Options
@@ -112,7 +113,7 @@ class Aggregation:
         if len(slopes):
             pool = problem.site[lanes] * problem.blocks + item // (problem.items // problem.blocks)
             cost += np.einsum("lt,lt->l", slopes[pool], problem.weight[item])
-        least, size = np.full(problem.items, np.inf), volume(problem)
+        least, size = np.full(problem.items, np.inf), item_sizes(problem)
         np.minimum.at(least, item, cost)
         least = np.where(least < np.inf, least, problem.cheapest)
         rest = (point.item - np.bincount(self.item, least)) / np.bincount(self.item, size)
@@ -125,7 +126,7 @@ class CoarseRoot(NamedTuple):
     """Where the root's steps on the clusters have ended. The `estimate` is no bound for the study."""
 
     aggregation: Aggregation
-    iteration: Iteration
+    iteration: PrimalDualIteration
     estimate: float
     point: Multipliers
     slopes: Floats
@@ -142,7 +143,9 @@ class CoarseRoot(NamedTuple):
         options = options.changed({"primal_dual.batches": options.settings.aggregation.batches})
         relaxation = Relaxation(problem, Packed.of(problem), options, first_prices(problem))
         bounding = Bounding(search, problem, whole=False)
-        rule = PrimalDualSteps(relaxation, bounding, iteration := Iteration(relaxation, bounding), root=True)
+        rule = PrimalDualSteps(
+            relaxation, bounding, iteration := PrimalDualIteration(relaxation, bounding), root=True
+        )
         rule.begin(problem, aggregation.down(start) if start else relaxation.best())
         if ascend(rule) == "completed":
             return None

@@ -8,21 +8,38 @@ import numpy as np
 from conicloc.common.arrays import Floats
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels.cells import MEANS
+from conicloc.methods import plan
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.branching.disjunctions import fractionality
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 from conicloc.methods.settings import Steps
 from conicloc.result import StopReason
 
+# Without a design, the steps aim this fraction above the bound.
+_BLIND_TARGET = 0.1
+# A low restart keeps these fractions of the margins, and of their scales.
+_LOW_MARGIN, _LOW_SCALE = 0.2, 1 / 3
+# With each batch a scale moves this far towards its margin, or towards the least fraction of itself.
+_RESCALING, _LEAST_SCALE = 0.1, 0.25
+# As fractions of the root's first step: those that count as long, and as short.
+_LONG_STEP, _SHORT_STEP = 1 / 4, 1 / 8
+# The line search's first change in the margins, and the factors on it after a success and a failure.
+_FIRST_CHANGE, _FURTHER, _BACK = 0.04, 1.5, -0.6
+
 
 class StepRule:
     """How the multipliers move, and when to stop. This one is Polyak's, until the step size is too small."""
 
-    def __init__(self, relaxation: Relaxation, bounding: Bounding, steps: Steps) -> None:
+    name = "ascent"
+    """Its row in the plan, at the root."""
+
+    def __init__(
+        self, relaxation: Relaxation, bounding: Bounding, steps: Steps, deflection: float | None = None
+    ) -> None:
         self.relaxation, self.bounding, self.steps = relaxation, bounding, steps
         self.settings = relaxation.settings
         self.batch, self.iterations = min(self.settings.ascent.batch, steps.iterations), steps.iterations
-        self.deflection = self.settings.ascent.deflection
+        self.deflection = self.settings.ascent.deflection if deflection is None else deflection
 
     @property
     def gap(self) -> float:
@@ -46,14 +63,14 @@ class StepRule:
         return self.relaxation.step < self.steps.last_step
 
     def take(self, count: int, overshoot: float = 0.0) -> None:
-        """Step towards the best cost, or this part of the gap beyond it."""
+        """Step towards the best cost, or this fraction of the gap beyond it."""
         bounding, relaxation = self.bounding, self.relaxation
         bounding.search.check()
         if bounding.upper < math.inf:
             target = bounding.upper + overshoot * (bounding.upper - bounding.bound)
         else:
             known = max(relaxation.bound, bounding.bound, relaxation.problem.floor())
-            target = known + 0.1 * abs(known) + 1e-3 * float(relaxation.dual.items["scale"].mean())
+            target = known + _BLIND_TARGET * abs(known) + 1e-3 * float(relaxation.dual.items["scale"].mean())
         before = relaxation.iterations
         try:
             relaxation.ascend(count, target, bounding.cutoff, bounding.bound, bounding.search.check)
@@ -98,22 +115,26 @@ class RootSteps(StepRule):
         relaxation, items, restart = self.relaxation, self.relaxation.dual.items, self.settings.low_restart
         cheapest = relaxation.problem.cheapest
         if restart.enabled and done == restart.after and relaxation.full:
-            items["scale"] /= 3
-            self.begin(
-                relaxation.problem, relaxation.best()._replace(item=(4 * cheapest + items["best"]) / 5)
-            )
+            self.bounding.search.stages.count("low_restart")
+            items["scale"] *= _LOW_SCALE
+            low = cheapest + _LOW_MARGIN * (items["best"] - cheapest)
+            self.begin(relaxation.problem, relaxation.best()._replace(item=low))
         relaxation.state["deflection"] = self._deflection()
         self.take(self.batch)
         if self.settings.scaling.enabled:
             scale, free = items["scale"], np.diff(relaxation.problem.start) > 1
-            scale += 0.1 * free * (np.maximum(items["best"] - cheapest, scale / 4) - scale)
+            scale += _RESCALING * free * (np.maximum(items["best"] - cheapest, _LEAST_SCALE * scale) - scale)
 
     def _deflection(self) -> float:
         """Long steps do best with a short memory of directions, and short steps with a long one."""
         usual, step, first = self.deflection, self.relaxation.step, self.steps.step
-        if step >= first / 4:
+        if step >= _LONG_STEP * first:
             return usual / 2
-        slow = usual and step < first / 8 and self.relaxation.problem.items > self.settings.ascent.slow_items
+        slow = (
+            usual
+            and step < _SHORT_STEP * first
+            and plan.is_ill_conditioned(self.relaxation.problem, self.settings)
+        )
         return 1 - (1 - usual) / 4 if slow else usual
 
 
@@ -172,10 +193,10 @@ def line_search(relaxation: Relaxation, problem: Decomposition, start: Multiplie
     even = size * margin.sum() / (size.sum() or 1.0)
     # Among sites that are alike, whatever sets one item's rate apart is noise.
     best, margin = max(((bound_at(own), own) for own in (margin, even)), key=lambda pair: pair[0])
-    change = 0.04
+    change = _FIRST_CHANGE
     for _ in range(relaxation.settings.line_search.points):
         if (bound := bound_at(margin + change * even)) > best:
-            best, margin, change = bound, margin + change * even, 1.5 * change
+            best, margin, change = bound, margin + change * even, _FURTHER * change
         else:
-            change *= -0.6
+            change *= _BACK
     return start._replace(item=problem.cheapest + margin)

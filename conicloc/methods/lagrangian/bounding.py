@@ -14,9 +14,9 @@ from conicloc.methods.search import NOISE, Search
 
 
 class Bounding:
-    """Keeps the best solution for some pools. For a part of the run's model, nothing reaches the run.
+    """The incumbent, the cutoff and the bound of a problem. Only those of the `whole` model go to the run.
 
-    With `rounding`, a bound is rounded up where all costs are whole numbers. A part is solved to its `gap`.
+    With `rounding`, a bound is rounded up where all costs are whole. A subproblem is solved to its `gap`.
     """
 
     def __init__(
@@ -34,7 +34,7 @@ class Bounding:
         """A bound on all the designs that have been ruled out."""
         self.ceiling = problem.ceiling()
         self.tolerance = 0.0
-        """A part's bound may in any case stay this far below its cost."""
+        """An absolute gap at which a subproblem counts as solved too."""
         self._gap = gap
         self._integral = rounding and problem.is_integral()
 
@@ -65,17 +65,14 @@ class Bounding:
         upper = self.upper
         if upper == math.inf:
             return self.ceiling
-        # An unconstrained part is cheap to solve to the end. One with limits may not be.
-        gap = (
-            self._gap
-            if self.problem.unconstrained
-            else self.search.tolerance / 2 / (self.search.magnitude or 1)
-        )
-        tolerance = 0.9 * self.search.tolerance if self.whole else max(gap, NOISE / 4) * abs(upper)
-        tolerance = max(tolerance, self.tolerance)
-        if self._integral:
-            return min(upper - tolerance, upper - 1 + 4 * _slack(upper))
-        return upper - tolerance
+        if self.whole:
+            cutoff = self.search.cutoff
+        else:
+            # An unconstrained subproblem is cheap to solve to the end. One with limits may not be.
+            run = self.search
+            gap = self._gap if self.problem.unconstrained else run.tolerance / 2 / (run.magnitude or 1)
+            cutoff = upper - max(max(gap, NOISE / 4) * abs(upper), self.tolerance)
+        return min(cutoff, upper - 1 + 4 * _slack(upper)) if self._integral else cutoff
 
     @property
     def closed(self) -> bool:
@@ -112,7 +109,7 @@ class Bounding:
         return float(math.ceil(bound - _slack(bound))) if self._integral and bound > -math.inf else bound
 
     def restricted_for(self, problem: Decomposition, solution: Solution) -> Decomposition | None:
-        """Where rows looser than their rule have let a solution through: a part on which they are exact."""
+        """If a solution meets a rule's linear rows but breaks the rule: the lanes on which they are exact."""
         model = self.search.model
         if not (self.whole and isinstance(model, Composite) and solution.value < self.upper):
             return None
@@ -127,7 +124,7 @@ class Bounding:
         return named[self.problem.locations]
 
     def spare_best(self, problem: Decomposition, keep: Bools | None, status: Ints) -> None:
-        """Take back from a reduction of these pools whatever would rule out the best design."""
+        """Take back from a reduction of this problem whatever would rule out the best design."""
         design, open = self.search.design, self.best.open if self.best else None
         if (open := problem.opened(design) if self.whole and design else open) is not None:
             against = np.where(open, status < 0, status > 0)

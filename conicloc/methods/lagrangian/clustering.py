@@ -12,7 +12,7 @@ import numpy as np
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.common.deadline import checkpoint
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.methods.lagrangian.primal_dual import volume
+from conicloc.methods.common.estimates import item_sizes
 from conicloc.methods.lagrangian.relaxation import Multipliers
 
 Split = Callable[[Ints], tuple[float, Bools]]
@@ -24,7 +24,7 @@ _LANDMARKS = 12
 _DESIGNS, _LANES = 64, 20_000_000
 # They draw on so many candidates for each open site, each at least this likely.
 _CANDIDATES, _LEAST_SHARE = 4, 0.08
-# Limits and stock shift a site's price. The shift's deviation is this part of the step to a second choice.
+# Limits and stock shift a site's price. Its deviation is this fraction of the step to a second choice.
 _SHIFT = 0.2
 
 
@@ -102,7 +102,7 @@ def _bisected(customers: int, count: float, split: Split) -> Ints:
 
 
 def _sizes(problem: Decomposition) -> Floats:
-    sizes: Floats = volume(problem).reshape(problem.blocks, -1, problem.levels).sum(axis=(0, 2))
+    sizes: Floats = item_sizes(problem).reshape(problem.blocks, -1, problem.levels).sum(axis=(0, 2))
     return sizes
 
 

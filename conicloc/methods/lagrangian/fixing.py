@@ -7,8 +7,8 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.common.deadline import abandonable
-from conicloc.kernels.capacity import capacity_penalties
-from conicloc.kernels.fixing import keep_lanes
+from conicloc.kernels.dual.capacity import capacity_penalties
+from conicloc.kernels.dual.fixing import keep_lanes
 from conicloc.methods.lagrangian.relaxation import Relaxation
 
 

@@ -38,6 +38,7 @@ def solve_root(search: Search, options: Options) -> tuple[LagrangianSolver | Non
     start = search.multipliers if settings.warm_start.enabled else _published_start(search, problem)
     solver = LagrangianSolver(bounding, problem, options, start)
     if plan.keeps_capacity_constraint(solver.problem, settings):
+        search.stages.count("capacity_constraint")
         solver.relaxation.keep_capacity_constraint()
     if problem.weighting.confidence:
         return solver, "stalled"
@@ -76,7 +77,7 @@ def _record(search: Search, solver: LagrangianSolver) -> None:
 
 def _share(search: Search, problem: Decomposition, open: Bools, site: Ints | None = None) -> None:
     """The local search moves whole customers only."""
-    from conicloc.methods.multiple_sourcing.spatial.shares import offer_shares
+    from conicloc.methods.multiple_sourcing.shares import offer_shares
 
     if not search.closed:
         offer_shares(search, problem, open, site)

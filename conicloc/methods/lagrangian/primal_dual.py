@@ -1,8 +1,8 @@
 """The step rule for limits and rows: primal-dual steps on an active set of sites, checked on all of them.
 
-The steps are those of `kernels.primal_dual`. They run in a relaxation of their own, on few sites and lanes,
-whose value is only an *estimate*. A bound comes from pricing every site at their best multipliers, which also
-shows the sites that should be active.
+The steps are those of `kernels.dual.primal_dual`. They run in a relaxation of their own, on few sites and
+lanes, whose value is only an *estimate*. A bound comes from pricing every site at their best multipliers,
+which also shows the sites that should be active.
 """
 
 import math
@@ -13,16 +13,16 @@ import numpy as np
 
 from conicloc.common.arrays import Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.kernels import primal_dual
-from conicloc.kernels.estimate import BOUNDED
-from conicloc.methods import plan
+from conicloc.kernels.dual import primal_dual
+from conicloc.kernels.dual.estimate import BOUNDED
+from conicloc.methods.common.estimates import expected_sites, item_sizes
 from conicloc.methods.lagrangian.ascent import StepRule
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.fixing import penalties
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 from conicloc.methods.options import Options
 
-# The part of a site's margins that pricing may lose, and the part within which a site is active in any case.
+# As fractions of a site's margins: what pricing may lose, and the penalty below which any site is active.
 _SLACK, _TIED = 0.000125, 0.0005
 # The tail's step for each part of the cost that a scenario is dearer. A longer one swings with the sites.
 _TAIL_STEP = 0.1
@@ -30,34 +30,22 @@ _TAIL_STEP = 0.1
 _FALLEN = 0.8
 # The growth of a core's headroom with each renewal, and the least factor on a step that it allows for.
 _WIDER, _LEAST_FACTOR = 1.4, 0.35
+# A site with few items steps as if it had this fraction of an open one's, which limits its step.
+_LEAST_MASS = 0.3
 # What a step costs beside its lanes and items, as work.
 _CALL = 3000
 
 
-def first_prices(problem: Decomposition) -> Floats:
-    """The cost of each item's lane to the next open site, were the sites spread evenly."""
-    return plan.cost_at_rank(problem, max(np.sum(problem.status >= 0) / plan.expected_sites(problem), 1))
-
-
-def volume(problem: Decomposition) -> Floats:
-    """What an item's margin is about proportional to: its demand, or else the spread of its lanes' costs."""
-    size = (
-        problem.weight[:, 0] if problem.scale.size else problem.cost[problem.start[1:] - 1] - problem.cheapest
-    )
-    positive: Floats = size + 1e-9 * (size.mean() or 1.0)
-    return positive
-
-
-class Iteration:
+class PrimalDualIteration:
     """The steps alone. `estimate` is a bound only for the active sites, and only roughly."""
 
     def __init__(self, outer: Relaxation, bounding: Bounding) -> None:
         options = Options(threads=outer.threads, settings=outer.settings.changed({"skipping": False}))
         self.relaxation = Relaxation(outer.problem, outer.packed, options, outer.problem.cheapest)
         self.primal = primal_dual.Primal.of(outer.packed, self.relaxation.dual)
-        self.payer, self._bounding, self._settings = outer, bounding, outer.settings
-        """The work is counted at the `payer`."""
-        self._sites, self._size = plan.expected_sites(outer.problem), 0.0
+        self.charged, self._bounding, self._settings = outer, bounding, outer.settings
+        """The relaxation to whose `work` these steps add."""
+        self._sites, self._size = expected_sites(outer.problem), 0.0
         self.site_margin = 0.0
         """What the items of an open site pay beyond their cheapest lanes, on average."""
 
@@ -73,7 +61,7 @@ class Iteration:
     def begin(
         self, problem: Decomposition, start: Multipliers, size: float, linearized: int = BOUNDED
     ) -> None:
-        """For `linearized`, see `kernels.estimate`. Beyond `BOUNDED`, no bound is as high as its estimate."""
+        """`size` is the first step. For `linearized`, see `kernels.dual.estimate`."""
         primal, usable = self.primal, problem.status >= 0
         self.sites = usable * self._sites / usable.sum() if start.sites is None else start.sites
         """As in `Multipliers`."""
@@ -115,7 +103,7 @@ class Iteration:
                     renewals += 1
                 outgrown = relaxation.run(kernel, last - before, self._bounding.search.check)
                 lanes = len(relaxation.core.lanes) + problem.items + _CALL
-                self.payer.work += (relaxation.iterations - before) * lanes // 2
+                self.charged.work += (relaxation.iterations - before) * lanes // 2
         self.sites = np.where(status < 0, -1, primal.sites["summed"] / (count - count // 2))
         self._bounding.search.count("iterations", count)
 
@@ -129,25 +117,23 @@ class Iteration:
         primal.rows["floor"] = np.minimum(_FALLEN * price, price - 2**renewals * headroom.mean() / size)
         # The anchors' columns were the old core's.
         primal.items["column"] = -1
-        self.payer.work += len(relaxation.problem.site) // 8 + len(core.lanes)
+        self.charged.work += len(relaxation.problem.site) // 8 + len(core.lanes)
 
     def _rescale(self) -> Floats:
         """Set the steps in proportion to the margins over the cheapest lanes. Returns the core's headroom."""
         relaxation, primal, problem = self.relaxation, self.primal, self.relaxation.problem
         dual = relaxation.dual
         margin = np.abs(dual.prices.item - problem.cheapest) * (np.diff(problem.start) > 1)
-        mean = float(margin.mean()) or 1e-3 * float(
-            np.abs(problem.cost).mean() + np.abs(problem.fixed).mean()
-        )
-        size = volume(problem)
+        if not (mean := float(margin.mean())):
+            mean = 1e-3 * float(np.abs(problem.cost).mean() + np.abs(problem.fixed).mean())
+        size = item_sizes(problem)
         scale: Floats = (margin + size * mean / size.mean()) / 2 + 1e-3 * (mean or 1.0)
         dual.items["scale"], primal.items["step"] = scale, self._size * scale * primal.items["factor"]
         weights = dual.scenarios["weight"]
         self.site_margin = float(weights @ scale.reshape(problem.scenarios, -1).sum(axis=1)) / self._sites
         primal.state["size"] = self._size
-        primal.state["least_mass"] = (
-            0.3 * self._size * self.site_margin * primal.items["factor"].mean() + 1e-300
-        )
+        least_mass = _LEAST_MASS * self._size * self.site_margin * primal.items["factor"].mean()
+        primal.state["least_mass"] = least_mass + 1e-300
         primal.rows["least_curvature"] = dual.rows["size"] ** 2 / (self._size * scale.mean())
         if problem.stocks is not None and not primal.limits["unit"].any():
             demand = float(problem.stocks["demand_unit"].sum(axis=1).mean() * size.mean()) or 1.0
@@ -171,13 +157,15 @@ class Iteration:
 class PrimalDualSteps(StepRule):
     """The last batch is checked on all sites, and so is one that may close the node."""
 
-    def __init__(self, relaxation: Relaxation, bounding: Bounding, iteration: Iteration, root: bool) -> None:
+    name = "primal_dual"
+
+    def __init__(
+        self, relaxation: Relaxation, bounding: Bounding, iteration: PrimalDualIteration, root: bool
+    ) -> None:
         super().__init__(relaxation, bounding, relaxation.settings.root)
         self.iteration, self._root, self._own = iteration, root, self.settings.primal_dual
-        self.batch = self.settings.ascent.batch
-        batches, steps = (
-            (self._own.batches, self.settings.root) if root else (self._own.node_batches, self.settings.node)
-        )
+        batches = self._own.batches if root else self._own.node_batches
+        steps = self.settings.root if root else self.settings.node
         self.batch = min(self.batch, steps.iterations)
         self.iterations = min(self.batch * batches, steps.iterations)
 
@@ -197,7 +185,7 @@ class PrimalDualSteps(StepRule):
         iteration.take_batch(relaxation.problem, self.batch)
         estimate = max(iteration.estimate, self._estimates[-1])
         gap = min(cutoff - estimate, own.widest_gap * (self.bounding.magnitude or abs(estimate)))
-        # The root looks back two batches, since its slow modes gain little in any one.
+        # The root looks back two batches, since an ill-conditioned dual gains little in any one.
         enough = (2 * own.progress if self._root else own.node_progress) * gap
         # Long steps shake the multipliers, and shorter ones must first win back what that lost.
         shaken = not self._root and estimate - iteration.estimate > enough and not iteration.at_last_step
@@ -220,12 +208,9 @@ class PrimalDualSteps(StepRule):
         relaxation.price_at(iteration.best())
         relaxation.work += len(problem.site) // 8
         penalty = penalties(relaxation)[0]
-        most = np.sort(penalty)[
-            min(int(self._own.active_per_site * iteration.sites.clip(0).sum()), len(penalty) - 1)
-        ]
-        near = penalty < max(
-            min(self._own.active * iteration.site_margin, most), _TIED * iteration.site_margin
-        )
+        count = int(self._own.active_per_site * iteration.sites.clip(0).sum())
+        most = min(self._own.active * iteration.site_margin, np.sort(penalty)[min(count, len(penalty) - 1)])
+        near = penalty < max(most, _TIED * iteration.site_margin)
         relaxation.sites = np.where(near | (iteration.sites > 0), np.maximum(iteration.sites, 0), -1)
         iteration.sites = relaxation.sites
 

@@ -10,6 +10,7 @@ from conicloc.formulations.decomposition import Decomposition
 
 # Beyond this many lanes, a pass over all their rows is made only if some item is pinned or some row tight.
 _MANY_LANES = 50_000
+# Beyond any price, and finite, so that a weight of 0 cancels it.
 _PROHIBITIVE = 1e100
 # So many rows are tried alone in a proof of infeasibility.
 _DEAREST = 3

@@ -13,16 +13,16 @@ import numpy as np
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.common.deadline import checkpoint
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.kernels import ascent
 from conicloc.kernels.cells import set_tangents
 from conicloc.kernels.compiling import INDEX
 from conicloc.kernels.core import Core
-from conicloc.kernels.dual import Dual
+from conicloc.kernels.dual import ascent
+from conicloc.kernels.dual.secants import set_lowest_tangents
+from conicloc.kernels.dual.state import Dual
+from conicloc.kernels.dual.steps import FORGETTING
 from conicloc.kernels.packed import Packed
-from conicloc.kernels.secants import set_lowest_tangents
-from conicloc.kernels.sites import Scratch
-from conicloc.kernels.steps import FORGETTING
-from conicloc.kernels.wolfe import MANY_ROOTS
+from conicloc.kernels.pricing.pools import Scratch
+from conicloc.kernels.pricing.wolfe import MANY_ROOTS
 from conicloc.methods import plan
 from conicloc.methods.lagrangian.propagation import total_demand
 from conicloc.methods.options import Options
@@ -107,7 +107,7 @@ class Relaxation:
         )
         state["skipping"], state["adaptive"] = self.settings.skipping.enabled, False
         state["step"], state["patience"], state["idle"] = step, patience, 0
-        state["bound"] = state["record"] = -math.inf
+        state["bound"] = state["last_progress"] = -math.inf
         scenarios["direction"] = self.dual.items["direction"] = self.dual.rows["direction"] = 0
         self.dual.sites["mean_open"], self._restarted, self.sites = 0, self.iterations, start.sites
         self.dual.items["best"] = start.item
@@ -118,7 +118,7 @@ class Relaxation:
 
     def forget(self) -> None:
         """Go on with the same core, but start the best bound and the `shares` anew."""
-        self.state["bound"], self.state["capped"] = -math.inf, 0
+        self.state["bound"], self.state["outgrown"] = -math.inf, 0
         self.core.lanes["tally"], self._core_age = 0, self.iterations
 
     def narrow(self, problem: Decomposition) -> None:
@@ -140,7 +140,7 @@ class Relaxation:
     def choose_core(self, headroom: Floats | float | None = None, lowest: bool = False) -> Core:
         """With `headroom`, only the lanes whose reduced cost is below that: no core for Polyak's steps.
 
-        With `lowest`, that is the least reduced cost at any of the tangents that `kernels.secants` takes.
+        With `lowest`, that is the least reduced cost at any of the tangents of `secant_bound`.
         """
         dual, cheapest, screening = self.dual, self.problem.cheapest, self.settings.screening
         if headroom is not None:
@@ -153,7 +153,7 @@ class Relaxation:
             core = Core.of(self.packed, reach if screening.enabled else reach + math.inf, len(dual.rows))
         # The picks are places in the old core.
         dual.pools[:] = 0
-        self.state["capped"], self.state["bar"] = 0, math.inf
+        self.state["outgrown"], self.state["skip_above"] = 0, math.inf
         self._core, self._core_age, self._screened = core, self.iterations, headroom is not None
         if len(dual.picked) < len(core.lanes):
             self.dual = dual._replace(picked=np.empty(2 * len(core.lanes), INDEX))
@@ -167,12 +167,12 @@ class Relaxation:
         most, need = self.packed.sites["most"], total_demand(self.problem).max()
         if most.min() < need:
             # The margin is for the rounding in a sum of capacities.
-            self.dual.sites["room"], self.state["need"] = np.minimum(most, need) * (1 + 1e-9), need
+            self.dual.sites["room"], self.state["total_demand"] = np.minimum(most, need) * (1 + 1e-9), need
 
     @property
     def full(self) -> bool:
         """Whether the capacity constraint has been tight of late."""
-        need, tight = float(self.state["need"]), self.settings.capacity_constraint.tight
+        need, tight = float(self.state["total_demand"]), self.settings.capacity_constraint.tight
         return need > 0 and float(self.mean_open() @ self.dual.sites["room"]) < tight * need
 
     def rescale(self, items: Floats, rows: Floats | float) -> None:
@@ -183,7 +183,7 @@ class Relaxation:
         self, steps: int, target: float, cutoff: float, known: float, check: Callable[[], None]
     ) -> None:
         """Subgradient steps towards `target`, until the bound reaches `cutoff`. `known` is another bound."""
-        if self._core is None or self.state["capped"] or self._screened:
+        if self._core is None or self.state["outgrown"] or self._screened:
             self.choose_core()
         state, settings = self.state, self.settings.ascent
         state["target"], state["cutoff"], state["exact"] = target, cutoff, False

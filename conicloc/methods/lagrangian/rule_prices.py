@@ -12,10 +12,10 @@ from conicloc.methods.lagrangian.solver import LagrangianSolver
 
 # The slope is also read with the limits on lanes eased by this part, after so many batches.
 _EASED, _BATCHES = 0.15, 3
-# Two slopes within this factor have a geometric mean within a factor of two of both.
-_AGREEING = 4.0
-# The root's gap may be at most what easing a rule by this part would save.
-_STAIR = 0.5
+# A price needs both slopes within this ratio: their geometric mean is then within a factor of two of each.
+_WIDEST_RATIO = 4.0
+# It also needs a root gap of at most what easing the rule by this fraction would save.
+_TELLING = 0.5
 
 
 def rule_prices(solver: LagrangianSolver) -> dict[str, tuple[float, float]]:
@@ -37,10 +37,10 @@ def rule_prices(solver: LagrangianSolver) -> dict[str, tuple[float, float]]:
         beyond = iteration.relaxation.row_multipliers()
     here, there = rows.prices(multipliers), rows.prices(beyond)
     # A rule is eased by a whole site or customer at least.
-    stakes = replace(rows, worth=np.maximum(_STAIR * np.abs(rows.limit), rows.size)).prices(multipliers)
+    stakes = replace(rows, worth=np.maximum(_TELLING * np.abs(rows.limit), rows.size)).prices(multipliers)
     agreeing = [
         owner
         for owner in here
-        if max(here[owner], there[owner]) <= _AGREEING * min(here[owner], there[owner])
+        if max(here[owner], there[owner]) <= _WIDEST_RATIO * min(here[owner], there[owner])
     ]
     return {owner: (float(np.sqrt(here[owner] * there[owner])), stakes[owner]) for owner in agreeing}

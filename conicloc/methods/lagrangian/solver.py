@@ -1,7 +1,7 @@
 """The Lagrangian method at one node: ascend, look for designs, and fix what the reduced costs allow."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -10,6 +10,7 @@ from conicloc.common.arrays import Floats
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels.packed import Packed
 from conicloc.methods import plan
+from conicloc.methods.common.estimates import first_prices
 from conicloc.methods.lagrangian import clustering, fixing
 from conicloc.methods.lagrangian.aggregation import Aggregation, CoarseRoot
 from conicloc.methods.lagrangian.ascent import AdaptiveSteps, NodeSteps, RootSteps, StepRule, ascend
@@ -19,11 +20,7 @@ from conicloc.methods.lagrangian.heuristics.repair import Repair
 from conicloc.methods.lagrangian.heuristics.rounding import Rounding
 from conicloc.methods.lagrangian.heuristics.scheduler import Scheduler
 from conicloc.methods.lagrangian.heuristics.start import prices_of, scales_of, starting_design
-from conicloc.methods.lagrangian.primal_dual import (
-    Iteration,
-    PrimalDualSteps,
-    first_prices,
-)
+from conicloc.methods.lagrangian.primal_dual import PrimalDualIteration, PrimalDualSteps
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 from conicloc.methods.options import Options
@@ -37,7 +34,7 @@ class LagrangianSolver:
         self, bounding: Bounding, problem: Decomposition, options: Options, start: Floats | None = None
     ) -> None:
         self.bounding, self.options, self.settings = bounding, options, options.settings
-        primal_dual = plan.takes_primal_dual_steps(problem, self.settings)
+        self.primal_dual = primal_dual = plan.takes_primal_dual_steps(problem, self.settings)
         if primal_dual:
             problem = replace(problem, knapsack=False)
         packed = Packed.of(problem)
@@ -45,13 +42,14 @@ class LagrangianSolver:
         self.relaxation = relaxation = Relaxation(problem, packed, options, problem.cheapest)
         self.scheduler = Scheduler(bounding, relaxation, self.local_search)
         self.repair = Repair(bounding, relaxation, self.local_search, self.scheduler)
-        self.iteration = Iteration(relaxation, bounding) if primal_dual else None
+        self.iteration = PrimalDualIteration(relaxation, bounding) if primal_dual else None
         self.rounding = self.iteration and Rounding(relaxation, bounding, self.local_search, self.scheduler)
         self.repair.last_resort = primal_dual and self.settings.rounding.enabled
         bounding.prove(problem.floor())
+        bounding.search.stages.count(*plan.modifiers(problem, self.settings))
 
         solution = None
-        if self.settings.start.enabled and not (primal_dual or options.pure):
+        if plan.needs_start(primal_dual, options.pure, self.settings):
             with self.scheduler.repairing("start"):
                 solution = starting_design(bounding, packed, self.local_search, exchange=False)
         weights = self.local_search.even_weights()
@@ -78,12 +76,15 @@ class LagrangianSolver:
             return subgradient
         return PrimalDualSteps(self.relaxation, self.bounding, self.iteration, root)
 
-    def node_steps(self) -> NodeSteps:
-        """The subgradient rule for the nodes below the present one."""
+    def node_steps(self, rules: Sequence[str] = ()) -> NodeSteps:
+        """The subgradient rule for the nodes below the present one, which these branching rules split."""
         bounding = self.bounding
         gap = (bounding.upper - bounding.bound) / (bounding.magnitude or 1e-300)
-        kind = AdaptiveSteps if plan.takes_adaptive_steps(self.problem, gap, self.settings) else NodeSteps
-        return kind(self.relaxation, bounding, self.settings.node)
+        kind = NodeSteps
+        if plan.takes_adaptive_steps(self.problem, gap, self.settings):
+            kind = AdaptiveSteps
+            bounding.search.stages.count("adaptive_steps")
+        return kind(self.relaxation, bounding, *plan.node_steps(rules, self.settings))
 
     def root(
         self, coarse: CoarseRoot | None = None, start: Multipliers | None = None, brief: bool = False
@@ -134,7 +135,7 @@ class LagrangianSolver:
 
     def _ascend_at_root(self) -> StopReason:
         try:
-            with self.bounding.search.stage("ascent" if isinstance(self.rule, RootSteps) else "primal_dual"):
+            with self.bounding.search.stage(self.rule.name):
                 return ascend(self.rule, self._at_root)
         finally:
             self.bounding.prove(self.relaxation.bound)
@@ -143,7 +144,7 @@ class LagrangianSolver:
         bounding, relaxation = self.bounding, self.relaxation
         bounding.prove(relaxation.bound)
         if bounding.whole and not bounding.closed:
-            bounding.search.reach(relaxation.dual.items["best"], self.rule.stalled(0, 0.0))
+            bounding.search.record_multipliers(relaxation.dual.items["best"], self.rule.stalled(0, 0.0))
         if bounding.closed:
             return True
         if self.rounding and isinstance(self.rule, PrimalDualSteps):
@@ -162,12 +163,11 @@ class LagrangianSolver:
 
     @property
     def _nearly_closed(self) -> bool:
-        """Whether Polyak's steps may close the gap. They do without what `secants` adds to the bound."""
-        gap, relaxation = self.rule.gap, self.relaxation
-        lift = relaxation.open @ relaxation.dual.pools["lift"].reshape(len(self.problem.fixed), -1).mean(
-            axis=1
+        relaxation = self.relaxation
+        gains = relaxation.dual.pools["secant_gain"].reshape(len(self.problem.fixed), -1).mean(axis=1)
+        return plan.takes_polyak_steps(
+            self.rule.gap, relaxation.open @ gains, self.bounding.magnitude, self.settings
         )
-        return bool(lift < gap < self.settings.primal_dual.polyak_gap * self.bounding.magnitude)
 
     def _change_to(self, rule: StepRule) -> None:
         """Go on from the best multipliers by subgradient steps, at the scales of the primal-dual ones."""
@@ -244,9 +244,9 @@ class LagrangianSolver:
 
     @contextmanager
     def excursion(self) -> Iterator[None]:
-        """Come back to the present node afterwards, with the designs that branches have pruned restored.
+        """A search that may be given up. On exit, restore the present node and the bound on what was pruned.
 
-        Whatever searches next sees those designs again, so only this node's exclusions count for its bound.
+        The next search covers the pruned branches again, so their bounds must not cap its own.
         """
         problem, start, pruned = self.problem, self.relaxation.best(), self.bounding.pruned
         try:

@@ -1,16 +1,14 @@
 """Branch and bound on the Lagrangian bound."""
 
-import heapq
-import itertools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods import plan
-from conicloc.methods.lagrangian.ascent import NodeSteps, line_search
+from conicloc.methods.common.best_first import OpenNodes
+from conicloc.methods.lagrangian.ascent import line_search
 from conicloc.methods.lagrangian.branching import fractional
-from conicloc.methods.lagrangian.branching.disjunctions import Child
+from conicloc.methods.lagrangian.branching.disjunctions import can_have_twins
 from conicloc.methods.lagrangian.branching.pseudocost import PseudocostBranching
 from conicloc.methods.lagrangian.branching.radius import RadiusBranching
 from conicloc.methods.lagrangian.branching.reliability import ReliabilityBranching
@@ -19,11 +17,11 @@ from conicloc.methods.lagrangian.branching.scenario import ScenarioBranching
 from conicloc.methods.lagrangian.branching.support import SupportBranching
 from conicloc.methods.lagrangian.branching.transport import TransportLP
 from conicloc.methods.lagrangian.heuristics.diving import Diving, NeighbourhoodSearch
+from conicloc.methods.lagrangian.heuristics.heuristic import Heuristic
 from conicloc.methods.lagrangian.heuristics.site_search import SiteSearch
-from conicloc.methods.lagrangian.parts import Parts
 from conicloc.methods.lagrangian.propagation import propagate, refuted
-from conicloc.methods.lagrangian.relaxation import Multipliers
 from conicloc.methods.lagrangian.solver import LagrangianSolver
+from conicloc.methods.lagrangian.subproblems import Subproblems
 
 # The plug-ins, by the names that `Settings` and the plan give them.
 RULES: dict[str, type[BranchingRule]] = {
@@ -39,9 +37,7 @@ RULES: dict[str, type[BranchingRule]] = {
     "configuration_branching": fractional.ConfigurationBranching,
     "most_fractional": fractional.MostFractional,
 }
-Heuristic = Callable[[Child, Multipliers], None]
-"""It gets the tree's next node and its multipliers, and offers designs to the solver's `bounding`."""
-HEURISTICS: dict[str, Callable[[LagrangianSolver, NodeSteps], Heuristic]] = {
+HEURISTICS: dict[str, type[Heuristic]] = {
     "diving": Diving,
     "neighbourhood_search": NeighbourhoodSearch,
     "site_search": SiteSearch,
@@ -49,99 +45,92 @@ HEURISTICS: dict[str, Callable[[LagrangianSolver, NodeSteps], Heuristic]] = {
 
 # Setting up a node takes about this much work.
 _NODE_WORK = 20_000
-# The solvers of a leaf's parts hold about as much memory as so many lanes, for each of its lanes.
-_PARTS_SIZE = 50
+# The solvers of a leaf's subproblems hold about as much memory as so many lanes, for each of its lanes.
+_SUBPROBLEM_SIZE = 50
 
 
 @dataclass(frozen=True, kw_only=True)
 class Leaf(Node):
     """A node whose sites are decided, and whose scenarios are being searched apart."""
 
-    parts: Parts
+    subproblems: Subproblems
 
 
 class Tree:
     """Best first, from where the solver stands. `search` can be called again to go on."""
 
     def __init__(self, solver: LagrangianSolver, patience: float = math.inf) -> None:
-        """For `patience`, see `Parts`. The tree cannot go on after `NoDesign`."""
-        self.solver, self.bounding, self.settings, self.patience = (
-            solver,
-            solver.bounding,
-            solver.settings,
-            patience,
-        )
+        """For `patience`, see `Subproblems`. The tree cannot go on after `NoDesign`."""
+        self.solver, self.patience = solver, patience
+        self.bounding, self.settings = solver.bounding, solver.settings
         solver.recluster()
-        root, self.steps = solver.problem, solver.node_steps()
-        names = [*plan.branching_rules(root, self.settings, solver.rounding is not None), "most_fractional"]
-        self.rules = {name: RULES[name](solver, self.steps) for name in names}
-        self.heuristics = {
-            name: HEURISTICS[name](solver, self.steps)
-            for name in plan.tree_heuristics(root, solver.rounding is not None, self.settings)
-        }
-        self._heap: list[tuple[float, int, Node]] = []
-        self._stack: list[Node] = []
-        self._held, self._serial = 0, itertools.count()
-        for node in self.rules[names[0]].roots(
-            Node(self.bounding.bound, lambda: root, solver.relaxation.best())
-        ):
+        root = solver.problem
+        rules = [*plan.branching_rules(root, self.settings, solver.primal_dual), "most_fractional"]
+        heuristics = plan.tree_heuristics(root, solver.primal_dual, self.settings)
+        self.steps = solver.node_steps(rules)
+        self.rules = {name: RULES[name](solver, self.steps) for name in rules}
+        self.heuristics = {name: HEURISTICS[name](solver, self.steps) for name in heuristics}
+        if self.settings.symmetry.enabled and can_have_twins(root):
+            self.bounding.search.stages.count("symmetry")
+
+        nodes = [Node(self.bounding.bound, lambda: root, solver.relaxation.best())]
+        for rule in self.rules.values():
+            nodes = [child for node in nodes for child in rule.roots(node)]
+        self._open = OpenNodes[Node](self.settings.tree.memory)
+        for node in nodes:
             self._push(node)
 
     def search(self, work: float = math.inf) -> bool:
         """Search until the gap is closed, and say so, or until this much more work is done."""
-        bounding, limit = self.bounding, self.solver.relaxation.work + work
-        while (self._heap or self._stack) and not bounding.closed:
-            if self.solver.relaxation.work > limit:
+        bounding, relaxation = self.bounding, self.solver.relaxation
+        limit = relaxation.work + work
+        while self._open and not bounding.closed:
+            if relaxation.work > limit:
                 return False
             bounding.search.check()
-            node = self._stack.pop() if self._stack else heapq.heappop(self._heap)[2]
-            self._held -= node.size
-            if node.bound >= bounding.cutoff:
-                bounding.prune(node.bound)
+            bound, node = self._open.pop()
+            if bound >= bounding.cutoff:
+                bounding.prune(bound)
             else:
-                self._take_turns(node)
+                self._run_heuristics(node)
                 if isinstance(node, Leaf):
-                    self.solver.relaxation.work += node.parts.take_turn()
+                    relaxation.work += node.subproblems.take_turn()
                     self._update(node)
                 else:
                     self._visit(node)
-            waiting = [node.bound for node in self._stack] + [entry[0] for entry in self._heap[:1]]
-            bounding.prove(min(waiting, default=math.inf))
+            bounding.prove(self._open.bound)
         return True
 
-    def _take_turns(self, node: Node) -> None:
+    def _push(self, node: Node) -> None:
+        self._open.push(node.bound, node, node.size)
+
+    def _run_heuristics(self, node: Node) -> None:
         scheduler = self.solver.scheduler
         for name, heuristic in self.heuristics.items():
             while scheduler.due(name) and not self.bounding.closed:
                 with scheduler.turn(name):
                     heuristic(node.problem, node.start)
-                if name == "diving":
+                if not heuristic.randomized:
                     break
 
-    def _push(self, node: Node) -> None:
-        self._held += node.size
-        if self._held > self.settings.tree.memory:
-            self._stack.append(node)
-        else:
-            heapq.heappush(self._heap, (node.bound, -next(self._serial), node))
-
     def _visit(self, node: Node) -> None:
-        solver, relaxation, given = self.solver, self.solver.relaxation, node.problem()
+        """Bound the node, fix by reduced costs, and branch."""
+        solver, relaxation = self.solver, self.solver.relaxation
+        given = node.problem()
         if (problem := propagate(given)) is None:
             return
         assert not problem.weighting.confidence, "a quantile is not convex"
         self.bounding.search.count("nodes", 1)
-        relaxation.work += _NODE_WORK * problem.parts
+        relaxation.work += _NODE_WORK * problem.subproblems
         counts, start = (problem.min_sites, problem.max_sites), node.start
-        if self.settings.line_search.enabled and problem.knapsack and node.counts not in (None, counts):
+        if node.counts not in (None, counts) and plan.takes_line_search(problem, self.settings):
             with self.bounding.search.stage("line_search"):
                 start = line_search(relaxation, problem, start)
         solution = solver.node(problem, start, self.steps)
-        if solver.iteration and relaxation.bound < node.bound:
+        if solver.primal_dual and relaxation.bound < node.bound:
             # The steps have lost ground, as they do where no assignment meets the rows.
-            if relaxation.state["bound"] < node.bound - (self.bounding.cutoff - node.bound) and refuted(
-                problem, relaxation.best().row
-            ):
+            diverged = relaxation.bound < node.bound - (self.bounding.cutoff - node.bound)
+            if diverged and refuted(problem, relaxation.best().row):
                 return
             relaxation.price_at(start)
         if node.observe:
@@ -149,36 +138,24 @@ class Tree:
         if relaxation.bound >= self.bounding.cutoff:
             self.bounding.prune(relaxation.bound)
             return
+
         mean_open, tallies = relaxation.mean_open(), solver.rule.averaged.shares()
-        wide, many = solver.wide, len(problem.site) > self.settings.fixing.probing_lanes
-        lanes = not (wide and many and solver.iteration)
-        probing = not (
-            problem.priced_limits or (wide and problem.knapsack) or (many and not problem.knapsack)
-        )
+        lanes, probing = plan.node_fixing(problem, solver.wide, solver.primal_dual, self.settings)
         if (reduced := solver.reduce(probing, lanes)) is None:
             return
-        size = reduced.items + (relaxation.dual.points.size + lanes * len(reduced.site)) // 2
         node = replace(
             node,
             bound=max(node.bound, relaxation.bound),
             start=relaxation.best(),
-            size=size,
+            size=reduced.items + (relaxation.dual.points.size + lanes * len(reduced.site)) // 2,
             counts=counts,
             observe=None,
         )
-        if reduced.parts > 1 and reduced.status.all():
-            self._solve_parts(node, reduced)
+        if reduced.subproblems > 1 and reduced.status.all():
+            self._decompose(node, reduced)
         else:
-            self._branch(
-                Solved(
-                    node,
-                    reduced,
-                    reduced if lanes else given.deciding(reduced.status),
-                    mean_open,
-                    tallies,
-                    solution,
-                )
-            )
+            sites = reduced if lanes else given.deciding(reduced.status)
+            self._branch(Solved(node, reduced, sites, mean_open, tallies, solution))
 
     def _branch(self, solved: Solved) -> None:
         for name, rule in self.rules.items():
@@ -189,20 +166,22 @@ class Tree:
                     self._push(child)
                 return
 
-    def _solve_parts(self, node: Node, problem: Decomposition) -> None:
-        parts = Parts(self.bounding.search, problem, self.solver.options, Tree, self.patience)
-        self._update(Leaf(node.bound, node.problem, node.start, _PARTS_SIZE * len(problem.site), parts=parts))
+    def _decompose(self, node: Node, problem: Decomposition) -> None:
+        subproblems = Subproblems(self.bounding.search, problem, self.solver.options, Tree, self.patience)
+        size = _SUBPROBLEM_SIZE * len(problem.site)
+        self._update(Leaf(node.bound, node.problem, node.start, size, subproblems=subproblems))
 
     def _update(self, leaf: Leaf) -> None:
-        """Take the design and the bound of its parts. Unless they are done, it waits for its next turn."""
-        parts, problem, weighting = leaf.parts, leaf.parts.problem, self.bounding.problem.weighting
-        if parts.infeasible:
+        """Take the design and the bound of its subproblems. Unless they are done, it waits for a turn."""
+        subproblems = leaf.subproblems
+        if subproblems.infeasible:
             return
+        problem, weighting = subproblems.problem, self.bounding.problem.weighting
         fixed = problem.constant + float(problem.fixed @ (problem.status > 0))
-        if solution := parts.solution():
+        if solution := subproblems.solution():
             self.bounding.offer(replace(solution, value=fixed + weighting.value(solution.scenario_costs)))
-        bound = fixed + weighting.value(parts.bounds())
-        if parts.done:
+        bound = fixed + weighting.value(subproblems.bounds())
+        if subproblems.done:
             self.bounding.prune(bound)
         else:
             self._push(replace(leaf, bound=max(leaf.bound, bound)))

@@ -18,6 +18,8 @@ from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels.packed import Packed
 from conicloc.methods import plan
+from conicloc.methods.common.estimates import expected_sites
+from conicloc.methods.common.selection import select_sites
 from conicloc.methods.lagrangian.aggregation import Aggregation, CoarseRoot
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.clustering import by_place
@@ -26,16 +28,15 @@ from conicloc.methods.lagrangian.propagation import propagate, unpinned
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 from conicloc.methods.lagrangian.rule_prices import rule_prices
 from conicloc.methods.lagrangian.solver import LagrangianSolver
-from conicloc.methods.large.selection import cheapest_sites
 from conicloc.methods.options import Options
 from conicloc.methods.search import Duals, Search
 from conicloc.result import StopReason
 
-# A chunk of sites has this part of a working set's lanes.
+# A chunk of sites has this fraction of a working set's lanes.
 _CHUNK = 0.4
-# A site is worth its place if opening it costs the bound less than this part of a site's margins.
+# A site is worth its place if opening it costs the bound less than this fraction of a site's margins.
 _NEAR = 0.12
-# Another round is worth while if the sites outside cost the bound more than this part of the gap.
+# Another round is worth while if the sites outside cost the bound more than this fraction of the gap.
 _LOSS = 0.15
 
 
@@ -51,19 +52,16 @@ class SiteGeneration:
         self.usable = self.model.instance.facilities.status >= 0
         self.room = max(self.settings.lanes // self.empty.items // (2 if self.empty.rows else 1), 1)
         """The sites of a working set, at most."""
-        self._outside = search.elsewhere
         self._best: Solution | None = None
 
     def solve(self, finish: Callable[[LagrangianSolver], StopReason]) -> StopReason | None:
         """`finish` searches what the root leaves. None if all the lanes are needed after all."""
         search = self.search
-        try:
-            if solver := self._rounds():
+        with search.excluding() as exclude:
+            if solver := self._rounds(exclude):
                 reason = finish(solver) if not search.closed and solver.fix(probing=True) else "completed"
                 if search.closed or search.infeasible or reason != "completed":
                     return reason
-        finally:
-            search.elsewhere = self._outside
         if search.closed:
             return "completed"
         if self.empty.items * len(self.usable) <= lane_limit() / 2 or not search.design:
@@ -83,35 +81,34 @@ class SiteGeneration:
         """Fewer where each has many lanes."""
         own = self.settings
         lanes = chunk.blocks * chunk.levels * np.count_nonzero(self.usable)
-        expected = plan.expected_sites(chunk) if np.diff(chunk.start).all() else inf
+        expected = expected_sites(chunk) if np.diff(chunk.start).all() else inf
         count = max(own.cluster_lanes / lanes, own.clusters_per_site * expected)
         return by_place(chunk, min(count, own.clusters))
 
-    def _rounds(self) -> LagrangianSolver | None:
+    def _rounds(self, exclude: Callable[[float], None]) -> LagrangianSolver | None:
         """The solver at the root of the last working set. None if no set suits, or the gap is closed."""
         search = self.search
         with search.stage("aggregation"):
             aggregation = Aggregation(self._chunks(), self._clusters)
             # Whatever cuts the search short, there is then a bound.
             search.prove(aggregation.floor())
-            few = np.diff(aggregation.problem.start).all() and 2 * plan.expected_sites(
-                aggregation.problem
-            ) <= min(self.room, self.settings.clusters / 4)
+            few = plan.fits_working_set(aggregation.problem, self.room, self.options.settings)
             if not (few and (coarse := CoarseRoot.of(aggregation, search, self.options))):
                 return None
         near = _NEAR * coarse.iteration.site_margin
         # The first set's bound holds for it alone, so its root only finds the multipliers for a pass.
-        search.elsewhere, bound = -inf, -inf
+        exclude(bound := -inf)
         solver = self._root(self._working_set(coarse.point, coarse.penalty, near), coarse, None)
         for _ in range(self.settings.rounds):
             if solver is None or search.closed:
                 return None
-            proved = search.elsewhere >= solver.bounding.cutoff
+            proved = search.excluded_bound >= solver.bounding.cutoff
             if bound > -inf and (
                 proved or solver.bounding.bound - bound <= _LOSS * (search.objective - bound)
             ):
                 break
-            search.elsewhere, point = self._outside, solver.relaxation.best()
+            exclude(inf)
+            point = solver.relaxation.best()
             assert point.tangent is not None and coarse.point.tangent is not None
             outside = (solver.problem.status < 0).repeat(len(point.tangent) // len(self.usable))
             point.tangent[outside] = coarse.point.tangent[outside]
@@ -122,9 +119,9 @@ class SiteGeneration:
             if search.closed:
                 return None
             # The tree needs only the sites that a design below the cutoff may open.
-            gap = search.objective - 0.9 * search.tolerance - bound
+            gap = search.cutoff - bound
             working = self._working_set(point, penalty, min(near, gap))
-            search.elsewhere = min(self._outside, bound + float(penalty[~working].min(initial=inf)))
+            exclude(bound + float(penalty[~working].min(initial=inf)))
             solver = self._root(working, coarse, point)
         return solver
 
@@ -159,7 +156,7 @@ class SiteGeneration:
         location = empty.locations
         least = np.minimum.reduceat(value, np.unique(location, return_index=True)[1])
         # The last location may stand for no service, and is then always open.
-        chosen, level = cheapest_sites(empty, status, least[: len(status)])
+        chosen, level = select_sites(least[: len(status)], status, *empty.site_limits)
         terms = [*_constants(empty, point), chosen, *least[len(status) :]]
         # Huge multipliers cancel with a rounding error, which must not pass for a bound.
         bound = fsum(terms) - 1e-12 * fsum(map(abs, terms))

@@ -9,7 +9,6 @@ little the node branches: on the suppliers' switches first, then on a facility, 
 import numpy as np
 
 from conicloc.formulations.base.composite import Composite
-from conicloc.methods import conic
 from conicloc.methods.common.best_first import best_first
 from conicloc.methods.minorants.tree import Impatient, Method, Tree
 from conicloc.methods.options import Options
@@ -17,14 +16,14 @@ from conicloc.methods.search import Search
 from conicloc.result import StopReason
 
 
-def solve(search: Search, options: Options, method: Method) -> StopReason:
-    """Solve a model that is `minorized`. The `method` solves one that decomposes."""
+def solve(search: Search, options: Options, method: Method) -> StopReason | None:
+    """Solve a model that is `minorized`, by a `method` for one that decomposes. None if SCIP should go on."""
     assert isinstance(search.model, Composite)
     tree = Tree(search, search.model, options, method, patient=False)
     try:
         best_first(search, tree.root(), tree.expand)
     except Impatient:
-        return conic.solve_with_cuts(search, options)
+        return None
     return "completed"
 
 

@@ -14,6 +14,7 @@ from conicloc.formulations.decomposition.joint import JointRoot
 from conicloc.formulations.decomposition.terms import Terms
 from conicloc.methods.minorants.node import Node, assigned
 
+# The greedy vectors in that mean, at most.
 _GREEDY_STEPS = 30
 
 

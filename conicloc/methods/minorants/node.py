@@ -1,4 +1,4 @@
-"""A part of the designs, and what has been learnt about the minorants that suit it."""
+"""Some of the designs, and what has been learnt about the minorants that suit it."""
 
 import math
 from dataclasses import dataclass, field, replace

@@ -22,7 +22,7 @@ from conicloc.methods.common.nested import Nested
 from conicloc.methods.minorants.node import assigned
 from conicloc.methods.search import Search, Stop
 
-# Once half the time is gone, minorants are moved if they account for this part of a relaxation's gap.
+# Once half the time is gone, minorants are moved if they account for this fraction of a relaxation's gap.
 _LATE_SHARE = 0.1
 
 

@@ -11,6 +11,7 @@ from conicloc.formulations.base.design import Design
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.decomposition.joint import Switch
 from conicloc.formulations.parts.fill_rate import FillRate
+from conicloc.methods import plan
 from conicloc.methods.common.best_first import cutoff
 from conicloc.methods.common.start import offer_trivial_bound
 from conicloc.methods.minorants import branching, tangents
@@ -26,10 +27,8 @@ Method = Callable[[Search, Options], StopReason]
 # A relaxation's gap is this part of its node's, but at most the coarsest. At the least it is a part of the
 # gap asked for, and the minorants have the rest.
 _NODE_SHARE, _COARSEST, _FINAL_SHARE = 0.1, 0.01, 0.4
-# A node is solved again, and not divided, while each round closes this part of its gap.
+# A node is solved again, and not divided, while each round closes this fraction of its gap.
 _PROGRESS = 0.25
-# SCIP takes over after this many relaxations, where there are no more lanes than it solves quickly.
-_PATIENCE, _FEW_LANES = 25, 1000
 
 
 class Impatient(Exception):
@@ -47,7 +46,7 @@ class Tree:
         fill_rates = (part for part in model.parts if isinstance(part, FillRate) and part.indecomposable())
         self.fill_rate = next(fill_rates, None)
         self.solved = 0
-        self.patience = math.inf if patient or len(self.whole.site) > _FEW_LANES else _PATIENCE
+        self.patience = math.inf if patient else plan.minorant_relaxations(self.whole, options.settings)
 
     def root(self, status: Ints | None = None) -> Node:
         """The node of all designs, or of those with these facilities open and closed."""

@@ -13,19 +13,24 @@ from conicloc.formulations.decomposition import Decomposition
 Child = Callable[[], Decomposition]
 # The number of sites counts as whole within this of a whole number.
 _WHOLE_COUNT = 0.15
-# Fixed costs within this part of each other make sites alike. Their number is then whole only within this.
+# Fixed costs within this fraction of each other make sites alike. Their number must then be this near.
 _ALIKE, _WHOLE_IF_ALIKE = 0.05, 0.005
+
+
+def can_have_twins(problem: Decomposition) -> bool:
+    """Without limits, a site's twin is never opened beside it. Rows and configurations tell sites apart."""
+    return not problem.unconstrained and problem.rows is None and problem.location is None
 
 
 def twins(problem: Decomposition, site: int) -> Bools:
     """The sites that can trade places with this one in any design, at no cost. It is among them.
 
-    If a design gives a twin some role, an equal one gives it to this site: so the branch that denies the
-    site that role may deny it to all.
+    If a design uses a twin, an equal one uses this site in its place. So the branch that closes the site,
+    or one of its lanes, does the same to them all: orbital branching (Ostrowski et al. 2011).
     """
     sites = len(problem.fixed)
     same: Bools = np.arange(sites) == site
-    if problem.unconstrained or problem.rows is not None or problem.location is not None:
+    if not can_have_twins(problem):
         return same
     same[:] = True
     for table in (problem.fixed, problem.status, problem.scale, problem.stocks, problem.limits):
@@ -40,7 +45,7 @@ def twins(problem: Decomposition, site: int) -> Bools:
     return same
 
 
-def on_site(problem: Decomposition, site: int, symmetry: bool = True) -> list[Child]:
+def on_site(problem: Decomposition, site: int, symmetry: bool) -> list[Child]:
     def decided(choice: int) -> Decomposition:
         status = problem.status.copy()
         status[twins(problem, site) if choice < 0 and symmetry else site] = choice
@@ -49,7 +54,7 @@ def on_site(problem: Decomposition, site: int, symmetry: bool = True) -> list[Ch
     return [lambda: decided(1), lambda: decided(-1)]
 
 
-def on_location(problem: Decomposition, site: int, symmetry: bool = True) -> list[Child]:
+def on_location(problem: Decomposition, site: int, symmetry: bool) -> list[Child]:
     """Open the site in some configuration, or in none. Closing one would only bring in the next."""
     if problem.location is None or problem.required is None:
         return on_site(problem, site, symmetry)
@@ -76,7 +81,7 @@ def on_count(problem: Decomposition, mean_open: Floats) -> list[Child]:
     return [lambda: replace(problem, max_sites=fewer), lambda: replace(problem, min_sites=fewer + 1)]
 
 
-def on_lane(problem: Decomposition, lane: int, symmetry: bool = True) -> list[Child]:
+def on_lane(problem: Decomposition, lane: int, symmetry: bool) -> list[Child]:
     def decided(used: bool) -> Decomposition:
         keep = problem.item != problem.item[lane]
         if not used:

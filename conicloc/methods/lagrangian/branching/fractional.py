@@ -10,9 +10,9 @@ _SITE_BEFORE_LANE = 20
 
 
 class LargeItemBranching(BranchingRule):
-    """A price on a limit lets part of a large item in, which can hide more than a part of a site.
+    """A dualized limit admits a fraction of a large item. Branch there if more is at stake than at any site.
 
-    A site's stock and the lanes that it saves count about as much again as its fixed cost.
+    At stake is fractionality × margin, or × twice the fixed cost: its stock and lanes count as much again.
     """
 
     def split(self, solved: Solved) -> list[Node] | None:
@@ -53,7 +53,7 @@ class ConfigurationBranching(BranchingRule):
         fraction[problem.required | (problem.status != 0)] = 0
         if fraction.max() < self.fractional:
             return None
-        return solved.into(disjunctions.on_location(problem, int(fraction.argmax())))
+        return solved.into(disjunctions.on_location(problem, int(fraction.argmax()), self.symmetry))
 
 
 class MostFractional(BranchingRule):
@@ -62,7 +62,7 @@ class MostFractional(BranchingRule):
     def split(self, solved: Solved) -> list[Node] | None:
         problem, site = solved.problem, int(solved.fraction.argmax())
         fraction = solved.fraction[site]
-        if fraction <= self.fractional and (problem.parts == 1 or fraction < 0):
+        if fraction <= self.fractional and (problem.subproblems == 1 or fraction < 0):
             # In a knapsack the large items decide what else fits, and any site decides more than a lane.
             lane, share = solved.fractional_lane(problem.size ** (2 if problem.knapsack else 0.5) + 1e-3)
             if share > fraction * (_SITE_BEFORE_LANE if problem.knapsack and fraction > 0 else 1):

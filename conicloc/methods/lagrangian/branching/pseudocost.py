@@ -18,15 +18,15 @@ from conicloc.methods.lagrangian.branching.disjunctions import Child, fractional
 from conicloc.methods.lagrangian.branching.rule import BranchingRule, Node, Solved
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 
-# Under a tight rule, even this part of a site can hide a wide gap.
+# Under a tight rule, even this fraction of a site can hide a wide gap.
 _FRACTIONAL = 0.003
 # So a child counts as moving the point at least this far.
 _LEAST_CHANGE = 0.1
 # The first pseudocost of each kind, which weighs as much as two observations.
 _PRIOR = {"site": 0.15, "configuration": 0.06, "count": 0.06, "lane": 0.1}
-# The kind's pseudocost weighs as much as this part of one of a variable's own observations.
+# The kind's pseudocost weighs as much as this fraction of one of a variable's own observations.
 _KIND_WEIGHT = 0.2
-# A gain counts as at least and at most these parts of the node's gap.
+# A gain counts as at least and at most these fractions of the node's gap.
 _LEAST_GAIN, _MOST_GAIN = 0.02, 0.7
 # The lanes that compete, at most.
 _LANES = 5
@@ -102,7 +102,7 @@ class PseudocostBranching(BranchingRule):
     def _lanes(self, solved: Solved) -> Iterator[Candidate]:
         """A price on a limit lets part of a large item in, and a concave cost lets sites share one."""
         problem = solved.problem
-        if problem.parts > 1:
+        if problem.subproblems > 1:
             return
         (keys, share), margin = solved.tallies, np.abs(solved.node.start.item - problem.cheapest)
         pool, item = np.divmod(keys, problem.items)

@@ -4,7 +4,6 @@ Where costs tie, a site may be open half the time, yet deciding it gains nothing
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,14 +16,13 @@ from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.relaxation import Multipliers
 from conicloc.methods.lagrangian.solver import LagrangianSolver
 
+# In a score, a child gains at least this fraction of the gap, so that the other child still counts.
+_LEAST_GAIN = 0.01
+
 
 class ReliabilityBranching(BranchingRule):
     def __init__(self, solver: LagrangianSolver, steps: NodeSteps) -> None:
         super().__init__(solver, steps)
-        # Short steps with a long memory lose less of the parent's bound.
-        usual = steps.steps
-        steps.steps = replace(usual, step=usual.step / 5, last_step=usual.last_step / 2, patience=15)
-        steps.deflection = 1 - 0.35 * (1 - steps.deflection)
         self._pseudocosts = np.full((len(solver.problem.fixed), 2), np.nan)
         """What opening and closing each site gained when it was last probed, for each unit of change."""
 
@@ -38,22 +36,21 @@ class ReliabilityBranching(BranchingRule):
         gap = max(cutoff - bound, math.ulp(bound))
 
         def score(among: Ints) -> Floats:
-            product: Floats = np.clip(self._pseudocosts[among] * change[among] / gap, 0.01, 1).prod(axis=1)
+            gains = self._pseudocosts[among] * change[among] / gap
+            product: Floats = np.clip(gains, _LEAST_GAIN, 1).prod(axis=1)
             return product
 
         new = np.isnan(self._pseudocosts[sites, 0])
         favourite = sites[~new][np.argsort(-score(sites[~new]), kind="stable")[:1]]
         for site in [*favourite, *sites[new][: self.settings.reliability_branching.candidates]]:
-            children = on_site(solved.problem, site)
+            children = on_site(solved.problem, site, self.symmetry)
             bounds = np.array([self._probe(child(), node.start) for child in children])
             self._pseudocosts[site] = np.clip(bounds - bound, 0, gap) / change[site]
             if bounds.max() >= cutoff:
                 self.bounding.prune(cutoff)
-                return (
-                    solved.into([child for child, own in zip(children, bounds, strict=True) if own < cutoff])
-                    or []
-                )
-        return solved.into(on_site(solved.problem, sites[np.nanargmax(score(sites))]))
+                left = [child for child, own in zip(children, bounds, strict=True) if own < cutoff]
+                return solved.into(left) or []
+        return solved.into(on_site(solved.problem, sites[np.nanargmax(score(sites))], self.symmetry))
 
     def _probe(self, child: Decomposition, start: Multipliers) -> float:
         if (problem := propagate(child)) is None:

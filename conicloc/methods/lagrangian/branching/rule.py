@@ -65,7 +65,7 @@ class Solved:
 
 
 class BranchingRule:
-    """It is made at the root of a tree, and may change the `steps` that the tree's nodes take."""
+    """It is made at the root of a tree. `steps` are those of the nodes."""
 
     def __init__(self, solver: LagrangianSolver, steps: NodeSteps) -> None:
         self.solver, self.bounding, self.steps, self.settings = (

@@ -22,8 +22,6 @@ class ScenarioBranching(BranchingRule):
     def __init__(self, solver: LagrangianSolver, steps: NodeSteps) -> None:
         super().__init__(solver, steps)
         self.var, self._own = solver.problem.weighting, self.settings.scenario_branching
-        # Most nodes differ little from their parent.
-        steps.steps = replace(steps.steps, step=steps.steps.step / 2, last_step=3 * steps.steps.last_step)
 
     def roots(self, root: Node) -> list[Node]:
         costs = self.bounding.best.scenario_costs if self.bounding.best else self.var.offset

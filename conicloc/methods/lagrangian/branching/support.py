@@ -1,7 +1,7 @@
-"""Branching where the sites are nearly whole: either no unused site opens, or a first one of them does.
+"""Multiway branching where the sites are nearly whole. Child k opens unused site k, and closes those before.
 
-Sites that miss a rule by a hair need only a sliver of another, and when that is closed, of the next. One site
-at a time, the tree would solve the same point again and again.
+The last child closes them all. Sites that just miss a rule need only a small fraction of another, and when
+that is closed, of the next. One site at a time, the tree would solve the same point again and again.
 """
 
 from dataclasses import replace

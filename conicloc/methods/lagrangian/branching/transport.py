@@ -39,7 +39,7 @@ class TransportLP(BranchingRule):
         if (key := (problem.status > 0).tobytes()) in self._prices:
             return self._prices[key]
         from conicloc.methods.common.simplex import SIZE, LinearProgram
-        from conicloc.methods.multiple_sourcing.spatial.shares import improve_shares
+        from conicloc.methods.multiple_sourcing.shares import improve_shares
 
         assert problem.stocks is not None and problem.limits is not None
         search, stock, items = self.bounding.search, problem.stocks[0, 0], np.arange(problem.items)

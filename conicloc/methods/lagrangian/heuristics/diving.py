@@ -7,31 +7,23 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.methods.lagrangian.ascent import NodeSteps
 from conicloc.methods.lagrangian.branching.disjunctions import Child, shares_on
+from conicloc.methods.lagrangian.heuristics.heuristic import SETUP_WORK, Heuristic
 from conicloc.methods.lagrangian.heuristics.local_search import Solution
 from conicloc.methods.lagrangian.propagation import propagate
 from conicloc.methods.lagrangian.relaxation import Multipliers
-from conicloc.methods.lagrangian.solver import LagrangianSolver
 
 # A dive opens the sites that were open this often, and settles the items that took one lane that often.
 _SURE, _SETTLED = 0.9, 0.7
-# The part of the undecided items that one round may settle.
+# The fraction of the undecided items that one round may settle.
 _ROUND = 0.3
-# Setting out takes about this much work.
-_SETUP = 50_000
 
 
-class Diving:
-    """From the tree's next node. The solver stands at the root at first."""
-
-    def __init__(self, solver: LagrangianSolver, steps: NodeSteps) -> None:
-        self.solver, self.steps = solver, steps
-
+class Diving(Heuristic):
     def __call__(self, node: Child, start: Multipliers) -> None:
         """Offer the designs on one way down from the node, until its bound leaves no hope."""
         solver, relaxation, left = self.solver, self.solver.relaxation, propagate(node())
-        relaxation.work += _SETUP
+        relaxation.work += SETUP_WORK
         while left is not None:
             solver.node(left, start, self.steps)
             if relaxation.bound >= solver.bounding.cutoff:
@@ -49,19 +41,17 @@ class Diving:
 class NeighbourhoodSearch(Diving):
     """Large neighbourhood search: a dive from the best design, with a few neighbouring sites set free."""
 
-    def __init__(self, solver: LagrangianSolver, steps: NodeSteps) -> None:
-        super().__init__(solver, steps)
-        self.root, self.start = solver.problem, solver.relaxation.best()
-        # Seeded, so that a study always gives the same result.
-        self._random = np.random.default_rng(0)
+    randomized = True
 
     def __call__(self, node: Child, start: Multipliers) -> None:
         own, best = self.solver.settings.neighbourhood_search, self.solver.bounding.best
         if best is None:
             super().__call__(node, start)
         else:
-            wanted = own.least_items + self._random.random() * (own.most_items - own.least_items)
-            super().__call__(lambda: _neighbourhood(self.root, best, wanted, self._random), self.start)
+            wanted = own.least_items + self.random.random() * (own.most_items - own.least_items)
+            super().__call__(
+                lambda: _neighbourhood(self.root, best, wanted, self.random), self.root_multipliers
+            )
 
 
 def _round_sites(problem: Decomposition, mean_open: Floats) -> Decomposition:

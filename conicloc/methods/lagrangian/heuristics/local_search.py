@@ -1,6 +1,5 @@
 """Designs by local search: the start of every method, and the Lagrangian method's repair."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from math import sqrt
@@ -10,35 +9,35 @@ import numpy as np
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.common.deadline import abandonable
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.kernels.cells import STORAGE, THROUGHPUT, cell_costs
+from conicloc.kernels.cells import cell_costs
 from conicloc.kernels.core import Core
-from conicloc.kernels.local_search import PASSES, improve
-from conicloc.kernels.moves import Trial
+from conicloc.kernels.local_search.descent import PASSES, improve
+from conicloc.kernels.local_search.moves import Trial
 from conicloc.kernels.packed import Packed
-from conicloc.methods.lagrangian.relaxation import Relaxation
 
 NO_SITES = np.zeros(0, dtype=np.int64)
-# Penalty weights start near what a limit is worth, and rise until it holds.
-_STRICTNESS = 0.5, 1.5, 5, 30, 1e5, 1e8
+STRICT = 1e5
+"""A *strictness* is a factor on the penalties of limits and rows. At this one, no violation pays."""
+# Penalties start near what a limit is worth, and rise until it holds.
+_STRICTNESS = 0.5, 1.5, 5, 30, STRICT, 1e8
 # Where limits are tight all round, lenient penalties undo a good packing. These are the places to start from.
 _LENIENT, _STRICT = 0, 4
-# Under limits a search can go on gaining very little for very long. This is its work at the least.
-_BUDGET = 30_000_000
+# A start is judged by so many of its last results. The worse one is tried once in so many searches.
+_REMEMBERED, _RETRYING = 4, 5
+# Under limits a search can go on gaining very little for very long. Its work is this, and so much a lane.
+_BUDGET, _BUDGET_A_LANE = 30_000_000, 20
 # What Python spends around one search, as work.
 _CALL = 50_000
-# The augmented Lagrangian's rounds; the growth of its curvature in each; the round from which excess also
-# pays a linear penalty, which ends the last of it; and the passes of one round.
-_ROUNDS, _GROWTH, _LINEAR_FROM, _ROUND_PASSES = 14, 2.5, 6, 3
-# From this round on, any excess counts as an item more. A sliver alone would never push one out.
-_OVERSTATED_FROM = 4
-# In a row, an item counts as this part of the largest coefficient.
-_ROW_ITEM = 0.15
-# The work for ejections once an assignment by multipliers is feasible.
-_EJECTING = 1_000_000
-# Those rounds move only customers that another site would serve for this part more. It is checked so often.
-_BORDER, _BORDER_ROUNDS = 0.25, 4
-# Among so few items, moving an interior one can matter, and the last descent takes so many passes.
-_FEW_ITEMS, _FEW_ITEMS_PASSES = 2500, 12
+# Beside its own sites, an item tries so many neighbours: the least, and so many more as the strictness grows.
+_NEIGHBOURS, _MORE_NEIGHBOURS = 3, 20
+# A move counts as prohibitive at so many margins.
+_PROHIBITIVE = 1000
+# A row's penalty is its multiplier and this fraction of a first guess, since the multiplier may be 0.
+_ROW_GUESS = 0.05
+# Each scenario keeps this fraction of its even weight, so that none is assigned at random.
+_EVEN = 0.02
+# The work of looking at a lane: with a cost in closed form, commodity by commodity, and by Newton's steps.
+_CLOSED_FORM, _BY_COMMODITY, _NEWTON = 0.09, 0.3, 1.5
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class LocalSearch:
         self.trial.state["neighbours"], self.trial.state["budget"] = len(fixed), 1 << 62
         self.margin = float(fixed.mean() + dearest.mean()) / problem.items * problem.scenarios or 1.0
         """About what it costs to serve an item in another way. Penalties are counted in it."""
-        self._demand, self._stock = _mean_item(problem)
+        self.item_demand, self.item_stock = _mean_item(problem)
         # A knapsack's choices fit as they are, so there the strict start goes first.
         starts = (_STRICT, _LENIENT) if problem.knapsack else (_LENIENT, _STRICT)
         self._results: dict[int, list[float]] = {first: [] for first in starts}
@@ -115,100 +114,22 @@ class LocalSearch:
             trial.clear(open)
             trial.state["work"] += _CALL
             if self._penalized:
-                self._set_penalties(packed, open, strictness, weights, prices)
+                self.set_penalties(packed, open, strictness, weights, prices)
             descent = partial(improve, packed, core, trial, self.sequence, hint, candidates, savings)
             if not abandonable(len(packed.site), descent):
                 break
             open, hint = trial.sites["open"] > 0, trial.items["site"].copy()
             # What an item adds to the penalties is no guide to its price.
-            found, overstocked = self._solution(packed, None if self._penalized else savings)
+            found, overstocked = self.solution(packed, None if self._penalized else savings)
             if found and (best is None or found.value < best.value):
                 best = found
             if found and not overstocked:
                 break
             candidates = candidates if len(candidates) else reserve
-        self._results[first] = [*self._results[first][-3:], best.value if best else np.inf]
+        self._results[first] = [*self._results[first][1 - _REMEMBERED :], best.value if best else np.inf]
         return best
 
-    def assign(self, relaxation: Relaxation, packed: Packed, check: Callable[[], None]) -> Solution | None:
-        """Round the relaxed solution of a problem whose sites are decided, on the lanes of `packed`.
-
-        An augmented Lagrangian starts from its multipliers. Under a quadratic penalty, excess spreads along
-        chains of full sites to those with room, where a linear one blocks every move into a full site.
-        """
-        problem, trial, dual = self.problem, self.trial, relaxation.dual
-        open, weights = packed.sites["status"] > 0, self.near(dual.scenarios["weight"])
-        given = packed, relaxation.core, trial, self.sequence, relaxation.hints(), NO_SITES, np.empty(0)
-        trial.weight[:] = weights.repeat(problem.goods)
-        trial.clear(open)
-        self._set_penalties(packed, open, 1.0, weights, None)
-        row_weights, storage = trial.rows["weight"].copy(), dual.points[1, :, STORAGE].max(initial=0)
-        least = trial.state["storage_weight"] = max(self.margin / self._stock, 2 * storage)
-        limits = np.column_stack([packed.sites["most"], packed.sites["least"]]).repeat(problem.scenarios, 0)
-        penalties, history = [trial.rows], []
-        row_item = 0.0 if problem.rows is None else _ROW_ITEM * problem.rows.size
-        if problem.rows is not None:
-            trial.rows["multiplier"] = dual.rows["best"]
-            span = np.maximum(np.abs(problem.rows.limit), problem.rows.size)
-            trial.rows["curvature"] = (dual.rows["best"] + row_weights) / span
-        if len(trial.limits):
-            penalties.append(trial.limits)
-            trial.limits["multiplier"] = np.maximum(np.outer(dual.points[1, :, THROUGHPUT], [1, -1]), 0)
-            binding = (limits > 0) & (limits < np.inf)
-            trial.limits["curvature"] = binding * self.margin / self._demand / np.where(binding, limits, 1)
-
-        def descend(strictness: float, passes: int, budget: int = 0, border: float = 0.0) -> bool:
-            check()
-            trial.state["throughput_weight"] = strictness * self.margin / self._demand
-            trial.state["storage_weight"], trial.rows["weight"] = (
-                max(strictness, 1) * least,
-                strictness * row_weights,
-            )
-            trial.state["sites_fixed"], trial.state["passes"] = True, passes
-            trial.state["budget"], trial.state["border"] = self._looked_at + budget, border
-            return bool(abandonable(len(packed.site), partial(improve, *given)))
-
-        try:
-            for done in range(_ROUNDS):
-                linear = 0.1 * _GROWTH ** (done - _LINEAR_FROM) * (done >= _LINEAR_FROM)
-                if not descend(linear, _ROUND_PASSES, border=_BORDER * (done % _BORDER_ROUNDS == 0)):
-                    return None
-                if self._solution(packed)[0]:
-                    break
-                excesses = trial.rows["excess"], self._excess(limits, open)
-                short = np.maximum(excesses[0], 0) @ row_weights / self.margin
-                history.append(short + np.maximum(excesses[1], 0).sum() / self._demand)
-                # An excess of several items that does not fall shows that the sites are short.
-                if done > _LINEAR_FROM and history[-1] > max(0.7 * history[-3], 3 * problem.scenarios):
-                    return None
-                if done >= _OVERSTATED_FROM:
-                    of_rows, of_limits = excesses
-                    excesses = of_rows + row_item * (of_rows > 0), of_limits + self._demand * (of_limits > 0)
-                for penalty, excess in zip(penalties, excesses, strict=False):
-                    step = penalty["curvature"] * np.where(penalty["curvature"] > 0, excess, 0)
-                    penalty["multiplier"] = np.maximum(penalty["multiplier"] + step, 0)
-                    penalty["curvature"] *= _GROWTH
-        finally:
-            for penalty in penalties:
-                penalty["curvature"] = 0
-        # A cell's cost takes longer with each of its commodities.
-        budget = _EJECTING // (problem.goods * max(packed.stocks.shape[1], 1))
-        descend(_STRICTNESS[_STRICT], _ROUND_PASSES, budget)
-        few = problem.items <= _FEW_ITEMS
-        if few or not self._solution(packed)[0]:
-            trial.items["interior"] = False
-            descend(_STRICTNESS[_STRICT], _FEW_ITEMS_PASSES if few else _ROUND_PASSES, budget)
-        return self._solution(packed)[0]
-
-    def _excess(self, limits: Floats, open: Bools) -> Floats:
-        """Cells × (by how much the throughput passes its most, and falls short of its least)."""
-        if (stocks := self.problem.stocks) is None:
-            return np.zeros((0, 2))
-        demand = stocks["demand_unit"] * np.take_along_axis(self.trial.pools, stocks["demand_root"], axis=1)
-        excess: Floats = (demand.reshape(len(limits), -1).sum(axis=1)[:, None] - limits) * [1, -1]
-        return np.where(open.repeat(self.problem.scenarios)[:, None], excess, 0)
-
-    def _solution(self, packed: Packed, savings: Floats | None = None) -> tuple[Solution | None, bool]:
+    def solution(self, packed: Packed, savings: Floats | None = None) -> tuple[Solution | None, bool]:
         """The trial, unless it breaks a limit; and whether the search saw its stock cheaper than it is."""
         problem, trial = self.problem, self.trial
         open, costs = trial.sites["open"] > 0, trial.items["cost"]
@@ -235,7 +156,7 @@ class LocalSearch:
         """The start that has done best of late, and now and then the other."""
         self._searches += 1
         better, worse = sorted(self._results, key=lambda first: min(self._results[first], default=-np.inf))
-        return worse if self._searches % 5 == 0 else better
+        return worse if self._searches % _RETRYING == 0 else better
 
     def _admissible(self, packed: Packed, open: Bools) -> Bools:
         """These sites as far as their status allows, and at each location the roomiest or cheapest."""
@@ -250,23 +171,22 @@ class LocalSearch:
         admissible: Bools = best & (open | (packed.sites["required"] > 0))
         return admissible
 
-    def _set_penalties(
+    def set_penalties(
         self, packed: Packed, open: Bools, strictness: float, weights: Floats, prices: Floats | None
     ) -> None:
         trial, rows, margin = self.trial, self.problem.rows, strictness * self.margin
-        trial.state["neighbours"] = self.problem.levels + 3 + min(int(strictness), 20)
-        trial.state["budget"] = self._looked_at + _BUDGET + 20 * len(packed.site)
+        trial.state["neighbours"] = self.problem.levels + _NEIGHBOURS + min(int(strictness), _MORE_NEIGHBOURS)
+        trial.state["budget"] = self._looked_at + _BUDGET + _BUDGET_A_LANE * len(packed.site)
         trial.state["throughput_weight"], trial.state["storage_weight"] = (
-            margin / self._demand,
-            margin / self._stock,
+            margin / self.item_demand,
+            margin / self.item_stock,
         )
-        trial.state["prohibitive"] = 1000 * self.margin
-        trial.sites["fixed"] = (
-            self.problem.fixed + margin / self._demand * weights.sum() * packed.sites["least"]
-        )
+        trial.state["prohibitive"] = _PROHIBITIVE * self.margin
+        if_empty = margin / self.item_demand * weights.sum() * packed.sites["least"]
+        trial.sites["fixed"] = self.problem.fixed + if_empty
         if rows is not None:
             guess = row_units(self.problem, self.margin)
-            guess = guess if prices is None else prices + 0.05 * strictness * guess
+            guess = guess if prices is None else prices + _ROW_GUESS * strictness * guess
             trial.rows["weight"], trial.rows["excess"] = (
                 strictness * guess,
                 rows.of_sites @ open - rows.allowed,
@@ -285,7 +205,7 @@ class LocalSearch:
 
     def near(self, weights: Floats) -> Floats:
         """Nearly these weights of the scenarios, but none is 0."""
-        return 0.98 * weights + 0.02 * self.even_weights()
+        return (1 - _EVEN) * weights + _EVEN * self.even_weights()
 
     def even_weights(self) -> Floats:
         """Weights that favour no scenario, and neglect none."""
@@ -306,10 +226,9 @@ def row_units(problem: Decomposition, margin: float) -> Floats:
 def _lane_work(problem: Decomposition) -> float:
     """The lanes that pricing gets through while local search looks at one."""
     if problem.stocks is None or problem.limits is None or problem.knapsack:
-        return 0.09
-    # A cell is costed commodity by commodity, and scarce storage takes Newton's steps.
+        return _CLOSED_FORM
     stored = problem.limits["capacity"].min() < np.inf
-    return 0.3 * sqrt(problem.goods * problem.stocks.shape[1]) * (5 if stored else 1)
+    return sqrt(problem.goods * problem.stocks.shape[1]) * (_NEWTON if stored else _BY_COMMODITY)
 
 
 def _mean_item(problem: Decomposition) -> tuple[float, float]:

@@ -15,6 +15,10 @@ from conicloc.methods.lagrangian.relaxation import Relaxation
 _EXCHANGING = 7
 # A site that recent relaxed solutions opened this often is part of their average.
 _OFTEN = 0.25
+# At the root, sites are exchanged again once the gap has shrunk to this fraction.
+_SHRUNK = 0.25
+# An exchange tries so many sites for each open one, and so many more.
+_TRIED, _MORE_TRIED = 3, 10
 
 
 class Repair:
@@ -46,7 +50,7 @@ class Repair:
             return
         relaxation, early = self.relaxation, self.settings.exchange.early
         gap = self.bounding.cutoff - relaxation.bound
-        exchange = gap < self._gap_at_exchange / 4 or relaxation.step < self._step_at_exchange
+        exchange = gap < _SHRUNK * self._gap_at_exchange or relaxation.step < self._step_at_exchange
         if self.run(exchange and early) and early and not exchange:
             self.polish()
         if exchange:
@@ -98,4 +102,4 @@ class Repair:
             return NO_SITES
         free = np.flatnonzero(self.relaxation.problem.status == 0)
         order = free[np.argsort(self.relaxation.dual.value[free], kind="stable")]
-        return order[: 3 * np.count_nonzero(self.relaxation.open) + 10]
+        return order[: _TRIED * np.count_nonzero(self.relaxation.open) + _MORE_TRIED]

@@ -12,13 +12,14 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
-from conicloc.kernels.estimate import ALL, PRICED
+from conicloc.kernels.dual.estimate import ALL, PRICED
 from conicloc.methods.lagrangian.aggregation import CoarseRoot
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.branching.disjunctions import fractionality
+from conicloc.methods.lagrangian.heuristics.assignment import AugmentedLagrangian
 from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch, Solution
 from conicloc.methods.lagrangian.heuristics.scheduler import Scheduler
-from conicloc.methods.lagrangian.primal_dual import Iteration
+from conicloc.methods.lagrangian.primal_dual import PrimalDualIteration
 from conicloc.methods.lagrangian.propagation import counted, has_capacity, propagate, refuted
 from conicloc.methods.lagrangian.relaxation import Multipliers, Relaxation
 
@@ -28,11 +29,11 @@ _SURE = 0.9
 _LIKELY = 0.7
 # It ends once none is beyond this. Under a tight rule, even a small part of a site may be needed.
 _UNUSED = 0.04
-# Rounding a site is expected to cost this part of its margins, times its fractionality.
+# Rounding a site is expected to cost this fraction of its margins, times its fractionality.
 _ROUNDING_LOSS = 0.05
 # An assignment that costs this much more than its estimate is tried again, after so many more batches.
 _LOSS, _LINEAR_BATCHES = 0.003, 3
-# The next assignment is expected to lose this part of what the best one lost, and at most `_LOSS`.
+# The next assignment is expected to lose this fraction of what the best one lost, and at most `_LOSS`.
 _RECURRING = 0.7
 # The batches that price an assignment, at most, and the gain for which another is worth while.
 _BATCHES, _CLIMBING = 8, 2e-4
@@ -40,7 +41,7 @@ _BATCHES, _CLIMBING = 8, 2e-4
 _EXCESS = 0.03
 
 
-class Leaf(NamedTuple):
+class SiteSet(NamedTuple):
     """Sites to open, and what the steps had found there. With an aggregation, those were on its clusters."""
 
     estimate: float
@@ -58,7 +59,7 @@ class Rounding:
         self.bounding, self.local_search, self.scheduler = bounding, local_search, scheduler
         self.settings, self._batch = relaxation.settings, relaxation.settings.ascent.batch
         self._step = self.settings.primal_dual.dive_step
-        self.assigning = self.diving = Iteration(relaxation, bounding)
+        self.assigning = self.diving = PrimalDualIteration(relaxation, bounding)
         self.coarse: CoarseRoot | None = None
         self._root_bound = math.inf
         self._tried: set[bytes] = set()
@@ -75,7 +76,7 @@ class Rounding:
     def dive_on(self, coarse: CoarseRoot) -> None:
         """Choose the sites on these clusters, with the steps that have just solved their root."""
         self.coarse, self.diving = coarse, coarse.iteration
-        self.diving.payer = self.assigning.payer
+        self.diving.charged = self.assigning.charged
         self._tried.clear()
 
     def at_root(self, problem: Decomposition, point: Multipliers, last: bool = False) -> None:
@@ -92,11 +93,8 @@ class Rounding:
             if not self.bounding.best:
                 self._assign_quickly(problem, point, self._generous(problem, point.sites))
                 self._fallback = self.bounding.upper
-        if (
-            self._turns == 1
-            and (sites := self.bounding.given_sites()) is not None
-            and (given := _among(problem, sites))
-        ):
+        sites = self.bounding.given_sites() if self._turns == 1 else None
+        if sites is not None and (given := _among(problem, sites)):
             with self.scheduler.turn("rounding"):
                 self.dive(given, point._replace(sites=np.where(given.status >= 0, 0.5, -1.0)), settle=1)
         if last or (self._turns > 2 and self.scheduler.due("rounding")):
@@ -104,8 +102,8 @@ class Rounding:
 
     def _assign_quickly(self, problem: Decomposition, point: Multipliers, sites: Ints) -> None:
         with self.scheduler.turn("rounding"):
-            if leaf := self._restricted(problem, _decided(_opening(problem, problem.status, sites))):
-                self._assign(leaf, point, quick=True)
+            if chosen := self._restricted(problem, _decided(_opening(problem, problem.status, sites))):
+                self._assign(chosen, point, quick=True)
 
     def _generous(self, problem: Decomposition, share: Floats) -> Ints:
         """Every location that is used at all or was given, with its roomiest configuration first."""
@@ -124,16 +122,14 @@ class Rounding:
         if fractionality(point.sites).max() < _UNUSED:
             # Clusters may fail a tight rule that their customers meet.
             status = _decided(np.where(problem.status == 0, point.sites > 0.5, problem.status))
-            key = status.tobytes()
-            if (key not in self._assigned or self.scheduler.due("rounding")) and (
-                leaf := self._restricted(problem, status)
-            ):
-                self._assigned.add(key)
+            due = status.tobytes() not in self._assigned or self.scheduler.due("rounding")
+            if due and (chosen := self._restricted(problem, status)):
+                self._assigned.add(status.tobytes())
                 with self.scheduler.turn("rounding"):
-                    self._assign(leaf, point)
+                    self._assign(chosen, point)
             return
         fraction = fractionality(point.sites).sum()
-        estimate = self.assigning.payer.bound + _ROUNDING_LOSS * self.assigning.site_margin * fraction
+        estimate = self.assigning.charged.bound + _ROUNDING_LOSS * self.assigning.site_margin * fraction
         if self._promising is None or estimate < self._promising[0]:
             self._promising = estimate, problem, point
         if self.scheduler.due("rounding"):
@@ -148,11 +144,13 @@ class Rounding:
         """Offer the designs of one dive, which takes `settle` batches before it rounds anything."""
         aggregation = self.coarse.aggregation if self.coarse else None
         start = (aggregation.coarse(problem), aggregation.down(point)) if aggregation else (problem, point)
-        for leaf in sorted(self._leaves(*start, settle), key=lambda leaf: leaf.estimate):
-            if leaf.estimate < self._cutoff and (own := self._restricted(problem, leaf.status)):
-                self._assign(own, aggregation.up(leaf.point, leaf.slopes, own) if aggregation else leaf.point)
+        for chosen in sorted(self._site_sets(*start, settle), key=lambda chosen: chosen.estimate):
+            if chosen.estimate < self._cutoff and (own := self._restricted(problem, chosen.status)):
+                self._assign(
+                    own, aggregation.up(chosen.point, chosen.slopes, own) if aggregation else chosen.point
+                )
 
-    def _leaves(self, problem: Decomposition, point: Multipliers, settle: int) -> list[Leaf]:
+    def _site_sets(self, problem: Decomposition, point: Multipliers, settle: int) -> list[SiteSet]:
         """Open a likely site and ascend, again and again."""
         iteration, status, ends = self.diving, problem.status, []
         iteration.begin(problem, point, self._step, PRICED)
@@ -177,9 +175,11 @@ class Rounding:
             iteration.take_batch(problem.deciding(status), self._batch, self._step / 2)
             if iteration.estimate >= self._cutoff:
                 break
-        return [leaf for status, start in ends if (leaf := self._leaf(problem.deciding(status), start))]
+        return [
+            chosen for status, start in ends if (chosen := self._estimated(problem.deciding(status), start))
+        ]
 
-    def _leaf(self, problem: Decomposition, start: Multipliers) -> Leaf | None:
+    def _estimated(self, problem: Decomposition, start: Multipliers) -> SiteSet | None:
         if (key := problem.status.tobytes()) in self._tried or not _possible(problem):
             return None
         self._tried.add(key)
@@ -187,7 +187,7 @@ class Rounding:
         iteration.begin(problem, start._replace(sites=problem.status.astype(float)), self._step, PRICED)
         if not self._converge(iteration, problem, self._cutoff):
             return None
-        return Leaf(iteration.estimate, problem.status, iteration.current(), iteration.slopes())
+        return SiteSet(iteration.estimate, problem.status, iteration.current(), iteration.slopes())
 
     @property
     def _cutoff(self) -> float:
@@ -196,7 +196,7 @@ class Rounding:
         excess = excess if 0 < excess < _EXCESS * abs(self._root_bound) else 0
         return self.bounding.upper - self._loss + excess
 
-    def _converge(self, iteration: Iteration, problem: Decomposition, cutoff: float) -> bool:
+    def _converge(self, iteration: PrimalDualIteration, problem: Decomposition, cutoff: float) -> bool:
         """Step while the estimate climbs, as it does where sites are short. Says if hope is left."""
         last = -math.inf
         for _ in range(_BATCHES):
@@ -222,16 +222,16 @@ class Rounding:
             iteration.take_batch(problem, self._batch // 3 + 1)
         elif not self._converge(iteration, problem, bounding.upper):
             return
-        estimate, packed = iteration.estimate, iteration.relaxation.packed
+        estimate = iteration.estimate
         self.local_search.margin = float(iteration.relaxation.dual.items["scale"].mean())
         point = iteration.current()
-        found = self.local_search.assign(iteration.relaxation, packed, bounding.search.check)
+        found = self._rounded()
         # A quick estimate is too rough to tell what rounding loses.
         improved = self._offer(found, math.inf if quick else estimate)
         if found and not improved and (exact := bounding.restricted_for(problem, found)):
             self._assign(exact, point, quick)
             return
-        # Among many customers, a failure is that of the sites and not of the rounding.
+        # Among many customers, an infeasible rounding shows that these sites lack room, so none is retried.
         if quick or (self.coarse and not found) or bounding.upper - estimate < _LOSS * abs(estimate):
             return
         # Concave costs let the estimate mix empty pools with full ones. Successive linearization parts them.
@@ -239,9 +239,12 @@ class Rounding:
         for _ in range(_LINEAR_BATCHES):
             iteration.take_batch(problem, self._batch)
         if iteration.estimate < bounding.upper + _LOSS * abs(estimate):
-            self._offer(
-                self.local_search.assign(iteration.relaxation, packed, bounding.search.check), estimate
-            )
+            self._offer(self._rounded(), estimate)
+
+    def _rounded(self) -> Solution | None:
+        return AugmentedLagrangian(
+            self.local_search, self.assigning.relaxation, self.bounding.search.check
+        ).solve()
 
     def _offer(self, found: Solution | None, estimate: float) -> bool:
         """As `Bounding.offer`. A new best design also tells its loss and its rules' prices."""
@@ -255,10 +258,10 @@ class Rounding:
 
 def _possible(problem: Decomposition) -> bool:
     """Whether decided sites meet what can be checked of them alone."""
-    if (rows := problem.rows) and (rows.of_sites @ (problem.status > 0) > rows.allowed)[
-        rows.scenario < 0
-    ].any():
-        return False
+    if rows := problem.rows:
+        broken = rows.of_sites @ (problem.status > 0) > rows.allowed
+        if broken[rows.scenario < 0].any():
+            return False
     return counted(problem, problem.status.copy()) is not None and has_capacity(problem)
 
 

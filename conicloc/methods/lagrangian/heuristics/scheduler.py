@@ -9,9 +9,9 @@ from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch
 from conicloc.methods.lagrangian.relaxation import Relaxation
 
-# A turn is a success if it closes more than this part of the gap.
+# A turn is a success if it closes more than this fraction of the gap.
 _SUCCESS = 0.03
-# A share falls by this factor with each failure; by less if that took under this part of the ascent's work.
+# A share falls by this factor with each failure; by less if that took under this share of the ascent's work.
 _DECAY, _CHEAP = 0.9, 0.05
 
 

@@ -6,9 +6,9 @@ from conicloc.common.arrays import Floats
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels.core import Core
 from conicloc.kernels.packed import Packed
+from conicloc.methods.common.estimates import cost_at_rank
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch, Solution
-from conicloc.methods.plan import cost_at_rank
 
 
 def starting_design(

@@ -24,6 +24,7 @@ from conicloc.result import StopReason
 
 Method = Callable[[Search, Options], StopReason]
 
+# No list is shorter: short ones save little, and each lengthening repeats the solve.
 FIRST_LANES = 16
 # Fewer lanes than this are not worth a collection of garbage.
 _HEAVY = 100_000
@@ -103,7 +104,7 @@ class CandidateSearch(Nested):
     ) -> None:
         """Only the sites `among` may open. `others` is a bound on the designs that open any other."""
         study, given = model.study, model.study.parameters
-        self._others, self.proves = others, others > -inf
+        self.proves = others > -inf
         """Whether its bounds say anything of the study."""
         status = np.full(len(study.sites), -1, np.int8)
         status[among] = study.sites.status[among]
@@ -115,6 +116,7 @@ class CandidateSearch(Nested):
         customers = study.customers.table.with_columns(unserved_cost=unserved)
         listed = type(model)(study.replace(customers=customers, sites=sites, distances=distances))
         super().__init__(outer, listed, outer.gap)
+        self.excluded_bound = others
         self._rate = given.periods_per_year * study.customers.demand
         self.statistics = outer.statistics
         self.notes = outer.notes if self.proves else []
@@ -133,7 +135,7 @@ class CandidateSearch(Nested):
         super().check()
 
     def prove(self, bound: float) -> None:
-        super().prove(min(bound, self._others))
+        super().prove(bound)
         self._outer.prove(self.bound)
 
     def retract(self, bound: float) -> None:
@@ -158,8 +160,8 @@ class CandidateSearch(Nested):
         whole = Design.of(design.open, np.append(design.customer, customer), np.append(design.site, site))
         return replace(whole, facility=design.facility)
 
-    def reach(self, multipliers: Floats, last: bool) -> None:
-        super().reach(multipliers, last)
+    def record_multipliers(self, multipliers: Floats, last: bool) -> None:
+        super().record_multipliers(multipliers, last)
         self.settled = last
         if (self.on_dummy_arc | self.near(_AT)).mean() > (0 if last and self.proves else _CROWD):
             raise _TooShort

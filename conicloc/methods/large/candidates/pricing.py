@@ -17,18 +17,18 @@ from conicloc.common.arrays import Floats, Ints
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.decomposition.splitting import ranges
-from conicloc.kernels import ascent
 from conicloc.kernels.compiling import INDEX
 from conicloc.kernels.core import Core
-from conicloc.kernels.dual import Dual
+from conicloc.kernels.dual import ascent
+from conicloc.kernels.dual.state import Dual
 from conicloc.kernels.packed import Packed
-from conicloc.kernels.sites import Scratch
-from conicloc.methods.large.selection import cheapest_sites
+from conicloc.kernels.pricing.pools import Scratch
+from conicloc.methods.common.selection import select_sites
 from conicloc.methods.search import Search
 
 # The pairs of a block, and the blocks between two looks at the clock.
 PAIRS, _BATCH = 1 << 17, 16
-# The part of the asked gap that may be lost by not solving the limited sites' knapsacks to the end.
+# The fraction of the asked gap that may be lost by not solving the limited sites' knapsacks to the end.
 _SLACK = 0.1
 
 
@@ -63,16 +63,16 @@ class Pricing:
 
     def bound(self, prices: Floats, value: Floats) -> float:
         """From `allowed` prices, and the values at those or at higher ones."""
-        chosen = cheapest_sites(self._problem, self._status, value)[0]
+        chosen = select_sites(value, self._status, *self._problem.site_limits).total
         # Huge prices cancel with a rounding error, which must not pass for a bound.
         return self._problem.constant + fsum(prices) + chosen - 1e-12 * float(np.abs(prices).sum())
 
     def level(self, value: Floats) -> float:
-        return cheapest_sites(self._problem, self._status, value)[1]
+        return select_sites(value, self._status, *self._problem.site_limits).displaced
 
     def price(self, prices: Floats, sites: Ints, level: float = -inf) -> tuple[Floats, Floats]:
-        """These sites' values, and a cut in the prices that lifts the free ones to about `level`."""
-        search, value, cut = self._search, np.empty(len(self._status)), np.zeros(len(prices))
+        """These sites' values, and a reduction in the prices that lifts the free ones to about `level`."""
+        search, value, reduction = self._search, np.empty(len(self._status)), np.zeros(len(prices))
         blocks = self._pairs.blocks(sites, self.reach(prices), PAIRS)
         slack = _SLACK * search.tolerance / max(search.design.open.sum(), 1) if search.design else 0.0
         work = partial(self._block, prices, level, slack)
@@ -80,9 +80,9 @@ class Pricing:
             while batch := list(islice(blocks, _BATCH)):
                 search.check()
                 for (site, customer), (own, asked) in zip(batch, workers.map(work, batch), strict=True):
-                    # One cut serves all the sites that want the same customers.
-                    value[site], cut[customer] = own, np.maximum(cut[customer], asked)
-        return value[sites], cut
+                    # One reduction serves all the sites that want the same customers.
+                    value[site], reduction[customer] = own, np.maximum(reduction[customer], asked)
+        return value[sites], reduction
 
     def _block(
         self, prices: Floats, level: float, slack: float, block: tuple[Ints, Ints]
@@ -97,15 +97,17 @@ class Pricing:
         problem = _part(self._problem, pool, customer)
         dual = _priced(problem, cost, prices, slack)
         value = np.where(problem.status < 0, inf, problem.fixed + dual.pools["value"])
-        cut, picked = np.zeros(len(customer)), dual.picked.reshape(cost.shape)
+        reduction, picked = np.zeros(len(customer)), dual.picked.reshape(cost.shape)
         for k in np.flatnonzero(
             (value < level) & (level < problem.fixed) & (self._status[self._location[pool]] == 0)
         ):
             # Each customer gives up the same share of what it would gain at this site.
             gain = np.maximum(prices - cost[k], 0)
             gained = gain[picked[k, : dual.pools["count"][k]] - k * len(customer)].sum()
-            np.maximum(cut, gain * (level - value[k]) / max(gained, problem.fixed[k] - value[k]), out=cut)
-        return np.minimum.reduceat(value, ways.cumsum() - ways), cut
+            np.maximum(
+                reduction, gain * (level - value[k]) / max(gained, problem.fixed[k] - value[k]), out=reduction
+            )
+        return np.minimum.reduceat(value, ways.cumsum() - ways), reduction
 
 
 def _part(problem: Decomposition, pool: Ints, customer: Ints) -> Decomposition:

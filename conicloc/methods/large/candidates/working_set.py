@@ -20,8 +20,8 @@ from conicloc.result import StopReason
 
 # About how many groups of sites lie within a customer's reach. The best of each joins the working set.
 GROUPS = 30
-# How often the prices are cut, at most, after one pass over all sites.
-_CUTS = 3
+# How often the prices are reduced, at most, after one pass over all sites.
+_REDUCTIONS = 3
 # A round must leave at most this share of the gap.
 _PROGRESS = 0.85
 # While the study's gap is wide, the ascent ends at this gap or this step: finer prices only suit the set.
@@ -67,7 +67,7 @@ class WorkingSet:
 
     def left(self) -> tuple[Ints, float]:
         """The sites that a better design may open, and a bound on the designs that open any other."""
-        kept = self._if_open < self._search.objective - 0.9 * self._search.tolerance
+        kept = self._if_open < self._search.cutoff
         # A list needs at least one site.
         kept[self._needed()] = kept[self._free[self._if_open[self._free].argmin()]] = True
         return np.flatnonzero(kept), float(self._if_open[~kept].min(initial=inf))
@@ -128,17 +128,17 @@ class WorkingSet:
     def _prove(self, value: Floats) -> None:
         """Neighbours are alike, so a price that is a little too high makes many sites pay, and each counts.
 
-        It costs the bound far less to cut such prices. Values only rise by that, so the others may stay.
+        It costs the bound far less to reduce such prices. Values only rise by that, so the others may stay.
         """
         pricing, prices, free = self._pricing, self._prices, self._free
         self._search.prove(pricing.bound(prices, value))
         # The prices were made for the working set, so its values tell what a site must save to be opened.
         level = pricing.level(np.where(np.isin(np.arange(len(value)), self._sites), value, inf))
-        for _ in range(_CUTS + 1):
+        for _ in range(_REDUCTIONS + 1):
             low = np.flatnonzero((value < level) | (self._status > 0))
-            value[low], cut = pricing.price(prices, low, level)
+            value[low], reduction = pricing.price(prices, low, level)
             self._search.prove(bound := pricing.bound(prices, value))
             self._if_open[free] = np.maximum(self._if_open[free], bound + value[free] - pricing.level(value))
-            if self._search.closed or not cut.any():
+            if self._search.closed or not reduction.any():
                 return
-            prices = prices - cut
+            prices = prices - reduction

@@ -8,7 +8,7 @@ from scipy.ndimage import minimum_filter1d
 from conicloc.common.arrays import Floats
 from conicloc.methods.large.regions.region import Region, Span
 
-# Of spans with one bound, the solved one is preferred by this part of the costs involved.
+# Of spans with one bound, the solved one is preferred by this fraction of the costs involved.
 _TIE = 1e-12
 
 

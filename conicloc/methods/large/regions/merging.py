@@ -17,11 +17,6 @@ from conicloc.methods.large.regions.prices import settle
 from conicloc.methods.large.regions.region import Region, Span
 from conicloc.methods.large.regions.turns import Turns
 
-# Once a region holds this share of the items, one tree is as good.
-MOST = 0.85
-# The work of mending designs that do not fit together, for each lane that the regions have priced.
-_MENDING = 0.18
-
 
 class Regions:
     """Of the reduced root `problem`, whose best multipliers are `start`, for a solver that has a design."""
@@ -30,7 +25,7 @@ class Regions:
         self.solver, self.bounding = solver, solver.bounding
         self.prices, self.count_price, mean_open = settle(solver, problem, start)
         self.problem = replace(problem, fixed=problem.fixed + self.count_price)
-        self.limits = max(problem.min_sites - problem.unserved, 0), problem.max_sites - problem.unserved
+        self.limits = problem.site_limits
         gain = self.prices[problem.item] - problem.cost
         near = np.flatnonzero((gain > 0) | (problem.cost == problem.cheapest[problem.item]))
         self.near = sparse.csr_array(
@@ -54,11 +49,12 @@ class Regions:
         turns, wanted = Turns(search, self.solver.options, threads), [r.spans[0] for r in self.regions]
         # The regions share half of the gap that may stay.
         costs = max(search.magnitude, sum(float(region.prices.sum()) for region in self.regions))
-        while (
-            wanted and not bounding.closed and max(len(r.items) for r in self.regions) < MOST * problem.items
-        ):
+        largest = self.solver.settings.regions.largest * problem.items
+        while wanted and not bounding.closed and max(len(r.items) for r in self.regions) < largest:
             search.statistics["regions"] = len(self.regions)
-            self._credit += _MENDING * turns.take(wanted, search.tolerance / 2 / costs)
+            self._credit += self.solver.settings.regions.repair_share * turns.take(
+                wanted, search.tolerance / 2 / costs
+            )
             for region in self.regions:
                 region.split()
             value, chosen = cheapest_spans(self.regions, *self.limits, self.count_price)

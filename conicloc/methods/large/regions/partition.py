@@ -1,4 +1,4 @@
-"""Where to draw the borders: midway between the spots in which the relaxation cannot make up its mind."""
+"""The regions' borders: midway between clusters of fractional sites, in the graph of shared items."""
 
 import numpy as np
 from scipy import sparse
@@ -7,11 +7,12 @@ from scipy.sparse import csgraph
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
 
+# A site that was open less often counts as unused, and one that was closed less often as open.
 _SOMETIMES = 0.1
 # Fractional sites share a region if they are this close. A step to one that shares items is 1 or a bit more.
 _APART = 1.9
 # A region takes some time to set up, so smaller ones are bundled.
-LEAST_ITEMS = 100
+_LEAST_ITEMS = 100
 
 
 def partition(problem: Decomposition, near: sparse.csr_array, mean_open: Floats) -> Ints:
@@ -56,5 +57,5 @@ def _around_spots(reach: sparse.csr_array, fractional: Bools) -> Ints:
 
 def _bundled(size: Ints) -> Ints:
     """For each group of so many items, a number that it shares with others only if it is small."""
-    small = size < LEAST_ITEMS
-    return np.where(small, len(size) + np.cumsum(size * small) // LEAST_ITEMS, np.arange(len(size)))
+    small = size < _LEAST_ITEMS
+    return np.where(small, len(size) + np.cumsum(size * small) // _LEAST_ITEMS, np.arange(len(size)))

@@ -27,17 +27,17 @@ def stock_cost(store: Store, demand: float, variance: float) -> float:
 
 @inlined
 def past_turn(store: Store, demand: float, slope: float) -> bool:
-    """Whether slope·D + stock_cost(D, D) only rises from this demand on, and is convex.
+    """Whether this demand lies past the *turn*: the local minimum of slope·D + stock_cost(D, D).
 
     The cost is concave until congestion or lack of room makes it convex, so this turns true only once.
     """
     _, ordering, holding, pipeline, safety, most, congestion, threshold = store
-    room, crowding = room_left(store, demand, demand), 2 * congestion * max(demand - threshold, 0.0)
+    room, congestion_slope = room_left(store, demand, demand), 2 * congestion * max(demand - threshold, 0.0)
     if room < 0 or demand > most:
         return True
-    slope += crowding
+    slope += congestion_slope
     if not holding * room * room < 2 * ordering * demand:
-        if crowding == 0:
+        if congestion_slope == 0:
             return False
         rise = (sqrt(2 * ordering * holding) + holding * safety) / (2 * sqrt(demand))
         return 4 * congestion * demand >= rise and slope + rise > 0
@@ -50,7 +50,7 @@ def past_turn(store: Store, demand: float, slope: float) -> bool:
 def find_turn(
     store: Store, slope: float, low: float, high: float, precision: float
 ) -> tuple[float, float, float]:
-    """Narrow a bracket around that point. Also returns a lower bound on the function from `low` on."""
+    """Narrow a bracket around the turn. Also returns a lower bound on the function from `low` on."""
     while -slope * (high - low) > precision and high - low > 1e-14 * high:
         middle = (low + high) / 2
         low, high = (low, middle) if past_turn(store, middle, slope) else (middle, high)

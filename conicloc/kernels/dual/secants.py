@@ -1,25 +1,25 @@
-"""A stronger bound for a pool with a priced limit.
+"""A stronger bound for a pool whose limit is dualized.
 
-One multiplier pays a pool for the room that it leaves, so the relaxation mixes an empty pool with an overfull
-one, which concave costs favour. But a set within the limits costs at least its value at any multipliers. So
-`boxes` takes the greatest of three: at the priced ones, at none, and at raised ones.
+Dualizing convexifies the pool's problem: the relaxation mixes an empty pool with an overfull one, which
+concave costs favour. But a set within the limit costs at least its value at any multiplier λ. So the bound is
+the minimum, by `boxes`, of the greatest of three values: at λ, at 0 and at 3λ.
 """
 
 from math import inf
 
 from conicloc.common.arrays import Floats
-from conicloc.kernels.boxes import MOST_VISITS, SCALE, SLOPE, Goal, least_value
 from conicloc.kernels.cells import STORAGE, THROUGHPUT, set_tangent
 from conicloc.kernels.compiling import inner, kernel
 from conicloc.kernels.core import Core, Prices, constant_of
-from conicloc.kernels.dual import Dual
+from conicloc.kernels.dual.state import Dual
 from conicloc.kernels.packed import Packed
-from conicloc.kernels.sites import Scratch, candidates
+from conicloc.kernels.pricing.boxes import MOST_VISITS, SCALE, SLOPE, Goal, least_value
+from conicloc.kernels.pricing.pools import Scratch, candidates
 
 # The factors on the multipliers.
 _RAISED = 3.0
 _FACTORS = 1.0, 0.0, _RAISED
-# The bound may lose this part of what the limits are worth at their multipliers.
+# The bound may lose this fraction of what the limits are worth at their multipliers.
 _TOLERANCE = 4e-4
 # A site that is known to stay closed gains only a higher penalty, which is worth so many boxes.
 _FEW_VISITS = 15

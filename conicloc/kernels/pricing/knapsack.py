@@ -2,7 +2,8 @@
 
 For any slope s < 0, a set costs at least Σ (gain − s·demand) + the least of s·D + g(D). At the slope of the
 critical candidate this is the LP's bound, and departing from the LP's choice in one candidate adds
-|gain − s·demand| to it. A dynamic program tries those departures, cheapest first, until none can pay.
+|gain − s·demand| to it. A dynamic program tries those departures, cheapest first, until none can pay: an
+expanding core (Pisinger 1997).
 """
 
 from math import inf
@@ -12,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.kernels.compiling import inner, merged
-from conicloc.kernels.stock import Store, find_turn, past_turn, stock_cost
+from conicloc.kernels.compiling import inner, merged, record
+from conicloc.kernels.pricing.stock import Store, find_turn, past_turn, stock_cost
 
-_STATE = np.dtype([("demand", np.float64), ("gain", np.float64), ("step", np.int64)])
+_STATE = record("demand gain", "step")
 # Past this many states the search settles for a bound.
 _STATES = 4096
 # Scarce storage bends the cost, so that one slope prunes little. Past this many, `storage.fill` does better.

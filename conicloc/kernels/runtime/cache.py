@@ -27,7 +27,7 @@ def digest(content: bytes) -> str:
 
 def _sources() -> bytes:
     """All of them, as a kernel holds the code of whatever it calls in other files."""
-    paths = sorted(Path(__file__).parent.rglob("*.py"))
+    paths = sorted(Path(__file__).parents[1].rglob("*.py"))
     return b"".join(path.read_bytes() for path in paths if path.parent.name != "runtime")
 
 

@@ -8,23 +8,18 @@ from numpy.typing import NDArray
 
 from conicloc.common.arrays import Bools, Floats
 from conicloc.kernels.cells import cell_cost, single_cost
-from conicloc.kernels.compiling import inlined, inner
+from conicloc.kernels.compiling import inlined, inner, record
 from conicloc.kernels.packed import Packed, block_of, column_of, entries_of
 
-_LANE = [("cost", "f8"), ("site", "i8"), ("column", "i8")]
-_ITEM = np.dtype([*_LANE, ("next", "i8"), ("previous", "i8"), ("member", "i8"), ("interior", "i8")])
-_MARKS = [(name, "i8") for name in ("open", "head", "affinity", "tried", "changed")]
-_SITE = np.dtype([*_MARKS, ("loss", "f8"), ("fixed", "f8")])
-_PENALTY = [("multiplier", "f8"), ("curvature", "f8")]
-_ROW = np.dtype([("excess", "f8"), ("weight", "f8"), *_PENALTY])
-_MOVE = np.dtype([*_LANE, ("item", "i8")])
-_COUNTS = [
-    (name, "i8") for name in ("moves", "open", "neighbours", "work", "budget", "passes", "sites_fixed")
-]
-_WEIGHTS = [
-    (name, "f8") for name in ("throughput_weight", "storage_weight", "prohibitive", "noise", "border")
-]
-_STATE = np.dtype([*_WEIGHTS, *_COUNTS])
+_ITEM = record("cost", "site column next previous member interior")
+_SITE = record("loss fixed", "open head affinity tried changed")
+_PENALTY = record("multiplier curvature")
+_ROW = record("excess weight multiplier curvature")
+_MOVE = record("cost", "site column item")
+_STATE = record(
+    "throughput_weight storage_weight prohibitive noise border",
+    "moves open neighbours work budget passes sites_fixed",
+)
 
 
 class Trial(NamedTuple):

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from conicloc.common.arrays import Floats
 from conicloc.kernels.compiling import inlined, inner, merged, record, vectorized
-from conicloc.kernels.pricing import Subsets
-from conicloc.kernels.vectors import add, distance, dot, fill, total
+from conicloc.kernels.pricing.subsets import Subsets
+from conicloc.kernels.pricing.vectors import add, distance, dot, fill, total
 
 # There is room to visit so many boxes.
 MOST_VISITS = 1000
@@ -25,11 +25,11 @@ MOST_VISITS = 1000
 _TRIALS = 12
 # The best multiplier in `_range` is about this times Σ|a| / √(gap Σ|net|), as for evenly spread net costs.
 _MULTIPLIER = 0.45
-# The size is split if it accounts for this part of the range of the root that errs most.
+# The size is split if it accounts for this fraction of the range of the root that errs most.
 _BY_SIZE = 0.25
 # A range is split this far along its square root. Secants err more at the lower end.
 _SPLIT = 0.4
-# A value that lies above `Goal.irrelevant` may lose this part of the difference.
+# A value that lies above `Goal.irrelevant` may lose this fraction of the difference.
 _FORGONE = 0.6
 _ROUNDING = 1e-12
 

@@ -3,22 +3,18 @@
 from math import inf, sqrt
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.kernels.compiling import inlined, inner, merged
+from conicloc.kernels.compiling import inlined, inner, merged, record
+from conicloc.kernels.pricing.stock import Store, find_turn, past_turn, stock_cost
 from conicloc.kernels.sorting import sort_by
-from conicloc.kernels.stock import Store, find_turn, past_turn, stock_cost
 
-_FLOATS = (
-    *("gain", "demand", "variance", "relaxed_gain", "slope"),
-    *("low", "high", "floor"),  # what `find_turn` says of this slope, once it has been asked
-    *("path_gain", "path_demand", "path_variance"),  # entry d is the search's state at depth d
+CANDIDATE = record(
+    "gain demand variance relaxed_gain slope low high floor path_gain path_demand path_variance",
+    "path path_out taken",
 )
-CANDIDATE = np.dtype(
-    [(name, np.float64) for name in _FLOATS] + [(name, np.int64) for name in ("path", "path_out", "taken")]
-)
+"""`low`, `high` and `floor` cache `find_turn` at its slope. Entry d's `path…` is the state at depth d."""
 # Past this many nodes the search settles for the relaxation's bound.
 _NODES = 20_000
 

@@ -9,7 +9,7 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.decomposition.shares import DUST, best_shares
 from conicloc.methods.common.pool_costs import loads
-from conicloc.methods.multiple_sourcing.spatial.stores import stock_costs, stock_of, storage_of
+from conicloc.methods.multiple_sourcing.stores import stock_costs, stock_of, storage_of
 from conicloc.methods.search import Search
 
 # The most LPs in a descent, and in making room. Both mostly end after a few.

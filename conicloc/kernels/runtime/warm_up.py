@@ -4,18 +4,18 @@ import numpy as np
 
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.formulations.risk import Weighting
-from conicloc.kernels import primal_dual
-from conicloc.kernels.ascent import advance, hints
-from conicloc.kernels.capacity import capacity_penalties
 from conicloc.kernels.cells import cell_costs, set_tangents
 from conicloc.kernels.core import Core
-from conicloc.kernels.dual import Dual
-from conicloc.kernels.fixing import keep_lanes
-from conicloc.kernels.local_search import improve
-from conicloc.kernels.moves import Trial
+from conicloc.kernels.dual import primal_dual
+from conicloc.kernels.dual.ascent import advance, hints
+from conicloc.kernels.dual.capacity import capacity_penalties
+from conicloc.kernels.dual.fixing import keep_lanes
+from conicloc.kernels.dual.secants import set_lowest_tangents
+from conicloc.kernels.dual.state import Dual
+from conicloc.kernels.local_search.descent import improve
+from conicloc.kernels.local_search.moves import Trial
 from conicloc.kernels.packed import Packed
-from conicloc.kernels.secants import set_lowest_tangents
-from conicloc.kernels.sites import Scratch
+from conicloc.kernels.pricing.pools import Scratch
 
 
 def run_every_kernel() -> None:

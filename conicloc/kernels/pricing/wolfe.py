@@ -1,8 +1,8 @@
-"""The problem of `pricing`, where many roots make its nested search take too long.
+"""The problem of `subsets`, where many roots make its nested search take too long.
 
 Any x in the base polytope of the submodular function gives the bound Σ_k min(x_k, 0), and Wolfe's (1976)
-algorithm finds the point of least norm, at which that bound is the minimum (Fujishige 1980). This one
-allocates nothing, and settles for a bound. That of `roots.submodular` must end with the exact minimum.
+algorithm finds the point of least norm, at which that bound is the minimum (Fujishige 1980). It may
+stop before that, with a weaker bound.
 """
 
 from math import inf, sqrt
@@ -10,14 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicloc.common.arrays import Floats, Ints
-from conicloc.kernels.compiling import INDEX, inlined, inner, merged
-from conicloc.kernels.pricing import Subsets
+from conicloc.common.arrays import Bools, Floats, Ints
+from conicloc.kernels.compiling import INDEX, inlined, inner, kernel, merged
+from conicloc.kernels.pricing.subsets import Subsets
 from conicloc.kernels.sorting import sort_by
 
 MANY_ROOTS = 5
-_POINTS = 48
-_STEPS = 300
+"""From so many on, the nested search of `subsets` may take too long."""
+# Pricing settles for the bound that so many points give, after so many steps.
+POINTS, STEPS = 48, 300
+# A step takes time in proportion to the cube of the points.
+_MOST_POINTS = 300
 
 
 class Corral(NamedTuple):
@@ -32,22 +35,25 @@ class Corral(NamedTuple):
     best: Ints
 
     @classmethod
-    def sized(cls, count: int) -> "Corral":
-        square = (_POINTS, _POINTS)
+    def sized(cls, count: int, points: int = POINTS) -> "Corral":
+        square = (points, points)
         return cls(
-            np.zeros((_POINTS + 3, count)),
+            np.zeros((points + 3, count)),
             np.zeros(square),
             np.zeros(square),
-            np.zeros((2, _POINTS)),
+            np.zeros((2, points)),
             np.arange(count, dtype=INDEX),
         )
 
 
 @inner
-def choose_among_many(s: Subsets, c: Corral, count: int, slack: float) -> tuple[int, float]:
-    """Choose order[:end] among order[:count]. Returns `end`, and what it may lose: about `slack` at most."""
-    x, size, key = c.points[_POINTS], c.points[_POINTS + 1], c.points[_POINTS + 2]
-    # The chords of the roots are the first point, and with like roots the last.
+def choose_among_many(s: Subsets, c: Corral, count: int, slack: float, steps: int) -> tuple[int, float]:
+    """Choose order[:end] among order[:count]. Returns `end`, and what it may lose: about `slack` at most.
+
+    The subsets' slopes must be the roots' chords. They give the first point, and with like roots the last.
+    """
+    room = len(c.gram)
+    x, size, key = c.points[room], c.points[room + 1], c.points[room + 2]
     magnitude = 0.0
     for place in range(count):
         k = s.order[place]
@@ -59,7 +65,7 @@ def choose_among_many(s: Subsets, c: Corral, count: int, slack: float) -> tuple[
         c.points[0, k] = x[k] / size[k]
     _extend(s, c, count, 0)
     held, c.weights[0, 0], least, bound, end = 1, 1.0, 0.0, -inf, 0
-    for _ in range(_STEPS):
+    for _ in range(steps):
         negative = 0.0
         for place in range(count):
             k = s.order[place]
@@ -69,12 +75,12 @@ def choose_among_many(s: Subsets, c: Corral, count: int, slack: float) -> tuple[
             key[k], negative = x[k] / size[k], negative + min(x[k] * size[k], 0.0)
         bound = max(bound, negative)
         sort_by(s.order, count, key)
-        value, prefix = _greedy(s, count, c.points[min(held, _POINTS - 1)], size)
+        value, prefix = _greedy(s, count, c.points[min(held, room - 1)], size)
         if value < least:
             least, end = value, prefix
             for place in range(end):
                 c.best[place] = s.order[place]
-        if least - bound <= max(1e-13 * magnitude, slack) or held == _POINTS:
+        if least - bound <= max(1e-13 * magnitude, slack) or held == room:
             break
         _extend(s, c, count, held)
         c.weights[0, held] = 0.0
@@ -84,6 +90,24 @@ def choose_among_many(s: Subsets, c: Corral, count: int, slack: float) -> tuple[
     for place in range(end):
         s.order[place] = c.best[place]
     return end, max(least - bound, 0.0)
+
+
+@kernel
+def _choose_among_all(s: Subsets, c: Corral, slack: float, steps: int) -> tuple[int, float]:
+    return choose_among_many(s, c, len(s.order), slack, steps)
+
+
+def least_norm(b: Floats, c: Floats, base: Floats, slack: float, steps: int) -> tuple[Bools, Floats]:
+    """For b·y + Σ_t √(base_t + c_t·y) with b < 0: the best y met, and the last point of the base polytope."""
+    s = Subsets.sized(*c.shape)
+    s.gain[0], s.load[:], s.base[0] = b, c.T, base
+    span = np.sqrt(base + c.sum(axis=0)) + np.sqrt(base)
+    np.divide(1, span, out=s.slope, where=span > 0)
+    # The point of least norm is a mix of no more vertices than there are items.
+    corral = Corral.sized(len(b), min(len(b) + 1, _MOST_POINTS))
+    chosen = np.zeros(len(b), dtype=bool)
+    chosen[s.order[: _choose_among_all(s, corral, slack, steps)[0]]] = True
+    return chosen, corral.points[-3] * corral.points[-2]
 
 
 @inlined

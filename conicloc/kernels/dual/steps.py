@@ -8,10 +8,13 @@ from numpy.typing import NDArray
 from conicloc.kernels.cells import STORAGE, THROUGHPUT, add_up_picks, follow, repriced
 from conicloc.kernels.compiling import inlined, inner, merged
 from conicloc.kernels.core import Core
-from conicloc.kernels.dual import Dual, counts, row_weight
+from conicloc.kernels.dual.state import Dual, counts, row_weight
 from conicloc.kernels.packed import Packed
 
 FORGETTING = 0.03
+"""The weight of the last relaxed solution in the averaged one."""
+# The same for a row's squared gradient. Its scale is its multiplier and this fraction of a first guess.
+_SQUARE_FORGETTING, _LEAST_ROW_SCALE = 0.1, 0.3
 # An item's step size grows so while its subgradient agrees with its direction, and else falls.
 _FASTER, _SLOWER, _SLOWEST, _FASTEST = 1.09, 0.88, 0.015, 100.0
 
@@ -27,7 +30,7 @@ def step(p: Packed, core: Core, dual: Dual) -> None:
     if state["idle"] >= state["patience"]:
         state["step"], state["idle"] = state["step"] / 2, 0
         # A lucky early bound must not make a steady climb look like none.
-        state["record"] = state["value"] if state["progress"] else state["bound"]
+        state["last_progress"] = state["value"] if state["progress"] else state["bound"]
     for j in range(len(p.sites)):
         dual.sites[j]["mean_open"] += FORGETTING * (dual.sites[j]["open"] - dual.sites[j]["mean_open"])
     keep, norm = state["deflection"], 0.0
@@ -52,7 +55,7 @@ def step(p: Packed, core: Core, dual: Dual) -> None:
         if state["adaptive"]:
             direction = row["factor"] * (keep * direction + (1 - keep) * row["gradient"])
         moved = prices.item[item] + length * row["scale"] * direction
-        state["capped"] |= moved > core.cap[item]
+        state["outgrown"] |= moved > core.cap[item]
         # Below its cheapest lane a multiplier only loses.
         prices.item[item] = min(
             moved if p.nonmonotone[item] else max(moved, p.cost[p.start[item]]), core.cap[item]
@@ -75,8 +78,8 @@ def _aim_row(dual: Dual, r: int, keep: float) -> float:
     )
     gradient = 0.0 if idle else row["gradient"]
     row["direction"] = keep * row["direction"] + (1 - keep) * gradient
-    row["square"] += 0.1 * (gradient**2 - row["square"])
-    row["scale"] = (price + 0.3 * row["unit"]) / max(2 * sqrt(row["square"]), row["size"])
+    row["square"] += _SQUARE_FORGETTING * (gradient**2 - row["square"])
+    row["scale"] = (price + _LEAST_ROW_SCALE * row["unit"]) / max(2 * sqrt(row["square"]), row["size"])
     return float(row["scale"] * row["direction"] ** 2)
 
 

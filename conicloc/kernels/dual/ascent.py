@@ -9,20 +9,24 @@ lanes, and takes its limit off the bound.
 from math import inf
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.kernels.capacity import cover_demand
 from conicloc.kernels.cells import prices_a_limit, set_tangent
 from conicloc.kernels.compiling import inlined, inner, kernel, merged
 from conicloc.kernels.core import Core, gain_of
-from conicloc.kernels.dual import Dual, counts, row_weight
+from conicloc.kernels.dual.capacity import meet_capacity_constraint
+from conicloc.kernels.dual.secants import secant_bound
+from conicloc.kernels.dual.state import Dual, counts, row_weight
+from conicloc.kernels.dual.steps import step
 from conicloc.kernels.packed import Columns, Packed, entries_of
-from conicloc.kernels.secants import secant_bound
-from conicloc.kernels.sites import Scratch, price
+from conicloc.kernels.pricing.pools import Scratch, price
+from conicloc.kernels.pricing.wolfe import MANY_ROOTS
 from conicloc.kernels.sorting import sort_by
-from conicloc.kernels.steps import step
-from conicloc.kernels.wolfe import MANY_ROOTS
 
 # A quick bound will do for a site that it shows to be so many slacks from paying.
 _FAR = 60.0
+# The value of such a site may lose this fraction of its distance from paying.
+_FORGONE = 0.1
+# Beside the sites that open, half as many again are priced, and so many more.
+_RUNNERS_UP = 5
 
 
 @kernel
@@ -34,8 +38,8 @@ def advance(p: Packed, core: Core, scratch: Scratch, dual: Dual, first: int, las
     """
     state = dual.state[0]
     for _ in range(max(steps, 1)):
-        # How far above the bar a value lies does not change the bound.
-        lazy = state["skipping"] and not state["exact"] and state["bar"] < inf
+        # How far above `skip_above` a value lies does not change the bound.
+        lazy = state["skipping"] and not state["exact"] and state["skip_above"] < inf
         for site in range(first, last):
             spare = lazy and not p.sites[site]["required"]
             if p.sites[site]["status"] >= 0 and not (spare and _stays_closed(p, core, dual, site)):
@@ -44,8 +48,8 @@ def advance(p: Packed, core: Core, scratch: Scratch, dual: Dual, first: int, las
             return False
         select(p, dual)
         state["correction"], state["capacity_binds"] = 0.0, False
-        if state["need"] > 0:
-            cover_demand(p, scratch, dual)
+        if state["total_demand"] > 0:
+            meet_capacity_constraint(p, scratch, dual)
         measure(p, core, dual)
         if state["exact"] or state["bound"] >= state["cutoff"]:
             return True
@@ -66,14 +70,14 @@ def _opening(p: Packed, dual: Dual, site: int) -> float:
 @merged
 def _price_site(p: Packed, core: Core, scratch: Scratch, dual: Dual, site: int, lazy: bool) -> None:
     state, opening = dual.state[0], _opening(p, dual, site)
-    enough = state["bar"] - opening * (1 - 1e-9) if lazy and p.blocks == 1 else inf
+    enough = state["skip_above"] - opening * (1 - 1e-9) if lazy and p.blocks == 1 else inf
     # A site that stays closed needs no exact value, if it is far from paying.
     closed = not (p.sites[site]["required"] or dual.sites[site]["open"])
     slack, irrelevant = state["slack"], state["marginal"] - opening if closed else inf
     rough = closed and slack > 0 and not p.knapsack
     far = irrelevant + _FAR * slack
     if rough and state["marginal"] < dual.value[site] < inf:
-        slack += 0.1 * (dual.value[site] - state["marginal"]) / p.goods
+        slack += _FORGONE * (dual.value[site] - state["marginal"]) / p.goods
     # With many roots a quick bound goes first. A merged function may have one call only.
     for careful in range(0 if rough and p.scale.shape[1] >= MANY_ROOTS else 1, 2):
         if _price_pools(p, core, scratch, dual, site, enough, slack if careful else inf, irrelevant) > far:
@@ -110,7 +114,7 @@ def _price_pools(
             secants = state["secants"] and state["exact"] and slack < inf
             if secants and prices_a_limit(dual.points[0, pool // p.goods]):
                 row["value"] = secant_bound(p, core, scratch, dual, pool, value, irrelevant)
-            row["lift"] = row["value"] - value
+            row["secant_gain"] = row["value"] - value
             # Skipping holds only while the subproblem stays the same, and wants no lane that loses.
             same = len(dual.prices.slope) == 0 and p.sites[site]["least"] == 0
             row["priced"] = same and not _linear(p) and slack < inf
@@ -147,7 +151,7 @@ def _unmoved(p: Packed, core: Core, dual: Dual, pool: int) -> bool:
 
 @inlined
 def _stays_closed(p: Packed, core: Core, dual: Dual, site: int) -> bool:
-    """Whether the site's value stays above the bar with all that its lanes gained since it was priced."""
+    """Whether the site's value stays above `skip_above`, with all that its lanes gained since then."""
     if dual.sites[site]["open"]:
         return False
     total, linear = _opening(p, dual, site), _linear(p)
@@ -161,7 +165,7 @@ def _stays_closed(p: Packed, core: Core, dual: Dual, site: int) -> bool:
                 value += min(_gain(p, core, dual, pool, place) - core.lanes[place]["priced_gain"], 0.0)
             dual.pools[pool]["value"] = value
             total += dual.scenarios[b // p.goods]["weight"] * value
-    return bool(total > dual.state[0]["bar"])
+    return bool(total > dual.state[0]["skip_above"])
 
 
 @inner
@@ -183,11 +187,12 @@ def select(p: Packed, dual: Dual) -> None:
                 dual.rank[free] = best
                 free, negative = free + 1, negative + (dual.value[best] < 0)
     wanted = min(max(negative, p.min_sites - forced), p.max_sites - forced)
-    dual.state[0]["bar"] = dual.state[0]["marginal"] = 0.0
+    dual.state[0]["skip_above"] = dual.state[0]["marginal"] = 0.0
     if free and (wanted != negative or p.min_sites == p.max_sites):
         sort_by(dual.rank, free, dual.value)
         # A site that is skipped and opens all the same spoils one step, but no bound.
-        dual.state[0]["bar"] = dual.value[dual.rank[min(wanted + wanted // 2 + 5, free - 1)]]
+        priced = min(wanted + wanted // 2 + _RUNNERS_UP, free - 1)
+        dual.state[0]["skip_above"] = dual.value[dual.rank[priced]]
         for place in range(free):
             dual.sites[dual.rank[place]]["open"] = place < wanted
         if wanted > negative:
@@ -244,8 +249,8 @@ def measure(p: Packed, core: Core, dual: Dual) -> None:
     # Huge multipliers cancel with a rounding error, which must not pass for a bound.
     state["value"] = value = value - 1e-13 * magnitude
     state["idle"] += 1
-    if value - state["record"] > state["progress"] * max(state["target"] - value, 0.0):
-        state["record"], state["idle"] = value, 0
+    if value - state["last_progress"] > state["progress"] * max(state["target"] - value, 0.0):
+        state["last_progress"], state["idle"] = value, 0
     if value > state["bound"]:
         state["bound"] = value
         for item in range(len(dual.items)):

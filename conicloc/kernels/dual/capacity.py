@@ -4,16 +4,16 @@ from math import inf
 
 from conicloc.common.arrays import Floats
 from conicloc.kernels.compiling import inner, kernel, merged
-from conicloc.kernels.dual import Dual
-from conicloc.kernels.knapsack import pack
+from conicloc.kernels.dual.state import Dual
 from conicloc.kernels.packed import Packed
-from conicloc.kernels.sites import IMPOSSIBLE, Scratch
+from conicloc.kernels.pricing.knapsack import pack
+from conicloc.kernels.pricing.pools import IMPOSSIBLE, Scratch
 
 
 @inner
 def _least(p: Packed, scratch: Scratch, dual: Dual, site: int, opened: bool) -> tuple[float, int]:
     """A bound on the free sites' values with `site` decided so, and how many close: those first in `rank`."""
-    rows, spare, count, total, saved, size = scratch.rows, -dual.state[0]["need"], 0, 0.0, 0.0, 0.0
+    rows, spare, count, total, saved, size = scratch.rows, -dual.state[0]["total_demand"], 0, 0.0, 0.0, 0.0
     for j in range(len(p.sites)):
         if p.sites[j]["status"] >= 0 and (j != site or opened):
             spare += dual.sites[j]["room"]
@@ -42,14 +42,14 @@ def _least(p: Packed, scratch: Scratch, dual: Dual, site: int, opened: bool) -> 
 
 
 @merged
-def cover_demand(p: Packed, scratch: Scratch, dual: Dual) -> None:
+def meet_capacity_constraint(p: Packed, scratch: Scratch, dual: Dual) -> None:
     """If the open sites lack room, open the cheapest that have it, unless that gives the lower bound."""
     state, room, before = dual.state[0], 0.0, 0.0
     for j in range(len(p.sites)):
         if dual.sites[j]["open"]:
             room += dual.sites[j]["room"]
             before += dual.value[j] if p.sites[j]["status"] == 0 else 0.0
-    if room >= state["need"]:
+    if room >= state["total_demand"]:
         return
     least, closing = _least(p, scratch, dual, -1, False)
     if least < before:
@@ -62,7 +62,7 @@ def cover_demand(p: Packed, scratch: Scratch, dual: Dual) -> None:
         state["correction"] += dual.value[j] if dual.sites[j]["open"] and p.sites[j]["status"] == 0 else 0.0
     # The values are added up once more for the bound, with another rounding.
     state["correction"] += 1e-13 * abs(state["correction"]) - least
-    state["capacity_binds"], state["bar"] = True, inf
+    state["capacity_binds"], state["skip_above"] = True, inf
 
 
 @kernel

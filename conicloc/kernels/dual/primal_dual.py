@@ -2,7 +2,8 @@
 
 A subgradient opens each site wholly or not at all, so with many customers a site, all of their prices jump
 together. Here X moves by a projected gradient step with extrapolation (Chambolle and Pock 2011), and the
-multipliers see its fractional cover. Each multiplier's step size adapts to the signs of its gradient.
+multipliers see how far those fractional sites serve each item. Each multiplier's step size adapts to the
+signs of its gradient.
 
 A row's or a limit's multiplier can only move as fast as the prices of its customers follow. So each price is
 measured from the cost of its *anchor*, the lane that serves most of its item, and moves with that cost.
@@ -15,28 +16,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conicloc.common.arrays import Floats
-from conicloc.kernels.ascent import measure, select
 from conicloc.kernels.cells import STORAGE, THROUGHPUT, follow, set_tangent
 from conicloc.kernels.compiling import inlined, inner, kernel, merged, record
 from conicloc.kernels.core import Core
-from conicloc.kernels.dual import Dual, counts, row_weight
-from conicloc.kernels.estimate import estimate
+from conicloc.kernels.dual.ascent import measure, select
+from conicloc.kernels.dual.estimate import estimate
+from conicloc.kernels.dual.state import Dual, counts, row_weight
+from conicloc.kernels.dual.steps import reweigh
 from conicloc.kernels.packed import Columns, Packed, entries_of
-from conicloc.kernels.sites import Scratch
-from conicloc.kernels.steps import reweigh
+from conicloc.kernels.pricing.pools import Scratch
 
 # A factor on a step size: its growth while the gradient keeps its sign, its decay, its least and its most.
 Adaptation = tuple[float, float, float, float]
 _OF_ITEMS, _OF_LIMITS, _OF_ROWS = (1.15, 0.8, 0.05, 4.0), (1.2, 0.7, 0.2, 10.0), (1.2, 0.5, 0.3, 3000.0)
 # A site's step shrinks only if X swings back and forth by more than this.
 _OF_SITES, _SWING = (1.03, 0.7, 0.05, 1.0), 0.1
-# The part of the last direction that stays in the next, for items and for limits.
+# The fraction of the last direction that stays in the next, for items and for limits.
 _MOMENTUM, _LIMIT_MOMENTUM = 0.7, 0.5
 # How fast the tangents follow the loads.
 _FOLLOWING = 0.3
 # A site's value is extrapolated by so many steps. More than the usual one makes up for the momentum's lag.
 _EXTRAPOLATION = 3.0
-# The part of a limit's change that its anchored prices take over. With more, a free site's X oscillates.
+# The fraction of a limit's change that its anchored prices take over. With more, a free site's X oscillates.
 _ANCHORING, _ANCHORING_WHEN_OPEN = 0.35, 0.85
 # The product of the primal and the dual step sizes, in the norm of the assignment rows. It must be below 1.
 _COUPLING = 0.85
@@ -45,7 +46,7 @@ _WHOLE = 1e-9
 _REST = 4
 # Once in so many steps a pool is priced without regard to its last choice, which may be a local minimum.
 _AFRESH = 7
-# The core is chosen anew once this part of the prices has outgrown it.
+# The core is chosen anew once this fraction of the prices has outgrown it.
 _CAPPED = 0.01
 
 _ITEM = record("step factor direction gradient anchor_share", "overlap site pool column")
@@ -108,7 +109,7 @@ def take_steps(
         select(p, dual)
         measure(p, core, dual)
         _step(p, core, dual, primal)
-        if state["capped"] > _CAPPED * len(primal.items):
+        if state["outgrown"] > _CAPPED * len(primal.items):
             return True
     return False
 
@@ -131,7 +132,7 @@ def _step(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
         dual.prices.row[r] = max(moved, 0.0)
         row["change"] = dual.prices.row[r] - price
         if dual.prices.row[r] < row["floor"]:
-            dual.state[0]["capped"] += 1 + len(primal.items) // len(primal.rows)
+            dual.state[0]["outgrown"] += 1 + len(primal.items) // len(primal.rows)
     size = len(primal.items) // len(dual.scenarios)
     for s in range(len(dual.scenarios)):
         if counts(dual, s):
@@ -243,7 +244,7 @@ def _add_column(matrix: Columns, primal: Primal, column: int, share: float, flex
 
 @merged
 def _gradients(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
-    """The gradients at the fractional sites. What an item lacks of its cover counts towards its anchor."""
+    """The gradients at the fractional sites. An item's unserved share counts towards its anchor."""
     size = primal.state[0]["size"]
     for i in range(len(primal.items)):
         item = primal.items[i]
@@ -346,6 +347,6 @@ def _move_prices(p: Packed, core: Core, dual: Dual, primal: Primal, first: int, 
                 anchored += primal.drift[pool, t] * p.weight[i, t]
         moved = anchored + item["step"] * _deflected(_MOMENTUM, item["direction"], item["gradient"])
         moved = moved if p.nonmonotone[i] else max(moved, p.cost[p.start[i]])
-        dual.state[0]["capped"] += moved > core.cap[i]
+        dual.state[0]["outgrown"] += moved > core.cap[i]
         # A price that the core held back from its anchor would let a row's multiplier run away.
         dual.prices.item[i] = min(moved, max(core.cap[i], anchored))

@@ -5,7 +5,7 @@ from math import inf
 from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.compiling import inlined, inner, kernel, merged
 from conicloc.kernels.core import Core, core_column
-from conicloc.kernels.moves import (
+from conicloc.kernels.local_search.moves import (
     Trial,
     best_lane,
     is_interior,
@@ -23,6 +23,7 @@ from conicloc.kernels.moves import (
 from conicloc.kernels.packed import Packed, block_of
 
 PASSES = 30
+"""Of a descent, at most. Nearly all end far sooner."""
 
 
 @kernel

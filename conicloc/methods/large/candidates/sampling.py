@@ -12,11 +12,8 @@ from conicloc.methods.large.candidates.lists import NEAR
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search, Stop
 
-# The sketch's customers and sites, and the gap or the iterations at which it ends.
-SAMPLE, _ROUGH, _ITERATIONS = (2000, 3500), 0.003, 400
 
-
-def solve_sample(search: Search, model: Composite, options: Options) -> tuple[Ints, float]:
+def solve_sample(search: Search, model: Composite, options: Options) -> tuple[Ints, float] | None:
     """Solve a sample of the places that pools all the demand, for a design and for prices to start from.
 
     Returns the lengths of the lists that those prices reach, and about how long a lane takes to prepare.
@@ -26,15 +23,18 @@ def solve_sample(search: Search, model: Composite, options: Options) -> tuple[In
     from conicloc.methods.large.candidates.alike import ascend
 
     study, random = model.study, np.random.default_rng(0)
-    customers, sites, no_guess = study.customers, study.sites, (np.zeros(len(study.customers), np.int64), 0.0)
-    seeds = np.sort(random.permutation(len(customers))[: SAMPLE[0]])
+    customers, sites, own = study.customers, study.sites, options.settings.sampling
+    seeds = np.sort(random.permutation(len(customers))[: own.customers])
     free = np.flatnonzero(sites.status == 0)
-    rows = np.union1d(random.permutation(free)[: SAMPLE[1]], np.flatnonzero(sites.status > 0))
-    if not len(rows) or model.min_sites > len(rows) / 4 or study.options is not None:
-        return no_guess
+    rows = np.union1d(random.permutation(free)[: own.sites], np.flatnonzero(sites.status > 0))
+    if not len(rows) or model.min_sites > len(rows) / own.sites_per_open or study.options is not None:
+        return None
     assert customers.coordinates is not None
     seed = KDTree(customers.coordinates[seeds]).query(customers.coordinates)[1]
-    demand, variance = (np.bincount(seed, own, len(seeds)) for own in (customers.demand, customers.variance))
+    demand, variance = (
+        np.bincount(seed, customers.demand, len(seeds)),
+        np.bincount(seed, customers.variance, len(seeds)),
+    )
     pooled = customers.table.only(seeds).with_columns(
         demand=demand, variance=variance, sd=None, current_site=None
     )
@@ -42,11 +42,11 @@ def solve_sample(search: Search, model: Composite, options: Options) -> tuple[In
     sample = type(model)(
         Study(pooled, sites.table.only(rows), model=study.model, parameters=study.parameters)
     )
-    rough = Search(sample, search.remaining / 2, _ROUGH)
+    rough = Search(sample, search.remaining / 2, own.gap)
     with suppress(Stop):
-        ascend(rough, options.changed({"root.iterations": _ITERATIONS}))
+        ascend(rough, options.changed({"root.iterations": own.iterations}))
     if rough.design is None:
-        return no_guess
+        return None
     open = np.isin(np.arange(len(sites)), rows[rough.design.open])
     everyone, site = np.arange(len(customers)), np.full(len(seeds), -1)
     # To follow the seeds keeps within the sites' limits. To go to the nearest site is cheaper, where it fits.
@@ -56,7 +56,7 @@ def solve_sample(search: Search, model: Composite, options: Options) -> tuple[In
     if open.any():
         search.offer(Design.of(open, everyone, study.distances.closest(everyone, np.flatnonzero(open))))
     if (prices := rough.multipliers) is None or (problem := sample.decomposition()) is None:
-        return no_guess
+        return None
     search.multipliers = (prices / np.where(demand > 0, demand, 1))[seed] * customers.demand
     within = np.bincount(problem.item, problem.cost * NEAR < prices[problem.item])
     count = np.ceil((within + 1) * len(sites) / len(rows)).astype(np.int64)

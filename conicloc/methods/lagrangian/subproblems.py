@@ -18,9 +18,9 @@ from conicloc.methods.lagrangian.solver import LagrangianSolver
 from conicloc.methods.options import Options
 from conicloc.methods.search import Search
 
-# The work of one turn of a part's tree.
+# The work of one turn of a subproblem's tree.
 _TURN = 1_000_000
-# A scenario outside the tail of the risk measure counts as this part of the mean one.
+# A scenario outside the tail of the risk measure counts as this fraction of the mean one.
 _LEAST_WEIGHT = 0.05
 
 
@@ -28,13 +28,13 @@ class NoDesign(Exception):
     """With the sites chosen, a scenario has shown neither a design nor that it has none."""
 
 
-class PartTree(Protocol):
+class Resumable(Protocol):
     solver: LagrangianSolver
 
     def search(self, work: float) -> bool: ...
 
 
-class Parts:
+class Subproblems:
     """The trees take turns, so that the bound on all of them can rise before any one is done."""
 
     def __init__(
@@ -42,29 +42,29 @@ class Parts:
         search: Search,
         problem: Decomposition,
         options: Options,
-        tree_of: Callable[[LagrangianSolver], PartTree],
+        tree_of: Callable[[LagrangianSolver], Resumable],
         patience: float = math.inf,
         start: Ints | None = None,
     ) -> None:
-        """Solves the roots. `NoDesign` is raised once a part has done `patience` work in vain.
+        """Solves the roots. `NoDesign` is raised once a subproblem has done `patience` work in vain.
 
-        `start` has each item's site in a design. The parts then only improve on that, to the run's gap.
+        `start` has each item's site in a design. The subproblems then only improve on that, to the run's gap.
         """
         self.problem, self._patience, self.infeasible = problem, patience, False
         self._boundings: list[Bounding] = []
-        self._trees: dict[int, PartTree] = {}
-        self._work = np.zeros(problem.parts)
-        options = Options(threads=options.threads, settings=options.settings.with_usual_steps())
-        for index in range(problem.parts):
-            if (part := propagate(problem.only(index))) is not None:
-                self._boundings.append(bounding := Bounding(search, part, whole=False))
-                solver = LagrangianSolver(bounding, part, options)
+        self._trees: dict[int, Resumable] = {}
+        self._work = np.zeros(problem.subproblems)
+        options = options.for_subproblem()
+        for index in range(problem.subproblems):
+            if (subproblem := propagate(problem.only(index))) is not None:
+                self._boundings.append(bounding := Bounding(search, subproblem, whole=False))
+                solver = LagrangianSolver(bounding, subproblem, options)
                 # Without limits, an exact answer from scratch costs little.
-                if start is not None and not part.unconstrained:
-                    _begin_with(solver, start.reshape(problem.parts, -1)[index])
+                if start is not None and not subproblem.unconstrained:
+                    _begin_with(solver, start.reshape(problem.subproblems, -1)[index])
                 if solver.root() != "completed":
                     self._trees[index] = tree_of(solver)
-            if part is None or (index not in self._trees and bounding.best is None):
+            if subproblem is None or (index not in self._trees and bounding.best is None):
                 self.infeasible = True
                 return
 
@@ -73,7 +73,7 @@ class Parts:
         return self.infeasible or not self._trees
 
     def take_turn(self) -> int:
-        """Search the part with the widest weighted gap for the work it has had. Returns the work."""
+        """Search the subproblem with the widest weighted gap for the work it has had. Returns the work."""
         weights = self.problem.weighting.weights(self.bounds())
         weights = (weights + _LEAST_WEIGHT * weights.mean()).repeat(len(self._work) // len(weights))
         gaps = np.array([bounding.upper - bounding.bound for bounding in self._boundings])
@@ -96,7 +96,7 @@ class Parts:
     def solution(self) -> Solution | None:
         """The best assignment so far, without its `value`."""
         found = [bounding.best for bounding in self._boundings if bounding.best]
-        if len(found) < self.problem.parts:
+        if len(found) < self.problem.subproblems:
             return None
         site = np.concatenate([solution.site for solution in found])
         savings = np.concatenate([solution.savings for solution in found])

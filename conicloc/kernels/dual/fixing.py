@@ -5,9 +5,9 @@ from math import inf, sqrt
 from conicloc.common.arrays import Bools, Floats
 from conicloc.kernels.compiling import kernel
 from conicloc.kernels.core import Core, gain_of, reduced_cost
-from conicloc.kernels.dual import Dual
+from conicloc.kernels.dual.state import Dual
 from conicloc.kernels.packed import Packed, block_of, column_of
-from conicloc.kernels.sites import Scratch, demand_of, price
+from conicloc.kernels.pricing.pools import Scratch, demand_of, price
 
 
 @kernel
@@ -31,7 +31,7 @@ def keep_lanes(
     roots, prices, widest = p.scale.shape[1], dual.prices, 0.0
     for pool in range(len(loads)):
         row, weight = dual.pools[pool], dual.scenarios[pool % p.blocks // p.goods]["weight"]
-        widest = max(widest, slack[pool // p.blocks] + weight * row["lift"])
+        widest = max(widest, slack[pool // p.blocks] + weight * row["secant_gain"])
         for t in range(roots):
             loads[pool, t] = core.pinned[pool, t]
         row["relaxed"] = row["floor"] + core.pinned[pool, -1]
@@ -62,9 +62,9 @@ def keep_lanes(
                 rise += prices.scale[pool, t] * more
             row = dual.pools[pool]
             if row["slope"] < 0:
-                crowding = max(reduced - row["slope"] * demand_of(p, pool, item), 0.0)
-                rise = max(rise, row["relaxed"] + crowding - row["value"])
-            rise -= row["lift"]
+                departure = max(reduced - row["slope"] * demand_of(p, pool, item), 0.0)
+                rise = max(rise, row["relaxed"] + departure - row["value"])
+            rise -= row["secant_gain"]
             if p.knapsack and p.sites[site]["least"] > 0:
                 # The item may take the place of a dearer one that the pool had to have.
                 rise = 0.0

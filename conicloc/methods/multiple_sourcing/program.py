@@ -18,7 +18,7 @@ from conicloc.formulations.decomposition import Decomposition
 from conicloc.kernels.packed import Packed
 from conicloc.methods.common.pool_costs import loads, typical_cost
 from conicloc.methods.lagrangian.relaxation import Relaxation
-from conicloc.methods.multiple_sourcing.spatial.stores import storage_of
+from conicloc.methods.multiple_sourcing.stores import storage_of
 from conicloc.methods.options import Options
 from conicloc.methods.search import NOISE, Search
 

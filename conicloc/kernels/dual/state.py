@@ -12,14 +12,14 @@ from conicloc.kernels.core import Prices
 from conicloc.kernels.packed import Packed
 
 _ITEM = record("best direction gradient scale factor")
-_POOL = record("value share priced_value slope floor relaxed lift", "count priced")
+_POOL = record("value share priced_value slope floor relaxed secant_gain", "count priced")
 _SITE = record("mean_open room", "open")
 _SCENARIO = record("base cap offset tail best weight cost direction")
 _ROW = record("limit best direction gradient square size unit scale", "scenario")
 _STATE = record(
-    "value bound slack record progress target cutoff step deflection mass constant tail_step bar need "
-    "correction marginal",
-    "patience idle iterations exact capped skipping capacity_binds adaptive linearized secants",
+    "value bound last_progress progress target cutoff step deflection slack mass constant tail_step "
+    "marginal skip_above total_demand correction",
+    "patience idle iterations exact outgrown skipping capacity_binds adaptive linearized secants",
 )
 
 
@@ -44,13 +44,20 @@ class Dual(NamedTuple):
     """Each site's f_j + Σ_b w_b v_jb."""
     rank: Ints
     sites: NDArray[Any]
-    """`mean_open` is a running mean of `open`. The open sites' `room` must add up to the state's `need`."""
+    """`mean_open` is a running mean of `open`. The open sites' `room` must add up to `total_demand`."""
     scenarios: NDArray[Any]
     """A scenario's weight is base + mass × tail, with the tails at most `cap` and adding up to 1."""
     state: NDArray[Any]
-    """`value` is the bound at `prices`, and `bound` the highest so far, found at `best`. A site whose
-    value is above `marginal` stayed closed, and one above `bar` is not expected to open soon. `correction`
-    lowers the open sites' values to the bound of the capacity constraint's knapsack."""
+    """The scalars.
+
+    - `value` is the bound at `prices`, and `bound` the highest so far. The ascent ends at `cutoff`.
+    - Polyak's `step` aims at `target`. It halves after `patience` `idle` iterations: those that do not pass
+      `last_progress` by the fraction `progress` of the gap.
+    - `slack` is what pricing a pool may lose. With `exact`, no site is skipped and no step is taken.
+    - A site whose value is above `marginal` stayed closed, and one above `skip_above` needs no exact value.
+    - `correction` lowers the open sites' values to the bound of the capacity constraint's knapsack.
+    - `outgrown` counts the multipliers that have reached the core's cap.
+    """
 
     @classmethod
     def of(cls, p: Packed, rows: int = 0) -> "Dual":

@@ -9,10 +9,10 @@ from conicloc.common.arrays import Ints
 from conicloc.kernels.cells import STORAGE, prices_a_limit
 from conicloc.kernels.compiling import inlined
 from conicloc.kernels.core import Core, Prices, constant_of
-from conicloc.kernels.dual import Dual
+from conicloc.kernels.dual.state import Dual
 from conicloc.kernels.packed import Packed
-from conicloc.kernels.pricing import minimize
-from conicloc.kernels.sites import Scratch
+from conicloc.kernels.pricing.pools import Scratch
+from conicloc.kernels.pricing.subsets import minimize
 
 # An item is decided if it loses at so flat a tangent, or gains at so steep a one.
 _FLAT, _STEEP = 0.82, 1.2
@@ -84,7 +84,7 @@ def estimate(p: Packed, core: Core, scratch: Scratch, dual: Dual, pool: int, afr
 
 @inlined
 def _has_secants(p: Packed, dual: Dual, pool: int) -> bool:
-    """They cannot take back the multiplier of a correlated stock's storage."""
+    """Not while a correlated stock's storage has a multiplier, since that one has to stay as it is."""
     correlated = p.weight.shape[1] > p.scale.shape[1]
     return bool(dual.state[0]["secants"] and not (correlated and dual.points[0, pool, STORAGE] > 0))
 

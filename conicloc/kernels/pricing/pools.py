@@ -7,22 +7,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conicloc.common.arrays import Floats, Ints
-from conicloc.kernels.boxes import SCALE, SLOPE, Boxes, Goal, least_value
-from conicloc.kernels.compiling import INDEX, inlined, merged
+from conicloc.kernels.compiling import INDEX, inlined, merged, record
 from conicloc.kernels.core import Core, Prices, constant_of, gain_of
-from conicloc.kernels.knapsack import Knapsack, pack
 from conicloc.kernels.packed import Packed
-from conicloc.kernels.pricing import Subsets, minimize, narrow
+from conicloc.kernels.pricing.boxes import SCALE, SLOPE, Boxes, Goal, least_value
+from conicloc.kernels.pricing.knapsack import Knapsack, pack
+from conicloc.kernels.pricing.stock import stock_cost
+from conicloc.kernels.pricing.storage import CANDIDATE, fill
+from conicloc.kernels.pricing.subsets import Subsets, minimize, narrow
+from conicloc.kernels.pricing.wolfe import MANY_ROOTS, STEPS, Corral, choose_among_many
 from conicloc.kernels.sorting import sort_by
-from conicloc.kernels.stock import stock_cost
-from conicloc.kernels.storage import CANDIDATE, fill
-from conicloc.kernels.wolfe import MANY_ROOTS, Corral, choose_among_many
 
 # Stands for an impossible pool. Infinity would not survive a scenario weight of 0.
 IMPOSSIBLE = 1e150
 # With many roots, branch and reduce gives way to the nested search after so many boxes, and that to Wolfe's
 # algorithm after so many passes for each root.
 _VISITS, _EFFORT = 100, 10.0
+_HULL_STEP = record("gain size", "lane customer taken")
 
 
 class Scratch(NamedTuple):
@@ -32,6 +33,7 @@ class Scratch(NamedTuple):
     lane: Ints
     """Each candidate's place in the core."""
     rows: NDArray[Any]
+    hull: NDArray[Any]
     corral: Corral
     knapsack: Knapsack
     boxes: Boxes
@@ -45,10 +47,17 @@ class Scratch(NamedTuple):
         corral = Corral.sized(count if roots >= MANY_ROOTS else 0)
         # The sites are the candidates of the capacity constraint's knapsack.
         count = max(count, len(p.sites))
-        rows = np.zeros(count, CANDIDATE)
-        lanes, boxes = np.zeros(count, INDEX), Boxes.sized(count, roots)
-        estimate = np.zeros(count), np.zeros(roots)
-        return cls(Subsets.sized(count, roots), lanes, rows, corral, Knapsack.empty(), boxes, *estimate)
+        return cls(
+            subsets=Subsets.sized(count, roots),
+            lane=np.zeros(count, INDEX),
+            rows=np.zeros(count, CANDIDATE),
+            hull=np.zeros(count if p.levels > 1 else 0, _HULL_STEP),
+            corral=corral,
+            knapsack=Knapsack.empty(),
+            boxes=Boxes.sized(count, roots),
+            stock=np.zeros(count),
+            held=np.zeros(roots),
+        )
 
 
 @inlined
@@ -76,35 +85,35 @@ def _increments(p: Packed, core: Core, scratch: Scratch, count: int) -> int:
     A customer's levels have proportional weights, so only those on the hull of (weight, gain) can be best.
     The steps gain less and less for their weight, so an optimum takes them in order.
     """
-    s, rows, roots = scratch.subsets, scratch.rows, p.scale.shape[1]
+    s, hull, roots = scratch.subsets, scratch.hull, p.scale.shape[1]
     steps = last = 0
     while last < count:
         first, customer = last, core.lanes[scratch.lane[last]]["item"] // p.levels
         while last < count and core.lanes[scratch.lane[last]]["item"] < (customer + 1) * p.levels:
-            rows[last]["gain"], rows[last]["path_out"], rows[last]["demand"] = (
+            hull[last]["gain"], hull[last]["lane"], hull[last]["size"] = (
                 s.gain[0, last],
                 scratch.lane[last],
                 0,
             )
             for t in range(roots):
-                rows[last]["demand"] += s.load[t, last]
+                hull[last]["size"] += s.load[t, last]
                 s.gain[t + 1, last] = s.load[t, last]
             last += 1
         at, gain, size = -1, 0.0, 0.0
         while True:
             best, steepest = -1, 0.0
             for k in range(first, last):
-                if rows[k]["gain"] < gain:
-                    slope = (rows[k]["gain"] - gain) / max(rows[k]["demand"] - size, 0.0)
+                if hull[k]["gain"] < gain:
+                    slope = (hull[k]["gain"] - gain) / max(hull[k]["size"] - size, 0.0)
                     if slope < steepest:
                         best, steepest = k, slope
             if best < 0:
                 break
-            s.gain[0, steps], scratch.lane[steps] = rows[best]["gain"] - gain, rows[best]["path_out"]
+            s.gain[0, steps], scratch.lane[steps] = hull[best]["gain"] - gain, hull[best]["lane"]
             for t in range(roots):
                 s.load[t, steps] = max(s.gain[t + 1, best] - (s.gain[t + 1, at] if at >= 0 else 0.0), 0.0)
-            rows[steps]["path"], rows[steps]["taken"] = customer, 0
-            at, gain, size, steps = best, rows[best]["gain"], rows[best]["demand"], steps + 1
+            hull[steps]["customer"], hull[steps]["taken"] = customer, 0
+            at, gain, size, steps = best, hull[best]["gain"], hull[best]["size"], steps + 1
     return steps
 
 
@@ -120,13 +129,13 @@ def candidates(p: Packed, core: Core, scratch: Scratch, prices: Prices, pool: in
 @inlined
 def _last_steps(scratch: Scratch, steps: int, chosen: int) -> int:
     """Of the chosen steps keep each customer's last, which stands for its level."""
-    rows, order, kept = scratch.rows, scratch.subsets.order, 0
+    hull, order, kept = scratch.hull, scratch.subsets.order, 0
     for place in range(chosen):
-        rows[order[place]]["taken"] = 1
+        hull[order[place]]["taken"] = 1
     later = -1
     for k in range(steps - 1, -1, -1):
-        if rows[k]["taken"] and rows[k]["path"] != later:
-            order[kept], later, kept = k, rows[k]["path"], kept + 1
+        if hull[k]["taken"] and hull[k]["customer"] != later:
+            order[kept], later, kept = k, hull[k]["customer"], kept + 1
     return kept
 
 
@@ -153,7 +162,7 @@ def _choose(scratch: Scratch, count: int, slack: float) -> tuple[int, float]:
     if s.budget[0] >= 0:
         return end, 0.0
     middle, last = narrow(s, 0, 0, last)
-    return (middle, 0.0) if middle in (0, last) else choose_among_many(s, scratch.corral, last, slack)
+    return (middle, 0.0) if middle in (0, last) else choose_among_many(s, scratch.corral, last, slack, STEPS)
 
 
 @merged

@@ -1,0 +1,1 @@
+"""The Lagrangian bound, the steps of its multipliers, and reduced-cost fixing."""
