@@ -91,7 +91,8 @@ class Budget:
                     share = min(max(left / (len(waiting) - done), _LEAST_SHARE), left)
                     if share > _RETRY * tried[k] and "interrupted" not in self._reasons:
                         run = partial(solver, keys[k]) if solver else solve
-                        outcomes[k], tried[k] = self._try(run, build(keys[k]), share, outcomes[k]), share
+                        outcomes[k] = self._try(run, build(keys[k]), share, outcomes[k])
+                        tried[k] = share
                         again += [k] if outcomes[k].stop_reason == "time_limit" else []
                 waiting = again
         except KeyboardInterrupt:

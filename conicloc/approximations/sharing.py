@@ -48,7 +48,8 @@ class _Network(Settings):
         return float(brentq(saving, 0, 40)) if saving(0) > 0 else 0.0
 
     def costs(self, m: int, x: float) -> dict[str, float]:
-        s, z = self.sd / math.sqrt(self.customer_density), self.safety_factor(m, x)
+        s = self.sd / math.sqrt(self.customer_density)
+        z = self.safety_factor(m, x)
         return {
             "fixed": self.fixed_cost / (self.customer_density * x**2),
             "primary_shipping": self.primary_cost * self.demand * self.primary_factor * x,
@@ -63,7 +64,8 @@ class _Network(Settings):
         def cost(x: float) -> float:
             return sum(self.costs(m, x).values())
 
-        fixed, shipping = self.fixed_cost / self.customer_density, self.costs(m, 1)["primary_shipping"]
+        fixed = self.fixed_cost / self.customer_density
+        shipping = self.costs(m, 1)["primary_shipping"]
         # Outside this range, one part alone exceeds a known total.
         known = cost((2 * fixed / shipping) ** (1 / 3))
         grid = np.geomspace(math.sqrt(fixed / known), known / shipping, _GRID).tolist()

@@ -47,13 +47,16 @@ def site_density(
     plane = _Plane(customer_density=customer_density, demand=demand, area=area, metric=metric)
     for name in sorted(parameters.keys() - _USED):
         raise unknown("parameter", name, _USED)
-    given, density = Parameters(**parameters), plane.customer_density
+    given = Parameters(**parameters)
+    density = plane.customer_density
     if given.fixed_cost is None:
         raise InputError("fixed_cost is missing; give the yearly cost of a site")
-    holding, ordering = given.inventory_weight * given.holding_cost, given.order_cost
+    holding = given.inventory_weight * given.holding_cost
+    ordering = given.order_cost
     ordering += given.transport_weight * given.shipment_cost
     # At spacing x a site has δx² customers, so each pays fixed / x², shipping × x and stock / x.
-    fixed, pooled = given.fixed_cost / density, math.sqrt(plane.demand / density)
+    fixed = given.fixed_cost / density
+    pooled = math.sqrt(plane.demand / density)
     flow = given.transport_weight * given.periods_per_year * plane.demand
     shipping = flow * _MEAN_DISTANCE[plane.metric]
     cycle = pooled * math.sqrt(2 * holding * given.periods_per_year * ordering)

@@ -41,8 +41,10 @@ def store_density(
         safety_factor: z.
     """
     given = _Region(**locals())
-    cars, trucks = 2 * MEAN_DISTANCE * given.car_cost * given.trip_density, given.truck_cost
-    space, area = given.space_cost * given.safety_factor * given.sd, given.area
+    cars = 2 * MEAN_DISTANCE * given.car_cost * given.trip_density
+    trucks = given.truck_cost
+    space = given.space_cost * given.safety_factor * given.sd
+    area = given.area
     if not trucks + space:
         raise InputError(
             "trucks and space cost nothing, so more stores always pay; give a truck_cost above 0"

@@ -54,7 +54,8 @@ def run_batch(
         if retry_failed:
             runs.drop({outcome.job.id for outcome in earlier if outcome.status == "failed"})
         pending = [job for job in grid.jobs if job.id not in runs.rows]
-        total, done = len(grid.jobs), len(grid.jobs) - len(pending)
+        total = len(grid.jobs)
+        done = len(grid.jobs) - len(pending)
         tell(f"{total:,} runs, of which {done:,} are in {path} already; {machines.slots():,} can run at once")
         try:
             for number, (job, row) in enumerate(_results(pending, grid.grace, machines), done + 1):

@@ -38,7 +38,8 @@ class Cluster:
             raise InputError(
                 '--scheduler needs Dask; install it with: pip install "conicloc[cluster]"'
             ) from None
-        self._address, self._batch = address, secrets.token_hex(8)
+        self._address = address
+        self._batch = secrets.token_hex(8)
         try:
             # Without an address, Dask would start a cluster of its own.
             if not address.strip():

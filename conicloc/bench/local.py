@@ -17,7 +17,8 @@ class Local:
     def __init__(self, workers: int | None = None) -> None:
         self._count = _cores() if workers is None else workers
         require_whole("workers", self._count, 1)
-        self._threads, self._workers = ThreadPoolExecutor(self._count), Workers()
+        self._threads = ThreadPoolExecutor(self._count)
+        self._workers = Workers()
         self._running: dict[Future[Row], str] = {}
 
     def slots(self) -> int:

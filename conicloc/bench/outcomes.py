@@ -60,13 +60,15 @@ def outcome_of(job: Job, row: Mapping[str, str]) -> Outcome:
             raise damaged(name)
         return value
 
-    status, seconds = row.get("status", ""), number("seconds")
+    status = row.get("status", "")
+    seconds = number("seconds")
     if status not in _STATUSES:
         raise damaged("status")
     if status != "failed" and (seconds is None or seconds <= 0):
         raise damaged("seconds")
     magnitude = sum(abs(number(name) or 0) for name in row if name.startswith("cost_"))
-    method, bound = job.options["method"], number("bound")
+    method = job.options["method"]
+    bound = number("bound")
     claim = Claim(
         row.get("sense") == "maximize",
         status == "infeasible",

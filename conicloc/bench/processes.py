@@ -72,7 +72,8 @@ class Worker:
             answer = self._exchange(_START_SECONDS, task)
             if "status" in answer:
                 return answer
-            machine, started = answer, time.perf_counter()
+            machine = answer
+            started = time.perf_counter()
             return self._exchange(task.patience) | machine
         except (EOFError, OSError, pickle.UnpicklingError):
             seconds = time.perf_counter() - started

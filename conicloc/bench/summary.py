@@ -54,7 +54,8 @@ class Summary:
         """How much worse its design is than the best of any method, relative to that, at most."""
         excesses = []
         for case in self._common:
-            objective, best = case[label].claim.objective, best_objective(list(case.values()))
+            objective = case[label].claim.objective
+            best = best_objective(list(case.values()))
             if objective is not None and best:
                 excesses.append(abs(objective / best - 1))
         return max(excesses, default=None)

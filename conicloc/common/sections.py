@@ -50,7 +50,8 @@ class Section:
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A copy with other values, by dotted or nested names. Text is read as the command line gives it."""
-        section, known = self, self.flat() if changes else {}
+        section = self
+        known = self.flat() if changes else {}
         for name, value in _flattened(changes):
             if name not in known and f"{name}.enabled" in known:
                 name += ".enabled"
@@ -86,7 +87,8 @@ def _checked(name: str, value: Any, default: Any, limits: tuple[float, float] | 
         if (switch := _SWITCH.get(str(value).strip().lower())) is None:
             raise InputError(f"the setting {name} is {value!r:.60}; give true or false")
         return switch
-    (least, most), whole = limits, isinstance(default, int)
+    least, most = limits
+    whole = isinstance(default, int)
     try:
         amount = float(value) if isinstance(value, str | Real) and not isinstance(value, bool) else math.nan
     except (ValueError, OverflowError):

@@ -115,7 +115,8 @@ class Attempt:
 
     def size(self, x: Floats) -> float:
         """What the tolerance on a solution's cost is relative to: its terms, unless they cancel."""
-        form, free = self._given, self.unit > 0
+        form = self._given
+        free = self.unit > 0
         value = abs(form.value(x))
         # Beside small costs, large ones that cancel are no excuse.
         terms = value + float(abs(form.cost * x) @ (free & ~(form.integer & self._wide)))

@@ -17,7 +17,9 @@ def read_form(data: Mapping[str, Any]) -> Form:
 
 def read_cones(data: Mapping[str, Any]) -> tuple[Form, PowerCones]:
     """In the data, b − Ax lies in a zero cone, an orthant, second-order cones and power cones."""
-    cost, dims, x = np.asarray(data["c"], dtype=float), data["dims"], data["param_prob"].x
+    cost = np.asarray(data["c"], dtype=float)
+    dims = data["dims"]
+    x = data["param_prob"].x
     lower, upper = (
         np.full(len(cost), default) if data.get(key) is None else np.array(data[key], dtype=float)
         for key, default in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
@@ -29,9 +31,11 @@ def read_cones(data: Mapping[str, Any]) -> tuple[Form, PowerCones]:
 
     matrix = -sparse.csr_array(data["A"], dtype=float)
     matrix.eliminate_zeros()
-    every, linear = Affine(matrix, np.atleast_1d(data["b"]).astype(float)), dims.zero + dims.nonneg
+    every = Affine(matrix, np.atleast_1d(data["b"]).astype(float))
+    linear = dims.zero + dims.nonneg
     owner = np.arange(len(dims.soc)).repeat(np.array(dims.soc, dtype=int))
-    is_head, conic = np.diff(owner, prepend=-1) > 0, every[linear : linear + len(owner)]
+    is_head = np.diff(owner, prepend=-1) > 0
+    conic = every[linear : linear + len(owner)]
     is_entry = ~is_head & ((conic.terms > 0) | (conic.constant != 0))
     cones = Cones.euclidean(conic[is_head], conic[is_entry], owner[is_entry])
     equal = np.arange(linear) < dims.zero

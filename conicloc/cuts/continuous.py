@@ -16,7 +16,8 @@ from conicloc.cuts.tolerances import violated
 
 def interior_solver(form: Form, seconds: float = np.inf) -> tuple[Any, Affine]:
     """Clarabel's solver, and the functions that its first duals belong to: all but the bounds."""
-    (conic, sizes), x = form.cones.standard(), Affine.identity(form.width)
+    conic, sizes = form.cones.standard()
+    x = Affine.identity(form.width)
     rows = Affine.stack(form.rows[form.equal], form.rows[~form.equal], conic)
     limits = Affine.stack(
         x.shifted(-form.lower)[np.isfinite(form.lower)],
@@ -28,7 +29,8 @@ def interior_solver(form: Form, seconds: float = np.inf) -> tuple[Any, Affine]:
         *map(clarabel.SecondOrderConeT, sizes.tolist()),
         clarabel.NonnegativeConeT(len(limits)),
     ]
-    every, settings = Affine.stack(rows, limits), clarabel.DefaultSettings()
+    every = Affine.stack(rows, limits)
+    settings = clarabel.DefaultSettings()
     settings.verbose, settings.presolve_enable, settings.time_limit = False, False, seconds
     square, matrix = sparse.csc_matrix((form.width, form.width)), sparse.csc_matrix(-every.matrix)
     return clarabel.DefaultSolver(square, form.cost, matrix, every.constant, kinds, settings), rows

@@ -86,7 +86,9 @@ class Affine:
 
     def extremes(self) -> tuple[Floats, Floats]:
         """Each row's least and greatest coefficient in size; ∞ and 0 for a constant row."""
-        least, most, row = np.full(len(self), np.inf), np.zeros(len(self)), self.row
+        least = np.full(len(self), np.inf)
+        most = np.zeros(len(self))
+        row = self.row
         np.minimum.at(least, row, abs(self.matrix.data))
         np.maximum.at(most, row, abs(self.matrix.data))
         return least, most
@@ -99,7 +101,8 @@ class Affine:
     def span(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """Each row's least and greatest value within the bounds."""
         least, most = (self.greatest_terms(*sides) for sides in ((upper, lower), (lower, upper)))
-        row, count = self.row, len(self)
+        row = self.row
+        count = len(self)
         return np.bincount(row, least, count) + self.constant, np.bincount(row, most, count) + self.constant
 
     def beyond(self, noise: "Affine") -> "Affine":
@@ -244,7 +247,8 @@ class Form:
 
     def with_columns(self, lower: Floats) -> "Form":
         """With more continuous variables, which cost nothing."""
-        count, width = len(lower), self.width + len(lower)
+        count = len(lower)
+        width = self.width + len(lower)
         return replace(
             self,
             cost=np.append(self.cost, np.zeros(count)),

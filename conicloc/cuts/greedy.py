@@ -36,13 +36,15 @@ def separate(weights: ArrayLike, point: ArrayLike, constant: float = 0.0) -> Ine
     c = _numbers("constant", constant, 0, 0.0, np.inf)
     if len(w) != len(y):
         raise InputError(f"weights has {len(w)} entries and point has {len(y)}; give one of each an item")
-    coefficients, intercept = gains(w[None], y[None], c[None])[0], float(np.sqrt(c))
+    coefficients = gains(w[None], y[None], c[None])[0]
+    intercept = float(np.sqrt(c))
     return Inequality(coefficients, intercept, intercept + float(coefficients @ y))
 
 
 def gains(weights: Floats, points: Floats, constants: Floats, power: Floats | float = 0.5) -> Floats:
     """For each row, what every item adds to the root when they join in descending order of the point."""
-    row, order = np.arange(len(points))[:, None], np.argsort(-points, axis=1, kind="stable")
+    row = np.arange(len(points))[:, None]
+    order = np.argsort(-points, axis=1, kind="stable")
     result = np.empty_like(weights)
     result[row, order] = chain(weights[row, order], constants[:, None], np.reshape(power, (-1, 1)))
     return result
@@ -53,7 +55,8 @@ def chain(weights: Floats, constants: Floats, power: Floats | float = 0.5) -> Fl
     sums = np.cumsum(np.concatenate([constants, weights], axis=-1), axis=-1)
     if np.any(power != 0.5):
         # b^p − a^p as −b^p·expm1(p·log(a/b)), for the same reason as below.
-        before, after = sums[..., :-1], np.maximum(sums[..., 1:], _TINY)
+        before = sums[..., :-1]
+        after = np.maximum(sums[..., 1:], _TINY)
         with np.errstate(divide="ignore"):
             log_ratio = np.where(weights < before, np.log1p(-weights / after), np.log(before / after))
         return np.asarray(np.where(weights > 0, -(after**power) * np.expm1(power * log_ratio), 0))

@@ -29,7 +29,9 @@ def prove_with_pool(
     """
     given = Affine.identity(form.width)[: pool.rows.matrix.shape[1]]
     settings = replace(settings, lazy=LazyRows(pool, given))
-    integer, nodes, cuts = form.integer & (not settings.relax), 0, Counter[str]()
+    integer = form.integer & (not settings.relax)
+    nodes = 0
+    cuts = Counter[str]()
     for _ in range(_ROUNDS):
         known = len(pool.rows)
         outcome = prove(form.with_rows(pool.rows.after(given)), settings, start, ranking, on_progress)

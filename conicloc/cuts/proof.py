@@ -141,13 +141,15 @@ class _Proof:
     def _divide(self, x: Floats | None, unit: Floats) -> None:
         """Below, at and above one integer's value. With none left to split on, the gap stays."""
         part = self.parts[0]
-        form, at = part.form, np.zeros(part.form.width) if x is None else x
+        form = part.form
+        at = np.zeros(part.form.width) if x is None else x
         j = branching_variable(form, None if x is None else violated(form, x, FEASIBLE, unit))
         if j is None or self.settings.relax:
             self.proved = False
             self._settle()
             return
-        value, pieces = np.clip(at[j], form.lower[j], form.upper[j]), []
+        value = np.clip(at[j], form.lower[j], form.upper[j])
+        pieces = []
         for low, high in ((value, value), (form.lower[j], value - 1), (value + 1, form.upper[j])):
             if low <= high:
                 lower, upper = form.lower.copy(), form.upper.copy()
@@ -158,7 +160,8 @@ class _Proof:
     def _consider(self, outcome: Outcome, attempt: Attempt) -> None:
         """Take SCIP's point, with its continuous variables worked out afresh unless they are beyond doubt."""
         assert outcome.x is not None
-        form, x = self.form, outcome.x.clip(self.form.lower, self.form.upper)
+        form = self.form
+        x = outcome.x.clip(self.form.lower, self.form.upper)
         if self.settings.relax:
             self._offer(x)
             return
@@ -177,11 +180,13 @@ class _Proof:
 
     def _complete(self, x: Floats, settings: Settings) -> bool:
         """Offer the best solution with the integers of x, or else its active bounds. Says if x is settled."""
-        form, mixed = self.form, bool(self.form.integer.any())
+        form = self.form
+        mixed = bool(self.form.integer.any())
         held = form.integer & ~np.isnan(x) if mixed else (x == form.lower) | (x == form.upper)
         if not held.any() or (not mixed and self._fits(x, FEASIBLE, np.zeros(form.width))):
             return False
-        rest, nothing = fixed_at(form, held, x), np.full(form.width, np.nan)
+        rest = fixed_at(form, held, x)
+        nothing = np.full(form.width, np.nan)
         quick = mixed and settings.gap >= 10 * _NOISE and not settings.lazy
         if quick and self._polish(rest, form.value(x), settings.deadline):
             return True
@@ -217,7 +222,8 @@ class _Proof:
             self.x, self.value = x, value
 
     def _conclude(self, reason: StopReason) -> Outcome:
-        done, note = self.proved and not self.parts, None
+        done = self.proved and not self.parts
+        note = None
         nodes = sum(each.nodes for each in self.outcomes)
         cuts = sum((each.cuts for each in self.outcomes), Counter[str]())
         if self.unbounded:

@@ -118,7 +118,8 @@ class CutPool:
         """An affine expression from its gradient, and its value at zero."""
         source = self._source
         with self._holding(np.zeros(source.width)):
-            gradients, constant = expression.grad, np.ravel(expression.value, order="F").astype(float)
+            gradients = expression.grad
+            constant = np.ravel(expression.value, order="F").astype(float)
         matrix = sparse.csr_array((expression.size, source.width))
         for variable, gradient in gradients.items():
             block = sparse.coo_array(
@@ -129,7 +130,8 @@ class CutPool:
         return Affine(matrix, constant)
 
     def _is_new(self, row: Affine) -> bool:
-        key, count = row.matrix.indices.tobytes() + row.matrix.data.tobytes(), len(self._seen)
+        key = row.matrix.indices.tobytes() + row.matrix.data.tobytes()
+        count = len(self._seen)
         self._seen.add(key + row.constant.tobytes())
         return len(self._seen) > count
 

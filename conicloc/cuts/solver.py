@@ -139,7 +139,8 @@ class PolymatroidSCIP(ConicSolver):  # type: ignore[misc]
         for name in solver_opts.keys() - {"use_quad_obj"}:
             raise InputError(f'solve() got the option "{name}"; give options to PolymatroidSCIP(...) instead')
         source: Source = data["source"]
-        started, trace = time.perf_counter() - source.problem.compilation_time, list[Point]()
+        started = time.perf_counter() - source.problem.compilation_time
+        trace = list[Point]()
 
         def record(objective: float | None, bound: float | None) -> None:
             values = source.objective(objective), source.objective(bound)

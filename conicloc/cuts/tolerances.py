@@ -25,7 +25,8 @@ def allowance(rows: Affine, x: Floats, integer: Bools) -> Floats:
     Among integers alone, fractions may have been cut short, so the last digits are let off. Whole numbers
     are exact, and a continuous variable can make up any difference: these rows get only their rounding.
     """
-    size, data = abs(rows)(abs(x)), rows.matrix.data
+    size = abs(rows)(abs(x))
+    data = rows.matrix.data
     cut_short = (np.bincount(rows.row, data != data.round(), len(rows)) > 0) | (
         rows.constant != rows.constant.round()
     )
@@ -39,13 +40,15 @@ def violated(form: Form, x: Floats, tolerance: float, unit: Floats) -> tuple[Boo
 
     At zero nothing is relative, so there it applies to the least of the terms, at the sizes `unit`.
     """
-    loose, change = np.where(form.integer, 0, abs(x)), Affine.identity(form.width) * (unit * ~form.integer)
+    loose = np.where(form.integer, 0, abs(x))
+    change = Affine.identity(form.width) * (unit * ~form.integer)
 
     def room(part: Affine, integer: Bools = form.integer) -> Floats:
         least = np.nan_to_num(part.after(change).extremes()[0], posinf=0)
         return np.asarray(allowance(part, x, integer) + tolerance * (abs(part).matrix @ loose + least))
 
-    cones, value = form.cones, form.rows(x)
+    cones = form.cones
+    value = form.rows(x)
     head, partner = (part(x) + room(part) for part in (cones.heads, cones.partners))
     norm = cones.norms(
         np.maximum(abs(cones.entries(x)) - room(cones.entries, np.zeros_like(form.integer)), 0)
@@ -66,7 +69,8 @@ def spread(form: Form) -> float:
 def branching_variable(form: Form, suspects: tuple[Bools, Bools] | None) -> int | None:
     """The free integer with the largest coefficient for its row, if possible in a suspected row or cone."""
     groups = _groups(form)
-    column, free = groups.matrix.indices, form.lower < form.upper
+    column = groups.matrix.indices
+    free = form.lower < form.upper
     least = groups.without(~free[column]).extremes()[0]
     score = np.log(abs(groups.matrix.data)) - np.log(least[groups.row])
     if suspects is not None:
@@ -122,7 +126,8 @@ def _cones_without_small_terms(form: Form) -> tuple[Cones, bool]:
     (heads, first), (partners, second) = (
         _at_best(form, part, _negligible(part)) for part in (cones.heads, cones.partners)
     )
-    entries, small = cones.entries, _negligible(cones.entries)
+    entries = cones.entries
+    small = _negligible(cones.entries)
     reach = abs(entries.matrix.data) * np.maximum(-form.lower, form.upper)[entries.matrix.indices]
     gone = small & np.isfinite(reach)
     room = cones.norms(np.bincount(entries.row[gone], reach[gone], len(entries)).astype(float))

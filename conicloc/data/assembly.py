@@ -43,7 +43,8 @@ class Assembly:
 
 def assemble(given: Mapping[str, Any], model: str, parameters: Parameters) -> Assembly:
     tables = inputs.checked(given, model, parameters)
-    site_table, scale = tables["sites"] or tables["customers"], parameters.demand_scale
+    site_table = tables["sites"] or tables["customers"]
+    scale = parameters.demand_scale
     demand = _demand(tables, model)
     variance = _variance(tables, demand * parameters.variance_to_mean)
     if scale > 1 and max(demand.max(), variance.max()) * scale > LARGEST:

@@ -52,7 +52,8 @@ def checked(given: Mapping[str, Any], model: str, parameters: Parameters) -> dic
     origin = origin_of(given["distances"], "distances")
     given = {**given, "locate": None if given["locate"] is None else Gazetteer.of(given["locate"])}
     given = {**given, **_demand_and_sites(given, origin, model, parameters)}
-    customers, sites = given["customers"], given["sites"] or given["customers"]
+    customers = given["customers"]
+    sites = given["sites"] or given["customers"]
     tables = dict.fromkeys(TABLES) | {
         name: given[name] for name in ("customers", "sites", "orders", "locate")
     }
@@ -163,7 +164,9 @@ def _matrices(
 ) -> dict[str, Matrix | float]:
     found: dict[str, Matrix | float] = {}
     for name in (name for name in MATRICES if given[name] is not None):
-        value, rows, columns = given[name], customers if name == "link_cost" else sites, sites
+        value = given[name]
+        rows = customers if name == "link_cost" else sites
+        columns = sites
         if name in COSTS and isinstance(value, int | float | np.number):
             if isinstance(value, bool) or not 0 <= value <= LARGEST:
                 raise InputError(

@@ -17,7 +17,8 @@ WITH_STOCK = ("scd", "cscd", "rjil", "stochastic", "multi-commodity", "integrate
 
 
 def fixed_costs(sites: Sites) -> None:
-    table, given = sites.table, ~np.isnan(sites.fixed_cost)
+    table = sites.table
+    given = ~np.isnan(sites.fixed_cost)
     advice = "a default with --fixed-cost"
     if not given.all():
         table.require_column("fixed_cost", f", or give {advice}")
@@ -38,13 +39,15 @@ def lanes(study: "Study", copies: int) -> None:
 
 
 def _reach(study: "Study", lanes: Lanes, where: str) -> None:
-    counts, usable = np.diff(lanes.start), study.sites.status >= 0
+    counts = np.diff(lanes.start)
+    usable = study.sites.status >= 0
     if (counts[usable] == len(study.customers)).any():
         return
     reached = np.isfinite(study.customers.unserved_cost)
     reached[lanes.customer[usable.repeat(counts)]] = True
     if not reached.all():
-        limit, others = study.parameters.max_distance, int((~reached).sum()) - 1
+        limit = study.parameters.max_distance
+        others = int((~reached).sum()) - 1
         raise InputError(
             f"customer {quoted(study.customers.ids[reached.argmin()])}"
             + (f" (and {others} more)" if others else "")

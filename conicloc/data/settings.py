@@ -74,7 +74,8 @@ class Settings(BaseModel):
 
 
 def _message(fault: Mapping[str, Any]) -> str:
-    kind, context = fault["type"], fault.get("ctx", {})
+    kind = fault["type"]
+    context = fault.get("ctx", {})
     if kind == "value_error":
         return str(context["error"])
     name = fault["loc"][0]

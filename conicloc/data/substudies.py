@@ -34,7 +34,8 @@ def scenario(study: "Study", tables: Mapping[str, Any], s: int) -> dict[str, Any
     if study.model == "integrated":
         kept |= {"model": study.model, "correlation": study.correlation}
     if goods is not None:
-        scale, layers = goods.scale(own.demand[s]), tables["commodities"]
+        scale = goods.scale(own.demand[s])
+        layers = tables["commodities"]
         values = {"demand": goods.demand * scale, "variance": goods.variance * scale}
         kept |= {
             "commodities": replace(layers, values=layers.values | values),

@@ -63,14 +63,16 @@ class ConeProgram(Model[ConeStudy]):
         }
 
     def violations(self, design: Design) -> list[str]:
-        form, x = self.study.form, _values(design)
+        form = self.study.form
+        x = _values(design)
         rows, cones = violated(form, x, _TOLERANCE, np.ones(form.width))
         outside = (abs(x - x.clip(form.lower, form.upper)) > _TOLERANCE) | (form.integer & (x != x.round()))
         broken = {"variables are outside their domains": outside, "rows fail": rows, "cones fail": cones}
         return [f"{marked.sum():,} {what}" for what, marked in broken.items() if marked.any()]
 
     def describe(self, design: Design) -> Description:
-        x, integer = _values(design), self.study.form.integer
+        x = _values(design)
+        integer = self.study.form.integer
         rows = [
             {"variable": f"x{j}", "integer": bool(integer[j]), "value": float(x[j])}
             for j in sorted(np.flatnonzero(x).tolist(), key=lambda j: not integer[j])

@@ -77,7 +77,8 @@ class Storage(Part):
 
     def violations(self, operation: Operation) -> list[str]:
         stock = operation.stock
-        held, capacity = stock.reorder_point.sum(axis=1), stock.rates.capacity[0]
+        held = stock.reorder_point.sum(axis=1)
+        capacity = stock.rates.capacity[0]
         least = stock.order_quantity.sum(axis=1)
         return [
             f"{operation.site_name(j)} has no room to order{operation.when(s)}: lead-time demand and "

@@ -57,7 +57,8 @@ def greedy_sites(cost: Floats, fixed: Floats, status: Ints, min_sites: int, max_
         chosen = add_sites(gain, chosen, status == 0, (min_sites, max_sites))
         for j in np.argsort(-fixed, kind="stable"):
             if chosen[j] and status[j] == 0 and chosen.sum() > min_sites:
-                before, chosen[j] = paid(chosen), False
+                before = paid(chosen)
+                chosen[j] = False
                 chosen[j] = (paid(chosen) - before).sum() > fixed[j]
         return chosen
 

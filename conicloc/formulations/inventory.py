@@ -72,7 +72,8 @@ class Stock:
         squeezed = self.in_all(self.eoq) > room
         if np.ndim(self.demand) < 3 or self.demand.shape[1] == 1 or not squeezed.any():
             return np.minimum(self.eoq, room)
-        orders, holding = 2 * self.rates.ordering * self.demand, self.rates.holding
+        orders = 2 * self.rates.ordering * self.demand
+        holding = self.rates.holding
         with np.errstate(all="ignore"):
             # Newton's steps on 1 / (Σ Q)², from a ν at which one commodity alone fills the room.
             nu = np.maximum(orders / room**2 - holding, 0).max(axis=1, keepdims=True)
@@ -90,7 +91,8 @@ class Stock:
     @property
     def overfull(self) -> Bools:
         """No room to order. Where ordering is free, a site may be exactly full."""
-        orders, held = self.in_all(self.eoq) > 0, self.in_all(self.reorder_point)
+        orders = self.in_all(self.eoq) > 0
+        held = self.in_all(self.reorder_point)
         limit = self.rates.capacity * (1 + np.where(orders, -ROOM_TOLERANCE, ROOM_TOLERANCE))
         full: Bools = np.where(orders, held >= limit, held > limit)
         return full

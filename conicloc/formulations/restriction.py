@@ -18,7 +18,8 @@ def restriction(model: Composite, problem: Decomposition, design: Design) -> Boo
     rules = [rule for part in model.parts if isinstance(part, Rules) for rule in part.relaxed()]
     if not rules:
         return None
-    lanes, operation = LaneTable(model.instance, problem), model.operation(design)
+    lanes = LaneTable(model.instance, problem)
+    operation = model.operation(design)
     keep = np.ones(len(problem.site), dtype=bool)
     for rule in rules:
         keep &= ~rule.barred(lanes, operation)

@@ -30,9 +30,11 @@ from conicloc.formulations.service import implied_service
 
 def program(network: Network) -> None:
     rates = network.instance.rates
-    f, c = network.problem.fixed, network.lane_costs()
+    f = network.problem.fixed
+    c = network.lane_costs()
     K, q = network.stock_costs(rates.cycle_cost), network.stock_costs(rates.safety_cost)
-    mu, sigma = network.demand, np.sqrt(network.variance)
+    mu = network.demand
+    sigma = np.sqrt(network.variance)
 
     X = network.X = cp.Variable(network.sites, boolean=True, name=network.site_variable)
     Y = network.Y = cp.Variable(network.lanes, name="assign", **network.lane_domain)

@@ -52,7 +52,9 @@ def implied_service(stock: Stock, deviation: Floats) -> tuple[Floats, Floats]:
     That formula understates the fill rate, and grossly where Q is small beside σ. The cycle service is
     a lower bound too, so the larger of the two is given.
     """
-    cycle, fill, varies = np.ones(deviation.shape), np.ones(deviation.shape), deviation > 0
+    cycle = np.ones(deviation.shape)
+    fill = np.ones(deviation.shape)
+    varies = deviation > 0
     z = stock.safety_stock[varies] / deviation[varies]
     cycle[varies] = 1 - tail(z)
     fill[varies] = 1 - ratio(deviation[varies] * loss(z), stock.order_quantity[varies])
@@ -136,7 +138,8 @@ class FillRateStock(Stock):
 
     def _fitted(self) -> Floats:
         """By bisection on the logarithm of the price."""
-        capacity, holding = self.rates.capacity[:, :1], self.rates.holding.max(axis=1, keepdims=True)
+        capacity = self.rates.capacity[:, :1]
+        holding = self.rates.holding.max(axis=1, keepdims=True)
         high = np.log(np.where(holding > 0, holding, 1.0)) + _PRICE_RANGE
         step = _PRICE_RANGE
         for _ in range(_BISECTIONS):
@@ -172,12 +175,15 @@ def _best(A: Floats, on_order: Floats, on_safety: Floats, sigma: Floats, shortfa
     for _ in range(_NEWTON_STEPS):
         phi, beyond = density(z), tail(z)
         short = phi - z * beyond
-        first, second = A * (shortfall / (sigma * short)) ** 2, on_safety * shortfall / beyond
+        first = A * (shortfall / (sigma * short)) ** 2
+        second = on_safety * shortfall / beyond
         rise = (2 * first * beyond / short + second * phi / beyond) / (first + second)
-        before, z = z, np.maximum(z - np.log((first + second) / on_order) / rise, 0)
+        before = z
+        z = np.maximum(z - np.log((first + second) / on_order) / rise, 0)
         if np.abs(z - before).max(initial=0) < 1e-9:
             break
-    needed, eoq = sigma * loss(z) / shortfall, np.sqrt(A / on_order)
+    needed = sigma * loss(z) / shortfall
+    eoq = np.sqrt(A / on_order)
     quantity = np.maximum(needed, eoq)
     # Where the EOQ meets the fill rate, the slope is exactly 0: rounding would put noise into a program.
     slope = np.where(needed > eoq, np.clip((on_order - A / quantity**2) / on_safety, 0, 1), 0)

@@ -69,17 +69,16 @@ class Scenarios(Part):
             scale = goods.scale(scenarios.demand[taken])[:, None]
             instance.demand, instance.variance = instance.demand * scale, instance.variance * scale
         else:
-            instance.demand, instance.variance = (
-                scenarios.demand[taken, None],
-                scenarios.variance[taken, None],
-            )
+            instance.demand = scenarios.demand[taken, None]
+            instance.variance = scenarios.variance[taken, None]
         self.measures: dict[str, Risk] = {
             "expectation": Expectation(),
             "var": VaR(given.confidence),
             "cvar": CVaR(given.confidence),
             "worst-case": WorstCase(),
         }
-        self.rho, self.lam = self.measures[given.risk], given.risk_weight if instance.only is None else 0.0
+        self.rho = self.measures[given.risk]
+        self.lam = given.risk_weight if instance.only is None else 0.0
         self.risk: Risk = MeanRisk(self.rho, self.lam) if self.lam else Expectation()
         if instance.only is None:
             instance.probability, instance.axes["scenario"] = scenarios.probability, scenarios.ids
@@ -113,7 +112,8 @@ class Scenarios(Part):
         terms.weighting = self.risk.weighting(self.probability)
 
     def describe(self, operation: Operation, costs: dict[str, Floats], description: Description) -> None:
-        count, optima = len(self.probability), self.instance.optima
+        count = len(self.probability)
+        optima = self.instance.optima
         running = sum(table.reshape(count, -1).sum(axis=1) for table in costs.values() if table.ndim > 1)
         total = running + sum(table.sum() for table in costs.values() if table.ndim == 1)
         columns: dict[str, Any] = {"probability": self.probability, "running_cost": running, "cost": total}

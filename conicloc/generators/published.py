@@ -72,7 +72,8 @@ def daskin(
         raise InputError(
             f"{path} has {count} places; give Daskin's file of {_SETS.get(size or 0, '49, 88 or 150')}"
         )
-    scale, kept = SCALINGS[scaling], slice(size)
+    scale = SCALINGS[scaling]
+    kept = slice(size)
     assert census.customers.coordinates is not None
     longitude, latitude = census.customers.coordinates[kept].T
     # The original files count west as positive.

@@ -82,7 +82,9 @@ def li_table(size: int, *, seed: int = 0, sites: int | None = None, **parameters
     sites = size if sites is None else sites
     require_whole("sites", sites, 1, _MOST_PLACES)
     require_room(size * sites)
-    demand, variance, safety_factor = 2 * (1 - random.random()), random.random(), abs(random.normal())
+    demand = 2 * (1 - random.random())
+    variance = random.random()
+    safety_factor = abs(random.normal())
     customers = {"id": _ids("c", size), "demand": np.full(size, demand), "variance": np.full(size, variance)}
     candidates = {
         "id": _ids("s", sites),

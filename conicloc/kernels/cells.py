@@ -48,11 +48,9 @@ def single_cost(
     stock = p.stocks[pool, 0]
     demand = stock["demand_unit"] * _load(p, loads, pool, item, sign, stock["demand_root"])
     variance = stock["variance_unit"] * _load(p, loads, pool, item, sign, stock["variance_root"])
-    orders, holding, safety = (
-        2 * stock["ordering"] * demand,
-        stock["holding"],
-        stock["safety"] * sqrt(variance),
-    )
+    orders = 2 * stock["ordering"] * demand
+    holding = stock["holding"]
+    safety = stock["safety"] * sqrt(variance)
     room = p.sites[pool // p.blocks]["capacity"] - stock["lead_time"] * demand - safety
     nu = min(max(orders / room**2 - holding, 0.0), 2 * dearest) if room > 0 else 2 * dearest
     cost = sqrt(orders * (holding + nu)) - (nu * room / 2 if nu else 0.0) + holding * safety
@@ -67,8 +65,13 @@ def cell_cost(
 
     The multiplier on storage is at most `dearest`, which is infinite except in a heuristic.
     """
-    first, roots, rank = pool - pool % p.goods, p.scale.shape[1], _rank(p)
-    room, cost, throughput, eoq = p.sites[pool // p.blocks]["capacity"], 0.0, 0.0, 0.0
+    first = pool - pool % p.goods
+    roots = p.scale.shape[1]
+    rank = _rank(p)
+    room = p.sites[pool // p.blocks]["capacity"]
+    cost = 0.0
+    throughput = 0.0
+    eoq = 0.0
     for other in range(first, first + p.goods):
         step = sign if other == pool else 0.0
         for t in range(roots):
@@ -99,12 +102,18 @@ def _squeeze(p: Packed, loads: Floats, pool: int, item: int, sign: float, room: 
 
     1 / (Σ Q)² is concave and nearly linear in ν, so Newton's steps climb to it quickly from below.
     """
-    first, nu, cost = pool - pool % p.goods, 0.0, 0.0
+    first = pool - pool % p.goods
+    nu = 0.0
+    cost = 0.0
     for round in range(30):
-        cost, total, slope, least = -nu * room / 2, 0.0, 0.0, 0.0
+        cost = -nu * room / 2
+        total = 0.0
+        slope = 0.0
+        least = 0.0
         for other in range(first, first + p.goods):
             for q in range(p.stocks.shape[1]):
-                stock, step = p.stocks[other, q], sign if other == pool else 0.0
+                stock = p.stocks[other, q]
+                step = sign if other == pool else 0.0
                 orders = 2 * stock["ordering"] * stock["demand_unit"]
                 orders *= _load(p, loads, other, item, step, stock["demand_root"])
                 if orders > 0:
@@ -131,7 +140,10 @@ def cell_costs(p: Packed, loads: Floats, costs: Floats) -> None:
 @inner
 def set_tangent(p: Packed, prices: Prices, point: Floats, pool: int) -> None:
     """Put a pool's part of the tangent at its cell's `point` into the prices."""
-    site, roots, rank, good = p.sites[pool // p.blocks], p.scale.shape[1], _rank(p), pool % p.goods
+    site = p.sites[pool // p.blocks]
+    roots = p.scale.shape[1]
+    rank = _rank(p)
+    good = pool % p.goods
     nu, lam, constant = point[STORAGE], point[THROUGHPUT], 0.0
     if good == 0 and nu > 0:
         constant -= nu * site["capacity"]
@@ -140,9 +152,11 @@ def set_tangent(p: Packed, prices: Prices, point: Floats, pool: int) -> None:
     for t in range(roots):
         prices.scale[pool, t], prices.slope[pool, t] = p.scale[pool, t], 0.0
     for q in range(p.stocks.shape[1]):
-        stock, at = p.stocks[pool, q], MEANS + (good * p.stocks.shape[1] + q) * (2 + rank)
+        stock = p.stocks[pool, q]
+        at = MEANS + (good * p.stocks.shape[1] + q) * (2 + rank)
         safety, holding, ordering = stock["safety"], stock["holding"], stock["ordering"]
-        demand, norm = point[at + 1], point[at] ** 2
+        demand = point[at + 1]
+        norm = point[at] ** 2
         for t in range(rank):
             norm += point[at + 2 + t] ** 2
         norm = sqrt(safety**2 * norm + (stock["spread"] * demand) ** 2)
@@ -182,10 +196,14 @@ def add_up_picks(p: Packed, core: Core, picked: Ints, pool: int, count: int, loa
 @inner
 def follow(p: Packed, loads: Floats, point: Floats, cell: int, rate: float) -> tuple[float, float]:
     """Move the cell's means towards its pools' loads. Returns the storage and throughput of those."""
-    roots, rank, used, throughput = p.scale.shape[1], _rank(p), 0.0, 0.0
+    roots = p.scale.shape[1]
+    rank = _rank(p)
+    used = 0.0
+    throughput = 0.0
     for pool in range(cell * p.goods, (cell + 1) * p.goods):
         for q in range(p.stocks.shape[1]):
-            stock, at = p.stocks[pool, q], MEANS + (pool % p.goods * p.stocks.shape[1] + q) * (2 + rank)
+            stock = p.stocks[pool, q]
+            at = MEANS + (pool % p.goods * p.stocks.shape[1] + q) * (2 + rank)
             demand = stock["demand_unit"] * max(loads[pool, stock["demand_root"]], 0.0)
             variance = stock["variance_unit"] * max(loads[pool, stock["variance_root"]], 0.0)
             point[at] += rate * (sqrt(variance) - point[at])

@@ -53,13 +53,16 @@ class Core(NamedTuple):
         With `prices`, a lane's cost includes its part of the rows and of the tangents. Far fewer lanes
         remain, but `cap` holds only while those prices stay as they are.
         """
-        pools, (items, columns), none = len(p.scale), p.weight.shape, np.zeros(0, np.int64)
+        pools = len(p.scale)
+        items, columns = p.weight.shape
+        none = np.zeros(0, np.int64)
         start, pinned = np.zeros(pools + 2, np.int64), np.zeros((pools, columns + 1))
         no_rows = none, np.zeros(0, INDEX), p.entries
         core = cls(start, np.empty(0, _LANE), pinned, np.empty(items), *no_rows, np.zeros(rows))
         credit = np.where(p.nonmonotone, _most_credit(p, prices), 0.0)
         # A counting sort by pool, of the lanes and of their entries.
-        kept, first_entry = np.empty(len(p.site), np.int64), np.zeros_like(start)
+        kept = np.empty(len(p.site), np.int64)
+        first_entry = np.zeros_like(start)
         _screen(p, prices, reach, credit, core, first_entry, kept)
         count = np.cumsum(start, out=start)[-1]
         core = core._replace(lanes=np.zeros(count, _LANE))
@@ -123,10 +126,15 @@ def _screen(
     p: Packed, prices: Prices, reach: Floats, credit: Floats, core: Core, first_entry: Ints, kept: Ints
 ) -> None:
     """List the lanes that may gain, count them and their entries by pool, and add up the pinned ones."""
-    columns, priced, count = p.weight.shape[1], len(prices.item) > 0, 0
+    columns = p.weight.shape[1]
+    priced = len(prices.item) > 0
+    count = 0
     for item in range(len(reach)):
-        first, last, block = p.start[item], p.start[item + 1], block_of(p, item)
-        core.cap[item], limit = reach[item] if priced else inf, reach[item] + credit[item]
+        first = p.start[item]
+        last = p.start[item + 1]
+        block = block_of(p, item)
+        core.cap[item] = reach[item] if priced else inf
+        limit = reach[item] + credit[item]
         if last - first == 1:
             pool = p.site[first] * p.blocks + block
             for t in range(columns):
@@ -145,12 +153,14 @@ def _screen(
             listed += (p.sites[p.site[lane]]["status"] >= 0) | (not priced)
         for place in range(count, listed):
             lane, stays = kept[place], True
-            pool, column = p.site[lane] * p.blocks + block, column_of(p, lane)
+            pool = p.site[lane] * p.blocks + block
+            column = column_of(p, lane)
             if priced:
                 gain = reduced_cost(p, prices, pool, item, p.cost[lane], p, column)
                 stays = gain <= reach[item] - prices.item[item]
             begin, end = entries_of(p, column)
-            kept[count], count = lane, count + stays
+            kept[count] = lane
+            count = count + stays
             core.start[pool + 2] += stays
             first_entry[pool + 2] += stays * (end - begin)
 
@@ -166,7 +176,8 @@ def _place(p: Packed, core: Core, first_entry: Ints, kept: Ints) -> None:
         core.lanes[place]["cost"], core.lanes[place]["item"] = p.cost[lane], item
         core.start[pool + 1] += 1
         if len(core.column):
-            core.source[place], core.column[place] = column_of(p, lane), first_entry[pool + 1]
+            core.source[place] = column_of(p, lane)
+            core.column[place] = first_entry[pool + 1]
             for e in range(*entries_of(p, column_of(p, lane))):
                 copy = core.entries[first_entry[pool + 1]]
                 copy["row"], copy["coefficient"] = p.entries[e]["row"], p.entries[e]["coefficient"]

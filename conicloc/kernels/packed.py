@@ -59,10 +59,8 @@ class Packed(NamedTuple):
         sites = np.zeros(len(problem.fixed), _SITE)
         location = problem.locations
         sites["fixed"], sites["capacity"], sites["most"] = problem.fixed, inf, inf
-        sites["first"], sites["last"] = (
-            location.searchsorted(location),
-            location.searchsorted(location, side="right"),
-        )
+        sites["first"] = location.searchsorted(location)
+        sites["last"] = location.searchsorted(location, side="right")
         if problem.limits is not None:
             # A bound must allow whatever the feasibility check allows.
             for name, side in (("capacity", 2), ("least", -2), ("most", 2)):

@@ -77,7 +77,8 @@ def takes_primal_dual_steps(problem: Decomposition, settings: Settings) -> bool:
     """In place of subgradient steps. Limits are then dualized, and no site is priced as a knapsack."""
     if not _suits_primal_dual_steps(problem, settings):
         return False
-    own, sites = settings.primal_dual, expected_sites(problem)
+    own = settings.primal_dual
+    sites = expected_sites(problem)
     if problem.stocks is not None and problem.stocks["congestion"].any():
         # One customer in a few moves congestion's tangent so far that the steps never settle.
         needed = own.otherwise
@@ -248,12 +249,15 @@ class Allowance(NamedTuple):
 
 
 def tree_allowance(problem: Decomposition, settings: Settings) -> Allowance:
-    own, lanes = settings.tree, len(problem.site)
+    own = settings.tree
+    lanes = len(problem.site)
     if lanes > own.scip_lanes or problem.divisible:
         return Allowance(math.inf, 0, math.inf)
-    first, by_lanes = own.trial_work, own.work_per_lane * lanes
+    first = own.trial_work
+    by_lanes = own.work_per_lane * lanes
     if problem.stocks is None and problem.rows and problem.rows.lanes.nnz and lanes < own.cover_lanes:
-        first, further = own.cover_work_per_lane * lanes, 0.0
+        first = own.cover_work_per_lane * lanes
+        further = 0.0
     elif lanes <= own.tiny_lanes:
         further = by_lanes
     elif _is_sparse(problem, settings):
@@ -301,7 +305,8 @@ def list_limits(problem: Decomposition, pairs: int, fit: bool, settings: Setting
     """The listed lanes beyond which all `pairs` are better, if they `fit` in memory; and a working set is."""
     most = settings.candidate_lists.most_listed * pairs if fit else math.inf
     # A pass over all sites has no tangents, so it bounds their convex costs weakly, and is a last resort.
-    own, exact = settings.working_set, problem.stocks is None or problem.knapsack
+    own = settings.working_set
+    exact = problem.stocks is None or problem.knapsack
     return most, max(own.lanes_per_item * problem.items, own.lanes) if own.enabled and exact else math.inf
 
 

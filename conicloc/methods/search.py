@@ -202,7 +202,8 @@ class Search:
 
     def retract(self, bound: float) -> None:
         """Go back to an earlier bound, in the trace too."""
-        self.bound, kept = bound, bound if math.isfinite(bound) else None
+        self.bound = bound
+        kept = bound if math.isfinite(bound) else None
         self.trace = [
             point._replace(bound=kept)
             if point.bound is not None and self.sign * (point.bound - bound) > 0

@@ -45,7 +45,8 @@ def show_table(title: str, rows: Sequence[Row], limit: int | None = None, aligne
         console.print(" " * _INDENT + "none", style="dim")
         return
     # An escape is wider than its letter, so it has to come before the widths are measured.
-    escaped, room = partial(_encodable, console), min(console.width, _PAGE) - _INDENT
+    escaped = partial(_encodable, console)
+    room = min(console.width, _PAGE) - _INDENT
     every = [
         replace(column, heading=escaped(column.heading), cells=list(map(escaped, column.cells)))
         for column in columns(rows[:limit], aligned)
@@ -72,7 +73,9 @@ def show_table(title: str, rows: Sequence[Row], limit: int | None = None, aligne
 
 def show_result(result: Result) -> None:
     """Print the status, the decision, the design, the parameters and the notes."""
-    console, tables, units = _console(), sections(result), Units.of(result)
+    console = _console()
+    tables = sections(result)
+    units = Units.of(result)
     ranked = Notes.of(all_notes(result))
     notes = [*ranked.routine, *ranked.important]
     console.print(

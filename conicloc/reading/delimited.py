@@ -26,7 +26,8 @@ def split(text: str, source: str) -> Grid:
     if text.startswith("```"):
         text = _FENCE.sub("", text)
     if (declared := _DECLARED.match(text)) and declared[1] in _SEPARATORS:
-        separator, text = declared[1], "\n" + text[declared.end() :]
+        separator = declared[1]
+        text = "\n" + text[declared.end() :]
     else:
         separator = max(_SEPARATORS, key=lambda candidate: _fit(text[:_SAMPLE], candidate))
         if separator not in ",\t":

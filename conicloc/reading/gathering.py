@@ -242,7 +242,8 @@ class Gathering:
         workbook = self.sources.workbooks[file.path]
         if (sheet := workbook.named("demand")) not in workbook.unread() or sheet is None:
             return
-        table, value = workbook.table(sheet), {"path": file.path, "sheet": sheet}
+        table = workbook.table(sheet)
+        value = {"path": file.path, "sheet": sheet}
         own = joins.filled(customers := self.tables["customers"], "customers")
         ids = keys.texts(customers[own.get("id") or own.get("name") or customers.headers[0]])
         if sum(map(dates.is_date, table.headers)) > 1:

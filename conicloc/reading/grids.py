@@ -42,7 +42,8 @@ class Grid:
         first = self._header_position(numbers[:HEADER_ROWS])
         header = [text_of(cell) or "" for cell in self.rows[numbers[first] - 1]]
         if first:
-            reading, evidence = f"row {numbers[first]}", "the rows above it look like a title"
+            reading = f"row {numbers[first]}"
+            evidence = "the rows above it look like a title"
             record(Guess(self.source, "header", reading, evidence))
         numbers = numbers[first + 1 :]
         body = [self.rows[number - 1] for number in numbers]

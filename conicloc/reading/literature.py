@@ -22,7 +22,9 @@ class _Tokens:
     """Numbers between white space. Line ends mean nothing in these formats."""
 
     def __init__(self, text: str, source: str) -> None:
-        self.text, self.source, self.words = text, source, text.split()
+        self.text = text
+        self.source = source
+        self.words = text.split()
         self.notices: list[str] = []
 
     def counts(self, *names: str) -> list[int]:
@@ -64,7 +66,8 @@ def _orlib_cap(tokens: _Tokens, model: str | None, parameters: Document) -> Docu
     sites, customers = tokens.counts("sites", "customers")
     end = 2 + 2 * sites
     values = tokens.numbers(end + customers * (sites + 1), may_be_words=range(2, end, 2))
-    rows, model = values[end:].reshape(customers, sites + 1), model or "cfl"
+    rows = values[end:].reshape(customers, sites + 1)
+    model = model or "cfl"
     if model in ("cfl", "cscd") and parameters.get("capacity") is None:
         for j in np.flatnonzero(np.isnan(values[2:end:2])).tolist():
             raise tokens.fault(2 + 2 * j, "give the sites' capacity with --capacity, or use --model ufl")
@@ -109,7 +112,8 @@ def _orlib_pmed(tokens: _Tokens, model: str | None, parameters: Document) -> Doc
         raise tokens.fault(3 + 3 * edge + end, f"give a node from 1 to {nodes}")
     # Of a repeated edge the last counts, as in the published optima.
     pairs, last = np.unique(np.sort(ends[::-1]).astype(np.int64) - 1, axis=0, return_index=True)
-    ids, length = tuple(map(str, range(1, nodes + 1))), rows[::-1, 2][last]
+    ids = tuple(map(str, range(1, nodes + 1)))
+    length = rows[::-1, 2][last]
     return {
         "model": model or "p-median",
         "customers": Table(tokens.source, ("id", "demand"), (ids, np.ones(nodes))),

@@ -21,7 +21,9 @@ def tables_of(table: Table) -> dict[str, Any] | None:
     """The customers, the sites and the distances, if a table is a matrix and no list of places."""
     if len(table.headers) < 2 or not len(table) or any(table.chosen.values()):
         return None
-    corner, down, across = table.headers[0], keys.texts(table.cells[0]), table.headers[1:]
+    corner = table.headers[0]
+    down = keys.texts(table.cells[0])
+    across = table.headers[1:]
     if any(map(_is_field, across)) and {*across} != {*down}:
         return None
     last_rows, last_columns = _margins(down), _margins(across)
@@ -69,7 +71,8 @@ def tables_of(table: Table) -> dict[str, Any] | None:
         cells=(down, *(table.cells[k + 1] for k in columns)),
         matrix_rows=kind,
     )
-    customers, sites = {"demand": [1] * len(customers["id"])} | customers, dict(sites)
+    customers = {"demand": [1] * len(customers["id"])} | customers
+    sites = dict(sites)
     places = (
         {"customers": customers | sites}
         if square and row_ids == column_ids

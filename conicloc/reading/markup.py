@@ -73,7 +73,8 @@ def _attributes(element: Any) -> dict[str, str]:
 
 
 def _of_xlsx(archive: zipfile.ZipFile, sheet: str) -> Marks:
-    book, marks = archive.read("xl/workbook.xml"), Marks()
+    book = archive.read("xl/workbook.xml")
+    marks = Marks()
     ids = {own["name"]: own["id"] for _, own, _ in _elements(book, "sheet")}
     relations = _elements(archive.read("xl/_rels/workbook.xml.rels"), "Relationship")
     target = {own["Id"]: own["Target"] for _, own, _ in relations}[ids[sheet]]
@@ -89,14 +90,17 @@ def _of_xlsx(archive: zipfile.ZipFile, sheet: str) -> Marks:
     calculated: set[int] = set()
     row = -1
     for _, own, element in _elements(xml, "row"):
-        row, column = int(own.get("r", row + 2)) - 1, -1
+        row = int(own.get("r", row + 2)) - 1
+        column = -1
         if own.get("hidden") in ("1", "true"):
             marks.hidden_rows.append(row)
         for cell in element:
             reference = _REFERENCE.fullmatch(cell.get("r", ""))
             column = column_number(reference[1]) - 1 if reference else column + 1
             parts = {_local(part.tag): part.text or "" for part in cell}
-            kind, value, formula = cell.get("t", "n"), parts.get("v", ""), f"={parts.get('f')}{UNCALCULATED}"
+            kind = cell.get("t", "n")
+            value = parts.get("v", "")
+            formula = f"={parts.get('f')}{UNCALCULATED}"
             if kind == "e":
                 marks.broken[row, column] = value or "#N/A"
             elif "f" in parts and kind == "n" and not value:
@@ -123,12 +127,14 @@ def _percent_styles(xml: bytes) -> set[str]:
 
 
 def _of_ods(xml: bytes, sheet: str) -> Marks:
-    marks, row = Marks(), 0
+    marks = Marks()
+    row = 0
     for tag, own, element in _elements(xml, "table-row", "table"):
         if tag == "table":
             if own.get("name") == sheet:
                 return marks
-            marks, row = Marks(), 0
+            marks = Marks()
+            row = 0
             continue
         rows = range(row, row := row + int(own.get("number-rows-repeated", 1)))[:_MOST_REPEATS]
         if not rows or rows[0] > _MOST_ROWS:
@@ -142,7 +148,8 @@ def _of_ods(xml: bytes, sheet: str) -> Marks:
             height, width = (int(given.get(f"number-{side}-spanned", 1)) for side in ("rows", "columns"))
             if height * width > 1:
                 marks.merged.append(((rows[0], columns[0]), (rows[0] + height - 1, columns[0] + width - 1)))
-            broken, percent = _ods_fault(cell, given), given.get("value-type") == "percentage"
+            broken = _ods_fault(cell, given)
+            percent = given.get("value-type") == "percentage"
             if (broken or percent) and len(rows) * len(columns) <= _MOST_REPEATS:
                 cells = [(i, j) for i in rows for j in columns]
                 marks.broken |= dict.fromkeys(cells, broken) if broken else {}

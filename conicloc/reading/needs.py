@@ -101,7 +101,8 @@ def of_model(model: str, parameters: Parameters) -> list[Need]:
     """The parameters that a model needs, and that have no default."""
     needs = []
     for name in (name for name in _REQUIRED.get(model, ()) if getattr(parameters, name) is None):
-        (meaning, example), flag = _MEANINGS[name], f"--{name.replace('_', '-')}"
+        meaning, example = _MEANINGS[name]
+        flag = f"--{name.replace('_', '-')}"
         text = f"{model} needs {name}, {meaning}; give it in the study, or with {flag}"
         needs.append(Need("", name, text, f"{flag} {example}"))
     return needs

@@ -61,7 +61,8 @@ def _directed(root: Element) -> str | None:
     """A graph that has links of both kinds, which networkx refuses, with two arcs for each two-way link."""
     mixed = False
     for graph in root.findall("{*}graph"):
-        usual, edges = graph.get("edgedefault") == "directed", graph.findall("{*}edge")
+        usual = graph.get("edgedefault") == "directed"
+        edges = graph.findall("{*}edge")
         one_way = [edge.get("directed", str(usual).lower()) in ("true", "1") for edge in edges]
         if all(own == usual for own in one_way):
             continue

@@ -50,7 +50,8 @@ class Sources:
     """
 
     def __init__(self, folder: Path, layout: Layout | None = None) -> None:
-        self.folder, self.layout = folder, layout or Layout()
+        self.folder = folder
+        self.layout = layout or Layout()
         self.notices: list[str] = []
         self.main = "customers"
         """The table to which the layout's sheet and rows to skip apply."""
@@ -272,7 +273,9 @@ class Sources:
             raise InputError(f"the path of {role} is {quoted(name)}; give a file's name")
         path, sheet = find_file(self.folder, name)
         options.setdefault("sheet", sheet)
-        layout, flags, main = Layout(**options), self.layout, first and role == self.main
+        layout = Layout(**options)
+        flags = self.layout
+        main = first and role == self.main
         own_flags = flags if main else Layout(skip_rows={BAD} & {*flags.skip_rows})
         layout = replace(
             layout,

@@ -21,7 +21,8 @@ def without_footers(table: Table) -> Table:
 
 def _checked(table: Table) -> Table:
     cells = np.array([keys.texts(own) for own in table.cells], dtype=object)
-    counts, labels = (cells != "").sum(axis=0), ["".join(row) for row in cells.T]
+    counts = (cells != "").sum(axis=0)
+    labels = ["".join(row) for row in cells.T]
     if totals := [row for row, label in enumerate(cells[0]) if words.is_total(label)]:
         raise bad_rows(totals, f"{table.place(totals[0])} looks like a row of totals; rename it")
     last = int(np.flatnonzero(counts > 1).max(initial=-1))

@@ -300,7 +300,8 @@ def _study(
     }
     if {"distances", "network"} <= {*own, *flags}:
         raise InputError("there are both distances and a network; keep one")
-    gathering, merged = Gathering(sources), Parameters.merged(settings, parameters)
+    gathering = Gathering(sources)
+    merged = Parameters.merged(settings, parameters)
     sources.layout = _with_shared(sources.layout, document, sources.folder)
     with recording() as made:
         gathering.load(own)

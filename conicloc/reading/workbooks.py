@@ -37,7 +37,9 @@ class Workbook:
     def __init__(self, data: bytes, source: str) -> None:
         from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-        self.source, self._data, self._grid = source, data, cache(self._read)
+        self.source = source
+        self._data = data
+        self._grid = cache(self._read)
         self._chosen: set[str] = set()
         self.notices = []
         if not data.startswith(b"PK") and _XLS_ERROR.search(data):
@@ -125,7 +127,8 @@ class Workbook:
                 merged = cells.merged_cell_ranges
             except MergedCellsNotSupported:
                 # Those of ods come from its markup.
-                cells, merged = self._book.get_sheet_by_name(sheet, load_merged_cells=False), []
+                cells = self._book.get_sheet_by_name(sheet, load_merged_cells=False)
+                merged = []
             self._require_size(*(last + 1 for last in cells.end or (0, 0)))
             rows: list[list[Any]] = cells.to_python(skip_empty_area=False)
             marks = (

@@ -42,7 +42,8 @@ class Search:
         prefixes = np.cumsum(marginal[order])
         last = int(prefixes.argmin())
         if prefixes[last] < self.value:
-            self.best[order], self.value = np.arange(len(order)) <= last, float(prefixes[last])
+            self.best[order] = np.arange(len(order)) <= last
+            self.value = float(prefixes[last])
         return marginal
 
     def obvious(self) -> tuple[Bools, Bools]:
@@ -102,7 +103,8 @@ def ellipsoid(search: Search) -> Bools:
     The ellipsoid, centre + axes·(unit ball), holds every point that is better than the centres so far.
     """
     n = len(search.b)  # At least 2, as a single item is always obvious.
-    centre, axes = np.full(n, 0.5), np.eye(n) * math.sqrt(n) / 2
+    centre = np.full(n, 0.5)
+    axes = np.eye(n) * math.sqrt(n) / 2
     spread = float(np.abs(search.b).sum() + _growth(search.base, search.c).sum())
     # By then the volume is below that of a cube around the optimum in which all is within the tolerance.
     steps = 2 * n * (n + 1) * math.log(math.sqrt(n) * spread / search.tolerance)

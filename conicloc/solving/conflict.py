@@ -38,7 +38,8 @@ def explain(search: Search, solve: Callable[[Search], StopReason]) -> StopReason
 def _for_feasibility(study: Study) -> Study:
     """A study with the same designs, which are quicker to find."""
     if study.model == "p-median":
-        p, fixed = study.parameters.p, study.parameters.fixed_cost or 0
+        p = study.parameters.p
+        fixed = study.parameters.fixed_cost or 0
         return study.replace(model="ufl", min_sites=p, max_sites=p, fixed_cost=fixed)
     return study.replace(regret=False, risk="expectation") if study.scenarios else study
 
@@ -58,8 +59,11 @@ class _Inquiry:
     """Whether it is proved that dropping no one of them is enough."""
 
     def run(self, study: Study) -> None:
-        median, study = study.model == "p-median", _for_feasibility(study)
-        self.conflict, rest, settled = limits_of(study, median), study, True
+        median = study.model == "p-median"
+        study = _for_feasibility(study)
+        self.conflict = limits_of(study, median)
+        rest = study
+        settled = True
         for limit in list(self.conflict):
             feasible = self._feasible(limit.dropped, rest)
             settled &= feasible is not None

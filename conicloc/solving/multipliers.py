@@ -26,7 +26,9 @@ def item_names(model: Composite) -> list[str]:
 def row_names(model: Composite, owners: tuple[str, ...]) -> list[str]:
     """Each coupling row's owner; with `|row=k` where that has several rows, or a customer has its name."""
     customers = set(model.study.customers.ids) if owners else set()
-    total, seen, names = Counter(owners), Counter[str](), []
+    total = Counter(owners)
+    seen = Counter[str]()
+    names = []
     for owner in owners:
         seen[owner] += 1
         names.append(owner if total[owner] == 1 and owner not in customers else f"{owner}|row={seen[owner]}")
@@ -64,10 +66,8 @@ def best(model: Composite, duals: Duals) -> tuple[dict[str, float], float | None
 
 def _lifted(problem: Decomposition, prices: Floats) -> Floats:
     """An ascent does not price an item with one lane. Here it pays so much that its site opens for it."""
-    prices, item = (
-        np.maximum(prices, problem.cheapest if problem.nonmonotone is None else -np.inf),
-        np.flatnonzero(np.diff(problem.start) == 1),
-    )
+    prices = np.maximum(prices, problem.cheapest if problem.nonmonotone is None else -np.inf)
+    item = np.flatnonzero(np.diff(problem.start) == 1)
     site, roots = problem.site[problem.start[item]], problem.scale.shape[1]
     block = item // (problem.items // problem.blocks)
     stock = (problem.scale[site * problem.blocks + block] * np.sqrt(problem.weight[item, :roots])).sum(axis=1)

@@ -31,7 +31,8 @@ def search_in_branches(search: Search, run: Callable[[], StopReason]) -> StopRea
         except InputError:
             continue  # They cannot all be open, so a cost of that size is paid.
         search.model = branch
-        offset, search.offset = search.offset, float(closing[~kept].sum())
+        offset = search.offset
+        search.offset = float(closing[~kept].sum())
         try:
             with search.excluding() as exclude:
                 exclude(least - model.rebate)

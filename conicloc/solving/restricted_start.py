@@ -30,7 +30,8 @@ def offer_restricted_start(search: Search) -> None:
 
 def _tied(rule: Rule, lanes: LaneTable) -> dict[str, Any]:
     """To the cheapest of the sites that reach most of the group."""
-    problem, own = lanes.problem, lanes.of(np.flatnonzero(rule.customers))
+    problem = lanes.problem
+    own = lanes.of(np.flatnonzero(rule.customers))
     own = own[lanes.served[own]]
     reached, cost = (
         np.bincount(lanes.facility[own], w, len(problem.fixed)) for w in (None, problem.cost[own])

@@ -111,7 +111,8 @@ def solve(
         kind = type(program.model) if program else model_class(study.model)
         record = provenance(program.model.study if program else study, gap, asked)
         return unbegun(kind, method, reason_of(stop), time.perf_counter() - started, record)
-    whole, record = program, provenance(model.study, gap, asked)
+    whole = program
+    record = provenance(model.study, gap, asked)
     if program and method == "auto" and (decomposed := with_own_rows(program)):
         model, whole = decomposed, None
     search = Search(model, time_limit, gap, progress, started)

@@ -149,7 +149,9 @@ def _bounds(ranking: Ranking, best: list[Result]) -> list[float | None]:
 
 
 def _concluded(ranking: Ranking, reason: StopReason) -> Alternatives:
-    best, first, sign = ranking.best(), ranking.first, ranking.search.sign
+    best = ranking.best()
+    first = ranking.first
+    sign = ranking.search.sign
     bounds = _bounds(ranking, best)
     proved = [
         bound is not None and ranking.cost(result) - sign * bound <= ranking.tolerance(result)

@@ -224,7 +224,8 @@ class Ranking:
         if penalties:
             # The sites that are dearest to lose come first, and so are fixed open in the hard subproblems.
             free = free[np.argsort(penalties[-1].values[free], kind="stable")]
-        status, parts = part.status.copy(), []
+        status = part.status.copy()
+        parts = []
         for site in free:
             status[site] = -1
             parts.append(replace(part, status=status.copy()))

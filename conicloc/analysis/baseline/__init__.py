@@ -28,7 +28,8 @@ def solve_beside(baseline: Any, study: Any, *arguments: Any, **options: Any) -> 
     from conicloc.analysis.baseline.differences import with_baseline
     from conicloc.analysis.baseline.today import todays_network
 
-    started, limit = time.perf_counter(), options.get("time_limit")
+    started = time.perf_counter()
+    limit = options.get("time_limit")
     check_limits(limit, options.get("gap", 0))
     # Today's network comes first, so that a fault in its file costs no solve.
     today = todays_network(study, baseline, limit, options.get("threads"))

@@ -10,7 +10,8 @@ _LAYERS = ("scenario", "commodity")
 
 def with_baseline(result: Result, today: Today) -> Result:
     """The result with `baseline_cost`, `saving`, `customers_moved`, `moves` and the tables `baseline_…`."""
-    before, notes = today.result, list(today.notes)
+    before = today.result
+    notes = list(today.notes)
     measures: dict[str, float | None] = {"baseline_cost": before.objective}
     tables = {"baseline_violations": today.violations}
     if before.objective is None:

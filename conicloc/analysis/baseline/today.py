@@ -34,7 +34,8 @@ class Today:
 
 def todays_network(study: Any, design: Any, time_limit: float | None, threads: int | None) -> Today:
     """Costing needs a search only where the design leaves a choice, and gets at most half of the time."""
-    started, whole = time.perf_counter(), study
+    started = time.perf_counter()
+    whole = study
     model = whole.model if isinstance(whole, Program) else model_of(whole)
     study = model.study
 

@@ -98,7 +98,8 @@ def bounds(
     best = Search(model, time_limit, gap)
     with best.paused():
         reasons = [guarded(lambda: _warm_up(best.model))]
-    limit, refusals = best.time_limit, _refusals(best.model, program)
+    limit = best.time_limit
+    refusals = _refusals(best.model, program)
     names = [name for name in _ORDER if name not in refusals]
     # The optimum gets two shares of the time, and each bound one.
     best.time_limit *= 2 / (len(names) + 2)
@@ -179,7 +180,8 @@ def _bound(best: Search, name: str, value: float, seconds: float, finished: bool
         return Bound(name, float(value), None, seconds, finished)
     # The run has raised an error for any excess beyond the solvers' tolerance.
     value = best.sign * min(best.sign * float(value), best.sign * best.objective)
-    distance, noise = abs(best.objective - value), NOISE * best.magnitude
+    distance = abs(best.objective - value)
+    noise = NOISE * best.magnitude
     gap = (
         0.0 if distance <= noise else distance / abs(best.objective) if abs(best.objective) > noise else None
     )

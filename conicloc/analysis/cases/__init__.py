@@ -53,10 +53,12 @@ def cases(
         progress: Called with the number of solves done and of all those known so far.
         on_result: Called with a case's name and its result, as each is found.
     """
-    given, study = study, _with_cases(study, cases)
+    given = study
+    study = _with_cases(study, cases)
     budget = Budget(time_limit, gap, threads)
     run = _Run(study, budget, baseline, on_result)
-    count, tell = len(study.cases), progress or (lambda done, total: None)
+    count = len(study.cases)
+    tell = progress or (lambda done, total: None)
     # A case that leaves the sites free may answer those that restrict them, so it goes first.
     order = sorted(study.cases, key=lambda case: (case.open is not None, len(case.closed)))
     run.solve(order, _SOLVES_SHARE, lambda: tell(len(run.results), count))
@@ -189,7 +191,8 @@ class _Run:
         if not status_is_plain(study):
             return None
         for name, result in self.designs.items():
-            other, sites = self._cases[name], set(result.open_sites)
+            other = self._cases[name]
+            sites = set(result.open_sites)
             wider = other.open is None and set(other.closed) <= set(case.closed)
             allowed = sites.isdisjoint(case.closed) and (case.open is None or sites == set(case.open))
             if result.status == "optimal" and same_parameters(case, other) and wider and allowed:

@@ -41,7 +41,8 @@ class Cases:
 
         The sites have no worst regret if they cannot serve some case. Those cases are in `fails_under`.
         """
-        regrets, rows = self.regrets(), []
+        regrets = self.regrets()
+        rows = []
         for name, result in self.results.items():
             own = [row for row in regrets if row["sites_of"] == name]
             values = [row["regret"] for row in own]

@@ -166,7 +166,8 @@ class Study:
     def rates(self, way: Way) -> tuple[Decimal, Decimal]:
         """K and q. A site that passes its wait on to its customers has no safety stock."""
         j = way.site
-        holding, ordering = self.theta * self.holding[j], self.order[j] + self.beta * self.shipment[j]
+        holding = self.theta * self.holding[j]
+        ordering = self.order[j] + self.beta * self.shipment[j]
         safety = holding * self.site_z[j] * root(self.wait(way)) if way.holds_stock else ZERO
         return root(2 * holding * self.chi * ordering), safety
 
@@ -213,7 +214,9 @@ def check_distances(distances: Any, customers: list[Any], sites: list[Any], give
     for (i, a), (j, b) in product(enumerate(ends), enumerate(starts)):
         length = factor * (math.dist(a, b) if radius is None else radius * arc(*map(math.radians, a + b)))
         slack = 1e-9 * (length + (radius or 0))
-        low, high, listed = rounded(length - slack), rounded(length + slack), distances[i][j]
+        low = rounded(length - slack)
+        high = rounded(length + slack)
+        listed = distances[i][j]
         if not (high >= limit if listed is None else low <= float(listed) <= high and low <= limit):
             raise Refused(f"distances[{i}][{j}] is {listed}, and the coordinates give {length}")
     kind = "straight lines" if radius is None else f"great circles of radius {radius}"
@@ -263,7 +266,9 @@ def least_set(customers: list[Any], K: Decimal, q: Decimal, enough: Decimal) -> 
     def bounded(box: Any) -> Any:
         (a, b), (c, d) = box
         s, t = K / UP.add(a, b) if b else ZERO, q / UP.add(c, d) if d else ZERO
-        value, D, V = s * a * b + t * c * d, ZERO, ZERO
+        value = s * a * b + t * c * d
+        D = ZERO
+        V = ZERO
         for options in customers:
             net, mu, var = min([(gain + s * mu + t * var, mu, var) for gain, mu, var in options])
             if net < 0:
@@ -292,7 +297,9 @@ class Prover:
 
     def __init__(self, study: Study) -> None:
         getcontext().clear_flags()
-        self.study, self.constant, chances = study, study.constant(), study.chances()
+        self.study = study
+        self.constant = study.constant()
+        chances = study.chances()
         everyone = range(len(study.customers))
         self.loads = [(w * study.demand[i], w * study.variance[i]) for i in everyone for w in chances]
         self.rates = {way: study.rates(way) for way in study.ways}
@@ -325,7 +332,9 @@ class Prover:
         study = self.study
         require(len(prices) == len(self.loads), "a leaf needs one price for each customer and level")
         total = self.constant + sum(number(price, "a price", -INFINITY) for price in prices)
-        fewest, most, required = study.fewest, study.most, {j for j, s in enumerate(study.status) if s > 0}
+        fewest = study.fewest
+        most = study.most
+        required = {j for j, s in enumerate(study.status) if s > 0}
         ways = {way for way in study.ways if study.status[way.site] >= 0}
         barred = defaultdict(set)  # The pairs that each site may not serve.
         for question, yes in answers:
@@ -381,10 +390,8 @@ def check(path: Any) -> str:
         require(
             isinstance(document, dict) and document.get("format") == FORMAT, f"the format is not {FORMAT}"
         )
-        objective, bound = (
-            number(document["objective"], "objective"),
-            number(document["bound"], "bound", -INFINITY),
-        )
+        objective = number(document["objective"], "objective")
+        bound = number(document["bound"], "bound", -INFINITY)
         study = Study(document["study"])
         with localcontext(UP):
             cost = design_cost(study, document["design"])

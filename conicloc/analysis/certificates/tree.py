@@ -120,12 +120,15 @@ class ProofTree:
 
     def _ascend(self, node: Node, problem: Decomposition, check: Callable[[], None]) -> deque[Relaxed]:
         """Deflected subgradient steps, each price in its own scale. Returns the last relaxed solutions."""
-        pricing, steps = Pricing(problem), _ROOT_STEPS if node is self.root else _NODE_STEPS
+        pricing = Pricing(problem)
+        steps = _ROOT_STEPS if node is self.root else _NODE_STEPS
         margin = np.maximum(node.prices - self.problem.cheapest, 0)
         scale = margin + 0.05 * (margin.mean() or abs(self.upper) / len(margin) or 1.0)
         prices = self._lifted(problem, node.prices)
         recent: deque[Relaxed] = deque(maxlen=_AVERAGED)
-        direction, step, idle = np.zeros(len(prices)), steps.first, 0
+        direction = np.zeros(len(prices))
+        step = steps.first
+        idle = 0
         record = -math.inf
         while step >= steps.last:
             recent.append(relaxed := pricing(prices))
@@ -138,7 +141,9 @@ class ProofTree:
             if relaxed.value - record > _PROGRESS * (self.upper - relaxed.value):
                 record, idle = relaxed.value, 0
             elif idle >= steps.patience:
-                record, idle, step = relaxed.value, 0, step / 2
+                record = relaxed.value
+                idle = 0
+                step = step / 2
             direction = _DEFLECTION * direction + (1 - _DEFLECTION) * relaxed.subgradient
             gap = self.upper + _OVERSHOOT * (self.upper - node.bound) - relaxed.value
             length = step * min(gap / max(float(scale @ direction**2), 1e-300), 1.0)
@@ -147,7 +152,9 @@ class ProofTree:
 
     def _lifted(self, problem: Decomposition, prices: Floats) -> Floats:
         """An item whose only site must open is priced at what that site is sure to take it for."""
-        first, last, location = problem.start[:-1], problem.start[1:] - 1, self.location[problem.site]
+        first = problem.start[:-1]
+        last = problem.start[1:] - 1
+        location = self.location[problem.site]
         alone = np.minimum.reduceat(location, first) == np.maximum.reduceat(location, first)
         alone &= self._required(problem)[location[first]] > 0
         enough = problem.cost[last] + np.sqrt(problem.weight) @ problem.scale.max(axis=0)
@@ -190,7 +197,9 @@ class ProofTree:
         """The designs that give this answer, exactly as the checker takes it."""
         if (count := question.at_most) is not None:
             return replace(problem, max_sites=count) if yes else replace(problem, min_sites=count + 1)
-        status, here, keep = problem.status.copy(), self.location == question.site, None
+        status = problem.status.copy()
+        here = self.location == question.site
+        keep = None
         if question.item is not None:
             keep = (problem.item != question.item) | (here[problem.site] == yes)
         else:

@@ -34,7 +34,8 @@ _AGREEMENT = 1e-9
 def solve_certified(solve: Callable[..., Result], study: Any, path: str | Path, **options: Any) -> Result:
     """Solve, and write a certificate. Its search gets what the solve has left of the time limit."""
     certificate = Certificate(study, path)
-    started, limit = time.perf_counter(), options.get("time_limit")
+    started = time.perf_counter()
+    limit = options.get("time_limit")
     result = solve(**options)
     left = None if limit is None else limit - (time.perf_counter() - started)
     return certificate.write(result, options.get("gap", DEFAULT_GAP), left)
@@ -121,7 +122,8 @@ class Certificate:
 
     def _require_same_costs(self) -> None:
         """What the transcript misses shows as a difference between the solver's costs and the checker's."""
-        problem, prover = self.model.decomposition(), self._prover
+        problem = self.model.decomposition()
+        prover = self._prover
         usable = np.flatnonzero(problem.status >= 0)
         ways = [self._study.named(self._ways[k]) for k in usable]
         if all(len(named) == 1 for named in ways):

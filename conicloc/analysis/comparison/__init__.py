@@ -46,7 +46,8 @@ class Comparison:
 
     def rows(self) -> list[Row]:
         """A row a method. With a method of your own, `bound_by` is `proof`, `own word` or `refuted`."""
-        results, rows = self.results.values(), []
+        results = self.results.values()
+        rows = []
         kept = [name for name in _STATISTICS if any(name in result.statistics for result in results)]
         for label, result in self.results.items():
             row = {name: getattr(result, name) for name in _COLUMNS}
@@ -136,7 +137,8 @@ def compare(
 
 def _fitting(study: Any, methods: Any, shared: Mapping[str, Any]) -> list[Entry]:
     """The methods that were asked for, or else all that fit."""
-    model, entries = model_in(study), []
+    model = model_in(study)
+    entries = []
     for entry in read_entries(list(METHODS) if methods is None else methods, shared):
         try:
             entry.require_fit(study, model)

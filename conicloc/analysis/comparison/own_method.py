@@ -39,7 +39,8 @@ class Run:
         self._bound: float | None = None
         self._trace: list[Progress] = []
         self._rejections, self._first_rejection = 0, ""
-        self._lock, self._ended = threading.Lock(), False
+        self._lock = threading.Lock()
+        self._ended = False
 
     @property
     def gap(self) -> float:
@@ -65,7 +66,8 @@ class Run:
             open_sites: The ids of the open sites. By default those that the design uses or that must open.
         """
         self._require_time()
-        offer, sign = self._offers.read(design, open_sites), self._search.sign
+        offer = self._offers.read(design, open_sites)
+        sign = self._search.sign
         try:
             objective = self._offers.cost(offer, self.remaining if self.remaining < math.inf else None)
         except Rejected as cause:

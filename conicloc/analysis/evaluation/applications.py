@@ -40,10 +40,8 @@ def _trauma(search: Search, given: Given) -> Completed:
     model: Any = search.model
     if (table := given.assignments) is None:
         return _best(search, model.with_sites(given.open), "the heliports and the flows")
-    customer, site = (
-        positions(table, "customer", model.customer_ids),
-        positions(table, "site", model.sites.ids),
-    )
+    customer = positions(table, "customer", model.customer_ids)
+    site = positions(table, "site", model.sites.ids)
     share, base = table.numbers("share", empty=1), np.full(len(table), -1)
     if "heliport" in table:
         base = positions(table, "heliport", model.study.heliports.ids)

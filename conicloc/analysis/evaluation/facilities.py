@@ -63,7 +63,8 @@ def stated_facilities(model: Composite, given: Given) -> Bools:
     agrees = np.ones(len(facilities), dtype=bool)
     if table is None:
         return agrees
-    labels, site = facility_labels(model.instance), positions(table, "site", study.sites.ids)
+    labels = facility_labels(model.instance)
+    site = positions(table, "site", study.sites.ids)
     for name in (name for name in ("option", "supplier") if name in table and name in labels):
         # Facilities × commodities, or × 1. A row without a commodity names one of its site's suppliers.
         values = labels[name][:, None]
@@ -97,13 +98,15 @@ def _named_ways(model: Composite, design: Design, given: Given) -> dict[int, lis
         table = given.tables.get(name)
         return [row for row in table if isinstance(row, dict)] if isinstance(table, list) else []
 
-    labels, facilities = facility_labels(model.instance), model.instance.facilities
+    labels = facility_labels(model.instance)
+    facilities = model.instance.facilities
     policies = {str(row.get("site")): row for row in rows("policies")}
     stated = stated_facilities(model, given)
     recognized = [agrees for part in model.parts if (agrees := part.recognize(rows)) is not None]
     ways = {}
     for j in np.flatnonzero(design.open).tolist():
-        own, site = np.flatnonzero(facilities.site == j), model.study.sites.ids[j]
+        own = np.flatnonzero(facilities.site == j)
+        site = model.study.sites.ids[j]
         row = policies.get(site, {})
         named = [labels[name] == row.get(name) for name in ("option", "supplier") if name in labels]
         for agrees in [stated, *named, *recognized, facilities.status >= 0]:
@@ -118,7 +121,8 @@ def _within_rows(
     """The cheapest facility for each free site that keeps the coupling rows, or passes them least."""
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    problem, location = model.decomposition(), model.instance.facilities.site
+    problem = model.decomposition()
+    location = model.instance.facilities.site
     assert design.facility is not None
     if (rows := problem.rows) is None:
         return design.facility[list(free)]

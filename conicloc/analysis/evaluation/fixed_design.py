@@ -46,7 +46,10 @@ def read_given(design: Any, open_sites: Iterable[Any] | None, sites: Sequence[st
     """The open sites are `open_sites`, or else those of the result, or else those that the table names."""
     if design is None and open_sites is None:
         raise InputError("there is no design; give one with --design, or its sites with --open-sites")
-    table, listed, tables, sources = None, None, {}, Sources(Path())
+    table = None
+    listed = None
+    tables = {}
+    sources = Sources(Path())
     if design is not None:
         name = str(design) if isinstance(design, str | os.PathLike) else "the design"
         data = vars(design) if isinstance(design, Result) else sources.data(design, "design")

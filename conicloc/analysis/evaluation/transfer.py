@@ -15,7 +15,8 @@ from conicloc.formulations.base.location import SHARE_TOLERANCE, LocationModel
 
 def carried(model: Any, given: Given, notes: list[str]) -> Design | None:
     """The model's design; None where only the sites carry over. `notes` is told what was changed."""
-    table, located = given.assignments, isinstance(model, LocationModel)
+    table = given.assignments
+    located = isinstance(model, LocationModel)
     assert table is not None
     axes = model.axes if located else {}
     customer = positions(table, "customer", model.study.customers.ids if located else model.customer_ids)
@@ -56,7 +57,8 @@ def carried(model: Any, given: Given, notes: list[str]) -> Design | None:
             notes.append(f"an assignment that names no {name} is used in every {name}")
         assignee = block * len(model.study.customers) + customer[row]
         copies, label = _in_every_layer(assignee, label, len(axes[name]))
-        row, block = row[copies], block[copies] * len(axes[name]) + label
+        row = row[copies]
+        block = block[copies] * len(axes[name]) + label
     design = Design(
         given.open, customer[row], site[row], block * levels + level[row].astype(np.int64) - 1, share[row]
     )
@@ -82,7 +84,9 @@ def _in_every_layer(assignee: Ints, label: Ints, count: int) -> tuple[Ints, Ints
 
 def _with_backups(model: Composite, design: Design, levels: int, notes: list[str]) -> Design:
     """Fill each empty backup level with the nearest open site that the customer does not have yet."""
-    given, instance, sites = len(design.site), model.instance, np.flatnonzero(design.open)
+    given = len(design.site)
+    instance = model.instance
+    sites = np.flatnonzero(design.open)
     for level in range(1, levels):
         assignee = design.layer // levels * len(model.study.customers) + design.customer
         lacking = np.setdiff1d(assignee[design.layer % levels == 0], assignee[design.layer % levels == level])

@@ -28,7 +28,9 @@ def _reach(lanes: Lanes, open: Bools, customers: int) -> Ints:
 
 def stranded_customers(model: LocationModel, open: Bools) -> list[str]:
     """The customers that no assignment to these sites can serve, for want of lanes."""
-    needed, ids, optional = len(model.axes.get("level", [1])), model.study.customers.ids, model.optional()
+    needed = len(model.axes.get("level", [1]))
+    ids = model.study.customers.ids
+    optional = model.optional()
     counts = {"": reach(model.study, open)} if "scenario" not in model.axes else {}
     if isinstance(model, Composite) and not counts:
         each = model.instance.lanes
@@ -45,7 +47,8 @@ def stranded_customers(model: LocationModel, open: Bools) -> list[str]:
 
 def split_customers(model: Composite, design: Design) -> list[str]:
     """The customers that have several sites, although their commodities must share one."""
-    operation, study = model.operation(design), model.study
+    operation = model.operation(design)
+    study = model.study
     places = np.unique(
         np.column_stack([operation.customer, operation.scenario, operation.level, operation.site]), axis=0
     )

@@ -73,7 +73,9 @@ class Oracle:
     """If not, the sites' costs are bounded by tangents, and `value` is a lower bound on L."""
 
     def __init__(self, model: Composite, threads: int | None = None) -> None:
-        problem, terms, instance = model.decomposition(), model.terms(), model.instance
+        problem = model.decomposition()
+        terms = model.terms()
+        instance = model.instance
         self._model, self._problem = model, problem
         self._pricing = Pricing(problem, threads)
         self.exact = self._pricing.exact

@@ -16,7 +16,8 @@ _LARGEST = 1e90
 
 def read_prices(model: Composite, prices: Any, rules: Any) -> tuple[Floats, Floats | None, Floats | None]:
     """The items' prices, the coupling rows' multipliers and the scenarios' tail weights."""
-    problem, tail = model.decomposition(), None
+    problem = model.decomposition()
+    tail = None
     owners = () if problem.rows is None else problem.rows.owner
     if isinstance(prices, Mapping):
         given = {str(name): price for name, price in prices.items()}

@@ -106,7 +106,8 @@ def _design(study: Study, design: Any, open_sites: Iterable[Any] | None, **limit
         saved = Result.load(design) if isinstance(document, Mapping) and "stop_reason" in document else None
     if open_sites is not None or not (isinstance(saved, Result) and has_policies(saved)):
         return evaluate(study, design, open_sites=open_sites, **limits)
-    own, period = saved.parameters.get("period"), study.parameters.period
+    own = saved.parameters.get("period")
+    period = study.parameters.period
     if own and period and own != period:
         raise InputError(f"the design counts in {own}s, and the study in {period}s; give --period {own}")
     return saved

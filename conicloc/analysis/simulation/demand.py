@@ -61,7 +61,8 @@ def past_series(study: Study, stocks: Stocks, chosen: Ints) -> Floats:
 
 def _by_entry(study: Study, stocks: Stocks, shares: Any, moment: str) -> Floats:
     """The demand or the variance of each entry's customer, in its stock's commodity and scenario."""
-    count, customer = np.diff(shares.indptr), shares.indices
+    count = np.diff(shares.indptr)
+    customer = shares.indices
     commodity, scenario = stocks.commodity.repeat(count), stocks.scenario.repeat(count)
     goods = study.commodities if (commodity >= 0).any() else None
     scenarios = study.scenarios if (scenario >= 0).any() else None

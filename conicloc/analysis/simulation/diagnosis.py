@@ -43,13 +43,16 @@ def warnings(study: Study, stocks: Stocks) -> list[str]:
     periods = study.history.series.shape[1]
     uses = any("covariance" in kind.uses for kind in getattr(model_class(study.model), "kinds", ()))
     assumed = demand.variances(study, stocks, study.correlation if uses else None)
-    mean, policies = demand.means(study, stocks, stocks.shares), stocks.policies
+    mean = demand.means(study, stocks, stocks.shares)
+    policies = stocks.policies
     exposed = (assumed > 0) & (mean > 0) & (policies.lead_time > 0) & (policies.lead_time < periods)
     chosen = np.flatnonzero(exposed)[np.argsort(-mean[exposed], kind="stable")][: _MAX_CELLS // periods + 1]
     if not len(chosen):
         return []
-    series, policies = demand.past_series(study, stocks, chosen), policies.take(chosen)
-    promised, unit = stocks.column("cycle_service")[chosen], str(study.parameters.period)
+    series = demand.past_series(study, stocks, chosen)
+    policies = policies.take(chosen)
+    promised = stocks.column("cycle_service")[chosen]
+    unit = str(study.parameters.period)
     served = replay(policies, series, np.random.default_rng(0)).cycle_service
     served = np.where(np.isnan(served), promised, served)
 
@@ -87,7 +90,8 @@ def _in_runs(series: Floats, lead_time: Floats, unit: str) -> Iterator[Cause]:
     """A variance-ratio test over each lead time of q periods. Var(ratio) = 2(2q − 1)(q − 1) / 3qn."""
     from scipy.special import ndtr
 
-    count, spans = series.shape[1], np.ceil(lead_time).astype(np.int64)
+    count = series.shape[1]
+    spans = np.ceil(lead_time).astype(np.int64)
     ratio, score = np.ones(len(series)), np.zeros(len(series))
     tested = (spans > 1) & (3 * spans <= count) & (series.var(axis=1) > 0)
     for q in np.unique(spans[tested]).tolist():

@@ -57,7 +57,8 @@ class Simulation:
 
 def run(study: Study, stocks: Stocks, result: Result, draws: int | None, seed: int) -> Simulation:
     """On so many drawn periods, or else on the history. No stock acts on another, so each runs alone."""
-    random, history = np.random.default_rng(seed), study.history
+    random = np.random.default_rng(seed)
+    history = study.history
     periods = draws or (history.series.shape[1] if history else 0)
     mean = series.means(study, stocks, stocks.shares)
     sd = np.sqrt(series.variances(study, stocks, study.correlation)) if draws else np.zeros(0)
@@ -73,7 +74,8 @@ def run(study: Study, stocks: Stocks, result: Result, draws: int | None, seed: i
         first_periods.append(demand[:, :_SHOWN].copy())
         returns += int((demand < 0).sum())
     service = Service(*np.concatenate(parts, axis=1))
-    policies, cycle_service = stocks.policies, stocks.column("cycle_service")
+    policies = stocks.policies
+    cycle_service = stocks.column("cycle_service")
     columns = {
         "demand": mean,
         **{name: getattr(policies, name) for name in ("lead_time", "order_quantity", "reorder_point")},

@@ -90,7 +90,8 @@ def out_of_sample(
     # Under scd the scenarios are not held side by side, so memory does not limit their number.
     require_scenario_model(study)
     fresh = variant(study, "scd", **_fresh(study, scenarios, count, seed))
-    sample, notes = fresh.scenarios, list(fresh.notices)
+    sample = fresh.scenarios
+    notes = list(fresh.notices)
     assert sample is not None
     if study.correlation is not None and study.model != "integrated":
         notes.append("within a scenario demands are independent, so their correlation is not used")
@@ -136,7 +137,8 @@ def _fresh(study: Study, scenarios: Any, count: int | None, seed: int | None) ->
                 "count and seed belong to sampling, and the fresh scenarios are given; drop them"
             )
         return {"scenarios": Sources(Path()).data(scenarios, "scenarios")}
-    count, seed = DEFAULT_COUNT if count is None else count, given.scenario_seed + 1 if seed is None else seed
+    count = DEFAULT_COUNT if count is None else count
+    seed = given.scenario_seed + 1 if seed is None else seed
     require_whole("count", count, 2)
     require_whole("seed", seed, 0)
     if given.scenario_count and seed == given.scenario_seed:

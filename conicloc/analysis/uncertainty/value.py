@@ -66,7 +66,8 @@ def value(
     """
     budget = Budget(time_limit, gap, threads)
     whole, model = scenario_model(variant(study, "stochastic"))
-    notes, regret = whole.notices(), model.study.parameters.regret
+    notes = whole.notices()
+    regret = model.study.parameters.regret
     plan = budget.solve(_mean_study(model), 1 / 4)
     planned = np.zeros(len(model.probability)), np.full(len(model.probability), np.inf)
     if plan.open_sites:
@@ -105,7 +106,8 @@ def value(
 
 def _mean_study(model: Scenarios) -> Study:
     """The study at mean demand and variance. A lane's length is its mean over the scenarios that have it."""
-    studies, chance = [model.study.scenario(s) for s in range(len(model.probability))], model.probability
+    studies = [model.study.scenario(s) for s in range(len(model.probability))]
+    chance = model.probability
     mean: dict[str, object] = {
         "id": "mean",
         "demand": chance @ [study.customers.demand for study in studies],

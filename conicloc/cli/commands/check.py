@@ -18,7 +18,9 @@ def command(study: Any, as_json: Json = False) -> None:
     from conicloc.output.summary.overview import guess_lines, lane_totals, overview
     from conicloc.output.terminal import say, show_table
 
-    tables, notes, fault = overview(study), list(study.notices), None
+    tables = overview(study)
+    notes = list(study.notices)
+    fault = None
     try:
         if isinstance(study, Study):
             tables["totals"] += lane_totals(study)

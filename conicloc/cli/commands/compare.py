@@ -65,7 +65,8 @@ def command(
     except ProofError as error:
         say(f"error: the methods contradict one another, which is a fault in conicloc: {error}", error=True)
         raise typer.Exit(1) from None
-    results, title = list(comparison.results.values()), f"Methods compared on {study.model}"
+    results = list(comparison.results.values())
+    title = f"Methods compared on {study.model}"
     document = {
         "format": FORMAT,
         "analysis": "compare",

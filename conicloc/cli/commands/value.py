@@ -43,7 +43,8 @@ def command(
             for site in dict.fromkeys(found.stochastic_sites + found.mean_value_sites)
         ],
     }
-    title, answered = "The value of information, with proved limits", bool(found.stochastic_sites)
+    title = "The value of information, with proved limits"
+    answered = bool(found.stochastic_sites)
     finish_summary(
         found,
         "value",

@@ -69,7 +69,8 @@ class _Lines:
         size = 0
         try:
             while line := self._file.readline(_LONGEST_LINE):
-                self.number, size = self.number + 1, size + len(line)
+                self.number = self.number + 1
+                size = size + len(line)
                 if len(line) == _LONGEST_LINE:
                     raise self.error("the line is too long for CBF; give a CBF file, plain or gzipped")
                 if size > MAX_BYTES:
@@ -186,7 +187,8 @@ def _keyword(lines: _Lines, words: list[str], seen: dict[str, int]) -> str:
 def _domains(lines: _Lines, keyword: str) -> _Domains:
     noun = _NOUNS[keyword]
     counts = lines.take(2, f"the numbers of {noun} and of their cones")
-    (size, count), line = (lines.whole(word, "a count") for word in counts), lines.number
+    size, count = (lines.whole(word, "a count") for word in counts)
+    line = lines.number
     kinds, sizes = [], []
     for _ in range(count):
         kind, word = lines.take(2, "a cone and its size", f"correct it, or the count in line {line}")
@@ -228,7 +230,8 @@ def _coordinates(lines: _Lines, keyword: str, domains: dict[str, _Domains]) -> _
 
 
 def _form(domains: dict[str, _Domains], lists: dict[str, _Coordinates], sign: float, offset: float) -> Form:
-    columns, rows = domains["VAR"], domains.get("CON", _Domains(0, 0, [], []))
+    columns = domains["VAR"]
+    rows = domains.get("CON", _Domains(0, 0, [], []))
 
     def vector(keyword: str, size: int) -> Floats:
         dense = np.zeros(size)
@@ -244,12 +247,16 @@ def _form(domains: dict[str, _Domains], lists: dict[str, _Coordinates], sign: fl
     sizes = np.array(columns.sizes + rows.sizes)
     kind = np.array(columns.kinds + rows.kinds).repeat(sizes)
     place = np.arange(len(kind)) - (sizes.cumsum() - sizes).repeat(sizes)
-    conic, rotated = np.isin(kind, ("Q", "QR")), kind == "QR"
-    first, inner = np.flatnonzero(conic & (place == 0)), conic & (place > rotated)
+    conic = np.isin(kind, ("Q", "QR"))
+    rotated = kind == "QR"
+    first = np.flatnonzero(conic & (place == 0))
+    inner = conic & (place > rotated)
     # QR says that ‖x‖² ≤ 2·h·p.
-    heads, partners = every[first] * (1.0 + rotated[first]), every[first + rotated[first]]
+    heads = every[first] * (1.0 + rotated[first])
+    partners = every[first + rotated[first]]
     owner = np.searchsorted(first, np.flatnonzero(inner)) - 1
-    own, linear = kind[: columns.size], np.isin(kind, ("L+", "L-", "L="))
+    own = kind[: columns.size]
+    linear = np.isin(kind, ("L+", "L-", "L="))
     linear[: columns.size] = False
     return Form(
         cost=sign * vector("OBJACOORD", columns.size),

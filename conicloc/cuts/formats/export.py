@@ -47,7 +47,8 @@ def write_problem(
         raise InputError(
             f"second-order cones cannot state the power {power!r} exactly; round it to three decimals"
         )
-    form, program = as_second_order(form, powers), data["param_prob"]
+    form = as_second_order(form, powers)
+    program = data["param_prob"]
     binding = form.equal | (form.rows.constant < np.inf)
     form = replace(form, rows=form.rows[binding], equal=form.equal[binding])
     names: list[str] = []

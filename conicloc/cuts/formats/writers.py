@@ -114,7 +114,9 @@ def mps_lines(program: Named) -> Iterator[str]:
 
 def cbf_lines(program: Named) -> Iterator[str]:
     """The Conic Benchmark Format, version 3. It has no names, so they stand in comments."""
-    form, cones, x = program.form, program.form.cones, Affine.identity(program.form.width)
+    form = program.form
+    cones = program.form.cones
+    x = Affine.identity(program.form.width)
     above, below = x.shifted(-form.lower), (x * -1.0).shifted(form.upper)
     equations = form.rows[form.equal]
     inequalities = Affine.stack(
@@ -123,8 +125,10 @@ def cbf_lines(program: Named) -> Iterator[str]:
     conic, sizes = cones.standard()
     domains = [("L=", len(equations)), ("L+", len(inequalities))]
     domains += [("Q" if size > 1 else "L+", size) for size in sizes]
-    domains, rows = [domain for domain in domains if domain[1]], Affine.stack(equations, inequalities, conic)
-    matrix, cost = rows.matrix.tocoo(), program.cost
+    domains = [domain for domain in domains if domain[1]]
+    rows = Affine.stack(equations, inequalities, conic)
+    matrix = rows.matrix.tocoo()
+    cost = program.cost
 
     yield from (f"# {j} {name}" for j, name in enumerate(program.names))
     yield from ("VER", "3", "", "OBJSENSE", "MIN" if program.sign > 0 else "MAX", "")

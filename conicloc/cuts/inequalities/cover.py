@@ -37,7 +37,8 @@ class _Knapsack:
 
     def linear(self, order: Ints) -> Floats:
         """The weights of the linear knapsack that the polymatroid inequalities of this order give."""
-        gain, weights = np.zeros(len(self.column)), self.weights[order]
+        gain = np.zeros(len(self.column))
+        weights = self.weights[order]
         gain[order] = weights[:, 0] + chain(weights[:, 1:].T, self.constants[:, None]).sum(axis=0)
         return gain
 
@@ -58,7 +59,8 @@ class _Knapsack:
 
     def lift(self, cover: Ints, others: Ints) -> Floats:
         """The coefficients of a valid inequality with the side |C| − 1."""
-        side, alpha = len(cover) - 1, np.zeros(len(self.column))
+        side = len(cover) - 1
+        alpha = np.zeros(len(self.column))
         alpha[cover] = 1
         weights = np.column_stack([self.weights, self.linear(np.append(cover, others))])
         room = self.room - np.sqrt(self.constants).sum()
@@ -121,7 +123,8 @@ class Covers:
                 if cover is not None and len(cover):
                     alpha = knapsack.lift(cover, order[~np.isin(order, cover)][:_LIFTED])
                     if (excess := float(alpha @ y) - len(cover) + 1) > most:
-                        best, most = knapsack.cut(alpha, len(cover) - 1), excess
+                        best = knapsack.cut(alpha, len(cover) - 1)
+                        most = excess
             if best:
                 yield best
 
@@ -130,14 +133,16 @@ def _knapsack(rows: Affine, i: int, roots: Roots, root_of: Ints) -> _Knapsack:
     entries = slice(*rows.matrix.indptr[i : i + 2])
     variables, values = rows.matrix.indices[entries], -rows.matrix.data[entries]
     linear = root_of[variables] < 0
-    members, scales = root_of[variables[~linear]], values[~linear] ** 2
+    members = root_of[variables[~linear]]
+    scales = values[~linear] ** 2
     items = [slice(*np.searchsorted(roots.owner, (k, k + 1))) for k in members]
     column = np.unique(np.concatenate([variables[linear], *(roots.column[each] for each in items)]))
     flipped, weights = np.zeros(len(column), dtype=bool), np.zeros((len(column), 1 + len(items)))
     for each in items:
         flipped[np.searchsorted(column, roots.column[each])] = roots.flipped[each]
     place = np.searchsorted(column, variables[linear])
-    flipped[place], weights[place, 0] = values[linear] < 0, abs(values[linear])
+    flipped[place] = values[linear] < 0
+    weights[place, 0] = abs(values[linear])
     for t, each in enumerate(items):
         # An item that pulls the other way in a root is left out of it, which only lowers the root.
         place = np.searchsorted(column, roots.column[each])

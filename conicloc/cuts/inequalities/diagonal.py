@@ -28,9 +28,12 @@ _BARRIERS = (1.0, 0.3, 0.1, 0.03, 0.01)
 def draw_diagonals(form: Form, wanted: Bools, chosen: Bools, deadline: float) -> Form:
     """The same cones, with an entry of its own for as much of each wanted variable in the chosen."""
     cones = form.cones
-    entries, mixed = cones.entries, cones.entries.terms > 1
+    entries = cones.entries
+    mixed = cones.entries.terms > 1
     useful = cones.count(mixed & (abs(entries.matrix) @ wanted.astype(float) > 0)) > 1
-    kept, parts, owners = np.ones(len(entries), dtype=bool), [], []
+    kept = np.ones(len(entries), dtype=bool)
+    parts = []
+    owners = []
     known: dict[bytes, Floats | None] = {}
     effort = 0
     for k in np.flatnonzero(useful & chosen):

@@ -47,7 +47,8 @@ class _Cone:
         best = int(norm.argmax())
         if norm[best] <= max(values[0], 0):
             return None
-        share, root = inner[best] / norm[best], np.sqrt(held[best]) + _TINY
+        share = inner[best] / norm[best]
+        root = np.sqrt(held[best]) + _TINY
         slope = e / norm[best]
         slope[order[: last[best] + 1]] *= inner[best] / root
         return np.concatenate([[1], -share * gain[best], -slope, [-share * self.constant / root]])
@@ -58,14 +59,16 @@ class Lifted:
 
     def __init__(self, form: Form, roots: Roots) -> None:
         self._cones: list[_Cone] = []
-        cones, literals = form.cones, roots.literals(form.width)
+        cones = form.cones
+        literals = roots.literals(form.width)
         heads, differences = (cones.heads + cones.partners) * 0.5, (cones.heads - cones.partners) * 0.5
         reach = np.maximum(*map(abs, cones.entries.span(form.lower, form.upper)))
         reach[reach == 0] = np.inf
         is_root = cones.entries.plain & np.isin(cones.entries.leading()[0], roots.head[roots.cone >= 0])
         bounded = cones.count(np.isfinite(reach) & ~is_root) > 0
         for r in np.flatnonzero(np.append(bounded, False)[roots.cone]):
-            k, items = roots.cone[r], roots.owner == r
+            k = roots.cone[r]
+            items = roots.owner == r
             others = (cones.owner == k) & ~is_root
             parts = Affine.stack(
                 heads[k : k + 1], literals[items], cones.entries[others], differences[k : k + 1]

@@ -48,7 +48,8 @@ class Outer:
     """
 
     def __init__(self, form: Form, owner: Ints, e: Affine, w: Affine, p: Affine, switched: Affine) -> None:
-        self._owner, self._terms = owner, _Terms.of(e, w, p, switched)
+        self._owner = owner
+        self._terms = _Terms.of(e, w, p, switched)
         self._parts = e, w, p, switched
         self.optimum: Floats | None = None
         self._size = np.bincount(owner)
@@ -81,7 +82,8 @@ class Outer:
         """
         e, w, p, switched = self._parts
         # Where p is constant, the second is never above it.
-        first, second = ~self._constant_partner, self._constant_partner | ((p - switched).terms > 0)
+        first = ~self._constant_partner
+        second = self._constant_partner | ((p - switched).terms > 0)
         heads, partners, entries = (
             Affine.stack(a[first], b[second]) for a, b in ((w, w), (p, switched), (e, e))
         )
@@ -172,7 +174,8 @@ class Outer:
         return weights
 
     def _cuts(self, chosen: Ints, weights: Floats, second: Bools) -> Iterator[Cut]:
-        terms, weights = self._terms, np.vstack([weights[:2], weights[2] * ~second, weights[2] * second])
+        terms = self._terms
+        weights = np.vstack([weights[:2], weights[2] * ~second, weights[2] * second])
         coefficients = weights * terms.factor[:, chosen]
         sides = -(weights * terms.constant[:, chosen]).sum(axis=0)
         return map(Cut, terms.column[:, chosen].T.tolist(), coefficients.T.tolist(), sides.tolist())
@@ -197,7 +200,8 @@ def split_cones(form: Form, switched: tuple[Affine, Bools] | None) -> tuple[Form
     shares = Affine.of_columns(np.where(shared, first + shared.cumsum() - 1, 0), form.width) * shared
     mean = sparse.csr_array((1 / size[cones.owner], (cones.owner, np.arange(len(shared)))))
     form = form.with_rows((cones.heads - Affine(mean @ shares.matrix, np.zeros(len(cones))))[size > 1])
-    e, w = cones.entries * np.sqrt(size[cones.owner]), shares + cones.heads[cones.owner] * ~shared
+    e = cones.entries * np.sqrt(size[cones.owner])
+    w = shares + cones.heads[cones.owner] * ~shared
     p = cones.partners[cones.owner]
     second = p if switched is None else switched[0].widened(form.width) + p * ~switched[1]
     outer = Outer(form, cones.owner, e, w, p, second)

@@ -48,8 +48,11 @@ class Polymatroid:
         price = np.where(roots.flipped, -1, 1) * ranking[roots.column] / roots.weight
         order = np.lexsort((price, roots.owner))
         size = np.bincount(roots.owner, minlength=len(roots))
-        first, group = size.cumsum() - size, np.frexp(size)[1]
-        self._blocks, self._roots, self.columns = [], roots, np.union1d(roots.head, roots.column)
+        first = size.cumsum() - size
+        group = np.frexp(size)[1]
+        self._blocks = []
+        self._roots = roots
+        self.columns = np.union1d(roots.head, roots.column)
         power, factor = roots.exponents
         for members in (np.flatnonzero(group == g) for g in np.unique(group[size > 0])):
             place = np.arange(size[members].max())

@@ -137,7 +137,8 @@ def _ordered_factors(form: Form) -> Cones:
 def _switched(form: Form, switch: Affine) -> tuple[Affine, Bools]:
     """For each entry U·z, where z switches it off and U limits its cone's partner; and where there is one."""
     cones = form.cones
-    column, limit = cones.entries.leading()[0], upper_limits(form, cones.partners)[cones.owner]
+    column = cones.entries.leading()[0]
+    limit = upper_limits(form, cones.partners)[cones.owner]
     found = cones.entries.plain & (column < len(switch)) & (limit < _LOOSE)
     own = switch[np.where(found, column, 0)]
     found &= own.terms > 0

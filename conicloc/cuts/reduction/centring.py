@@ -54,7 +54,8 @@ def _estimate(form: Form, squared: Bools, deadline: float) -> Floats:
         found = interior_solver(scaled, max(deadline - time.perf_counter(), 0))[0].solve()
         if "Infeasible" in str(found.status) or not np.isfinite(found.x).all():
             break
-        before, origin = origin, _large(form, squared * (origin + unit * found.x))
+        before = origin
+        origin = _large(form, squared * (origin + unit * found.x))
         if np.allclose(origin, before, rtol=0.1):
             break
     return origin
@@ -82,7 +83,8 @@ def _shifted(form: Form, origin: Floats) -> tuple[Form, Affine]:
         return form, step
     # Where the products round, so may the row.
     inexact = abs(form.rows.without(form.rows.matrix.data == form.rows.matrix.data.round())).matrix
-    room, rows = ROUNDING * (inexact @ abs(origin)), form.rows.after(step)
+    room = ROUNDING * (inexact @ abs(origin))
+    rows = form.rows.after(step)
     split = form.equal & (room > 0)
     moved = Form(
         cost=form.cost,

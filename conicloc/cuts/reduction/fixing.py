@@ -34,7 +34,8 @@ class Fixing:
         self._is_choice = np.where(relaxation.equal, rows.constant != 0, rows.constant < 0)
         self._is_choice &= np.bincount(rows.row, rows.matrix.data != -rows.constant[rows.row]) == 0
         self._choices = choices = abs(rows[self._is_choice])
-        column, first = choices.matrix.indices, choices.matrix.indptr[:-1]
+        column = choices.matrix.indices
+        first = choices.matrix.indptr[:-1]
         # No choice is worth more than its cheapest member alone, so prohibitive costs do not count.
         alone = relaxation.with_ancestors(abs(cost) + relaxation.minorant.alone())
         most = np.minimum.reduceat(alone[column], first)
@@ -44,7 +45,8 @@ class Fixing:
         self._share = share + 1e-3 * (share[self._is_choice].mean() or 1.0)
         """Each price moves in proportion to this."""
         prices = np.zeros(len(rows))
-        paid, share = np.minimum.reduceat(cost[column], first), self._share[self._is_choice]
+        paid = np.minimum.reduceat(cost[column], first)
+        share = self._share[self._is_choice]
         if start is not None:
             # The choices pay for the start, and share its other costs.
             paid = choices.matrix @ (cost * start[relaxation.column])
@@ -95,25 +97,29 @@ class Fixing:
                 level *= 1.5 if dual.bound > best.bound + level / 2 else 1
                 best, idle = dual, 0
             elif (idle := idle + 1) == _PATIENCE:
-                level, idle = level / 2, 0
+                level = level / 2
+                idle = 0
         self.dual = relaxation.adapted(best.prices)
         self._level = level
 
     def fixed(self, start: Floats) -> Form:
         """The program with the binaries fixed on which all solutions as good as `start` agree."""
-        column, (at_one, at_zero) = self.relaxation.column, self.relaxation.penalties(self.dual)
+        column = self.relaxation.column
+        at_one, at_zero = self.relaxation.penalties(self.dual)
         penalty = np.where(start[column] == 0, at_one, at_zero)
         return self._held(self.bound + penalty > self.form.value(start) + self._margin(start), start)
 
     def worth_a_core(self, start: Floats, size: int) -> bool:
         """Whether a better solution is likely in a core of this size, and would fix many more binaries."""
-        fixed, column = self.fixed(start), self.relaxation.column
+        fixed = self.fixed(start)
+        column = self.relaxation.column
         free = np.count_nonzero(fixed.lower[column] < fixed.upper[column])
         return self.relaxation.is_complete and bool(free > 4 * size * len(self._choices))
 
     def core(self, size: int) -> Form:
         """The program with only about this many members of each choice: those that raise the bound least."""
-        choices, penalty = self._choices, self.relaxation.penalties(self.dual)[0]
+        choices = self._choices
+        penalty = self.relaxation.penalties(self.dual)[0]
         column = choices.matrix.indices
         order = np.lexsort((self.dual.value[column], penalty[column], choices.row))
         rank = np.arange(len(column)) - choices.matrix.indptr[choices.row]
@@ -123,7 +129,9 @@ class Fixing:
         return self._held(out, np.zeros(self.form.width))
 
     def _held(self, marked: Bools, x: Floats) -> Form:
-        column, lower, upper = self.relaxation.column[marked], self.form.lower.copy(), self.form.upper.copy()
+        column = self.relaxation.column[marked]
+        lower = self.form.lower.copy()
+        upper = self.form.upper.copy()
         lower[column] = upper[column] = x[column]
         return replace(self.form, lower=lower, upper=upper)
 

@@ -14,7 +14,8 @@ def with_implied_bounds(form: Form) -> Form:
     """With bounds that every solution meets. Raises `Infeasible` if they cross."""
     rows = form.inequalities
     for _ in range(_PASSES):
-        before, form = form, bounded_by(form, rows)
+        before = form
+        form = bounded_by(form, rows)
         if np.allclose([form.lower, form.upper], [before.lower, before.upper], rtol=1e-3, atol=0):
             break
     return form
@@ -22,7 +23,8 @@ def with_implied_bounds(form: Form) -> Form:
 
 def upper_limits(form: Form, functions: Affine) -> Floats:
     """Upper limits, from the bounds and from the one row, such as a budget, that opposes each the most."""
-    rows, plain = form.inequalities, functions.span(form.lower, form.upper)[1]
+    rows = form.inequalities
+    plain = functions.span(form.lower, form.upper)[1]
     if not len(rows) or not len(functions):
         return plain
     rising = (functions.matrix > 0).astype(float)
@@ -62,9 +64,12 @@ def indicators(form: Form) -> Affine:
     source, slope, constant = np.zeros(form.width, dtype=int), np.zeros(form.width), np.ones(form.width)
     for off in (1, 0):
         # With z at this value, the row says that a·x ≥ 0.
-        signed, key = pairs.constant[row] + b * off <= 0, x * np.int64(form.width) + z
+        signed = pairs.constant[row] + b * off <= 0
+        key = x * np.int64(form.width) + z
         above = (form.lower[x] >= 0) | np.isin(key, key[signed & (a > 0)])
         below = (form.upper[x] <= 0) | np.isin(key, key[signed & (a < 0)])
         found = signed & above & below
-        source[x[found]], slope[x[found]], constant[x[found]] = z[found], 1 - 2 * off, off
+        source[x[found]] = z[found]
+        slope[x[found]] = 1 - 2 * off
+        constant[x[found]] = off
     return (Affine.of_columns(source, form.width) * slope).shifted(constant)

@@ -34,7 +34,8 @@ class Lagrangian:
     def __init__(self, form: Form) -> None:
         self.column = np.flatnonzero(form.binary)
         self.minorant = Minorant(form)
-        count, place = len(self.column), form.binary.cumsum() - 1
+        count = len(self.column)
+        place = form.binary.cumsum() - 1
         row, y, x = links(form)
         y, first = np.unique(place[y], return_index=True)
         self.parent = np.full(count, -1)
@@ -100,7 +101,8 @@ class Lagrangian:
 
 def _depths(parent: Ints) -> Ints:
     """The number of each node's ancestors; 0 where that exceeds the limit."""
-    depth, above = np.zeros(len(parent), dtype=int), parent
+    depth = np.zeros(len(parent), dtype=int)
+    above = parent
     for _ in range(_DEPTH):
         if (above < 0).all():
             break

@@ -15,17 +15,20 @@ def lift_cones(form: Form) -> tuple[Form, Affine]:
     """
     if not len(form.cones):
         return form, form.cones.heads
-    cones, rotated = form.cones, np.flatnonzero(form.cones.rotated)
+    cones = form.cones
+    rotated = np.flatnonzero(form.cones.rotated)
     heads, differences = (cones.heads + cones.partners) * 0.5, (cones.heads - cones.partners) * 0.5
     parts = Affine.stack(heads, cones.entries, differences[rotated])
     column, coefficient = parts.leading()
     is_head = np.arange(len(parts)) < len(cones)
     fresh = ~parts.plain | (is_head & ((coefficient < 0) | (np.append(form.lower, 0)[column] < 0)))
-    column, definitions = np.where(fresh, form.width + fresh.cumsum() - 1, column), parts[fresh]
+    column = np.where(fresh, form.width + fresh.cumsum() - 1, column)
+    definitions = parts[fresh]
     form = form.with_columns(np.where(is_head[fresh], 0, -np.inf))
     parts = Affine.of_columns(column, form.width) * np.where(fresh, 1, coefficient)
     form = form.with_rows(definitions.widened(form.width) - parts[fresh], equal=True)
-    heads, owner = parts[is_head], np.append(cones.owner, rotated)
+    heads = parts[is_head]
+    owner = np.append(cones.owner, rotated)
     return replace(form, cones=Cones.euclidean(heads, parts[~is_head], owner)), definitions
 
 
@@ -35,7 +38,8 @@ def lift_parts(form: Form) -> tuple[Form, Affine]:
     count, rotated = len(cones), np.flatnonzero(cones.rotated)
     parts = Affine.stack(cones.heads, cones.partners[rotated], cones.entries)
     fresh, is_factor = parts.terms > 1, np.arange(len(parts)) < count + len(rotated)
-    column, definitions = np.where(fresh, form.width + fresh.cumsum() - 1, 0), parts[fresh]
+    column = np.where(fresh, form.width + fresh.cumsum() - 1, 0)
+    definitions = parts[fresh]
     form = form.with_columns(np.where(is_factor[fresh], 0, -np.inf))
     parts = Affine.of_columns(column, form.width) * fresh + parts.widened(form.width) * ~fresh
     form = form.with_rows(definitions.widened(form.width) - parts[fresh], equal=True)

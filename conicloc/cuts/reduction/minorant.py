@@ -19,9 +19,11 @@ class Minorant:
 
     def __init__(self, form: Form) -> None:
         split, roots = split_roots(form)
-        binary, (cost, offset) = split.binary, _through_epigraphs(split)
+        binary = split.binary
+        cost, offset = _through_epigraphs(split)
         # A head's cost goes to the first of its roots.
-        self._multiplier, first = np.zeros(len(roots)), np.unique(roots.head, return_index=True)[1]
+        self._multiplier = np.zeros(len(roots))
+        first = np.unique(roots.head, return_index=True)[1]
         self._multiplier[first] = np.maximum(cost[roots.head[first]], 0)
         cost[roots.head[first]] -= self._multiplier[first]
         other = ~binary & (cost != 0)
@@ -30,7 +32,8 @@ class Minorant:
         self.is_exact = not len(split.cones) and bool((self._multiplier > 0).all())
         """Whether every cone is a root with a cost."""
         self._cost, self._roots = cost[binary], roots
-        self._place, self._sign = (binary.cumsum() - 1)[roots.column], np.where(roots.flipped, -1.0, 1.0)
+        self._place = (binary.cumsum() - 1)[roots.column]
+        self._sign = np.where(roots.flipped, -1.0, 1.0)
         self._gain = np.zeros(len(roots.owner))
         # numpy sorts short integers by radix.
         self._owner = roots.owner.astype(np.min_scalar_type(len(roots)))
@@ -41,7 +44,8 @@ class Minorant:
 
         That is the polymatroid's point of least norm: the greedy's gains, pooled until they are in order.
         """
-        roots, reduced = self._roots, reduced.copy()
+        roots = self._roots
+        reduced = reduced.copy()
         power, factor = roots.exponents
         for k, (first, last) in enumerate(pairwise(np.searchsorted(roots.owner, np.arange(len(roots) + 1)))):
             own = slice(first, last)
@@ -70,8 +74,10 @@ class Minorant:
     def separable(self, parent: Ints) -> Bools:
         """The items of the costed roots whose items are their own, and leaves of one parent in a forest."""
         roots, place = self._roots, self._place
-        costed, item = self._multiplier[roots.owner] > 0, np.arange(len(place))
-        first_use, is_parent = np.full(len(parent), len(place)), np.zeros(len(parent) + 1, dtype=bool)
+        costed = self._multiplier[roots.owner] > 0
+        item = np.arange(len(place))
+        first_use = np.full(len(parent), len(place))
+        is_parent = np.zeros(len(parent) + 1, dtype=bool)
         np.minimum.at(first_use, place[costed], item[costed])
         is_parent[parent] = True
         leader = np.searchsorted(roots.owner, np.arange(len(roots)))[roots.owner]
@@ -97,14 +103,16 @@ class Minorant:
         item = item[np.argsort(cost[item] / roots.weight[item])]
         item = item[np.argsort(self._owner[item], kind="stable")]
         count = np.bincount(self._owner[item])
-        root, count = np.flatnonzero(count), count[count > 0]
+        root = np.flatnonzero(count)
+        count = count[count > 0]
         first = count.cumsum() - count
 
         def prefix_sums(values: Floats) -> Floats:
             sums = values.cumsum()
             return np.asarray(sums - (sums[first] - values[first]).repeat(count))
 
-        base, (power, factor) = roots.constant[root], (part[root] for part in roots.exponents)
+        base = roots.constant[root]
+        power, factor = (part[root] for part in roots.exponents)
         load = base.repeat(count) + abs(prefix_sums(roots.weight[item]))
         level = np.sqrt(load) if (power == 0.5).all() else load ** power.repeat(count)
         rate = self._multiplier[root] * factor
@@ -124,7 +132,9 @@ class Minorant:
 
 def _through_epigraphs(form: Form) -> tuple[Floats, float]:
     """Costs and a constant below the objective, in which a row t ≥ Σ u passes the cost of t on to the u."""
-    rows, cost, offset = form.inequalities, form.cost.copy(), form.offset
+    rows = form.inequalities
+    cost = form.cost.copy()
+    offset = form.offset
     rows = rows[np.bincount(rows.row, ~form.integer[rows.matrix.indices], len(rows)) > 1]
     continuous = ~form.integer[rows.matrix.indices]
     above, below = (continuous & side for side in (rows.matrix.data > 0, rows.matrix.data < 0))

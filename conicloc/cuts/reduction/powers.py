@@ -50,7 +50,8 @@ def recognize_norms(form: Form, cones: PowerCones) -> tuple[Form, PowerCones]:
         return form, cones
     rows, first, owner = np.unique(row[found], return_index=True, return_inverse=True)
     members = cones[found]
-    heads, used = members.y[first], members.z.terms > 0
+    heads = members.y[first]
+    used = members.z.terms > 0
     norms = replace(Cones.euclidean(heads, members.z[used], owner[used]), power=members.alpha[first])
     share = np.isin(np.arange(form.width), members.x.matrix.indices)
     others = ~np.isin(np.arange(len(form.rows)), rows)
@@ -120,15 +121,18 @@ def as_second_order(form: Form, cones: PowerCones) -> Form:
     times y, and otherwise u. Each level of the tower halves their number.
     """
     for alpha in np.unique(cones.alpha).tolist():
-        own, power = cones[cones.alpha == alpha], nearest_fraction(alpha)
+        own = cones[cones.alpha == alpha]
+        power = nearest_fraction(alpha)
         a, d = power.as_integer_ratio()
         levels = (d - 1).bit_length()
         form, u = _with_variables(form, len(own.alpha))
         z = own.z.widened(form.width)
         form = form.with_rows(Affine.stack(u - z, u + z))
-        counted, means = ((own.x, a), (own.y, d - a), (u, 2**levels - d)), list[Affine]()
+        counted = ((own.x, a), (own.y, d - a), (u, 2**levels - d))
+        means = list[Affine]()
         for level in range(levels):
-            factors, means = means + [part for part, count in counted if count >> level & 1], []
+            factors = means + [part for part, count in counted if count >> level & 1]
+            means = []
             for pair in zip(factors[::2], factors[1::2], strict=True):
                 form, mean = (form, u) if level == levels - 1 else _with_variables(form, len(u))
                 head, partner, entry = (part.widened(form.width) for part in (*pair, mean))

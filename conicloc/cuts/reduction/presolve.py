@@ -36,11 +36,13 @@ def _tidy(form: Form) -> Form:
 
 def _constant_cones_to_rows(form: Form) -> Form:
     """Merge each cone's constant entries into one. A cone with no other is linear, unless it is rotated."""
-    cones, varying = form.cones, form.cones.entries.terms > 0
+    cones = form.cones
+    varying = form.cones.entries.terms > 0
     if varying.all() and cones.count(varying).all():
         return form
     norm = cones.norms(cones.entries.constant * ~varying)
-    linear, merged = (cones.count(varying) == 0) & (~cones.rotated | (norm == 0)), np.flatnonzero(norm)
+    linear = (cones.count(varying) == 0) & (~cones.rotated | (norm == 0))
+    merged = np.flatnonzero(norm)
     constants = Affine(sparse.csr_array((len(merged), form.width)), norm[merged])
     entries, owner = Affine.stack(cones.entries[varying], constants), np.append(cones.owner[varying], merged)
     cones = replace(cones, entries=entries, owner=owner)
@@ -58,7 +60,9 @@ def _rows_to_bounds(form: Form) -> Form:
         raise Infeasible
     single = (rows.terms == 1) & ~settled
     column, coefficient = (part[single] for part in rows.leading())
-    limit, lower, upper = -rows.constant[single] / coefficient, form.lower.copy(), form.upper.copy()
+    limit = -rows.constant[single] / coefficient
+    lower = form.lower.copy()
+    upper = form.upper.copy()
     below, above = (coefficient > 0) | equal[single], (coefficient < 0) | equal[single]
     np.maximum.at(lower, column[below], limit[below])
     np.minimum.at(upper, column[above], limit[above])
@@ -67,7 +71,8 @@ def _rows_to_bounds(form: Form) -> Form:
     crossed = lower > upper
     if (form.integer[crossed] | ~np.isclose(lower[crossed], upper[crossed], _RELATIVE, 0)).any():
         raise Infeasible
-    form, kept = replace(form, lower=np.minimum(lower, upper), upper=upper), ~(settled | single)
+    form = replace(form, lower=np.minimum(lower, upper), upper=upper)
+    kept = ~(settled | single)
     return form if kept.all() else replace(form, rows=rows[kept], equal=equal[kept])
 
 

@@ -18,7 +18,8 @@ def tighten(form: Form, cutoff: float) -> tuple[Form, Affine]:
     restore = Affine.identity(form.width)
     for _ in range(_ROUNDS):
         for _ in range(_STEPS):
-            before, form = form, _propagate(form, cutoff)
+            before = form
+            form = _propagate(form, cutoff)
             if np.array_equal([form.lower, form.upper], [before.lower, before.upper]):
                 break
         width = form.width
@@ -57,7 +58,8 @@ def bounded_by(form: Form, rows: Affine) -> Form:
     infinite, term = np.isinf(term), np.nan_to_num(term, posinf=0)
     total = np.bincount(row, term + _ROOM * abs(term), len(rows)) + rows.constant + _ROOM * abs(rows.constant)
     count = np.bincount(row, infinite, len(rows))
-    limit, known = (term - total[row]) / coefficient, count[row] == infinite
+    limit = (term - total[row]) / coefficient
+    known = count[row] == infinite
     lower, upper = form.lower.copy(), form.upper.copy()
     below, above = known & (coefficient > 0), known & (coefficient < 0)
     np.maximum.at(lower, column[below], limit[below])
@@ -77,7 +79,8 @@ def _trimmed(form: Form) -> Form:
     idle = (np.minimum(head, partner) >= 0) & (cones.norms(far) ** 2 <= head.clip(0) * partner.clip(0))
     lack = np.where(form.equal, np.inf, _greatest(form, form.rows * -1.0))
     rows, equal, lack = form.rows[lack > 0], form.equal[lack > 0], lack[lack > 0]
-    matrix, column = rows.matrix.copy(), rows.matrix.indices
+    matrix = rows.matrix.copy()
+    column = rows.matrix.indices
     switch = (form.binary & (form.lower < form.upper))[column] & (abs(matrix.data) > 2 * lack[rows.row])
     matrix.data[switch] = np.copysign(lack[rows.row], matrix.data)[switch]
     shift = np.bincount(rows.row, (matrix.data - rows.matrix.data).clip(0), len(rows))

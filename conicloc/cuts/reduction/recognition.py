@@ -29,10 +29,12 @@ def recognize(form: Form) -> tuple[Form, Affine, Ints]:
         if (found := substitute_definitions(form)) is None:
             break
         form, step, kept = found
-        restore, source = restore.after(step), source[kept]
+        restore = restore.after(step)
+        source = source[kept]
     if len(form.cones):
         form, step = presolve(find_rotated(form))
-        restore, source = restore.after(step), source[step.terms > 0]
+        restore = restore.after(step)
+        source = source[step.terms > 0]
         form, step = _find_binaries(_find_plain(form))
         restore = restore.after(step)
     return form, restore, source
@@ -64,7 +66,8 @@ def find_rotated(form: Form) -> Form:
 
     That holds for any e, so a chance match of the fingerprints is harmless.
     """
-    cones, marks = form.cones, np.sqrt(np.arange(form.width) + np.pi)
+    cones = form.cones
+    marks = np.sqrt(np.arange(form.width) + np.pi)
     heads, entries, owner = cones.heads, cones.entries, cones.owner
     same = np.isclose(abs(entries).matrix @ marks, (abs(heads).matrix @ marks)[owner], rtol=1e-12, atol=0)
     of_entry, of_head = (np.bincount(p.row, marks[p.matrix.indices], len(p)) for p in (entries, heads))
@@ -85,7 +88,8 @@ def find_rotated(form: Form) -> Form:
 
 def _find_plain(form: Form) -> Form:
     """Read ‖x‖² ≤ h·(r²·h) as ‖x‖ ≤ r·h."""
-    cones, ones = form.cones, np.ones(form.width)
+    cones = form.cones
+    ones = np.ones(form.width)
     head, partner = (abs(part)(ones) for part in (cones.heads, cones.partners))
     ratio = np.divide(partner, head, out=np.ones(len(cones)), where=(head > 0) & (partner > 0))
     rest = (cones.partners - cones.heads * ratio).beyond(abs(cones.partners) * (4 * ROUNDING))

@@ -81,7 +81,8 @@ def split_roots(form: Form) -> tuple[Form, Roots]:
 
     A cone with nothing else gives way to its root; any other keeps the root as one entry.
     """
-    cones, simple = form.cones, _simple(form)
+    cones = form.cones
+    simple = _simple(form)
     whole = (cones.count(~simple) == 0) & ~cones.rotated
     taken = whole | (cones.count(simple & (cones.entries.terms > 0)) > 1)
     roots = _roots(cones.with_entries(simple)[taken], form.width)
@@ -92,7 +93,8 @@ def split_roots(form: Form) -> tuple[Form, Roots]:
     direct[direct] = ~form.integer[column[direct]]
     fresh = taken & ~direct
     head = np.where(direct, column, form.width + fresh.cumsum() - 1)
-    multiple, is_square_root = np.where(direct, coefficient, 1.0)[taken], roots.power == 0.5
+    multiple = np.where(direct, coefficient, 1.0)[taken]
+    is_square_root = roots.power == 0.5
     square = np.where(is_square_root, multiple**2, 1.0)
     roots = replace(
         roots,
@@ -129,8 +131,11 @@ def _squares(cones: Cones, width: int) -> tuple[sparse.csr_array, Floats]:
 
     The slopes of a cone of another power are those of its own sum of powers.
     """
-    (column, a), b, power = cones.entries.leading(), cones.entries.constant, cones.power[cones.owner]
-    slope, used = np.where(power == 0.5, a * (a + 2 * b), abs(a) ** (1 / power)), a != 0
+    column, a = cones.entries.leading()
+    b = cones.entries.constant
+    power = cones.power[cones.owner]
+    slope = np.where(power == 0.5, a * (a + 2 * b), abs(a) ** (1 / power))
+    used = a != 0
     slopes = sparse.csr_array((slope[used], (cones.owner[used], column[used])), shape=(len(cones), width))
     slopes.eliminate_zeros()
     return slopes, np.bincount(cones.owner, b**2, len(cones)).astype(float)
@@ -142,7 +147,8 @@ def _roots(cones: Cones, width: int) -> Roots:
     factor = np.where(cones.power == 0.5, 1.0, largest)
     cones = replace(cones, entries=cones.entries * (1 / factor[cones.owner]))
     slopes = _squares(cones, width)[0].tocoo()
-    flipped, (column, a) = slopes.data < 0, cones.entries.leading()
+    flipped = slopes.data < 0
+    column, a = cones.entries.leading()
     # The constant is summed from the entries at their lowest point, as a difference could cancel.
     at_one = np.isin(
         cones.owner * width + column, slopes.row[flipped] * np.int64(width) + slopes.col[flipped]

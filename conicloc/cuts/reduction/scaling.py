@@ -133,13 +133,16 @@ def _row_sizes(rows: Affine, size: Floats) -> Floats:
 
 def _hints(rows: Affine, beside: Floats, size: Floats) -> tuple[Ints, Floats]:
     """For each coefficient, the size at which its variable matches the row's other known terms."""
-    row, column, coefficient = rows.row, rows.matrix.indices, _log(rows.matrix.data)
+    row = rows.row
+    column = rows.matrix.indices
+    coefficient = _log(rows.matrix.data)
     term = coefficient + size[column]
     largest = beside.copy()
     np.fmax.at(largest, row, term)
     # A variable that is sized far below a term beside it could not balance that term.
     floor = np.where(term == largest[row], np.nan, largest[row] - _ROW_RANGE)
-    known, term = ~np.isnan(term), np.nan_to_num(term)
+    known = ~np.isnan(term)
+    term = np.nan_to_num(term)
     total = (np.bincount(row, term, len(rows)) + np.nan_to_num(beside))[row] - term
     others = (np.bincount(row, known, len(rows)) + 1.0 - np.isnan(beside))[row] - known
     return column, np.fmax(total / np.where(others > 0, others, np.nan), floor) - coefficient

@@ -79,7 +79,8 @@ def name_binary_sums(form: Form) -> tuple[Form, Affine]:
     members = np.split(sums.matrix.indices, sums.matrix.indptr[1:-1])
     numbers: dict[bytes, int] = {}
     number = np.array([numbers.setdefault(np.sort(each).tobytes(), len(numbers)) for each in members])
-    sums, first = sums[np.unique(number, return_index=True)[1]], form.width
+    sums = sums[np.unique(number, return_index=True)[1]]
+    first = form.width
     wider = form.with_columns(np.zeros(len(sums)))
     is_new = np.arange(wider.width) >= first
     named = Affine.of_columns(first + np.arange(len(sums)), wider.width)

@@ -55,7 +55,8 @@ def _add_cones(model: Model, form: Form, variables: list[Variable], as_norms: bo
 
 def _sums(rows: Affine, variables: list[Variable]) -> Iterator[Expr]:
     """Each row without its constant."""
-    keys, values = [Term(variables[j]) for j in rows.matrix.indices.tolist()], rows.matrix.data.tolist()
+    keys = [Term(variables[j]) for j in rows.matrix.indices.tolist()]
+    values = rows.matrix.data.tolist()
     for first, last in pairwise(rows.matrix.indptr.tolist()):
         yield Expr(dict(zip(keys[first:last], values[first:last], strict=True)))
 

@@ -34,7 +34,10 @@ class Completion(Heur):  # type: ignore[misc]
         self._rows = rows[abs(rows).matrix @ (1.0 * ~given.integer) == 0]
         self._columns = self._rows.matrix.tocsc()
         self._pending: Floats | None = None
-        self._cost, self._tried, self._failures, self._due = math.inf, set[int](), 0, 0
+        self._cost = math.inf
+        self._tried = set[int]()
+        self._failures = 0
+        self._due = 0
         watch.model.includeHeur(self, "completion", "of integer points", "H", -2_000_000, timingmask=_TIMING)
 
     def consider(self, solution: Any) -> None:
@@ -48,7 +51,8 @@ class Completion(Heur):  # type: ignore[misc]
     @guarded(_IDLE)
     def heurexec(self, timing: int, infeasible: bool) -> dict[str, Any]:
         model = self.model
-        best, solved = model.getPrimalbound(), timing != SCIP_HEURTIMING.DURINGLPLOOP and not infeasible
+        best = model.getPrimalbound()
+        solved = timing != SCIP_HEURTIMING.DURINGLPLOOP and not infeasible
         # The root is always rounded.
         if not self._integer.any() or (
             model.getNLPs() < self._due and not (solved and model.getDepth() == 0)
@@ -73,7 +77,8 @@ class Completion(Heur):  # type: ignore[misc]
     def _rounded_up(self, x: Floats) -> Floats:
         """The largest fractions first, as far as the rows allow, such as a limit on a number."""
         point = np.where(self._integer, np.floor(x + _SLACK), x)
-        slack, columns = self._rows(point), self._columns
+        slack = self._rows(point)
+        columns = self._columns
         for j in np.argsort(point - x, kind="stable")[: np.count_nonzero(x - point > _SLACK)]:
             own = slice(*columns.indptr[j : j + 2])
             row, step = columns.indices[own], columns.data[own]

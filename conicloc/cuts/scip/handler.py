@@ -45,7 +45,8 @@ class ConeHandler(Conshdlr):  # type: ignore[misc]
     ) -> None:
         """The optional families are separated at the root."""
         self.watch, self.variables, self.start, self.completion = watch, variables, start, completion
-        self.exact, self.every = exact, {**exact, **(optional or {})}
+        self.exact = exact
+        self.every = {**exact, **(optional or {})}
         self.outer = next((family for family in exact.values() if isinstance(family, Outer)), None)
         self.closure = not watch.model.getNBinVars() + watch.model.getNIntVars()
         """Whether the relaxation's own value is sought, so that every cut counts."""

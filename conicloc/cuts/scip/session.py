@@ -86,7 +86,8 @@ def unsolved(form: Form, start: Floats | None, reason: StopReason) -> Outcome:
 
 def _read(watch: Watch, reason: StopReason, variables: list[Variable]) -> Outcome:
     model = watch.model
-    word, nodes = "unknown" if watch.failure else model.getStatus(), model.getNTotalNodes()
+    word = "unknown" if watch.failure else model.getStatus()
+    nodes = model.getNTotalNodes()
     if word in ("infeasible", "unbounded", "inforunbd"):
         return Outcome("infeasible" if word == "infeasible" else "unbounded", reason, nodes=nodes)
     objective, bound = watch.objective, watch.bound

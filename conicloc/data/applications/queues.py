@@ -30,11 +30,13 @@ def simulate(rate: Floats, duration: Floats, slack: Floats) -> tuple[float, floa
     Each kind of mission has a rate, a duration, and a slack by which it may start late. The first figure is
     for calls that wait in line, and the second for calls that are turned away while the helicopter is out.
     """
-    random, calls = np.random.default_rng(0), float(rate.sum())
+    random = np.random.default_rng(0)
+    calls = float(rate.sum())
     if not calls:
         return 0.0, 0.0
     mission = random.choice(len(rate), SIMULATED_CALLS, p=rate / calls)
-    pause, busy = random.exponential(1 / calls, SIMULATED_CALLS), duration[mission]
+    pause = random.exponential(1 / calls, SIMULATED_CALLS)
+    busy = duration[mission]
     # Lindley's recursion: a wait is how far the walk of work less pauses stands above its lowest point.
     walk = np.concatenate([[0], np.cumsum(busy[:-1] - pause[1:])])
     in_time = walk - np.minimum.accumulate(walk) <= slack[mission]

@@ -85,7 +85,8 @@ def shortest_routes(network: Network, trips: Table) -> tuple[Route, ...]:
 
 def _graph(network: Network) -> nx.DiGraph:
     """Built in the order of the ids, so that ties between routes do not depend on the order of the rows."""
-    roads, names = nx.DiGraph(), np.array(network.nodes, dtype=object)
+    roads = nx.DiGraph()
+    names = np.array(network.nodes, dtype=object)
     roads.add_nodes_from(network.nodes)
     roads.graph["terminals"] = set() if network.terminal is None else set(names[network.terminal])
     # Of parallel roads the shortest comes last, and stays.

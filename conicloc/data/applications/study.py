@@ -82,7 +82,8 @@ class ApplicationStudy(Generic[ParametersT]):
 
     def with_status(self, status: ArrayLike) -> Self:
         """A variant in which each site must be open (1), must be closed (−1) or is free (0)."""
-        codes, table = np.array(status), self._tables[self._site_table]
+        codes = np.array(status)
+        table = self._tables[self._site_table]
         if codes.shape != (len(table),) or not np.isin(codes, (-1, 0, 1)).all():
             raise InputError(
                 f"status is {quoted(status)}; give 1, -1 or 0 for each of the {len(table)} sites"

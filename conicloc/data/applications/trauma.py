@@ -110,7 +110,8 @@ class TraumaStudy(ApplicationStudy[TraumaParameters]):
         customers.require_column(axes[0], ", as flights are measured between coordinates")
         sites.require_column(axes[0], f", as {customers.source} has")
         given = Table.of(heliports, "heliports").named(_HELIPORTS)
-        bases, origin = _heliports(given, sites, axes), origin_of(distances, "distances")
+        bases = _heliports(given, sites, axes)
+        origin = origin_of(distances, "distances")
         require_room(len(customers) * len(sites) * (len(bases) + 1))
         vars(self).update(
             parameters=settings,

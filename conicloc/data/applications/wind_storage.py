@@ -156,7 +156,8 @@ def _substation(value: Any, junctions: Table) -> Floats | None:
 
 
 def _junctions(table: Table, substation: Floats | None, parameters: WindStorageParameters) -> Junctions:
-    fields, name = places.place_fields(table), "substation_distance"
+    fields = places.place_fields(table)
+    name = "substation_distance"
     if substation is None:
         table.require_column(name, ", or give the substation's coordinates")
         distance = table.numbers(name)
@@ -174,7 +175,8 @@ def _junctions(table: Table, substation: Floats | None, parameters: WindStorageP
 
 
 def _correlation(given: Floats | None, farms: Table, parameters: WindStorageParameters) -> Floats:
-    reach, points = parameters.correlation_distance, places.locate(farms)[0]
+    reach = parameters.correlation_distance
+    points = places.locate(farms)[0]
     if reach is None:
         return frozen(np.eye(len(farms))) if given is None else given
     if given is not None:

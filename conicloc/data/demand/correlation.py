@@ -88,7 +88,8 @@ class Correlation:
     @cached_property
     def matrix(self) -> Floats:
         """Customers × customers."""
-        given, size = self.given, len(self.ids)
+        given = self.given
+        size = len(self.ids)
         if isinstance(given, Matrix):
             return given.values
         if size > MAX_DENSE:
@@ -152,7 +153,8 @@ def _loadings(value: Any, ids: tuple[str, ...]) -> Matrix:
     """A row a customer and a column a factor: in the customers' order, or by id."""
     source, labels = "the factors of the correlation", None
     if isinstance(value, Mapping):
-        labels, value = tuple(text_of(label) or "" for label in value), list(value.values())
+        labels = tuple(text_of(label) or "" for label in value)
+        value = list(value.values())
     if is_list(value) and not any(map(is_list, value)):
         value = [[cell] for cell in value]
     given = Matrix.of(value, source)

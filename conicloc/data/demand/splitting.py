@@ -20,7 +20,8 @@ def split(correlation: Floats) -> tuple[Floats, Floats]:
     """own and F, found apart for each group of correlated customers."""
     from scipy.sparse.csgraph import connected_components
 
-    own, factors = np.ones(len(correlation)), [np.zeros((len(correlation), 0))]
+    own = np.ones(len(correlation))
+    factors = [np.zeros((len(correlation), 0))]
     _, group = connected_components(correlation != 0, directed=False)
     for members in (np.flatnonzero(group == g) for g in np.flatnonzero(np.bincount(group) > 1)):
         own[members], factor = _split_group(correlation[np.ix_(members, members)])
@@ -54,7 +55,9 @@ def _few_factors(matrix: Floats, own: Floats) -> tuple[Floats, Floats] | None:
     for _ in range(_STEPS if 0 < rank <= len(matrix) / 4 else 0):
         values, vectors = np.linalg.eigh(matrix - np.diag(own))
         factor = vectors[:, ::-1][:, :rank] * np.sqrt(np.maximum(values[::-1][:rank], 0))
-        own, previous, error = 1 - np.square(factor).sum(axis=1), error, np.abs(values[:-rank]).max()
+        own = 1 - np.square(factor).sum(axis=1)
+        previous = error
+        error = np.abs(values[:-rank]).max()
         if error < _NOISE * values[-1] and own.min() >= 0:
             return own, factor
         if error > 0.9 * previous:

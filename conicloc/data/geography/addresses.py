@@ -150,7 +150,8 @@ def _in_country(entry: Entry, country: str) -> bool:
 def _in_state(entry: Entry, state: str, found: Found) -> bool | None:
     """None where the gazetteer has nothing to compare with."""
     name = entry.state or found.states.get((entry.country, entry.state_code), "")
-    own, key = {name_key(name), name_key(entry.state_code)} - {""}, name_key(state)
+    own = {name_key(name), name_key(entry.state_code)} - {""}
+    key = name_key(state)
     if key in own or (key.isdigit() and key.lstrip("0") == entry.state_code.lstrip("0")):
         return True
     # GeoNames numbers the states in its own way, so only letters can be ISO's.

@@ -17,14 +17,16 @@ from conicloc.errors import InputError
 def distances(tables: Mapping[str, Any], parameters: Parameters) -> Floats:
     """Sites × sites, the shorter way of the two; infinite where there is no way."""
     require(tables)
-    sites, origin = tables["sites"] or tables["customers"], tables["distances"].origin
+    sites = tables["sites"] or tables["customers"]
+    origin = tables["distances"].origin
     require_room(len(sites) ** 2)
     if (given := tables["site_distances"]) is not None:
         between = np.nan_to_num(given.values, nan=np.inf)
     elif isinstance(origin, Network):
         between = origin.paths(nodes := origin.attach(sites)[0], nodes)
     elif origin is not None and tables["sites"] is None:
-        between, lanes = np.full((len(sites), len(sites)), np.inf), tables["distances"].all_lanes()
+        between = np.full((len(sites), len(sites)), np.inf)
+        lanes = tables["distances"].all_lanes()
         between[lanes.customer, lanes.site] = lanes.distance
     else:
         between = np.asarray(straight_between(sites, sites, parameters))
@@ -35,7 +37,8 @@ def distances(tables: Mapping[str, Any], parameters: Parameters) -> Floats:
 
 def require(tables: Mapping[str, Any]) -> None:
     """Refuse a study that cannot give them."""
-    sites, origin = tables["sites"] or tables["customers"], tables["distances"].origin
+    sites = tables["sites"] or tables["customers"]
+    origin = tables["distances"].origin
     listed = isinstance(origin, Network) or (origin is not None and tables["sites"] is None)
     if not (listed or tables["site_distances"] or share_axes(sites, sites)):
         raise InputError(

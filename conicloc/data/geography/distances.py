@@ -89,7 +89,8 @@ class Distances:
         elif isinstance(origin, Network):
             origin = origin.counted_in(parameters.distance_unit)
             (ends, first), (starts, second) = origin.attach(customers), origin.attach(sites)
-            self._build, self.notices = partial(origin.lanes, ends, starts), origin.notices + first + second
+            self._build = partial(origin.lanes, ends, starts)
+            self.notices = origin.notices + first + second
         else:
             self._build = _straight(customers, sites, parameters)
         self.origin = origin
@@ -235,10 +236,8 @@ def _points(first: Table, second: Table, parameters: Parameters) -> tuple[Floats
 
 
 def require_coordinates(customers: Table, sites: Table) -> None:
-    axes, advice = (
-        AXES["latitude" in customers],
-        "add those columns, or give --distances, --network or --locate",
-    )
+    axes = AXES["latitude" in customers]
+    advice = "add those columns, or give --distances, --network or --locate"
     if axes[0] not in customers:
         raise Missing(f"{customers.source} has no latitude and longitude, or x and y; {advice}")
     if axes[0] not in sites:
@@ -293,7 +292,9 @@ def _pattern(customer: Ints, site: Ints, distance: Floats, places: int) -> Any:
 
 def _omissions(given: Any, source: str, filed: bool) -> tuple[str, ...]:
     """Between the same places, people leave out what they think goes without saying."""
-    own, total, both_ways = given.diagonal().sum(), given.sum(), (given * given.T).sum()
+    own = given.diagonal().sum()
+    total = given.sum()
+    both_ways = (given * given.T).sum()
     way_out = ", or add --mirror-lanes" * filed
     found = {
         f"no place has a lane to itself; if it may serve itself, give it the distance 0{way_out}": own == 0,

@@ -53,7 +53,8 @@ def nearest_lanes(
     from scipy.spatial import KDTree
 
     ends, starts = _embedded(customers, radius), _embedded(sites[among], radius)
-    tree, start = KDTree(starts.T), np.append(0, count.cumsum()).astype(np.int32)
+    tree = KDTree(starts.T)
+    start = np.append(0, count.cumsum()).astype(np.int32)
     site, distance = np.empty(start[-1], np.int32), np.empty(start[-1])
     next_length = np.full(len(count), np.inf)
     for size, own in lanes.alike(count):
@@ -61,7 +62,8 @@ def nearest_lanes(
         found = found.reshape(len(own), -1)
         length = _length(starts[:, found], ends[:, own, None], radius)
         places = start[own, None] + np.arange(size)
-        site[places], distance[places] = among[found[:, :size]], selection.adjusted(length[:, :size])
+        site[places] = among[found[:, :size]]
+        distance[places] = selection.adjusted(length[:, :size])
         if size < len(among):
             next_length[own] = selection.adjusted(length[:, size] * (1 - lanes.MARGIN))
     by_site = csr_array((distance, site, start), shape=(len(customers), len(sites))).tocsc()
@@ -123,7 +125,9 @@ def straight_lanes(
     customers: Floats, sites: Floats, radius: float | None, selection: lanes.Selection
 ) -> lanes.Lanes:
     """Time and memory follow the number of lanes, not of pairs."""
-    ends, starts, pairs = _embedded(customers, radius), _embedded(sites, radius), len(customers) * len(sites)
+    ends = _embedded(customers, radius)
+    starts = _embedded(sites, radius)
+    pairs = len(customers) * len(sites)
     blocks = lanes.site_blocks(len(sites), len(customers))
     grid = (_length(starts[:, block, None], ends[:, None], radius) for block in blocks)
     if selection.limit == np.inf or pairs <= _FEW_PAIRS:
@@ -147,7 +151,8 @@ def _near(
         own = starts[:, block]
         pairs = type(tree)(own.T).sparse_distance_matrix(tree, chord, output_type="ndarray")
         keys = np.sort(pairs["i"] << 32 | pairs["j"])
-        counts, near = np.bincount(keys >> 32, minlength=own.shape[1]), keys & 0xFFFFFFFF
+        counts = np.bincount(keys >> 32, minlength=own.shape[1])
+        near = keys & 0xFFFFFFFF
         yield counts, near, _length(own.repeat(counts, axis=1), ends.take(near, axis=1), radius)
 
 

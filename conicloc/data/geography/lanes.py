@@ -63,7 +63,8 @@ class Lanes:
     def _listed(self, wanted: Ints, site: Ints) -> Floats:
         # One bisection for all the pairs at once, each within its own site's lanes.
         low, end = self.start[site], self.start[site + 1]
-        high, last = end, len(self) - 1
+        high = end
+        last = len(self) - 1
         while (searching := low < high).any():
             middle = (low + high) // 2
             later = searching & (self.customer[np.minimum(middle, last)] < wanted)
@@ -120,7 +121,8 @@ class Selection:
         """Each block goes straight to its place, so that memory holds little more than the lanes."""
         require_room(expected, self.copies)
         customers, distances = np.empty(expected, np.int32), np.empty(expected)
-        counts, total = [np.zeros(1, np.int64)], 0
+        counts = [np.zeros(1, np.int64)]
+        total = 0
         for count, customer, measured in blocks:
             distance = self.adjusted(measured)
             if self.limit < np.inf and not (keep := distance <= allowed(self.limit)).all():

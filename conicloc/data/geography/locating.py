@@ -110,7 +110,8 @@ def _reading(header: str, part: str, synonyms: tuple[str, ...]) -> guesses.Readi
     """A header may have words around the name, as in "Shipping Zip". Goods go to the address of delivery."""
     keys, own = [headers.key(name) for name in (part, *synonyms)], words.of(header)
     if headers.key(header) in keys:
-        merit, evidence = (2, -keys.index(headers.key(header))), "its header says so"
+        merit = (2, -keys.index(headers.key(header)))
+        evidence = "its header says so"
     elif {*own, *map("".join, pairwise(own))} & {key for key in keys if len(key) > 2}:
         merit, evidence = (int(bool(_DELIVERY & {*own})), -len(own)), "its header has that word"
     else:

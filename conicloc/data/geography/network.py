@@ -61,7 +61,8 @@ class Network:
         if not nodes:
             raise InputError(f"{table.source} has no links; give one row for each")
         table.require_column("length")
-        length, back = table.lengths("length"), ~_oneway(table, tail, head, len(nodes))
+        length = table.lengths("length")
+        back = ~_oneway(table, tail, head, len(nodes))
         if not (open := ~np.isnan(length)).all():
             # An infinite link is closed, but an empty length is more likely forgotten.
             table.require(
@@ -82,7 +83,8 @@ class Network:
     @classmethod
     def _of_graph(cls, graph: Any, source: str, length: str | None) -> "Network":
         nodes = Table(f"{source}, nodes", ("id",), ([text_of(node) or str(node) for node in graph],)).ids()
-        label, edges = dict(zip(graph, nodes, strict=True)), list(graph.edges(data=True))
+        label = dict(zip(graph, nodes, strict=True))
+        edges = list(graph.edges(data=True))
         # OSMnx measures in metres, in any reference system. A user who names the attribute takes it as it is.
         in_metres = not length and "osmnx" in str(graph.graph.get("created_with")).lower()
         names = (length,) if length else _LENGTHS
@@ -184,7 +186,8 @@ class Network:
         departure = np.arange(len(self.nodes), dtype=np.int32)
         if self.terminal is not None:
             departure[self.terminal] = len(self.nodes) + np.arange(self.terminal.sum())
-        size, tail = int(departure.max()) + 1, departure[self.tail]
+        size = int(departure.max()) + 1
+        tail = departure[self.tail]
         # The matrix would add parallel arcs up, and only the shortest counts.
         order = np.argsort(self.length)
         kept = order[np.unique((tail.astype(np.int64) * size + self.head)[order], return_index=True)[1]]
@@ -207,7 +210,8 @@ def _oneway(table: Table, tail: Ints, head: Ints, nodes: int) -> Bools:
 def _overlap(points: Floats, nodes: Floats) -> bool:
     """Whether points lie among nodes, so that x and y must be degrees where the other table says so."""
     low, high = nodes.min(axis=0), nodes.max(axis=0)
-    margin, middle = (high - low).max(), np.median(points, axis=0)
+    margin = (high - low).max()
+    middle = np.median(points, axis=0)
     return bool(((low - margin <= middle) & (middle <= high + margin) & (np.abs(nodes) <= (360, 90))).all())
 
 

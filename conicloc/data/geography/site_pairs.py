@@ -28,7 +28,8 @@ def pairs_within(study: "Study", among: Ints, limit: float) -> tuple[Ints, Ints,
         nodes = origin.attach(table)[0][among]
         lanes = origin.lanes(nodes, nodes, Selection(limit))
     elif origin is not None and table is study.customers.table:
-        listed, position = study.distances.all_lanes(), np.full(len(table), -1)
+        listed = study.distances.all_lanes()
+        position = np.full(len(table), -1)
         position[among] = np.arange(len(among))
         kept = np.flatnonzero((position[listed.site] >= 0) & (position[listed.customer] >= 0))
         ends = position[listed.customer[kept]], position[listed.site[kept]]

@@ -59,7 +59,8 @@ def settle(table: Table, wanted: Collection[str], customers: Table | None) -> As
             found |= _listed(table, group)
         except Missing as missing:
             needs += missing.needs
-    chosen, key = dict(table.chosen), "id"
+    chosen = dict(table.chosen)
+    key = "id"
     for name in (name for name in ("date", "quantity", "product", "customer") if name in wanted):
         if any(need.subject == f"column {name}" for need in needs):
             continue
@@ -239,7 +240,8 @@ def _need(table: Table, name: str, found: dict[str, str], customers: Table | Non
     text = f"{table.source} has no {name} column; {headers.missing(name, likely or free)}"
     flags = column_flag(name, likely[0]) if likely else ""
     if name == "quantity":
-        text, flags = f"{text}; --column quantity= counts each line as 1", flags or "--column quantity="
+        text = f"{text}; --column quantity= counts each line as 1"
+        flags = flags or "--column quantity="
     return Need(table.source, f"column {name}", text, flags)
 
 

@@ -83,7 +83,8 @@ def _text(cell: Any) -> str:
 def read(texts: Sequence[str], order: str | None, fault: Callable[[int, str], InputError]) -> Dates:
     """A column's different dates. `fault` makes the error for the one at a position."""
     readings, grains = zip(*map(_readings, texts), strict=True)
-    orders, settled = [order] if order else list(ORDERS), None
+    orders = [order] if order else list(ORDERS)
+    settled = None
     for k, own in enumerate(readings):
         if not own:
             raise fault(k, ADVICE)

@@ -173,7 +173,8 @@ def _joined(lines: OrderFile, head: _Head, key: relations.Key) -> OrderFile:
 
 def _lengthened(file: OrderFile, customers: Table | None) -> OrderFile:
     """A table with a column for each period, or for each customer, as lines."""
-    sample, found = file.sample, columns.evident(file.sample)
+    sample = file.sample
+    found = columns.evident(file.sample)
     if "date" not in found:
         down, across, evidence = "customer", "date", "dates head its columns"
         names = [name for name in sample.headers if dates.is_date(name)]

@@ -62,7 +62,8 @@ def orders_in(given: Mapping[str, Any], parameters: Parameters) -> Given | None:
 
 def needs(given: Mapping[str, Any], customers: Table | None, parameters: Parameters) -> list[Need]:
     """All that the orders lack."""
-    wanted, found = _wanted(given, customers), [_PERIOD] * (parameters.period is None)
+    wanted = _wanted(given, customers)
+    found = [_PERIOD] * (parameters.period is None)
     try:
         files = files_of(given["orders"], wanted, customers)
         if found and (grain := columns.grain(files[0].sample)):
@@ -88,7 +89,8 @@ def demand_of(
 ) -> dict[str, Any]:
     """The customers with their demand and variance, and the tables that the study asks of the orders."""
     orders = history.lines or _read(given, customers, parameters)
-    unit, ids = str(parameters.period), customers["id"]
+    unit = str(parameters.period)
+    ids = customers["id"]
     stated = parameters.working_days
     working = weekdays.weekdays(stated) if stated and unit == "day" else _WEEK
     period, count = _periods(orders, unit, working)
@@ -224,7 +226,8 @@ def _series(row: Ints, period: Ints, quantity: Floats, shape: tuple[int, int]) -
 def _moments(series: Any) -> tuple[Floats, Floats]:
     """Each row's mean and sample variance. Deviations are squared, as a sum of squares loses digits."""
     rows, count = series.shape
-    mean, filled = series.sum(axis=1) / count, np.diff(series.indptr)
+    mean = series.sum(axis=1) / count
+    filled = np.diff(series.indptr)
     row = np.arange(rows, dtype=np.int32).repeat(filled)
     squares = np.bincount(row, np.square(series.data - mean[row]), rows) + (count - filled) * mean**2
     # Equal orders in every period differ from their mean by its rounding.
@@ -245,7 +248,8 @@ def _correlation(series: Any, mean: Floats, variance: Floats, shrink: bool) -> t
     scores *= (varies / np.sqrt(np.where(varies, variance, 1) * (count - 1)))[:, None]
     gram = scores @ scores.T if size <= count else scores.T @ scores
     norm = np.square(gram).sum()
-    noise, distance = np.square(np.square(scores).sum(axis=0)).sum() - norm / count, norm - varies.sum()
+    noise = np.square(np.square(scores).sum(axis=0)).sum() - norm / count
+    distance = norm - varies.sum()
     shrinkage = float(np.clip(noise / distance, 0, 1)) if shrink and distance > 1e-12 else float(shrink)
     if size > count:
         return {"factors": np.sqrt(1 - shrinkage) * scores}, shrinkage

@@ -118,7 +118,9 @@ def orders_of(
     if not quantities:
         narrowed = any(file.selection.conditions or file.sample.joined for file in files)
         raise InputError(f"{source} has no rows{' that --where keeps' * narrowed}; give a line an order")
-    when, who, what = labels["date"], labels["customer"], labels.get("product")
+    when = labels["date"]
+    who = labels["customer"]
+    what = labels.get("product")
     found = dates.read([*when.numbers], date_order, partial(when.fault, "date"))
     day = found.days.astype(np.int32)[when.codes()]
     notices += described.notices(source, list(who.numbers))
@@ -181,7 +183,8 @@ class _Void:
             codes, distinct = _distinct(
                 replace(block, headers=(header,), cells=(block.further[header],)), header
             )
-            labels, codes = keys.texts(distinct[header]), codes % len(distinct)
+            labels = keys.texts(distinct[header])
+            codes = codes % len(distinct)
             void = {*kinds.void_labels(header, labels)}
             marked = np.array([label in void for label in labels])
             self.amounts[header] += np.maximum(quantity[marked[codes]], 0).sum()

@@ -87,7 +87,8 @@ def _matches(
         sample = [*filter(None, keys.sample(table[header]))]
         of_customers = header == usual or bool(words.CUSTOMER & {*words.of(header)})
         of_places = of_customers or bool(PLACE_WORDS & {*words.of(header)})
-        subject, has_id = words.subject_of(header), False
+        subject = words.subject_of(header)
+        has_id = False
         for column, cells in columns.items() if sample else ():
             title = customers.titles.get(column, column)
             shared = bool(subject) and subject == words.subject_of(title)

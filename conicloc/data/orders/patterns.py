@@ -26,7 +26,8 @@ def notices(series: Any, unit: str, week: int = 7) -> Iterator[str]:
     from scipy.special import fdtrc
 
     count = series.shape[1]
-    total, basis = series.sum(axis=0)[None, :], np.full((count, 1), count**-0.5)
+    total = series.sum(axis=0)[None, :]
+    basis = np.full((count, 1), count**-0.5)
     parts = {"total demand": total, "the customers' demands": series}
     squares = {name: float((own * own).sum()) for name, own in parts.items()}
     whole = {name: squares[name] - np.square(own @ basis).sum() for name, own in parts.items()}
@@ -37,7 +38,8 @@ def notices(series: Any, unit: str, week: int = 7) -> Iterator[str]:
         if (free := count - basis.shape[1]) < 3 or not added.size:
             return
         for name, own in parts.items():
-            explained, rest = np.square(own @ added).sum(), squares[name] - np.square(own @ basis).sum()
+            explained = np.square(own @ added).sum()
+            rest = squares[name] - np.square(own @ basis).sum()
             if whole[name] <= 1e-12 * squares[name]:
                 continue
             noise = max(rest, 1e-12 * whole[name]) / free

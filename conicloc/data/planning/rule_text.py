@@ -16,7 +16,8 @@ def statement(rule: Rule, distance_unit: str | None) -> str:
     low, high = _number(rule.min), _number(rule.max)
     match rule.rule:
         case "service":
-            share, whose = _number(100 * (rule.share or 0)), f" of {customers}" * ("customers" in rule.given)
+            share = _number(100 * (rule.share or 0))
+            whose = f" of {customers}" * ("customers" in rule.given)
             within = _number(rule.within)
             return f"at least {share}% of the demand{whose} is served from within {within}{unit}"
         case "average_distance":

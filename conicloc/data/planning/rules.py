@@ -107,7 +107,9 @@ def columns_named(value: Any) -> list[str]:
 def _names(table: Table, kinds: list[str]) -> list[str]:
     """As given, or else the kind, numbered where there are several."""
     names = list(table.texts("name", required=False)) if "name" in table else [""] * len(kinds)
-    taken, counts, numbers = set(names), Counter(kinds), Counter[str]()
+    taken = set(names)
+    counts = Counter(kinds)
+    numbers = Counter[str]()
     first = {name: row for row, name in reversed(list(enumerate(names)))}
     for row, kind in enumerate(kinds):
         if names[row] and first[names[row]] < row:
@@ -188,7 +190,8 @@ def _selection(value: Any, table: Table, what: str) -> tuple[Bools, Any]:
         column, equals, wanted = value.partition("=")
         value = {column.strip(): wanted} if equals else value
     chosen = value if isinstance(value, Mapping) else {"id": value}
-    mask, plain = np.ones(len(table), dtype=bool), {}
+    mask = np.ones(len(table), dtype=bool)
+    plain = {}
     for column, wanted in chosen.items():
         header, cells = _column(table, str(column))
         plain[header] = _labels(wanted, set(cells), what, quoted(header)[1:-1])

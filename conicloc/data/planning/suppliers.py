@@ -88,7 +88,8 @@ class Suppliers(Places):
 
     def notices(self, sites: Places, with_stock: bool) -> Iterator[str]:
         """`with_stock` says whether the model counts inventory."""
-        stockless, source = np.isnan(self.holding_cost), self.table.source
+        stockless = np.isnan(self.holding_cost)
+        source = self.table.source
         for name in ("order_cost", "replenishment_time"):
             for s in np.flatnonzero(stockless & (getattr(self, name) > 0))[:1]:
                 yield (

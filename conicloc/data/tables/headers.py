@@ -53,10 +53,8 @@ _ANY_PLACE: Fields = {
 }
 CUSTOMERS: Fields = {**_ANY_PLACE, "id": (*_CUSTOMER, *_SITE, *_ID)}
 SITES: Fields = {**_ANY_PLACE, "id": (*_SITE, *_CUSTOMER, *_ID)}
-_FROM, _TO = (
-    ("source", "origin", "tail", "init_node", "u"),
-    ("target", "destination", "head", "term_node", "v"),
-)
+_FROM = ("source", "origin", "tail", "init_node", "u")
+_TO = ("target", "destination", "head", "term_node", "v")
 LANES: Fields = {
     "customer": (*_CUSTOMER, "to", *_TO),
     "site": (*_SITE, "from", *_FROM),

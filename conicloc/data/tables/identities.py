@@ -60,7 +60,8 @@ def _ids_of(table: Table, role: str) -> tuple[tuple[str, ...], list[str]]:
     name = next((name for name in ("id", "name", "node") if name in table), None)
     if name is None:
         return _numbered(table)
-    title, notices = table.titles.get(name, name), []
+    title = table.titles.get(name, name)
+    notices = []
     # A guess of ours must not make a good row bad.
     labels = table.texts(name, required=not title or headers.key(title) in headers.KNOWN | {"id"})
     if nameless := [k for k, label in enumerate(labels) if not label]:

@@ -128,7 +128,8 @@ def _is_matrix(table: Table, ids: Mapping[str, set[str]]) -> bool:
 def _with_ends(table: Table, places: Mapping[str, Table], ids: Mapping[str, set[str]]) -> Table:
     """With the columns of the sites and the customers chosen, where their headers alone do not say."""
     found = headers.match(table.headers, headers.LANES, table.chosen, table.source)
-    known, step = ids["customer"] | ids["site"], len(table) // _SAMPLE + 1
+    known = ids["customer"] | ids["site"]
+    step = len(table) // _SAMPLE + 1
     if not found.keys() >= {*_ENDS} and known & {*table.headers}:
         return table
     labels = {

@@ -82,7 +82,8 @@ def counted(source: str, header: str, labels: list[str], extent: str, role: str)
     # One file may hold both kinds of place, each with a condition of its own.
     column = f"{role}.{header}" if role == "sites" else header
     if len(labels) > 3 and _VOID.search(" ".join(words.of(header))):
-        flags, marks = flag("where", f"{column}="), "filled"
+        flags = flag("where", f"{column}=")
+        marks = "filled"
     else:
         flags = " ".join(flag("where", f"{column}!={label}") for label in labels[:_MOST_KINDS])
         marks = " or ".join(map(quoted, labels[:_MOST_KINDS]))
@@ -90,5 +91,6 @@ def counted(source: str, header: str, labels: list[str], extent: str, role: str)
     notice = (
         f"{source}: rows whose {quoted(header)} is {marks} {reading}: {extent}; leave them out with {flags}"
     )
-    subject, rival = f"rows whose {quoted(header)} is {marks}", Rival("left out", flags)
+    subject = f"rows whose {quoted(header)} is {marks}"
+    rival = Rival("left out", flags)
     return record(Guess(source, subject, reading, "no condition leaves them out", (rival,), notice))

@@ -73,7 +73,8 @@ class Matrix:
                 )
             seen.add(label)
         names = [f"column {k + 1} ({quoted(label)[1:-1]})" for k, label in labels.items()]
-        corner, cells = table.headers[max(first, 0)], [table.cells[k] for k in labels]
+        corner = table.headers[max(first, 0)]
+        cells = [table.cells[k] for k in labels]
         down = table.cells[first] if first >= 0 else range(len(table))
         table = replace(table, headers=("id", *names), cells=(down, *cells))
         rows = table.ids()
@@ -83,7 +84,8 @@ class Matrix:
                 for name in names
             ]
         ).T
-        corner, filed = corner * (first >= 0), table.filed
+        corner = corner * (first >= 0)
+        filed = table.filed
         return cls(
             table.source, frozen(values), rows, (*labels.values(),), corner, filed, False, table.notices
         )

@@ -84,7 +84,8 @@ def likely_mark(texts: Sequence[str], elsewhere: Callable[[], set[str]], europea
     marked = [text for text in texts if _is_marked(text)]
     if not marked:
         return "."
-    commas, marks = "," in "".join(marked), elsewhere()
+    commas = "," in "".join(marked)
+    marks = elsewhere()
     if len(marks) == 1 and not (european and commas and marks == {"."}):
         return next(iter(marks))
     if not (marks or european) and any(map(_IN_ENGLISH.match, marked)):
@@ -105,7 +106,8 @@ def parse(texts: Sequence[str], field: str, mark: str) -> Floats:
         with suppress(ValueError):
             plain = texts if mark == "." else [text.replace(",", ".") for text in texts]
             return np.array([text or "nan" for text in plain], dtype=float)
-    values, first_unit = np.empty(len(texts)), ""
+    values = np.empty(len(texts))
+    first_unit = ""
     faults: dict[str | None, list[int]] = {}
     for row, text in enumerate(texts):
         readings, unit = _numeral(text, field)

@@ -96,7 +96,8 @@ def report(
             for header in unread
             if headers.could_be(header, field, fields[field]) and not is_blank(columns[header])
         )
-        subject, reading = f"column {field}", described(title) if title else "the first column"
+        subject = f"column {field}"
+        reading = described(title) if title else "the first column"
         if doubt := _as_switch(source, field, title, columns[title]):
             made.append(doubt)
         if field in guessed:

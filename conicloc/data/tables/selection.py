@@ -62,7 +62,8 @@ class Selection:
         seen: dict[str, dict[str, str]] = {condition.column: {} for condition in self.conditions}
         source, total, kept = "", 0, 0
         for block in blocks:
-            source, total = block.source, total + len(block)
+            source = block.source
+            total = total + len(block)
             if self.fill_down and len(block):
                 block = filler.filled(block, seen)
             if self.conditions and not (keep := self._meeting(block, seen)).all():

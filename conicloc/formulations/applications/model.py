@@ -42,7 +42,9 @@ class Application(Model[StudyT]):
     def with_sites(self, open: Bools) -> Self:
         """This model with exactly these sites open, whatever limits they break."""
         fixed = copy(self)
-        fixed.status, fixed.min_sites, fixed.max_sites = np.where(open, 1, -1), 0, len(open)
+        fixed.status = np.where(open, 1, -1)
+        fixed.min_sites = 0
+        fixed.max_sites = len(open)
         return fixed
 
     def site_constraints(self, open: "cp.Variable") -> list["cp.Constraint"]:

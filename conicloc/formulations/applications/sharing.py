@@ -86,7 +86,8 @@ class SharingModel(TwoStageModel):
         self.chance, self.demand = self.scenarios.probability, self.scenarios.demand
         self.mean: Floats = self.chance @ self.demand
         self.most_stock = float(self.demand.sum(axis=1).max())
-        self.periods, self.holding = given.periods_per_year, given.inventory_weight * sites.holding_cost
+        self.periods = given.periods_per_year
+        self.holding = given.inventory_weight * sites.holding_cost
         # Customers × sites. The rates are yearly, for one unit a period.
         self.distance = np.full((len(self.mean), len(sites)), np.inf)
         self.distance[self.lanes.customer, self.lanes.site] = self.lanes.distance
@@ -142,7 +143,8 @@ class SharingModel(TwoStageModel):
 
     def mean_flows(self, design: Stocked) -> Floats:
         """Sinks × sites."""
-        flows, mean = design.flows, np.zeros(self.recourse.cost.shape)
+        flows = design.flows
+        mean = np.zeros(self.recourse.cost.shape)
         np.add.at(mean, (flows.sink, flows.source), self.chance[flows.scenario] * flows.amount)
         return mean
 
@@ -160,7 +162,9 @@ class SharingModel(TwoStageModel):
 
     def violations(self, design: Design) -> list[str]:
         assert isinstance(design, Stocked)
-        flows, sites, needs = design.flows, self.sites.ids, self.needs(design)
+        flows = design.flows
+        sites = self.sites.ids
+        needs = self.needs(design)
         lane_faults = {
             "which is not open": ~design.open[design.site],
             "to which it has no lane": np.isinf(self.distance[design.customer, design.site]),
@@ -205,7 +209,8 @@ class SharingModel(TwoStageModel):
 
     def with_lanes(self, design: Design) -> Self:
         """This model with a design's sites and lanes alone, all paid for, so that only stock is left."""
-        fixed, lanes = self.with_sites(design.open), (design.customer, design.site)
+        fixed = self.with_sites(design.open)
+        lanes = (design.customer, design.site)
         fixed.lane_cost = np.full(self.lane_cost.shape, np.inf)
         fixed.lane_cost[lanes] = self.lane_cost[lanes] if self.assigns else 0
         return fixed
@@ -238,7 +243,8 @@ class SharingModel(TwoStageModel):
         amount = np.maximum(flows.amount, 0) * self.arcs(design)[flows.sink, flows.source]
         for by, limit in ((flows.source, np.tile(design.stock, (len(needs), 1))), (flows.sink, needs)):
             key = flows.scenario * limit.shape[1] + by
-            total, most = np.bincount(key, amount)[key], limit.ravel()[key]
+            total = np.bincount(key, amount)[key]
+            most = limit.ravel()[key]
             amount = amount * np.divide(most, total, out=np.ones(len(key)), where=total > most)
         some = amount > 0
         kept = Flows(flows.scenario[some], flows.source[some], flows.sink[some], amount[some])
@@ -260,8 +266,11 @@ class SharingModel(TwoStageModel):
 
     def describe(self, design: Design) -> Description:
         assert isinstance(design, Stocked)
-        ids, use, shared = self.sites.ids, self.lane_use(design), self.shared(design)
-        short, total = self.short(design).sum(axis=1), self.demand.sum(axis=1)
+        ids = self.sites.ids
+        use = self.lane_use(design)
+        shared = self.shared(design)
+        short = self.short(design).sum(axis=1)
+        total = self.demand.sum(axis=1)
         cost = sum(self._parts(design).values())
         left = design.stock - self.chance @ self.sent(design, design.flows.source, len(ids))
         columns = {

@@ -44,7 +44,8 @@ class TwoStageModel(StudyModel, Application[Study]):
                     f"sites ({', '.join(SITE_RULES)}); remove it"
                 )
         self.rules, ones = SiteRules(study), sparse.csr_array(np.ones((1, len(study.sites))))
-        matrix, limits = sparse.vstack([ones, -ones, self.rules.matrix], format="csr"), self.rules.limits
+        matrix = sparse.vstack([ones, -ones, self.rules.matrix], format="csr")
+        limits = self.rules.limits
         size = abs(matrix).max(axis=1).toarray().ravel()
         size[size == 0] = 1
         self.site_matrix = sparse.coo_array(sparse.diags_array(1 / size) @ matrix)
@@ -52,7 +53,8 @@ class TwoStageModel(StudyModel, Application[Study]):
 
     def with_sites(self, open: Bools) -> Self:
         fixed = super().with_sites(open)
-        fixed.site_limits, fixed._ruled = self.site_matrix @ open + 1, False
+        fixed.site_limits = self.site_matrix @ open + 1
+        fixed._ruled = False
         return fixed
 
     def site_terms(self, columns: Ints) -> tuple[Ints, Ints, Floats]:

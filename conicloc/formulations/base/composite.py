@@ -53,7 +53,8 @@ class Composite(LocationModel):
     ) -> None:
         """`own` makes the user's parts. For `optima` and `only`, see `Instance`."""
         super().__init__(study)
-        self.own, self.instance = own, Instance(study, self.uses, optima, only)
+        self.own = own
+        self.instance = Instance(study, self.uses, optima, only)
         self.parts = self.instance.parts
         makers: list[Callable[[Instance], Part]] = [kind for kind in self.kinds if kind.wanted(study)]
         for make in makers + list(own):
@@ -92,7 +93,8 @@ class Composite(LocationModel):
 
     def costs(self, design: Design) -> dict[str, float]:
         operation = self.operation(design)
-        costs, running = {}, np.zeros(operation.shape[0])
+        costs = {}
+        running = np.zeros(operation.shape[0])
         for name, table in operation.costs().items():
             if table.ndim > 1:
                 running += (table := table.reshape(len(running), -1).sum(axis=1))
@@ -134,7 +136,8 @@ class Composite(LocationModel):
         """Names a customer all of whose lanes the parts have barred."""
         if not any(part.bars_lanes for part in self.parts):
             return None
-        problem, customers = self.decomposition(), self.study.customers.ids
+        problem = self.decomposition()
+        customers = self.study.customers.ids
         for item in np.flatnonzero(np.diff(problem.start) == 0) // problem.levels:
             return (
                 f'customer "{customers[item % len(customers)]}" has no usable lane: each one lacks a '

@@ -20,7 +20,8 @@ def norms_at_most(
     group = np.where(size > 0, np.log(size.max(initial=1) / np.maximum(size, 1)) // np.log(4), -1)
     constraints = []
     for members in (np.flatnonzero(group == g) for g in np.unique(group[size > 0])):
-        width, rows = int(size[members].max()), np.flatnonzero(np.isin(owner, members))
+        width = int(size[members].max())
+        rows = np.flatnonzero(np.isin(owner, members))
         target = np.searchsorted(members, owner[rows]) * width + place[rows]
         spread = sparse.csr_array(
             (np.ones(len(rows)), (target, rows)), shape=(len(members) * width, len(owner))
@@ -41,7 +42,8 @@ def deviations_at_most(
 ) -> list[cp.SOC]:
     """For every k, √(y_kᵀ Σ y_k) ≤ heads[k], where y_k holds the entries that k owns, placed by `member`."""
     diagonal, factor = split_diagonal(covariance)
-    rank, entries = factor.shape[1], np.arange(len(owner))
+    rank = factor.shape[1]
+    entries = np.arange(len(owner))
     rows = (owner[:, None] * rank + np.arange(rank)).ravel()
     common = sparse.csr_array(
         (factor[member].ravel(), (rows, entries.repeat(rank))), (heads.size * rank, len(owner))

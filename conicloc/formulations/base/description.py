@@ -18,7 +18,9 @@ _MEANS = ("lead_time", "cycle_service", "fill_rate")
 
 
 def described(operation: Operation) -> Description:
-    study, design, costs = operation.instance.study, operation.design, operation.costs()
+    study = operation.instance.study
+    design = operation.design
+    costs = operation.costs()
     flow_costs = _cost_to_serve(operation, costs)
     columns = {
         name: values for part in operation.instance.parts for name, values in part.policies(operation).items()

@@ -183,7 +183,8 @@ class Instance:
         """The length of these lanes; infinite where there is none."""
         if self.unlisted:
             return self.study.distances.lookup(customer, site)
-        distance, customers = np.empty(len(site)), self.demand.shape[2]
+        distance = np.empty(len(site))
+        customers = self.demand.shape[2]
         for lanes in set(self.lanes):
             own = np.array([each is lanes for each in self.lanes])[scenario]
             if len(lanes) == customers * len(self.study.sites):

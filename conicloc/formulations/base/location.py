@@ -31,7 +31,8 @@ class StudyModel(Model[Study]):
     """The parameters and columns that the model reads; whatever else the study gives gets a notice."""
 
     def parameters(self) -> tuple[dict[str, Any], list[str]]:
-        given, used = self.study.parameters, self.in_use()
+        given = self.study.parameters
+        used = self.in_use()
         names = [name for name in type(given).model_fields if name in used]
         names += [name for name in _LABELS if name in given.model_fields_set]
         if self.study.geographic:
@@ -76,7 +77,8 @@ class StudyModel(Model[Study]):
 
     def notices(self) -> list[str]:
         study = self.study
-        notices, settings = list(study.notices), study.parameters.model_dump(exclude_defaults=True)
+        notices = list(study.notices)
+        settings = study.parameters.model_dump(exclude_defaults=True)
         if unused := sorted(self.unused()):
             combined = [name for name in unused if name in _COMBINED] if self.name != "integrated" else []
             advice = f"; the model integrated uses {', '.join(combined)}" if combined else ""
@@ -156,7 +158,8 @@ class LocationModel(StudyModel):
         layers = prod(map(len, self.axes.values()))
         place = design.customer.astype(np.int64) * layers + design.layer
         served = np.bincount(place, design.share, len(self.study.customers) * layers).reshape(-1, layers)
-        excess, optional = served - 1, self.optional()[:, None]
+        excess = served - 1
+        optional = self.optional()[:, None]
         wrong = np.where(optional, excess > SHARE_TOLERANCE, np.abs(excess) > SHARE_TOLERANCE)
         return [
             f"{self._who(i, layer)} has {served[i, layer]:.6g} of its demand assigned, not 1"

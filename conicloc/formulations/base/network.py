@@ -66,7 +66,8 @@ class Network:
         self.demand, self.variance = instance.by_item(instance.demand), instance.by_item(instance.variance)
         """Items × a pool's commodities."""
         scenarios, self.commodities, _ = instance.demand.shape
-        self.stocks, each = self.sites * scenarios * self.commodities, self.demand.shape[1]
+        self.stocks = self.sites * scenarios * self.commodities
+        each = self.demand.shape[1]
         self.stock = (problem.pool[:, None] * each + np.arange(each)).ravel()
         """The stocks that each lane adds to, in turn."""
         self.lane = np.arange(self.lanes).repeat(each)

@@ -17,7 +17,8 @@ class Operation:
         self.instance, self.design, self.open = instance, design, design.open
         self.chance = instance.chance if chance is None else chance
         scenarios, commodities, _ = instance.demand.shape
-        self.shape, copies = (scenarios, commodities, len(design.open)), commodities // instance.goods
+        self.shape = (scenarios, commodities, len(design.open))
+        copies = commodities // instance.goods
         block, self.level = np.divmod(design.layer.repeat(copies), len(instance.chance))
         self.scenario, self.commodity = np.divmod(block, instance.goods)
         self.commodity += np.tile(np.arange(copies), len(design.site))

@@ -60,7 +60,8 @@ class Program:
         """
         if fault := _fault_of(cost):
             raise InputError(f"the added cost {fault}")
-        sense, sign = type(self.problem.objective), 1 if self.model.sense == "minimize" else -1
+        sense = type(self.problem.objective)
+        sign = 1 if self.model.sense == "minimize" else -1
         term = sign * cp.sum(cost)
         problem = cp.Problem(sense(self.problem.objective.expr + term), self.problem.constraints)
 
@@ -125,7 +126,8 @@ class Program:
         for column, values in wanted.items():
             if column not in columns:
                 raise unknown(f"label of {variable}", column, columns)
-            have, asked = np.asarray(columns[column], str), np.atleast_1d(values).astype(str)
+            have = np.asarray(columns[column], str)
+            asked = np.atleast_1d(values).astype(str)
             found = np.isin(have, asked)
             places = None if strict else getattr(self.model.study, f"{column}s", None)
             for missing in np.setdiff1d(np.setdiff1d(asked, have[found]), getattr(places, "ids", ())):

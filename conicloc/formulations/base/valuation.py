@@ -45,7 +45,8 @@ class Valuation:
     @cached_property
     def noise(self) -> float:
         """The absolute gap that counts as closed. It follows the objective or, at 0, the smallest term."""
-        size, noise = abs(self.objective), max(NOISE * self.magnitude, self.error)
+        size = abs(self.objective)
+        noise = max(NOISE * self.magnitude, self.error)
         if size <= (noise if self.nonnegative else _ZERO):
             size = min((abs(term) for term in self.terms.values() if term), default=0.0)
         return min(noise, _COARSEST * size)
@@ -58,7 +59,8 @@ class Valuation:
             costs: The running costs by name, each with an entry a scenario.
         """
         weight = weighting.weights(sum(costs.values(), 0 * weighting.base))
-        counted, foresight = weight > 0, float(weight @ weighting.offset)
+        counted = weight > 0
+        foresight = float(weight @ weighting.offset)
         terms = {name: float(weight[counted] @ cost[counted]) for name, cost in costs.items()}
         # Any scenario might be in the tail, if its optimum is off.
         largest = float(weighting.offset[weighting.cap > 0].max(initial=0))

@@ -102,8 +102,10 @@ def _shared(problem: Decomposition, open: Bools, share: Floats, dust: float = DU
 
 def _afresh(network: Network, open: Bools) -> Design | None:
     """The best shares at these sites, for when a solver's tolerances have let its own pass a limit."""
-    lanes, demand = network.problem.with_sites(open), network.demand[:, 0]
-    matrices, limits = [sparse.csr_array((0, len(lanes.site)))], [np.zeros(0)]
+    lanes = network.problem.with_sites(open)
+    demand = network.demand[:, 0]
+    matrices = [sparse.csr_array((0, len(lanes.site)))]
+    limits = [np.zeros(0)]
     if lanes.limits is not None:
         load = totals(lanes.site, len(open), demand[lanes.item])
         for name, sign in (("most", 1), ("least", -1)):

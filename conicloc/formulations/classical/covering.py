@@ -105,12 +105,15 @@ class CoveringModel(LocationModel):
         """`nearest`; but under limits a heuristic: the largest customers first, each where there is room."""
         if not self.limited:
             return self.nearest(open)
-        demand, room = self.study.customers.demand, self.study.sites.max_throughput.copy()
-        lanes, site = self._lanes_to(open), np.full(len(demand), -1)
+        demand = self.study.customers.demand
+        room = self.study.sites.max_throughput.copy()
+        lanes = self._lanes_to(open)
+        site = np.full(len(demand), -1)
         lanes = lanes[np.argsort(-demand[self.customer[lanes]], kind="stable")]
         for i, j in zip(self.customer[lanes].tolist(), self.site[lanes].tolist(), strict=True):
             if site[i] < 0 and demand[i] <= room[j]:
-                site[i], room[j] = j, room[j] - demand[i]
+                site[i] = j
+                room[j] = room[j] - demand[i]
         return Design.of(open, np.flatnonzero(site >= 0), site[site >= 0])
 
     def greedy(self, merit: Callable[[Bools], Floats], open: Bools | None = None) -> Design:
@@ -121,7 +124,8 @@ class CoveringModel(LocationModel):
             checkpoint(len(self.site))
             return merit(open)
 
-        first, count = status > 0 if open is None else open, (self.min_sites, self.max_sites)
+        first = status > 0 if open is None else open
+        count = (self.min_sites, self.max_sites)
         return self.assigned(add_sites(timed, first, status == 0, count, self.rules))
 
     def violations(self, design: Design) -> list[str]:
@@ -131,7 +135,9 @@ class CoveringModel(LocationModel):
         return super().site_violations(design) + self.rules.violations(design.open)
 
     def lane_violations(self, design: Design) -> list[str]:
-        customers, sites, distance = self.study.customers.ids, self.study.sites.ids, self.distances(design)
+        customers = self.study.customers.ids
+        sites = self.study.sites.ids
+        distance = self.distances(design)
         return super().lane_violations(design) + [
             f'customer "{customers[design.customer[row]]}" is {distance[row]:,.6g} from site '
             f'"{sites[design.site[row]]}", beyond the coverage_distance of {self.radius:,.6g}'

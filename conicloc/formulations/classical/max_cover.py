@@ -90,8 +90,10 @@ class MaxCover(CoveringModel):
         return self.greedy(lambda open: favour * ((demand * self.benefit(self.coverage(open))) @ self.covers))
 
     def describe(self, design: Design) -> Description:
-        customers, coverage = self.study.customers, self.coverage(design.open)
-        total, gained = float(customers.demand.sum()), self.costs(design)[self.objective_name]
+        customers = self.study.customers
+        coverage = self.coverage(design.open)
+        total = float(customers.demand.sum())
+        gained = self.costs(design)[self.objective_name]
         rows = zip(customers.ids, customers.demand.tolist(), coverage.tolist(), strict=True)
         table = [{"customer": i, "demand": demand, "sites": n} for i, demand, n in rows]
         description = super().describe(design)

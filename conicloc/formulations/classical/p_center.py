@@ -37,7 +37,8 @@ class PCenter(CoveringModel):
 
         from conicloc.formulations.classical.reach import Reach
 
-        reach, longest = Reach(self, assigning=True), cp.Variable(nonneg=True, name="longest")
+        reach = Reach(self, assigning=True)
+        longest = cp.Variable(nonneg=True, name="longest")
         unit = self.trivial_bound() or self.distance.max() or 1.0
         return reach.program(cp.Minimize(unit * longest), [reach.served == 1, reach.length / unit <= longest])
 
@@ -48,7 +49,8 @@ class PCenter(CoveringModel):
 
     def distance_to(self, open: Bools) -> Floats:
         """From each customer to the nearest of these sites."""
-        lanes, least = self.study.lanes, np.full(len(self.study.customers), math.inf)
+        lanes = self.study.lanes
+        least = np.full(len(self.study.customers), math.inf)
         for j in np.flatnonzero(open):
             own = slice(lanes.start[j], lanes.start[j + 1])
             np.minimum.at(least, lanes.customer[own], lanes.distance[own])
@@ -68,7 +70,8 @@ class PCenter(CoveringModel):
         return self.greedy(merit, open)
 
     def violations(self, design: Design) -> list[str]:
-        ids, left = self.study.customers.ids, np.flatnonzero(~self.served(design))
+        ids = self.study.customers.ids
+        left = np.flatnonzero(~self.served(design))
         return super().violations(design) + [f'customer "{ids[i]}" is not served' for i in left]
 
 

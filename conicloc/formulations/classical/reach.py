@@ -44,9 +44,11 @@ class Reach:
         )
 
     def _with_lanes(self) -> Program:
-        ufl, customers = self.model.assignment, len(self.model.study.customers)
+        ufl = self.model.assignment
+        customers = len(self.model.study.customers)
         program, lanes = ufl.program(), LaneTable(ufl.instance, ufl.decomposition())
-        assign, distance = program.variables["assign"], np.where(lanes.served, lanes.distance, 0)
+        assign = program.variables["assign"]
+        distance = np.where(lanes.served, lanes.distance, 0)
         self.served = totals(lanes.customer, customers, lanes.served.astype(float)) @ assign
         self.length = totals(lanes.customer, customers, distance) @ assign
         # Without options, each site is its own facility.

@@ -206,7 +206,8 @@ class Decomposition:
         sites = len(self.fixed)
         items = slice(index * size, (index + 1) * size)
         pools = (np.arange(sites)[:, None] * self.blocks + index * blocks + np.arange(blocks)).ravel()
-        start, rows = self.start[items.start : items.stop + 1], self.rows
+        start = self.start[items.start : items.stop + 1]
+        rows = self.rows
         if rows is not None:
             own = rows.scenario == index
             # The other scenarios' rows keep their places, and can no longer bind.
@@ -232,7 +233,9 @@ class Decomposition:
             self.cost[ends].reshape(self.blocks, -1).sum(axis=1)
             for ends in (self.start[:-1], self.start[1:] - 1)
         )
-        sites, size, roots = len(self.fixed), self.items // self.blocks, self.scale.shape[1]
+        sites = len(self.fixed)
+        size = self.items // self.blocks
+        roots = self.scale.shape[1]
         weight = self.weight.reshape(self.blocks, size, -1)
         total = weight[:, :, :roots].sum(axis=1)
         # By concavity, Σ_j D_j^p ≤ k^(1 − p) (Σ_j D_j)^p over the k sites in use.
@@ -313,7 +316,8 @@ class Decomposition:
 
     def shares_of(self, design: Design) -> Floats:
         """The share that a design puts on each lane."""
-        sites, item = len(self.fixed), self.items_of(design).astype(np.int64)
+        sites = len(self.fixed)
+        item = self.items_of(design).astype(np.int64)
         site = design.site if design.facility is None else design.facility[design.site]
         if not self.divisible:
             chosen = np.full(self.items, sites - 1 if self.unserved else -1, dtype=np.int32)
@@ -321,14 +325,16 @@ class Decomposition:
             return np.equal(self.site, chosen.repeat(np.diff(self.start))).astype(float)
         left = np.maximum(1 - np.bincount(item, design.share, self.items), 0) * self.unserved
         keys = np.append(item * sites + site, np.arange(1, self.items + 1) * sites - 1)
-        order, lanes = np.argsort(keys, kind="stable"), self.item.astype(np.int64) * sites + self.site
+        order = np.argsort(keys, kind="stable")
+        lanes = self.item.astype(np.int64) * sites + self.site
         row = order[np.minimum(np.searchsorted(keys, lanes, sorter=order), len(keys) - 1)]
         return np.where(keys[row] == lanes, np.append(design.share, left)[row], 0.0)
 
 
 def cheapest_first(count: Ints, cost: Floats) -> Ints:
     """The order that sorts each item's lanes by cost. The items have `count` lanes each, in turn."""
-    first, order = count.cumsum() - count, np.empty(len(cost), np.int64)
+    first = count.cumsum() - count
+    order = np.empty(len(cost), np.int64)
     for size, items in alike(count):
         lanes = first[items, None] + np.arange(size)
         # The lanes are mostly in order already, which a merge sort exploits.

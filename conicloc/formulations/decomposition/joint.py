@@ -51,7 +51,8 @@ class JointRoot:
             return greedy
         # With nobody inside, any α and u are exact. Those of all customers suit most sets.
         point = inside if inside.any() else ~inside
-        own, common = np.sqrt(weight @ point), point @ loadings
+        own = np.sqrt(weight @ point)
+        common = point @ loadings
         length = np.hypot(own, np.linalg.norm(common))
         return np.asarray((own * greedy + loadings @ common) / length) if length > 0 else greedy
 

@@ -63,7 +63,8 @@ class LaneTable:
         Those without entries take the scenarios in turn. So a row for each scenario stays in its own, however
         few of the lanes the table has, and its multiplier keeps its weight.
         """
-        count, matrices = len(limit), []
+        count = len(limit)
+        matrices = []
         for entries, size in ((sites, len(self.problem.fixed)), (lanes, len(self.facility))):
             where, row, coefficient = entries or (np.zeros(0, int), 0, 0.0)
             where = np.flatnonzero(where) if where.dtype == bool else where

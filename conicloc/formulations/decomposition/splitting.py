@@ -19,7 +19,8 @@ from conicloc.formulations.decomposition.terms import Terms as Terms
 def split(terms: Terms, min_sites: int, max_sites: int) -> Decomposition:
     """The decomposition, as yet without lanes or rows."""
     instance = terms.instance
-    facilities, unserved = instance.facilities, terms.unserved is not None
+    facilities = instance.facilities
+    unserved = terms.unserved is not None
     pools = pool_fields(terms)
     locations = unserved or len(facilities) > len(instance.study.sites)
     items = len(pools["weight"])
@@ -57,7 +58,8 @@ def pool_fields(terms: Terms) -> dict[str, Any]:
     """The fields of a `Decomposition` that say what a pool costs beside its lanes."""
     instance, limits, rates = terms.instance, terms.limits, terms.rates
     facilities = instance.facilities
-    blocks, demand = len(instance.demand) * instance.goods, instance.by_item(instance.demand)
+    blocks = len(instance.demand) * instance.goods
+    demand = instance.by_item(instance.demand)
     limited = min(limits["capacity"].min(), limits["most"].min()) < inf or limits["least"].any()
     convex = terms.factors is not None or rates.spread.any()
     stocked = bool(limited or convex or terms.congestion.any())
@@ -65,7 +67,8 @@ def pool_fields(terms: Terms) -> dict[str, Any]:
     weights = np.column_stack([demand, terms.variance, *(weight for weight, _ in terms.roots)])
     costs = [instance.by_pool(rates.cycle_cost), instance.by_pool(rates.safety_cost)]
     scales = np.column_stack([*costs, *(scale for _, scale in terms.roots)])
-    used, count = np.count_nonzero(scales, axis=0) > 0, demand.shape[1]
+    used = np.count_nonzero(scales, axis=0) > 0
+    count = demand.shape[1]
     used[:count] |= stocked
     used[count : 2 * count] |= stocked and rates.safety.any()
     weight, mix = _merged(weights * used, blocks, at_least=int(stocked))
@@ -108,10 +111,8 @@ def _merged(weights: Floats, blocks: int, at_least: int) -> tuple[Floats, Floats
     """`merge_roots` in each block, padded to one width: items × roots, and blocks × roots × weights."""
     merged = [merge_roots(block) for block in weights.reshape(blocks, -1, weights.shape[1])]
     roots = max(at_least, *(len(mix) for _, mix in merged))
-    columns, mixes = (
-        np.zeros((blocks, len(weights) // blocks, roots)),
-        np.zeros((blocks, roots, weights.shape[1])),
-    )
+    columns = np.zeros((blocks, len(weights) // blocks, roots))
+    mixes = np.zeros((blocks, roots, weights.shape[1]))
     for b, (own, mix) in enumerate(merged):
         columns[b, :, : len(mix)], mixes[b, : len(mix)] = own, mix
     return columns.reshape(len(weights), roots), mixes
@@ -131,7 +132,9 @@ def _lanes(terms: Terms, usable: Ints) -> tuple[Ints, Ints, Floats]:
     commodities = np.arange(instance.demand.shape[1]).reshape(instance.goods, -1)
     counts, sites, costs = [], [], []
     for s, good in np.ndindex(scenarios, instance.goods):
-        total, own, mix = demand[s, good].sum(axis=0), per_unit[good], np.ones((customers, 1))
+        total = demand[s, good].sum(axis=0)
+        own = per_unit[good]
+        mix = np.ones((customers, 1))
         if (own != own[0]).any():
             mix = np.where(total > 0, demand[s, good] / np.where(total > 0, total, 1), 1 / len(own)).T
         unserved = terms.unserved if usable[-1] == len(terms.fixed) - 1 else None
@@ -157,7 +160,9 @@ def _lanes(terms: Terms, usable: Ints) -> tuple[Ints, Ints, Floats]:
         rate = np.outer(yearly, instance.chance).ravel()
         if (levels := len(instance.chance)) > 1:
             lanes = ranges((count.cumsum() - count).repeat(levels), count.repeat(levels))
-            count, site, unit = count.repeat(levels), site[lanes], unit[lanes]
+            count = count.repeat(levels)
+            site = site[lanes]
+            unit = unit[lanes]
         counts.append(count)
         sites.append(site)
         costs.append(_scaled(unit if scenarios * instance.goods == 1 else unit.copy(), rate, count))
@@ -202,13 +207,13 @@ def _by_unit_cost(
     """Each customer's number of lanes, and their facilities and costs per unit: βd + mix @ per_unit."""
     study, location = terms.instance.study, terms.instance.facilities.site[usable]
     everyone = np.array_equal(location, np.arange(len(study.sites)))
-    customers, sites, weight = len(study.customers), len(study.sites), terms.per_distance
+    customers = len(study.customers)
+    sites = len(study.sites)
+    weight = terms.per_distance
     if len(lanes) == customers * sites and unserved is None:
         distance = lanes.distance.reshape(sites, customers)
-        site, cost = (
-            np.empty((customers, len(location)), dtype=np.int32),
-            np.empty((customers, len(location))),
-        )
+        site = np.empty((customers, len(location)), dtype=np.int32)
+        cost = np.empty((customers, len(location)))
         # Larger blocks than usual, as each gathers from every site's row.
         for some in site_blocks(customers, len(location) // 16):
             near = distance[:, some] if everyone else distance[location, some]
@@ -225,7 +230,9 @@ def _by_unit_cost(
         last = sparse.csr_array((np.zeros(len(may)), may, [0, len(may)]), shape=(1, customers))
         matrix = sparse.vstack([matrix, last], format="csr")
     by_customer = abandonable(len(lanes), matrix.tocsc)
-    start, site, cost = by_customer.indptr, by_customer.indices.astype(np.int32, copy=False), by_customer.data
+    start = by_customer.indptr
+    site = by_customer.indices.astype(np.int32, copy=False)
+    cost = by_customer.data
     for size, own in alike(np.diff(start)):
         rows = start[own, None] + np.arange(size)
         listed = site[rows]

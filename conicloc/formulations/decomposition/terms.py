@@ -27,7 +27,8 @@ class BlockLanes:
     @classmethod
     def of(cls, instance: Instance, scenario: int, count: Ints, facility: Ints) -> "BlockLanes":
         """From each customer's number of lanes, and their facilities. Going without a site is no lane."""
-        customer, site = np.arange(len(count)).repeat(count), instance.facilities.site[facility]
+        customer = np.arange(len(count)).repeat(count)
+        site = instance.facilities.site[facility]
         if not (served := site < len(instance.study.sites)).all():
             customer, facility, site = customer[served], facility[served], site[served]
         distance = instance.distances(np.full(len(site), scenario), customer, site)
@@ -38,8 +39,11 @@ class Terms:
     """A site's subproblem, as the parts build it up."""
 
     def __init__(self, instance: Instance) -> None:
-        (scenarios, commodities, _), count = instance.demand.shape, len(instance.facilities)
-        self.instance, self.constant, self.weighting = instance, 0.0, Weighting.total(1)
+        scenarios, commodities, _ = instance.demand.shape
+        count = len(instance.facilities)
+        self.instance = instance
+        self.constant = 0.0
+        self.weighting = Weighting.total(1)
         self.fixed = np.zeros(count)
         self.per_distance = instance.study.parameters.transport_weight
         """Money a unit and distance; 0 where a part prices transport lane by lane."""

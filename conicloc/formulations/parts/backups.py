@@ -15,7 +15,8 @@ from conicloc.result import Row
 
 def require_backups(instance: Instance, levels: int) -> None:
     """Refuse a study in which a customer cannot have this many sites."""
-    study, usable = instance.study, instance.study.sites.status >= 0
+    study = instance.study
+    usable = instance.study.sites.status >= 0
     limit = min(int(usable.sum()), study.parameters.max_sites or len(usable))
     if levels > limit:
         raise InputError(f"levels is {levels}, but only {limit} sites can be open; give fewer levels")
@@ -33,7 +34,8 @@ def require_backups(instance: Instance, levels: int) -> None:
 def repeated_sites(operation: Operation) -> list[str]:
     """The customers that have one site at several levels."""
     instance, design = operation.instance, operation.design
-    sites, customers = len(operation.open), instance.study.customers.ids
+    sites = len(operation.open)
+    customers = instance.study.customers.ids
     assignee = design.layer.astype(np.int64) // len(instance.chance) * len(customers) + design.customer
     pairs, count = np.unique(assignee * sites + design.site, return_counts=True)
     return [

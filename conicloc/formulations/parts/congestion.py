@@ -21,12 +21,14 @@ class Congestion(Part):
 
     def formulate(self, network: Network) -> None:
         """κw, with u ≥ D − TX, u ≥ 0 and u² ≤ wX. Demand is counted in mean customers."""
-        facilities, unit = self.instance.facilities, float(self.instance.demand.mean()) or 1.0
+        facilities = self.instance.facilities
+        unit = float(self.instance.demand.mean()) or 1.0
         j = np.flatnonzero(facilities["congestion_cost"][network.facility])
         if not len(j):
             return
         kappa, T = (facilities[name][network.facility[j]] for name in self.uses)
-        D, X = network.sums(network.demand / unit)[j] @ network.Y, network.X[network.facility[j]]
+        D = network.sums(network.demand / unit)[j] @ network.Y
+        X = network.X[network.facility[j]]
         u, w = (cp.Variable(len(j), nonneg=True, name=name) for name in ("crowding", "crowding_squared"))
         network.constraints += [
             u >= D - cp.multiply(T / unit, X),

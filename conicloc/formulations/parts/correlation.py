@@ -53,7 +53,9 @@ class Correlation(Part):
         operation.variance = own + (common**2).sum(axis=1).reshape(operation.shape)
 
     def decompose(self, terms: Terms) -> None:
-        terms.variance, terms.factors, terms.hedged = self.variance, self.loadings, hedged(self.study)
+        terms.variance = self.variance
+        terms.factors = self.loadings
+        terms.hedged = hedged(self.study)
 
 
 class VaryingLeadTime(Part):

@@ -31,17 +31,16 @@ class CustomerStock(Echelon):
 
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
-        given, sites, cost = (
-            self.study.parameters,
-            self.study.sites,
-            self.study.customers.customer_holding_cost,
-        )
+        given = self.study.parameters
+        sites = self.study.sites
+        cost = self.study.customers.customer_holding_cost
         self.holds = ~np.isnan(cost)
         self.rate = given.inventory_weight * given.z * np.nan_to_num(cost)
         """θ h_i z."""
         self.deviation = np.sqrt(instance.variance) / instance.size
         """σ_i, in a product's own units."""
-        longest, site = self._longest_times(), instance.facilities.site
+        longest = self._longest_times()
+        site = instance.facilities.site
         must = np.broadcast_to(sites.holds_stock[site] < 0, instance.lead_time.shape)
         self.bars_lanes = bool(must.any())
         for j in np.flatnonzero((sites.holds_stock < 0) & (sites.status >= 0) & ~self.holds.any()):
@@ -88,7 +87,9 @@ class CustomerStock(Echelon):
         return np.asarray(plain & (holding <= passing))
 
     def lane_costs(self, lanes: BlockLanes) -> Floats:
-        instance, customer, cost = self.instance, lanes.customer, np.zeros(len(lanes.site))
+        instance = self.instance
+        customer = lanes.customer
+        cost = np.zeros(len(lanes.site))
         passes = instance.column("passes")
         for k, passed in zip(
             lanes.commodities, (passes * instance.lead_time)[lanes.commodities], strict=True
@@ -132,7 +133,8 @@ class CustomerStock(Echelon):
         ]
 
     def describe(self, operation: Operation, costs: dict[str, Floats], description: Description) -> None:
-        wait, z = self._waits(operation), self.study.parameters.z
+        wait = self._waits(operation)
+        z = self.study.parameters.z
         deviation = self.deviation[operation.place] * np.sqrt(wait)
         columns = {
             "customer": np.array(self.study.customers.ids, object)[operation.customer],

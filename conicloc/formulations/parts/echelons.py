@@ -48,7 +48,8 @@ class Echelon(Part):
 
     def labels(self, scenario: Ints, commodity: Ints) -> dict[str, Any]:
         """The columns that name these, as far as the model has them."""
-        places, axes = {"commodity": commodity, "scenario": scenario}, self.instance.axes
+        places = {"commodity": commodity, "scenario": scenario}
+        axes = self.instance.axes
         return {name: np.array(axes[name], object)[at] for name, at in places.items() if name in axes}
 
     def stated(self, rows: Sequence[Row], place: str, ids: Sequence[str]) -> Ints:

@@ -52,7 +52,8 @@ class FillRate(Part):
         return set() if echelons or not self.target[:, served].all() else {"service_level", "safety_factor"}
 
     def stock(self, operation: Operation) -> FillRateStock:
-        rates, target = self.instance.rates.at(operation.facility), self.target[:, operation.facility]
+        rates = self.instance.rates.at(operation.facility)
+        target = self.target[:, operation.facility]
         return FillRateStock(rates, operation.demand, operation.variance, operation.deviation, target)
 
     def operate(self, operation: Operation) -> None:
@@ -102,8 +103,10 @@ class FillRate(Part):
         in Q' = (1 − 2c)Q is the same, and understates the room. With `tight`, Q' = (1 − c)Q states the room
         exactly, at a lower holding cost H'. Then (H − H') aσ is left for another root.
         """
-        rates, c = self.instance.rates, np.minimum(slope, 0.5) * (self.target > 0)
-        a, lead_time_sd = intercept(c, self.target), self.instance.column("lead_time_sd")
+        rates = self.instance.rates
+        c = np.minimum(slope, 0.5) * (self.target > 0)
+        a = intercept(c, self.target)
+        lead_time_sd = self.instance.column("lead_time_sd")
         # That root has neither correlation nor a varying lead time.
         exact = (tight and not self._correlated) & np.isfinite(rates.capacity) & (lead_time_sd == 0)
         return replace(
@@ -127,7 +130,8 @@ class FillRate(Part):
     @cached_property
     def _one_slope(self) -> bool:
         """Whether `mean_slopes` are the best for every set of customers."""
-        instance, filled = self.instance, self.target > 0
+        instance = self.instance
+        filled = self.target > 0
         if np.isfinite(instance.rates.capacity[filled]).any():
             return False
         # Without order costs c is one half, and with no lead time it does not matter.
@@ -143,10 +147,12 @@ class FillRate(Part):
     # As cvxpy.
 
     def formulate(self, network: Network) -> None:
-        instance, filled = self.instance, network.each(self.target) > 0
+        instance = self.instance
+        filled = network.each(self.target) > 0
         if not filled.any():
             return
-        rates, b = instance.rates, network.each(self.target)
+        rates = instance.rates
+        b = network.each(self.target)
         K, H = network.each(rates.cycle_cost), network.each(rates.holding)
         root_lead_time = filled * network.each(np.sqrt(rates.lead_time))
         spread = filled * network.each(instance.column("lead_time_sd"))

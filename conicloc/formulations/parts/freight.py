@@ -58,7 +58,8 @@ class LaneCosts(Part):
 
     def _by_flow(self, operation: Operation) -> Floats:
         """μ u for each flow; infinite where it has no lane."""
-        demand, exists = self.instance.demand[operation.place], np.isfinite(operation.distance)
+        demand = self.instance.demand[operation.place]
+        exists = np.isfinite(operation.distance)
         distance = np.where(exists, operation.distance, 0)
         commodity = operation.commodity if self.study.freight.by_commodity else -1
         linear = self._linear(demand, operation.customer, operation.site, distance, commodity)

@@ -24,10 +24,8 @@ class Options(Part):
         options, goods = self.study.options, self.study.commodities
         assert options is not None
         bare = np.setdiff1d(np.arange(len(self.study.sites)), options.site)
-        site, option = (
-            np.append(options.site, bare),
-            np.append(np.arange(len(options)), np.full(len(bare), -1)),
-        )
+        site = np.append(options.site, bare)
+        option = np.append(np.arange(len(options)), np.full(len(bare), -1))
         order = np.argsort(site, kind="stable")
         facilities = replace(instance.facilities.take(site[order]), option=option[order])
         columns = {"added_cost": np.append(options.added_cost, 0.0)[facilities.option, None]}

@@ -108,7 +108,8 @@ class _Power(_Root):
     """Any other power p. For binary Y, (Σ_i w_i Y_i)^p is the norm ‖w^p Y‖ of order 1/p."""
 
     def formulate(self, network: Network) -> None:
-        problem, rate = network.problem, self.instance.by_pool(self.rate)[:, 0]
+        problem = network.problem
+        rate = self.instance.by_pool(self.rate)[:, 0]
         unit = float(self.by_item[:, 0].mean())
         weight = self.by_item[problem.item, 0] / (unit or 1.0)
         if not len(lanes := np.flatnonzero((weight > 0) & (rate[problem.pool] > 0))):
@@ -161,7 +162,8 @@ class _OwnRows(Part):
 
     def __init__(self, model: Composite, rows: Rows) -> None:
         super().__init__(model.instance)
-        self.own, self.problem = rows, model.decomposition()
+        self.own = rows
+        self.problem = model.decomposition()
 
     def rows(self, lanes: LaneTable) -> list[Rows]:
         return [self.own]
@@ -188,10 +190,14 @@ def with_own_rows(program: Program) -> Composite | None:
         if not (isinstance(constraint, linear) and constraint.expr.is_affine() and ours and ours <= known):
             return None
     data = cp.Problem(cp.Minimize(0), list(program.added)).get_problem_data(cp.SCIP)[0]
-    matrix, limit, equal = sparse.csr_array(data["A"]), data["b"], data["dims"].zero
-    matrix, limit = sparse.vstack([matrix, -matrix[:equal]], format="csc"), np.append(limit, -limit[:equal])
+    matrix = sparse.csr_array(data["A"])
+    limit = data["b"]
+    equal = data["dims"].zero
+    matrix = sparse.vstack([matrix, -matrix[:equal]], format="csc")
+    limit = np.append(limit, -limit[:equal])
     matrix.eliminate_zeros()
-    problem, offsets = model.decomposition(), data["param_prob"].var_id_to_col
+    problem = model.decomposition()
+    offsets = data["param_prob"].var_id_to_col
     if offsets.keys() - known:
         return None  # cvxpy states some linear atoms, such as cumsum, with variables of its own.
 
@@ -204,10 +210,8 @@ def with_own_rows(program: Program) -> Composite | None:
         sites = sparse.vstack([sites, sparse.csr_array((1, len(limit)))], format="csr")[problem.location]
         sites = sites + columns("choice", len(problem.fixed))
     entries = lanes.tocoo()
-    scenario, of_entry = (
-        np.full(len(limit), -1),
-        problem.item[entries.row] // (problem.items // problem.scenarios),
-    )
+    scenario = np.full(len(limit), -1)
+    of_entry = problem.item[entries.row] // (problem.items // problem.scenarios)
     scenario[entries.col] = of_entry
     if (scenario[entries.col] != of_entry).any() or not np.isfinite(limit).all():
         return None  # A row across scenarios ties together what the method solves apart.

@@ -90,7 +90,8 @@ class _Service(_OnAssignments):
     def __init__(self, rule: Rule, instance: Instance) -> None:
         super().__init__(rule, instance)
         share = rule.share or 0.0
-        self.limits, self.within = (share, inf), allowed(rule.within or 0.0)
+        self.limits = (share, inf)
+        self.within = allowed(rule.within or 0.0)
         self.margin = min(NEAR_LIMIT * share, _NEARLY_SPENT * (1 - share))
 
     def rows(self, lanes: LaneTable, own: Ints) -> Rows:
@@ -178,7 +179,8 @@ class _Moves(_OnAssignments):
 
     def rows(self, lanes: LaneTable, own: Ints) -> Rows:
         moved = own[lanes.served[own] & self.away(lanes.customer[own], lanes.site[own])]
-        scenario, limit = lanes.scenario[moved], np.full(lanes.problem.scenarios, self.limits[1])
+        scenario = lanes.scenario[moved]
+        limit = np.full(lanes.problem.scenarios, self.limits[1])
         share = self.share(scenario, lanes.block[moved] % lanes.problem.goods, lanes.customer[moved])
         return lanes.rows(self.rule.name, limit, (moved, scenario, share))
 
@@ -186,7 +188,9 @@ class _Moves(_OnAssignments):
         """In each scenario, only the `max` customers that the design moves most may move."""
         size = self.instance.demand.sum(axis=1)
         flows = (operation.level == 0) & self.away(operation.customer, operation.site)
-        scenario, customer, moved = operation.scenario[flows], operation.customer[flows], np.zeros(size.shape)
+        scenario = operation.scenario[flows]
+        customer = operation.customer[flows]
+        moved = np.zeros(size.shape)
         np.add.at(moved, (scenario, customer), self.share(scenario, operation.commodity[flows], customer))
         # Rounding keeps wholly moved customers tied, so that the larger go first.
         stays = np.lexsort((-size, -moved.round(9))).argsort(axis=1) >= self.limits[1]
@@ -194,7 +198,8 @@ class _Moves(_OnAssignments):
         return np.asarray(away & stays[lanes.scenario, lanes.customer])
 
     def formulate(self, network: Network) -> None:
-        problem, customers = network.problem, len(self.instance.study.customers)
+        problem = network.problem
+        customers = len(self.instance.study.customers)
         if self.relaxed:
             lanes = LaneTable(self.instance, problem)
             away = 1.0 * ((lanes.level == 0) & lanes.served & self.away(lanes.customer, lanes.site))
@@ -285,7 +290,8 @@ class _Together(_BySite):
 
     def __init__(self, rule: Rule, instance: Instance) -> None:
         super().__init__(rule, instance)
-        members, customers = self.members.tolist(), instance.study.customers
+        members = self.members.tolist()
+        customers = instance.study.customers
         may_lapse = np.isfinite(customers.unserved_cost)
         always, optional = ([i for i in members if may_lapse[i] == side] for side in (False, True))
         self.hub: int | None = None
@@ -308,7 +314,8 @@ class _Together(_BySite):
         self.near, self.pairs = near, [pair for pair in self.pairs if pair != self.closing]
 
     def rows(self, lanes: LaneTable, own: Ints) -> Rows:
-        found, count = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))], 0
+        found = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
+        count = 0
         for a, b in self.pairs:
             first, second = lanes.of(np.array([a])), lanes.of(np.array([b]))
             first, lapse = first[lanes.served[first]], second[~lanes.served[second]]
@@ -336,7 +343,8 @@ class _Together(_BySite):
     def formulate(self, network: Network) -> None:
         """Y_ij ≤ Z_j and Σ_j Z_j ≤ 1, in each block."""
         if self.hub is not None:
-            lanes, blocks = LaneTable(self.instance, network.problem), network.problem.blocks
+            lanes = LaneTable(self.instance, network.problem)
+            blocks = network.problem.blocks
             own = lanes.of(self.members)
             own = own[lanes.served[own]]
             if len(own):

@@ -141,7 +141,9 @@ class _Spacing(_OnPairs):
         return first[close], second[close], distance[close]
 
     def rows(self, location: Ints, outlay: Floats) -> tuple[sparse.csr_array, Floats]:
-        ends, sites, ways = self.close[:2], len(self.study.sites), self.ways(location)
+        ends = self.close[:2]
+        sites = len(self.study.sites)
+        ways = self.ways(location)
         first, second = np.divmod(np.unique(np.minimum(*ends) * np.int64(sites) + np.maximum(*ends)), sites)
         return ways[first] + ways[second], np.ones(len(first))
 
@@ -182,7 +184,8 @@ class _Requires(_OnPairs):
         return Check(self.rule, self.figure, float(np.count_nonzero(~open[self.needed])), -inf, 0)
 
     def faults(self, open: Bools, outlay: Floats, tolerance: float = ROOM_TOLERANCE) -> list[str]:
-        ids, opened = self.study.sites.ids, np.flatnonzero(open & self.rule.sites)
+        ids = self.study.sites.ids
+        opened = np.flatnonzero(open & self.rule.sites)
         return [
             f'rule "{self.rule.name}" is broken: site "{ids[j]}" is open, and site "{ids[k]}" is not'
             for j in opened[:1]
@@ -218,6 +221,7 @@ class SiteRules:
     def openable(self, open: Bools) -> tuple[Bools, Bools]:
         """For a greedy heuristic: the closed sites that could open next, and those that a rule asks for."""
         entries = self.matrix.tocoo()
-        slack, fits = (self.limits - self.matrix @ open)[entries.row], ~open
+        slack = (self.limits - self.matrix @ open)[entries.row]
+        fits = ~open
         fits[entries.col[entries.data > np.maximum(slack, 0)]] = False
         return fits, fits & np.isin(np.arange(len(open)), entries.col[(slack < 0) & (entries.data < 0)])

@@ -39,7 +39,8 @@ def orders(
     if not len(j):
         return cp.Constant(np.zeros(network.stocks)), cp.Constant(np.zeros(network.stocks))
     # Counted in typical orders, both sides of the rotated cone are of order one.
-    rates, unit = rates.at(j), np.tile(network.instance.demand.mean(axis=2).ravel(), network.sites)[j]
+    rates = rates.at(j)
+    unit = np.tile(network.instance.demand.mean(axis=2).ravel(), network.sites)[j]
     unit = np.where(unit > 0, unit, 1.0)
     typical = np.minimum(Stock(rates, unit, 0 * unit).eoq, rates.capacity)
     typical = np.where(typical > 0, typical, unit)
@@ -59,7 +60,8 @@ def orders(
 
 def safety_stocks(network: Network, Q: cp.Expression) -> tuple[cp.Expression, cp.Expression]:
     """Each stock's safety stock by its z, which SCD has costed, and by its fill rate. One of the two is 0."""
-    by_factor, none = network.safety_stock, np.zeros(network.stocks)
+    by_factor = network.safety_stock
+    none = np.zeros(network.stocks)
     if by_factor is None:
         by_factor = deviations(network, network.each(network.instance.rates.safety), none)
     return by_factor, network.reserve[1](Q) if network.reserve else cp.Constant(none)

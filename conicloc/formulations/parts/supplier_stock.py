@@ -41,7 +41,8 @@ class SupplierStock(Echelon):
         super().__init__(instance)
         assert self.study.suppliers is not None
         self.table = table = self.study.suppliers
-        given, self.central = self.study.parameters, ~np.isnan(table.holding_cost)
+        given = self.study.parameters
+        self.central = ~np.isnan(table.holding_cost)
         self.R = np.where(self.central, table.replenishment_time, 0)
         self.holding = given.inventory_weight * np.nan_to_num(table.holding_cost) / instance.size
         """Commodities × suppliers: θ h_s."""

@@ -52,13 +52,15 @@ class Suppliers(Part):
         # A site that nobody can supply keeps one facility, which stays closed.
         possible[stranded, 0] = True
         entry, choice = np.nonzero(possible)
-        facilities, supplier = instance.facilities.take(entry), choices[choice]
+        facilities = instance.facilities.take(entry)
+        supplier = choices[choice]
         for j in facilities.site[stranded[entry] & (self.study.sites.status[facilities.site] > 0)]:
             raise InputError(
                 f'site "{self.study.sites.ids[j]}" must open, and has no supplier; give it a lane'
             )
         self.stranded = np.unique(facilities.site[stranded[entry]])
-        lane, price = (facilities.site[:, None], supplier, commodity), table.unit_cost[supplier]
+        lane = (facilities.site[:, None], supplier, commodity)
+        price = table.unit_cost[supplier]
         # The lane's cost counts sizes, and the price counts a product's own units.
         supply_cost = np.nan_to_num(cost[lane]) + price * (1 / instance.size.T - 1)
         status = np.where(stranded[entry], -1, facilities.status).astype(np.int8)
@@ -115,7 +117,8 @@ class Suppliers(Part):
         return np.array(list(product(*each)))
 
     def rows(self, lanes: LaneTable) -> list[Rows]:
-        demand, problem = self.instance.by_item(self.instance.demand), lanes.problem
+        demand = self.instance.by_item(self.instance.demand)
+        problem = lanes.problem
         supplier = self.instance.facilities.supplier.reshape(len(problem.fixed), problem.goods, -1)
         found = []
         for s in np.flatnonzero(np.isfinite(self.table.max_supply)).tolist():
@@ -132,7 +135,8 @@ class Suppliers(Part):
     def _implied_rows(self, lanes: LaneTable, s: int) -> list[Rows]:
         """Knapsacks in X alone that a supplier's limit implies. They rule out sets of sites at once."""
         instance, facilities, found = self.instance, self.instance.facilities, []
-        name, own = f"supplier {self.table.ids[s]}", facilities.supplier[:, 0] == s
+        name = f"supplier {self.table.ids[s]}"
+        own = facilities.supplier[:, 0] == s
         slack = instance.tolerance
         supply = self.table.max_supply[s] * (1 + slack)
         # The other suppliers' sites must take the rest of the demand.
@@ -157,7 +161,8 @@ class Suppliers(Part):
         return {"supply": operation.yearly("supply_cost")}
 
     def violations(self, operation: Operation) -> list[str]:
-        supply, limit = self._supply(operation), self.table.max_supply
+        supply = self._supply(operation)
+        limit = self.table.max_supply
         return [
             f"{operation.site_name(j)} has no lane from a supplier"
             for j in self.stranded
@@ -178,7 +183,8 @@ class Suppliers(Part):
         return {"supplier": np.array([", ".join(dict.fromkeys(row)) for row in names.tolist()], object)}
 
     def describe(self, operation: Operation, costs: dict[str, Floats], description: Description) -> None:
-        table, ids = self.table, np.array(self.table.ids, object)
+        table = self.table
+        ids = np.array(self.table.ids, object)
         columns = {
             "supplier": ids,
             "supply": self._supply(operation).max(axis=0),
@@ -201,7 +207,8 @@ class Suppliers(Part):
         description.tables.update(suppliers=rows_of(columns), inbound=rows_of(inbound))
 
     def recognize(self, rows: Callable[[str], list[Row]]) -> Bools | None:
-        facilities, goods = self.instance.facilities, self.instance.axes.get("commodity", [None])
+        facilities = self.instance.facilities
+        goods = self.instance.axes.get("commodity", [None])
         named = {(row.get("site"), row.get("commodity")): row.get("supplier") for row in rows("inbound")}
         given = np.array([[named.get((j, k)) for k in goods] for j in (*self.study.sites.ids, None)], object)
         agrees: Bools = given[facilities.site] == np.array(self.table.ids, object)[facilities.supplier]

@@ -24,7 +24,8 @@ class _Limit(Part):
         return float(self.instance.demand.mean()) or 1.0
 
     def beyond(self, operation: Operation, side: int) -> list[str]:
-        load, limit = operation.demand.sum(axis=1), self.limit[operation.facility]
+        load = operation.demand.sum(axis=1)
+        limit = self.limit[operation.facility]
         wrong = side * load > side * limit * (1 + side * self.instance.tolerance)
         return [
             f"{operation.site_name(j)} serves {load[s, j]:,.12g}{operation.when(s)}, "
@@ -75,8 +76,10 @@ class MostThroughput(_Limit):
         instance, ids = self.instance, self.study.customers.ids
         if not instance.single_choice or np.isinf(self.limit).all():
             return None
-        demand, combine = instance.demand[0, 0], np.add if instance.divisible else np.maximum
-        room, reach = self._room(), np.zeros(len(demand))
+        demand = instance.demand[0, 0]
+        combine = np.add if instance.divisible else np.maximum
+        room = self._room()
+        reach = np.zeros(len(demand))
         if instance.unlisted:
             reach[:] = combine.reduce(room)
         else:

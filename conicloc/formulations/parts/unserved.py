@@ -23,7 +23,10 @@ class Unserved(Part):
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
         more = instance.facilities.take(np.append(np.arange(len(instance.facilities)), 0))
-        more.site[-1], more.status[-1], more.option[-1], more.supplier[-1] = len(self.study.sites), 1, -1, -1
+        more.site[-1] = len(self.study.sites)
+        more.status[-1] = 1
+        more.option[-1] = -1
+        more.supplier[-1] = -1
         for name, column in more.columns.items():
             column[-1] = NEUTRAL[name]
         instance.facilities = more
@@ -43,7 +46,8 @@ class Unserved(Part):
         terms.unserved = self.study.customers.unserved_cost
 
     def describe(self, operation: Operation, costs: dict[str, Floats], description: Description) -> None:
-        missing, axes = self._missing(operation), self.instance.axes
+        missing = self._missing(operation)
+        axes = self.instance.axes
         customer, scenario, commodity = np.nonzero(missing.transpose(2, 0, 1))
         demand = (missing * self.instance.own_demand)[scenario, commodity, customer]
         places = {"scenario": scenario, "commodity": commodity}

@@ -69,11 +69,13 @@ def _opening(p: Packed, dual: Dual, site: int) -> float:
 
 @merged
 def _price_site(p: Packed, core: Core, scratch: Scratch, dual: Dual, site: int, lazy: bool) -> None:
-    state, opening = dual.state[0], _opening(p, dual, site)
+    state = dual.state[0]
+    opening = _opening(p, dual, site)
     enough = state["skip_above"] - opening * (1 - 1e-9) if lazy and p.blocks == 1 else inf
     # A site that stays closed needs no exact value, if it is far from paying.
     closed = not (p.sites[site]["required"] or dual.sites[site]["open"])
-    slack, irrelevant = state["slack"], state["marginal"] - opening if closed else inf
+    slack = state["slack"]
+    irrelevant = state["marginal"] - opening if closed else inf
     rough = closed and slack > 0 and not p.knapsack
     far = irrelevant + _FAR * slack
     if rough and state["marginal"] < dual.value[site] < inf:
@@ -98,7 +100,8 @@ def _price_pools(
     """Returns their weighted sum. An infinite `slack` asks for a quick bound."""
     state, total = dual.state[0], 0.0
     for pool in range(site * p.blocks, (site + 1) * p.blocks):
-        scenario, row = (pool - site * p.blocks) // p.goods, dual.pools[pool]
+        scenario = (pool - site * p.blocks) // p.goods
+        row = dual.pools[pool]
         if not counts(dual, scenario):
             continue
         if len(dual.prices.slope):
@@ -173,10 +176,12 @@ def select(p: Packed, dual: Dual) -> None:
     """Open the sites of negative value, the best of each location, within the limits on their number."""
     forced = free = negative = best = 0
     for j in range(len(p.sites)):
-        site, value = p.sites[j], _opening(p, dual, j)
+        site = p.sites[j]
+        value = _opening(p, dual, j)
         for b in range(p.blocks):
             value += dual.scenarios[b // p.goods]["weight"] * dual.pools[j * p.blocks + b]["value"]
-        dual.value[j], dual.sites[j]["open"] = value if site["status"] >= 0 else inf, False
+        dual.value[j] = value if site["status"] >= 0 else inf
+        dual.sites[j]["open"] = False
         if j == site["first"] or dual.value[j] < dual.value[best]:
             best = j
         if j + 1 == site["last"] and p.sites[best]["status"] >= 0:
@@ -185,7 +190,8 @@ def select(p: Packed, dual: Dual) -> None:
                 forced += 1
             else:
                 dual.rank[free] = best
-                free, negative = free + 1, negative + (dual.value[best] < 0)
+                free = free + 1
+                negative = negative + (dual.value[best] < 0)
     wanted = min(max(negative, p.min_sites - forced), p.max_sites - forced)
     dual.state[0]["skip_above"] = dual.state[0]["marginal"] = 0.0
     if free and (wanted != negative or p.min_sites == p.max_sites):
@@ -208,10 +214,15 @@ def _add_column(matrix: Columns, dual: Dual, column: int, share: float) -> None:
 @inner
 def measure(p: Packed, core: Core, dual: Dual) -> None:
     """The bound and the subgradient."""
-    state, size, prices = dual.state[0], len(dual.items) // len(dual.scenarios), dual.prices
-    value, magnitude = state["constant"] - state["correction"], 0.0
+    state = dual.state[0]
+    size = len(dual.items) // len(dual.scenarios)
+    prices = dual.prices
+    value = state["constant"] - state["correction"]
+    magnitude = 0.0
     for s in range(len(dual.scenarios)):
-        total, absolute, weighed = 0.0, 0.0, counts(dual, s)
+        total = 0.0
+        absolute = 0.0
+        weighed = counts(dual, s)
         for item in range(s * size, (s + 1) * size):
             free = weighed and p.start[item + 1] - p.start[item] > 1
             dual.items[item]["gradient"] = free
@@ -240,7 +251,8 @@ def measure(p: Packed, core: Core, dual: Dual) -> None:
                     magnitude -= scenario["weight"] * min(prices.slope[pool, -1], 0.0)
                 for place in range(row["count"]):
                     pick = dual.picked[core.start[pool] + place]
-                    lane, share = core.lanes[pick], row["share"] if place + 1 == row["count"] else 1.0
+                    lane = core.lanes[pick]
+                    share = row["share"] if place + 1 == row["count"] else 1.0
                     dual.items[lane["item"]]["gradient"] -= share
                     lane["tally"] += share
                     _add_column(core, dual, pick, share)
@@ -272,4 +284,5 @@ def hints(p: Packed, core: Core, dual: Dual, site: Ints, cost: Floats) -> None:
             for place in range(dual.pools[pool]["count"]):
                 lane = core.lanes[dual.picked[core.start[pool] + place]]
                 if lane["cost"] < cost[lane["item"]]:
-                    site[lane["item"]], cost[lane["item"]] = pool // p.blocks, lane["cost"]
+                    site[lane["item"]] = pool // p.blocks
+                    cost[lane["item"]] = lane["cost"]

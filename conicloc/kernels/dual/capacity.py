@@ -13,7 +13,12 @@ from conicloc.kernels.pricing.pools import IMPOSSIBLE, Scratch
 @inner
 def _least(p: Packed, scratch: Scratch, dual: Dual, site: int, opened: bool) -> tuple[float, int]:
     """A bound on the free sites' values with `site` decided so, and how many close: those first in `rank`."""
-    rows, spare, count, total, saved, size = scratch.rows, -dual.state[0]["total_demand"], 0, 0.0, 0.0, 0.0
+    rows = scratch.rows
+    spare = -dual.state[0]["total_demand"]
+    count = 0
+    total = 0.0
+    saved = 0.0
+    size = 0.0
     for j in range(len(p.sites)):
         if p.sites[j]["status"] >= 0 and (j != site or opened):
             spare += dual.sites[j]["room"]
@@ -21,7 +26,8 @@ def _least(p: Packed, scratch: Scratch, dual: Dual, site: int, opened: bool) -> 
                 total += dual.value[j]
             elif p.sites[j]["status"] == 0:
                 rows[j]["gain"], rows[j]["demand"] = -dual.value[j], dual.sites[j]["room"]
-                dual.rank[count], count = j, count + 1
+                dual.rank[count] = j
+                count = count + 1
     if spare < 0:
         return IMPOSSIBLE, 0
     closing = 0
@@ -30,8 +36,10 @@ def _least(p: Packed, scratch: Scratch, dual: Dual, site: int, opened: bool) -> 
         if rows[j]["demand"] > spare:
             total += dual.value[j]
         else:
-            dual.rank[closing], closing = j, closing + 1
-            saved, size = saved + dual.value[j], size + rows[j]["demand"]
+            dual.rank[closing] = j
+            closing = closing + 1
+            saved = saved + dual.value[j]
+            size = size + rows[j]["demand"]
     if size <= spare:
         return total, closing
     store, key = (inf, 0.0, 0.0, 0.0, 0.0, spare, 0.0, 0.0), scratch.subsets.gain[0]

@@ -30,10 +30,16 @@ def estimate(p: Packed, core: Core, scratch: Scratch, dual: Dual, pool: int, afr
     tangents of its mean loads, so that it does not swing between empty and overfull. As in `secants`, one
     whose limit is priced may also be empty without being paid for its room.
     """
-    s, prices, loads, roots = scratch.subsets, dual.prices, dual.loads, p.scale.shape[1]
-    first, guided, known = core.start[pool], dual.pools[pool]["count"] > 0, False
+    s = scratch.subsets
+    prices = dual.prices
+    loads = dual.loads
+    roots = p.scale.shape[1]
+    first = core.start[pool]
+    guided = dual.pools[pool]["count"] > 0
+    known = False
     mode = dual.state[0]["linearized"]
-    count, picked = _gaining(p, core, scratch, prices, pool), dual.picked[first:]
+    count = _gaining(p, core, scratch, prices, pool)
+    picked = dual.picked[first:]
     for t in range(roots):
         known |= dual.mean_loads[pool, t] > 0
     priced = p.goods == 1 and len(prices.slope) > 0 and prices_a_limit(dual.points[0, pool])
@@ -57,7 +63,8 @@ def estimate(p: Packed, core: Core, scratch: Scratch, dual: Dual, pool: int, afr
     s.budget[0], picks = inf, sure
     for place in range(minimize(s, 0, 0, undecided, True)):
         picked[picks] = scratch.lane[s.order[place]]
-        picks, value = picks + 1, value + s.gain[0, s.order[place]]
+        picks = picks + 1
+        value = value + s.gain[0, s.order[place]]
 
     idle, near = 0.0, True
     for t in range(roots):
@@ -73,7 +80,8 @@ def estimate(p: Packed, core: Core, scratch: Scratch, dual: Dual, pool: int, afr
     value += constant_of(p, core, prices, pool)
     if linear and priced and p.sites[pool // p.blocks]["least"] == 0 and value > idle + core.pinned[pool, -1]:
         # The loads stay, so that the limit is still priced for a full pool.
-        picks, value = 0, idle + core.pinned[pool, -1]
+        picks = 0
+        value = idle + core.pinned[pool, -1]
     row = dual.pools[pool]
     row["value"], row["count"], row["share"] = value, picks, 1.0
     for t in range(roots):
@@ -115,7 +123,8 @@ def _gaining(p: Packed, core: Core, scratch: Scratch, prices: Prices, pool: int)
     count = 0
     for k in range(size):
         gain = gains[k]
-        gains[count], scratch.lane[count] = gain, first + k
+        gains[count] = gain
+        scratch.lane[count] = first + k
         count += gain < 0
     return count
 
@@ -141,10 +150,12 @@ def _decide(
         if p.levels > 1:
             item = core.lanes[lane]["item"]
             if item >= next_customer:
-                next_customer, before = item - item % p.levels + p.levels, (picks, undecided, total)
+                next_customer = item - item % p.levels + p.levels
+                before = (picks, undecided, total)
             elif gain + stock >= best:
                 continue
-            best, (picks, undecided, total) = gain + stock, before
+            best = gain + stock
+            picks, undecided, total = before
         sure = gain + steep * stock < 0
         picked[picks], gains[undecided], lanes[undecided] = lane, gain, lane
         picks, total = picks + sure, total + sure * gain

@@ -44,7 +44,9 @@ def keep_lanes(
                 if row["slope"] < 0:
                     row["relaxed"] += min(gain - row["slope"] * demand_of(p, pool, item), 0.0)
     for item in range(items[0], items[1]):
-        block, first, last = block_of(p, item), p.start[item], p.start[item + 1]
+        block = block_of(p, item)
+        first = p.start[item]
+        last = p.start[item + 1]
         weight = dual.scenarios[block // p.goods]["weight"]
         for lane in range(first, last):
             site = p.site[lane]

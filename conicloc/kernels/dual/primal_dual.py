@@ -127,7 +127,8 @@ def _step(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
         row, price = primal.rows[r], dual.prices.row[r]
         idle = (price == 0 and row["gradient"] < 0) or row_weight(dual, r) == 0
         gradient = 0.0 if idle else row["gradient"]
-        row["factor"], row["last"] = _adapted(row["factor"], gradient * row["last"], _OF_ROWS), gradient
+        row["factor"] = _adapted(row["factor"], gradient * row["last"], _OF_ROWS)
+        row["last"] = gradient
         moved = price + row["factor"] * gradient / max(row["curvature"], row["least_curvature"])
         dual.prices.row[r] = max(moved, 0.0)
         row["change"] = dual.prices.row[r] - price
@@ -187,7 +188,8 @@ def _move_sites(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
                 mass += dual.scenarios[pool % p.blocks // p.goods]["weight"] * shared
             site["step"] = site["factor"] * _COUPLING / max(mass, primal.state[0]["least_mass"])
             ahead = value + _EXTRAPOLATION * (value - site["value"]) if site["value"] < inf else value
-            site["trial"], site["moving"] = site["open"] - site["step"] * ahead, False
+            site["trial"] = site["open"] - site["step"] * ahead
+            site["moving"] = False
             reach = max(reach, (abs(site["trial"]) + 1) / site["step"])
         site["value"] = value
     total = _project(p, primal, 0.0, False)
@@ -225,10 +227,8 @@ def _project(p: Packed, primal: Primal, shift: float, apply: bool) -> float:
                 site["moving"] = _WHOLE < share < 1 - _WHOLE or abs(share - site["open"]) > _WHOLE
                 change = share - site["open"]
                 swung = change * site["change"] < -(_SWING**2)
-                site["factor"], site["change"] = (
-                    _adapted(site["factor"], -1.0 if swung else 1.0, _OF_SITES),
-                    change,
-                )
+                site["factor"] = _adapted(site["factor"], -1.0 if swung else 1.0, _OF_SITES)
+                site["change"] = change
                 site["open"], site["summed"] = share, site["summed"] + share
         first = last
     return total
@@ -251,10 +251,8 @@ def _gradients(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
         item["gradient"] = p.start[i + 1] - p.start[i] > 1
         item["overlap"], item["anchor_share"] = 0, 0.0
     for r in range(len(primal.rows)):
-        primal.rows[r]["gradient"], primal.rows[r]["curvature"] = (
-            core.activity[r] - dual.rows[r]["limit"],
-            0.0,
-        )
+        primal.rows[r]["gradient"] = core.activity[r] - dual.rows[r]["limit"]
+        primal.rows[r]["curvature"] = 0.0
     for j in range(len(p.sites)):
         site = primal.sites[j]
         if p.sites[j]["status"] < 0:
@@ -287,7 +285,9 @@ def _gradients(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
 @merged
 def _move_limits(p: Packed, dual: Dual, primal: Primal, cell: int) -> None:
     """Each site climbs its own dual, open or not. A multiplier below 0 is that of the least throughput."""
-    site, point, mass = p.sites[cell // len(dual.scenarios)], dual.points[0, cell], 0.0
+    site = p.sites[cell // len(dual.scenarios)]
+    point = dual.points[0, cell]
+    mass = 0.0
     used, throughput = follow(p, dual.loads, point, cell, _FOLLOWING)
     for pool in range(cell * p.goods, (cell + 1) * p.goods):
         mass += primal.mass[pool]

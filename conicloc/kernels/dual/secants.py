@@ -70,7 +70,10 @@ def _set_scaled_tangent(
     p: Packed, prices: Prices, point: Floats, pool: int, storage: float, throughput: float
 ) -> None:
     """With these factors on ν and λ. Under correlation ν stays, as it also weighs the factors' loads."""
-    nu, lam, correlated = point[STORAGE], point[THROUGHPUT], p.weight.shape[1] > p.scale.shape[1]
-    point[STORAGE], point[THROUGHPUT] = nu if correlated else storage * nu, throughput * lam
+    nu = point[STORAGE]
+    lam = point[THROUGHPUT]
+    correlated = p.weight.shape[1] > p.scale.shape[1]
+    point[STORAGE] = nu if correlated else storage * nu
+    point[THROUGHPUT] = throughput * lam
     set_tangent(p, prices, point, pool)
     point[STORAGE], point[THROUGHPUT] = nu, lam

@@ -25,10 +25,13 @@ def step(p: Packed, core: Core, dual: Dual) -> None:
 
     With `adaptive`, each item finds its own length, and looks a step ahead (Nesterov momentum).
     """
-    state, size, prices = dual.state[0], len(dual.items) // len(dual.scenarios), dual.prices
+    state = dual.state[0]
+    size = len(dual.items) // len(dual.scenarios)
+    prices = dual.prices
     state["iterations"] += 1
     if state["idle"] >= state["patience"]:
-        state["step"], state["idle"] = state["step"] / 2, 0
+        state["step"] = state["step"] / 2
+        state["idle"] = 0
         # A lucky early bound must not make a steady climb look like none.
         state["last_progress"] = state["value"] if state["progress"] else state["bound"]
     for j in range(len(p.sites)):
@@ -113,9 +116,11 @@ def reweigh(scenarios: NDArray[Any], length: float, keep: float, mass: float) ->
         row = scenarios[s]
         row["direction"] = keep * row["direction"] + (1 - keep) * (row["cost"] - mean)
         row["tail"] += min(max(length * row["direction"], -1.0), 1.0)
-        low, high = min(low, row["tail"] - 1), max(high, row["tail"])
+        low = min(low, row["tail"] - 1)
+        high = max(high, row["tail"])
     for _ in range(56):
-        shift, total = (low + high) / 2, 0.0
+        shift = (low + high) / 2
+        total = 0.0
         for s in range(len(scenarios)):
             total += min(max(scenarios[s]["tail"] - shift, 0.0), scenarios[s]["cap"])
         low, high = (shift, high) if total > 1 else (low, shift)

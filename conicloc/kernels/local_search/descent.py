@@ -52,7 +52,8 @@ def improve(
         _settle(p, trial)
         if state["sites_fixed"]:
             return True
-        changed, spare = _thin_out(p, trial), -1
+        changed = _thin_out(p, trial)
+        spare = -1
         # After the candidates, the other ways to run the open sites.
         for k in range(len(candidates) + len(p.sites)):
             site = candidates[k] if k < len(candidates) else k - len(candidates)
@@ -128,14 +129,17 @@ def _limited(p: Packed, site: int) -> bool:
 @merged
 def _eject(p: Packed, trial: Trial, item: int) -> float:
     """An ejection: move an item to a limited site, and one of that site's items to wherever suits it."""
-    state, limit, block = trial.state[0], saving(p, trial, item), block_of(p, item)
+    state = trial.state[0]
+    limit = saving(p, trial, item)
+    block = block_of(p, item)
     left = state["neighbours"] // 2
     for lane in range(p.start[item], p.start[item + 1]):
         site = p.site[lane]
         if p.cost[lane] >= limit or (left == 0 and limit < state["prohibitive"] / 2):
             break
         if trial.sites[site]["open"] and _limited(p, site) and not serves(p, trial, site, item):
-            state["moves"], left = 0, max(left - 1, 0)
+            state["moves"] = 0
+            left = max(left - 1, 0)
             count = members(trial, site)
             change = take(p, trial, item, lane)
             for k in range(count):
@@ -200,7 +204,8 @@ def _least_missed(p: Packed, trial: Trial) -> int:
 @merged
 def _exchange(p: Packed, core: Core, trial: Trial, site: int, spare: int) -> bool:
     """Open a site if that saves: alone, or in place of a sibling, a close rival or the `spare` one."""
-    state, lanes = trial.state[0], range(core.start[site * p.blocks], core.start[(site + 1) * p.blocks])
+    state = trial.state[0]
+    lanes = range(core.start[site * p.blocks], core.start[(site + 1) * p.blocks])
     first = second = -1
     # Without limits only the neighbours matter, and it failed beside these before.
     futile = len(p.stocks) + len(p.column) == 0 and trial.sites[site]["tried"] > 0
@@ -215,7 +220,8 @@ def _exchange(p: Packed, core: Core, trial: Trial, site: int, spare: int) -> boo
     change, sibling = set_open(p, trial, site, True), open_sibling(p, trial, site)
     for lane in lanes:
         item, cost = core.lanes[lane]["item"], core.lanes[lane]["cost"]
-        rival, closer = trial.items[item]["site"], cost < trial.items[item]["cost"]
+        rival = trial.items[item]["site"]
+        closer = cost < trial.items[item]["cost"]
         if not p.sites[rival]["required"] and rival != site:
             trial.sites[rival]["affinity"] += 8 if closer else 1
             if first < 0 or trial.sites[rival]["affinity"] > trial.sites[first]["affinity"]:
@@ -232,9 +238,14 @@ def _exchange(p: Packed, core: Core, trial: Trial, site: int, spare: int) -> boo
             else:
                 undo(p, trial, mark)
 
-    mark, dropped, least = state["moves"], -1, 0.0 if state["open"] <= p.max_sites else inf
+    mark = state["moves"]
+    dropped = -1
+    least = 0.0 if state["open"] <= p.max_sites else inf
     if sibling >= 0:
-        first, second, spare, least = sibling, -1, -1, inf
+        first = sibling
+        second = -1
+        spare = -1
+        least = inf
     for rival in (first, second, spare):
         if rival >= 0:
             step = _drop(p, trial, rival)

@@ -64,7 +64,8 @@ class Trial(NamedTuple):
 
     def clear(self, open: Bools) -> None:
         """Start again from these sites, with nothing assigned."""
-        self.sites["open"], self.state["open"] = open, np.count_nonzero(open)
+        self.sites["open"] = open
+        self.state["open"] = np.count_nonzero(open)
         self.sites["head"], self.items["site"], self.items["column"] = -1, -1, -1
         self.items["interior"] = False
         self.items["cost"], self.pools[:], self.sites["tried"], self.sites["changed"] = 0, 0, 0, 0
@@ -122,12 +123,15 @@ def refresh(p: Packed, trial: Trial) -> None:
 
 @inlined
 def _load(p: Packed, trial: Trial, site: int, item: int, sign: float) -> float:
-    columns, pool = p.weight.shape[1], site * p.blocks + block_of(p, item)
+    columns = p.weight.shape[1]
+    pool = site * p.blocks + block_of(p, item)
     trial.pools[pool, columns] += sign
-    empty, account = trial.pools[pool, columns] == 0, _account(p, pool)
+    empty = trial.pools[pool, columns] == 0
+    account = _account(p, pool)
     for t in range(columns):
         trial.pools[pool, t] = 0.0 if empty else trial.pools[pool, t] + sign * p.weight[item, t]
-    before, trial.pools[account, -1] = trial.pools[account, -1], _cost_with(p, trial, site, pool, item, 0.0)
+    before = trial.pools[account, -1]
+    trial.pools[account, -1] = _cost_with(p, trial, site, pool, item, 0.0)
     return float(trial.pools[account, -1] - before)
 
 
@@ -150,12 +154,10 @@ def move(p: Packed, trial: Trial, item: int, site: int, cost: float, column: int
     """Send an item to a site, or with −1 to none. Returns the change in the weighted cost."""
     row, state = trial.items[item], trial.state[0]
     entry = trial.log[state["moves"]]
-    entry["item"], entry["site"], entry["cost"], entry["column"] = (
-        item,
-        row["site"],
-        row["cost"],
-        row["column"],
-    )
+    entry["item"] = item
+    entry["site"] = row["site"]
+    entry["cost"] = row["cost"]
+    entry["column"] = row["column"]
     state["moves"] += 1
     state["work"] += 20
     change = cost - row["cost"]
@@ -216,7 +218,8 @@ def serves(p: Packed, trial: Trial, site: int, item: int) -> bool:
     """Whether the site serves the item's customer at any level."""
     if p.levels == 1:
         return bool(trial.items[item]["site"] == site)
-    first, found = item - item % p.levels, False
+    first = item - item % p.levels
+    found = False
     for other in range(first, first + p.levels):
         found |= trial.items[other]["site"] == site
     return found
@@ -225,9 +228,13 @@ def serves(p: Packed, trial: Trial, site: int, item: int) -> bool:
 @inlined
 def best_lane(p: Packed, trial: Trial, item: int, least: float, may_open: bool) -> tuple[int, float]:
     """The lane by which the item adds least, and how much; −1 unless one adds less than `least`."""
-    state, best, block, nonmonotone = trial.state[0], -1, block_of(p, item), p.nonmonotone[item]
+    state = trial.state[0]
+    best = -1
+    block = block_of(p, item)
+    nonmonotone = p.nonmonotone[item]
     # Only a row ties an item to sites that may lie anywhere.
-    left, lane = len(p.sites) if nonmonotone and len(trial.rows) else state["neighbours"], p.start[item]
+    left = len(p.sites) if nonmonotone and len(trial.rows) else state["neighbours"]
+    lane = p.start[item]
     for lane in range(p.start[item], p.start[item + 1]):
         site, added = p.site[lane], p.cost[lane]
         if (added >= least and not nonmonotone) or (left <= 0 and least < state["prohibitive"] / 2):
@@ -260,11 +267,14 @@ def reassign(p: Packed, trial: Trial, item: int, must: bool) -> float:
 
     Returns the change in cost, which is infinite where it must leave and cannot.
     """
-    first, mark, change = item - item % p.levels, trial.state[0]["moves"], 0.0
+    first = item - item % p.levels
+    mark = trial.state[0]["moves"]
+    change = 0.0
     noise = trial.state[0]["noise"]
     if p.levels == 1 and not must:
         # The item's own part of the rows is taken out, as its next lane may have the same.
-        limit, column = saving(p, trial, item) - noise, trial.items[item]["column"]
+        limit = saving(p, trial, item) - noise
+        column = trial.items[item]["column"]
         _row_penalty(p, trial, column, -1.0, True)
         lane = best_lane(p, trial, item, limit, False)[0]
         _row_penalty(p, trial, column, 1.0, True)
@@ -288,8 +298,11 @@ def reassign(p: Packed, trial: Trial, item: int, must: bool) -> float:
 @inner
 def is_interior(p: Packed, trial: Trial, item: int) -> bool:
     """Whether every other open site would cost the item more than now, by the part `border` of its cost."""
-    row, block, now = trial.items[item], block_of(p, item), saving(p, trial, item)
-    limit, interior = now + trial.state[0]["border"] * abs(now), True
+    row = trial.items[item]
+    block = block_of(p, item)
+    now = saving(p, trial, item)
+    limit = now + trial.state[0]["border"] * abs(now)
+    interior = True
     _row_penalty(p, trial, row["column"], -1.0, True)
     for lane in range(p.start[item], p.start[item + 1]):
         site = p.site[lane]
@@ -308,5 +321,6 @@ def members(trial: Trial, site: int) -> int:
     count, item = 0, trial.sites[site]["head"]
     while item >= 0:
         trial.items[count]["member"] = item
-        count, item = count + 1, trial.items[item]["next"]
+        count = count + 1
+        item = trial.items[item]["next"]
     return count

@@ -78,7 +78,10 @@ class Boxes(NamedTuple):
 def least_value(s: Subsets, b: Boxes, functions: Floats, count: int, goal: Goal) -> float:
     """A bound for these functions of the first `count` candidates. The box of least bound goes first."""
     noise = _ROUNDING * _first_box(s, b, functions, count)
-    b.bound[0], boxes, at, enough = goal.known, 1, 0, _enough(goal, goal.best)
+    b.bound[0] = goal.known
+    boxes = 1
+    at = 0
+    enough = _enough(goal, goal.best)
     for _ in range(goal.visits):
         if b.bound[at] >= enough:
             break
@@ -109,8 +112,11 @@ def _enough(goal: Goal, value: float) -> float:
 @merged
 def _first_box(s: Subsets, b: Boxes, functions: Floats, count: int) -> float:
     """Define the size, and hold every y in one box. Returns the magnitude of the functions' terms."""
-    roots, box, size = len(b.roots), b.ranges[0], b.items[_SIZE]
-    magnitude, largest = distance(s.gain[0], 0.0, s.gain[0], count), 0.0
+    roots = len(b.roots)
+    box = b.ranges[0]
+    size = b.items[_SIZE]
+    magnitude = distance(s.gain[0], 0.0, s.gain[0], count)
+    largest = 0.0
     fill(size, 0.0, count)
     for t in range(roots):
         load = s.base[0, t] + total(s.load[t], count)
@@ -121,7 +127,8 @@ def _first_box(s: Subsets, b: Boxes, functions: Floats, count: int) -> float:
         largest += b.roots[t]["weight"] * load
     for t in range(roots):
         root = b.roots[t]
-        root["part"], root["noise"] = box[t, 1] / largest if largest > 0 else 0.0, _ROUNDING * box[t, 1]
+        root["part"] = box[t, 1] / largest if largest > 0 else 0.0
+        root["noise"] = _ROUNDING * box[t, 1]
         root["spread"] = distance(s.load[t], root["part"], size, count)
     for own in functions:
         magnitude += abs(own[SLOPE, roots])
@@ -142,7 +149,9 @@ def _solve_lp(
     """
     net, change = b.items[_NET], b.items[_CHANGE]
     for t in range(len(b.roots)):
-        root, low, high = b.roots[t], sqrt(box[t, 0]), sqrt(box[t, 1])
+        root = b.roots[t]
+        low = sqrt(box[t, 0])
+        high = sqrt(box[t, 1])
         root["secant"] = 1 / (low + high) if high > 0 else 0.0
         root["intercept"] = low - root["secant"] * (box[t, 0] - s.base[0, t])
     fill(net, 0.0, count)
@@ -202,7 +211,8 @@ def _mixed(
     net: Floats, change: Floats, count: int, constant: float, difference: float, mix: float
 ) -> tuple[float, float]:
     """The least value of a mix of two linear functions, and its derivative."""
-    value, rise = constant + mix * difference, difference
+    value = constant + mix * difference
+    rise = difference
     for k in range(count):
         cost = net[k] + mix * change[k]
         value += cost if cost < 0 else 0.0
@@ -215,7 +225,8 @@ def _secant_error(s: Subsets, b: Boxes, functions: Floats, count: int) -> float:
     """The most that the secants take from any function, at the LP's solution."""
     error = 0.0
     for t in range(len(b.roots)):
-        load, most = dot(s.load[t], b.items[_SHARE], count), -inf
+        load = dot(s.load[t], b.items[_SHARE], count)
+        most = -inf
         lost = sqrt(s.base[0, t] + load) - b.roots[t]["intercept"] - b.roots[t]["secant"] * load
         for own in functions:
             most = max(most, own[SCALE, t] * lost)
@@ -226,7 +237,10 @@ def _secant_error(s: Subsets, b: Boxes, functions: Floats, count: int) -> float:
 @merged
 def _reduce(s: Subsets, b: Boxes, count: int, box: Floats, gap: float, binary: bool) -> None:
     """Narrow the size and the deviations to what departures worth `gap` can reach."""
-    roots, size, net, base = len(b.roots), b.items[_SIZE], b.items[_NET], 0.0
+    roots = len(b.roots)
+    size = b.items[_SIZE]
+    net = b.items[_NET]
+    base = 0.0
     unit = _MULTIPLIER / sqrt(gap) / sqrt(gap + distance(net, 0.0, net, count))
     for t in range(roots):
         base += b.roots[t]["weight"] * s.base[0, t]
@@ -235,7 +249,10 @@ def _reduce(s: Subsets, b: Boxes, count: int, box: Floats, gap: float, binary: b
             load, part, spread = s.load[t], b.roots[t]["part"], b.roots[t]["spread"]
             start = s.base[0, t] - part * base
         else:
-            load, part, spread, start = size, 0.0, total(size, count), base
+            load = size
+            part = 0.0
+            spread = total(size, count)
+            start = base
         low, high = _range(load, part, size, net, count, unit * spread, gap, gap if binary else inf)
         box[roots + t, 0] = max(box[roots + t, 0], start + low)
         box[roots + t, 1] = min(box[roots + t, 1], start + high)
@@ -251,7 +268,8 @@ def _range(
     """
     center = less = more = all_less = all_more = 0.0
     for k in range(count):
-        a, cost = load[k] - part * size[k], abs(net[k])
+        a = load[k] - part * size[k]
+        cost = abs(net[k])
         center += a if net[k] < 0 else 0.0
         departure = (-a if net[k] < 0 else a) if cost <= dearest else 0.0
         less += max(-departure - price * cost, 0.0)
@@ -264,10 +282,13 @@ def _range(
 @inner
 def _intersect(b: Boxes, box: Floats) -> bool:
     """Narrow the roots by the size, and the size by the roots. Says whether anything is left."""
-    roots, size, left = len(b.roots), box[-1], True
+    roots = len(b.roots)
+    size = box[-1]
+    left = True
     low = high = noise = 0.0
     for t in range(roots):
-        root, deviation = b.roots[t], box[roots + t]
+        root = b.roots[t]
+        deviation = box[roots + t]
         box[t, 0] = max(box[t, 0], root["part"] * size[0] + deviation[0] - root["noise"])
         box[t, 1] = min(box[t, 1], root["part"] * size[1] + deviation[1] + root["noise"])
         left &= box[t, 0] <= box[t, 1]
@@ -281,11 +302,15 @@ def _intersect(b: Boxes, box: Floats) -> bool:
 @merged
 def _split(b: Boxes, scale: Floats, at: int, new: int) -> None:
     """On the root whose secant errs most, or on the size."""
-    box, other, root, most = b.ranges[at], b.ranges[new], 0, 0.0
+    box = b.ranges[at]
+    other = b.ranges[new]
+    root = 0
+    most = 0.0
     for t in range(len(b.roots)):
         low, high = sqrt(box[t, 0]), sqrt(box[t, 1])
         if scale[t] * (high - low) ** 2 > most * (low + high):
-            root, most = t, scale[t] * (high - low) ** 2 / (low + high)
+            root = t
+            most = scale[t] * (high - low) ** 2 / (low + high)
     by_size = b.roots[root]["part"] * (box[-1, 1] - box[-1, 0]) > _BY_SIZE * (box[root, 1] - box[root, 0])
     row = len(box) - 1 if by_size else root
     for r in range(len(box)):

@@ -46,7 +46,9 @@ def _critical(
     first, last = 0, count
     while first < last:
         pivot = order[(first + last) // 2]
-        order[(first + last) // 2], middle, more = order[last - 1], first, demand
+        order[(first + last) // 2] = order[last - 1]
+        middle = first
+        more = demand
         for place in range(first, last - 1):
             k = order[place]
             before = (key[k] < key[pivot]) | ((key[k] == key[pivot]) & (k < pivot))
@@ -56,7 +58,8 @@ def _critical(
         if past_turn(store, more + rows[pivot]["demand"], key[pivot]):
             last = middle
         else:
-            first, demand = middle + 1, more + rows[pivot]["demand"]
+            first = middle + 1
+            demand = more + rows[pivot]["demand"]
     return first, demand
 
 
@@ -73,14 +76,13 @@ def pack(
     limits: tuple[float, float],
 ) -> tuple[float, int, float]:
     """As `storage.fill`. The bound is −∞ where g is too curved for a slope to bound it well."""
-    most, idle = (
-        min(store[5], store[0] / store[3] if store[3] > 0 else inf),
-        stock_cost(store, pinned, pinned),
-    )
+    most = min(store[5], store[0] / store[3] if store[3] > 0 else inf)
+    idle = stock_cost(store, pinned, pinned)
     fitting = 0
     for place in range(count):
         k = order[place]
-        key[k], rows[k]["taken"] = rows[k]["gain"] / rows[k]["demand"], 0
+        key[k] = rows[k]["gain"] / rows[k]["demand"]
+        rows[k]["taken"] = 0
         order[place], order[fitting] = order[fitting], k
         fitting += divisible or pinned + rows[k]["demand"] <= most
     end, demand = _critical(store, rows, order, fitting, key, pinned)
@@ -93,10 +95,13 @@ def pack(
     low, high, floor = find_turn(store, slope, low, high, 0.0 if divisible else limits[1] / 4)
     if floor > slope * pinned + idle or (divisible and low < demand):
         return -inf, 0, 1.0
-    room.line[0], room.line[1], gain = slope, floor - slope * pinned, 0.0
+    room.line[0] = slope
+    room.line[1] = floor - slope * pinned
+    gain = 0.0
     for place in range(fitting):
         row = rows[order[place]]
-        key[order[place]], row["taken"] = abs(row["gain"] - slope * row["demand"]), place < end
+        key[order[place]] = abs(row["gain"] - slope * row["demand"])
+        row["taken"] = place < end
         gain += row["gain"] * (place < end)
     if divisible:
         return gain - slope * demand + floor, end + 1, (low - demand) / size
@@ -107,7 +112,8 @@ def pack(
     chosen = 0
     for place in range(fitting if least < idle else 0):
         if rows[order[place]]["taken"]:
-            order[chosen], chosen = order[place], chosen + 1
+            order[chosen] = order[place]
+            chosen = chosen + 1
     return min(bound, idle), chosen, 1.0
 
 
@@ -124,9 +130,14 @@ def _depart(
 ) -> tuple[float, float]:
     """Improve on the candidates that are `taken`. Returns a bound, and the cost of those taken in the end."""
     (demand, gain, floor, most), slope, states = start, room.line[0], room.states
-    base, least, pruned = gain - slope * demand + floor, gain + stock_cost(store, demand, demand), inf
+    base = gain - slope * demand + floor
+    least = gain + stock_cost(store, demand, demand)
+    pruned = inf
     states[0, 0]["demand"], states[0, 0]["gain"], states[0, 0]["step"] = demand, gain, -1
-    side, length, steps, best = 0, 1, 0, -1
+    side = 0
+    length = 1
+    steps = 0
+    best = -1
     while length:
         limit = min(least - limits[1] + 1e-13 * gain, limits[0])
         undecided, cheapest, removable = 0, 0, 0.0
@@ -135,12 +146,15 @@ def _depart(
             if base + key[k] < limit:
                 order[place], order[undecided] = order[undecided], k
                 cheapest = undecided if key[k] < key[order[cheapest]] else cheapest
-                undecided, removable = undecided + 1, removable + rows[k]["taken"] * rows[k]["demand"]
+                undecided = undecided + 1
+                removable = removable + rows[k]["taken"] * rows[k]["demand"]
             else:
                 pruned = min(pruned, base + key[k])
         if not undecided:
             break
-        k, count, kept = order[cheapest], undecided - 1, 0
+        k = order[cheapest]
+        count = undecided - 1
+        kept = 0
         order[cheapest], order[count] = order[count], k
         if store[0] < inf and max(2 * length, steps + length) > _BENT_STATES:
             return -inf, least
@@ -153,7 +167,8 @@ def _depart(
             if bound >= limit:
                 pruned = min(pruned, bound)
             elif state["demand"] - removable <= most:
-                states[side, kept], kept = state, kept + 1
+                states[side, kept] = state
+                kept = kept + 1
         sign = 1 - 2 * rows[k]["taken"]
         more, gained = sign * rows[k]["demand"], sign * rows[k]["gain"]
         # Merge the states that stay with those that depart. One with more demand must have more gain.
@@ -167,7 +182,8 @@ def _depart(
             stay, go = stay + (not departs), go + departs
             if old["gain"] + departs * gained < lowest:
                 new["gain"] = lowest = old["gain"] + departs * gained
-                new["demand"], new["step"] = max(old["demand"] + departs * more, 0.0), old["step"]
+                new["demand"] = max(old["demand"] + departs * more, 0.0)
+                new["step"] = old["step"]
                 length += 1
                 if departs:
                     room.steps[steps, 0], room.steps[steps, 1], new["step"] = k, old["step"], steps

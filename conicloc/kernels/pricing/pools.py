@@ -43,7 +43,8 @@ class Scratch(NamedTuple):
 
     @classmethod
     def of(cls, p: Packed) -> "Scratch":
-        count, roots = len(p.weight) // p.blocks + 1, p.scale.shape[1]
+        count = len(p.weight) // p.blocks + 1
+        roots = p.scale.shape[1]
         corral = Corral.sized(count if roots >= MANY_ROOTS else 0)
         # The sites are the candidates of the capacity constraint's knapsack.
         count = max(count, len(p.sites))
@@ -63,7 +64,9 @@ class Scratch(NamedTuple):
 @inlined
 def _gather(p: Packed, core: Core, scratch: Scratch, prices: Prices, pool: int, skip: int) -> int:
     """The lanes with a negative reduced cost become candidates."""
-    s, count, bare = scratch.subsets, 0, len(p.column) + len(prices.slope) == 0
+    s = scratch.subsets
+    count = 0
+    bare = len(p.column) + len(prices.slope) == 0
     for lane in range(core.start[pool], core.start[pool + 1]):
         item = core.lanes[lane]["item"]
         gain = core.lanes[lane]["cost"] - prices.item[item]
@@ -88,13 +91,12 @@ def _increments(p: Packed, core: Core, scratch: Scratch, count: int) -> int:
     s, hull, roots = scratch.subsets, scratch.hull, p.scale.shape[1]
     steps = last = 0
     while last < count:
-        first, customer = last, core.lanes[scratch.lane[last]]["item"] // p.levels
+        first = last
+        customer = core.lanes[scratch.lane[last]]["item"] // p.levels
         while last < count and core.lanes[scratch.lane[last]]["item"] < (customer + 1) * p.levels:
-            hull[last]["gain"], hull[last]["lane"], hull[last]["size"] = (
-                s.gain[0, last],
-                scratch.lane[last],
-                0,
-            )
+            hull[last]["gain"] = s.gain[0, last]
+            hull[last]["lane"] = scratch.lane[last]
+            hull[last]["size"] = 0
             for t in range(roots):
                 hull[last]["size"] += s.load[t, last]
                 s.gain[t + 1, last] = s.load[t, last]
@@ -109,11 +111,15 @@ def _increments(p: Packed, core: Core, scratch: Scratch, count: int) -> int:
                         best, steepest = k, slope
             if best < 0:
                 break
-            s.gain[0, steps], scratch.lane[steps] = hull[best]["gain"] - gain, hull[best]["lane"]
+            s.gain[0, steps] = hull[best]["gain"] - gain
+            scratch.lane[steps] = hull[best]["lane"]
             for t in range(roots):
                 s.load[t, steps] = max(s.gain[t + 1, best] - (s.gain[t + 1, at] if at >= 0 else 0.0), 0.0)
             hull[steps]["customer"], hull[steps]["taken"] = customer, 0
-            at, gain, size, steps = best, hull[best]["gain"], hull[best]["size"], steps + 1
+            at = best
+            gain = hull[best]["gain"]
+            size = hull[best]["size"]
+            steps = steps + 1
     return steps
 
 
@@ -135,7 +141,9 @@ def _last_steps(scratch: Scratch, steps: int, chosen: int) -> int:
     later = -1
     for k in range(steps - 1, -1, -1):
         if hull[k]["taken"] and hull[k]["customer"] != later:
-            order[kept], later, kept = k, hull[k]["customer"], kept + 1
+            order[kept] = k
+            later = hull[k]["customer"]
+            kept = kept + 1
     return kept
 
 
@@ -171,11 +179,16 @@ def _choose_by_one_root(scratch: Scratch, count: int) -> tuple[int, float]:
 
     It is tight where the items are alike in their mix of the roots.
     """
-    s, last = scratch.subsets, len(scratch.subsets.slope) - 1
+    s = scratch.subsets
+    last = len(scratch.subsets.slope) - 1
     # The last root's search runs on the single root's loads, and its own wait in the row after its gains.
-    single, kept, base = s.load[last], s.gain[last + 1], 0.0
+    single = s.load[last]
+    kept = s.gain[last + 1]
+    base = 0.0
     for k in range(count):
-        kept[k], single[k], s.gain[last, k] = single[k], sqrt(single[k]), s.gain[0, k]
+        kept[k] = single[k]
+        single[k] = sqrt(single[k])
+        s.gain[last, k] = s.gain[0, k]
     for t in range(last + 1):
         base += sqrt(s.base[0, t])
         for k in range(count if t < last else 0):
@@ -183,7 +196,8 @@ def _choose_by_one_root(scratch: Scratch, count: int) -> tuple[int, float]:
     for k in range(count):
         single[k] **= 2
     s.base[last, last] = base**2
-    end, load = minimize(s, last, 0, count, False), base**2
+    end = minimize(s, last, 0, count, False)
+    load = base**2
     for place in range(end):
         load += single[s.order[place]]
     for k in range(count):
@@ -209,7 +223,8 @@ def _value(s: Subsets, chosen: int) -> tuple[float, float]:
 @merged
 def _loss(scratch: Scratch, count: int, chosen: int, slack: float) -> float:
     """How much order[:chosen] may cost beyond the best choice. The proof stops at `slack`."""
-    s, functions = scratch.subsets, scratch.boxes.functions[:1]
+    s = scratch.subsets
+    functions = scratch.boxes.functions[:1]
     for t in range(len(s.slope) + 1):
         functions[0, SCALE, t], functions[0, SLOPE, t] = 1.0, 0.0
     value = _value(s, chosen)[0]
@@ -234,10 +249,12 @@ def price(
     scratch.lane[order[:count]], the last with the share that is returned. An item `forced` (−1 for none)
     adds its weight, but not its reduced cost.
     """
-    s, site = scratch.subsets, pool // p.blocks
+    s = scratch.subsets
+    site = pool // p.blocks
     count = candidates(p, core, scratch, prices, pool, forced)
     chosen, error = _choose(scratch, count, slack)
-    (value, gain), share = _value(s, chosen), 1.0
+    value, gain = _value(s, chosen)
+    share = 1.0
     if p.levels > 1:
         chosen = _last_steps(scratch, count, chosen)
 
@@ -256,7 +273,8 @@ def price(
         for place in range(chosen):
             k = s.order[place]
             row, item = scratch.rows[k], core.lanes[scratch.lane[k]]["item"]
-            row["gain"], row["demand"] = s.gain[0, k], demand_of(p, pool, item)
+            row["gain"] = s.gain[0, k]
+            row["demand"] = demand_of(p, pool, item)
             row["variance"] = stock["variance_unit"] * p.weight[item, stock["variance_root"]]
             demand, variance = demand + row["demand"], variance + row["variance"]
         if demand < limits["least"]:
@@ -264,7 +282,10 @@ def price(
             value = max(value, limited)
         # An upper limit only adds a cost that grows with the set, so the best set lies within the unlimited.
         elif stock_cost(store, demand, variance) > (value - gain) * (1 + 1e-13) - 1e-15 * gain:
-            limited, rows, key, goal = -inf, scratch.rows, s.gain[1], (enough, slack)
+            limited = -inf
+            rows = scratch.rows
+            key = s.gain[1]
+            goal = (enough, slack)
             alike = stock["demand_root"] == stock["variance_root"] or stock["variance_unit"] == 0
             offered = chosen
             if (alike or stock["safety"] == 0) and stock["demand_unit"] > 0:
@@ -300,10 +321,16 @@ def _top_up(
     In the order of reduced cost per unit, the cost is concave between items: it is least at one, or at the
     limit. Each root is taken to grow as slowly as with its lightest item.
     """
-    s, rows, roots, stock = scratch.subsets, scratch.rows, p.scale.shape[1], p.stocks[pool, 0]
+    s = scratch.subsets
+    rows = scratch.rows
+    roots = p.scale.shape[1]
+    stock = p.stocks[pool, 0]
     short = p.sites[pool // p.blocks]["least"]
     short -= stock["demand_unit"] * _held(p, core, pool, forced, stock["demand_root"])
-    key, ratio, count, gaining = s.gain[1], s.slope, 0, 0
+    key = s.gain[1]
+    ratio = s.slope
+    count = 0
+    gaining = 0
     for t in range(roots):
         ratio[t] = inf
     for place in range(core.start[pool], core.start[pool + 1]):
@@ -340,6 +367,8 @@ def _top_up(
                     added = ratio[t] * load if load > 0 else 0.0
                     value += prices.scale[pool, t] * sqrt(_held(p, core, pool, forced, t) + added)
                 if value < least:
-                    least, end, share = value, place + 1, part
+                    least = value
+                    end = place + 1
+                    share = part
         linear, demand = linear + slope, demand + size
     return least, end, share

@@ -17,7 +17,8 @@ def room_left(store: Store, demand: float, variance: float) -> float:
 def stock_cost(store: Store, demand: float, variance: float) -> float:
     """The cost at the best order that fits; infinite if none does."""
     _, ordering, holding, _, safety, most, congestion, threshold = store
-    room, orders = room_left(store, demand, variance), ordering * demand
+    room = room_left(store, demand, variance)
+    orders = ordering * demand
     if room < 0 or (room == 0 and orders > 0) or demand > most:
         return inf
     squeezed = holding * room * room < 2 * orders
@@ -32,7 +33,8 @@ def past_turn(store: Store, demand: float, slope: float) -> bool:
     The cost is concave until congestion or lack of room makes it convex, so this turns true only once.
     """
     _, ordering, holding, pipeline, safety, most, congestion, threshold = store
-    room, congestion_slope = room_left(store, demand, demand), 2 * congestion * max(demand - threshold, 0.0)
+    room = room_left(store, demand, demand)
+    congestion_slope = 2 * congestion * max(demand - threshold, 0.0)
     if room < 0 or demand > most:
         return True
     slope += congestion_slope
@@ -42,7 +44,8 @@ def past_turn(store: Store, demand: float, slope: float) -> bool:
         rise = (sqrt(2 * ordering * holding) + holding * safety) / (2 * sqrt(demand))
         return 4 * congestion * demand >= rise and slope + rise > 0
     fall = safety / (2 * sqrt(demand))
-    shrink, often = pipeline + fall, ordering / (room * room)
+    shrink = pipeline + fall
+    often = ordering / (room * room)
     return room == 0 or slope + often * (room + demand * shrink) + holding * (fall - pipeline) / 2 > 0
 
 

@@ -64,7 +64,9 @@ def _relax(
     Returns the bound, the end of the candidates that it takes whole, and its share of the next. With `most`
     demand given, the store is the same in every call, and each slope's turning point is remembered.
     """
-    least, end, linear = stock_cost(store, demand, demand), span[0], 0.0
+    least = stock_cost(store, demand, demand)
+    end = span[0]
+    linear = 0.0
     for place in range(span[0], span[1]):
         row = rows[order[place]]
         size, slope = row["demand"], row["slope"]
@@ -83,10 +85,12 @@ def _relax(
                 if demand < high and value < least:
                     return value, place, max(low - demand, 0.0) / size
                 break
-        linear, demand = linear + row["relaxed_gain"], demand + size
+        linear = linear + row["relaxed_gain"]
+        demand = demand + size
         value = linear + stock_cost(store, demand, demand)
         if value < least:
-            least, end = value, place + 1
+            least = value
+            end = place + 1
     return least, end, 0.0
 
 
@@ -118,7 +122,9 @@ def fill(
     enough, slack = limits
     ratio, chord, most = _one_root(store, rows, order, count, pinned, key)
     gain, (demand, variance) = 0.0, pinned
-    least, pruned, root_bound = stock_cost(store, demand, variance), inf, -inf
+    least = stock_cost(store, demand, variance)
+    pruned = inf
+    root_bound = -inf
     place = depth = chosen = end = 0
     out = -1
     for _ in range(_NODES):
@@ -132,12 +138,11 @@ def fill(
         promising = place < end
         if end <= place < count:
             extra = safety * chord * max(variance - ratio * demand, 0.0)
-            room, alike = capacity - extra, safety * sqrt(ratio)
+            room = capacity - extra
+            alike = safety * sqrt(ratio)
             relaxed = (room, ordering, holding, pipeline, alike, throughput, congestion, threshold)
-            remembered, precision = (
-                most if chord == 0 and not divisible else 0.0,
-                0.0 if divisible else slack / 4,
-            )
+            remembered = most if chord == 0 and not divisible else 0.0
+            precision = 0.0 if divisible else slack / 4
             bound, end, share = _relax(relaxed, rows, order, (place, count), demand, remembered, precision)
             bound += gain + holding * extra
             if divisible:
@@ -151,11 +156,9 @@ def fill(
             if value < inf:
                 step["path"], step["path_out"] = place, out
                 step["path_gain"], step["path_demand"], step["path_variance"] = gain, demand, variance
-                gain, demand, variance = (
-                    gain + row["gain"],
-                    demand + row["demand"],
-                    variance + row["variance"],
-                )
+                gain = gain + row["gain"]
+                demand = demand + row["demand"]
+                variance = variance + row["variance"]
                 depth += 1
                 if value < least:
                     least, chosen = value, depth

@@ -78,7 +78,8 @@ def narrow(s: Subsets, root: int, first: int, last: int) -> tuple[int, int]:
     while True:
         for t in range(root, roots):
             s.slope[t] = _slope(s, t, s.base[root, t], first, last, False)
-        before, last = last, _split(s, root, first, last)
+        before = last
+        last = _split(s, root, first, last)
         if last == first or root == roots:
             return last, last
         if 4 * (before - last) < before - first:
@@ -117,9 +118,11 @@ def minimize(s: Subsets, root: int, first: int, last: int, rough: bool) -> int:
     for t in range(root, roots):
         s.base[root + 1, t] = s.base[root, t]
         least += sqrt(s.base[root, t])
-    value, whole = least, _chord_bound(s, root, first, last)[1]
+    value = least
+    whole = _chord_bound(s, root, first, last)[1]
     if whole < 0:
-        least, chosen = least + whole, last
+        least = least + whole
+        chosen = last
     # The stretches that are still to be searched, from left to right, end at these places.
     s.ends[root, 0], s.ends[root, 1] = last, middle
     innermost = rough or root + 1 == roots
@@ -148,7 +151,8 @@ def minimize(s: Subsets, root: int, first: int, last: int, rough: bool) -> int:
             value += sqrt(s.base[root + 1, t])
         if value < least:
             least, chosen = value, last
-        first, depth = last, depth - 1
+        first = last
+        depth = depth - 1
     return chosen
 
 

@@ -64,7 +64,11 @@ def choose_among_many(s: Subsets, c: Corral, count: int, slack: float, steps: in
         magnitude -= s.gain[0, k]
         c.points[0, k] = x[k] / size[k]
     _extend(s, c, count, 0)
-    held, c.weights[0, 0], least, bound, end = 1, 1.0, 0.0, -inf, 0
+    held = 1
+    c.weights[0, 0] = 1.0
+    least = 0.0
+    bound = -inf
+    end = 0
     for _ in range(steps):
         negative = 0.0
         for place in range(count):
@@ -127,7 +131,8 @@ def _greedy(s: Subsets, count: int, vertex: Floats, size: Floats) -> tuple[float
         value += vertex[s.order[place]]
         vertex[s.order[place]] /= size[s.order[place]]
         if value < least:
-            least, end = value, place + 1
+            least = value
+            end = place + 1
     return least, end
 
 
@@ -148,7 +153,8 @@ def _nearest(s: Subsets, c: Corral, count: int, held: int) -> int:
         reach, idle = 1.0, -1
         for p in range(held):
             if affine[p] <= 0 and now[p] <= reach * (now[p] - affine[p]):
-                reach, idle = now[p] / (now[p] - affine[p]) if now[p] > 0 else 0.0, p
+                reach = now[p] / (now[p] - affine[p]) if now[p] > 0 else 0.0
+                idle = p
         for p in range(held):
             now[p] = max(now[p] + reach * (affine[p] - now[p]), 0.0)
         if idle < 0:
@@ -167,7 +173,10 @@ def _nearest(s: Subsets, c: Corral, count: int, held: int) -> int:
 @inlined
 def _affine(c: Corral, held: int) -> bool:
     """The weights of least norm that add up to 1, by Cholesky's factor. False if the points are dependent."""
-    factor, weights, shift, total = c.factor, c.weights[1], c.gram[0, 0] + c.gram[held - 1, held - 1], 0.0
+    factor = c.factor
+    weights = c.weights[1]
+    shift = c.gram[0, 0] + c.gram[held - 1, held - 1]
+    total = 0.0
     for p in range(held):
         weights[p] = 1.0
         for q in range(p + 1):

@@ -20,11 +20,15 @@ from conicloc.kernels.pricing.pools import Scratch
 
 def run_every_kernel() -> None:
     """Once each, on one item and one site."""
-    one, zero, table = np.ones(1), np.zeros(1, np.int64), np.ones((1, 1))
+    one = np.ones(1)
+    zero = np.zeros(1, np.int64)
+    table = np.ones((1, 1))
     p = Packed.of(
         Decomposition(one, zero + 1, 0, 1, np.arange(2), zero, one, table, table, Weighting.total(1))
     )
-    core, scratch, dual = Core.of(p, one), Scratch.of(p), Dual.of(p)
+    core = Core.of(p, one)
+    scratch = Scratch.of(p)
+    dual = Dual.of(p)
     trial = Trial.of(p)
     trial.clear(one > 0)
     improve(p, core, trial, zero, zero, zero, one.copy())

@@ -46,10 +46,13 @@ class _Tree:
     def __init__(self, search: Search) -> None:
         model = search.model
         assert isinstance(model, Expansion)
-        self.search, self.model, self.lp = search, model, LinearProgram(search)
+        self.search = search
+        self.model = model
+        self.lp = LinearProgram(search)
         self.money = (search.magnitude or search.bound or 1.0) / SIZE
         self.people, self.chance = model.study.customers.population, model.scenarios.probability
-        self.worth, stages = np.append(model.mean_worth, model.worth), 1 + len(self.chance)
+        self.worth = np.append(model.mean_worth, model.worth)
+        stages = 1 + len(self.chance)
         self.order = np.argsort(-model.share, axis=1)
         self.ranked = np.take_along_axis(model.share, self.order, axis=1)
         upper = np.vstack([model.status >= 0, *(model.allowed for _ in self.chance)])
@@ -59,7 +62,8 @@ class _Tree:
         self.stores = self.lp.add_columns(np.zeros(upper.shape))
         self.won = self.lp.add_columns(np.zeros((stages, len(self.people))), upper=1)
         self.coverage = self.lp.add_columns(np.zeros(1))
-        only, self.unit = np.zeros(1, int), self.people.mean() or 1.0
+        only = np.zeros(1, int)
+        self.unit = self.people.mean() or 1.0
         self.lp.add_rows(
             0, np.zeros(1), (only, self.won[0], self.people / self.unit), (only, self.coverage, -1)
         )
@@ -97,7 +101,8 @@ class _Tree:
         reached = model.weight(float(np.clip(won[0] @ self.people, low, high)))
         overstated = (model.weight(high) - reached) * (self.chance @ profit[1:] - profit[0]) / model.discount
         fractionality = np.minimum(stores, 1 - stores) * np.append(1, self.chance)[:, None]
-        integral, middle = fractionality.max() <= _INTEGRAL, (low + high) / 2
+        integral = fractionality.max() <= _INTEGRAL
+        middle = (low + high) / 2
         if low < middle < high and (integral or overstated > _INTERVAL_SHARE * (bound - cutoff(search))):
             return [(bound, node._replace(high=middle)), (bound, node._replace(low=middle))]
         if integral:
@@ -110,7 +115,9 @@ class _Tree:
 
     def _bound(self, node: Node) -> tuple[float, Floats, Floats] | None:
         """The node's LP: its value, stores and shares."""
-        model, lp, weight = self.model, self.lp, self.model.weight(node.high)
+        model = self.model
+        lp = self.lp
+        weight = self.model.weight(node.high)
         years = np.append(1 - weight, weight * self.chance)[:, None] / (model.discount * self.money)
         lp.set_costs(self.stores.ravel(), (years * model.sites.fixed_cost).ravel())
         lp.set_costs(self.won.ravel(), (-years * np.outer(self.worth, self.people)).ravel())
@@ -119,11 +126,9 @@ class _Tree:
         lp.set_limits(self.trading, np.array([float(node.low > 0)]), np.array([np.inf]))
         previous = np.zeros(0)
         while vertex := lp.solve():
-            bound, stores, won = (
-                -self.money * vertex.objective,
-                vertex.values[self.stores],
-                vertex.values[self.won],
-            )
+            bound = -self.money * vertex.objective
+            stores = vertex.values[self.stores]
+            won = vertex.values[self.won]
             # Within its tolerance, the solver may ignore a cut.
             if bound <= cutoff(self.search) or np.array_equal(won, previous) or not self._cut(stores, won):
                 return bound, stores, won

@@ -72,7 +72,8 @@ def _build(search: Search, scip: Model) -> tuple[float, Callable[[], Design]]:
     """The patients an hour in a unit of SCIP's flows, and a reader of its best design."""
     model = search.model
     assert isinstance(model, Trauma)
-    study, unit = model.study, (search.objective or search.bound) / _SIZE
+    study = model.study
+    unit = (search.objective or search.bound) / _SIZE
     customer, site, layer = lanes = model.lanes()
     # No design brings in more than the bound, and at least half of all calls are served.
     most = 2 * search.bound

@@ -26,8 +26,10 @@ class Columns:
     def of(cls, relaxation: Relaxation, pool: Ints, item: Ints, lane_cost: Floats) -> "Columns":
         """From lanes in any order."""
         problem = relaxation.problem
-        load, cell = loads(problem, pool, item, len(problem.scale)), pool // problem.goods
-        cost, order = np.empty(len(load) // problem.goods), np.lexsort((item, cell))
+        load = loads(problem, pool, item, len(problem.scale))
+        cell = pool // problem.goods
+        cost = np.empty(len(load) // problem.goods)
+        order = np.lexsort((item, cell))
         if problem.stocks is None:
             cost[:] = (problem.scale * np.sqrt(load)).reshape(len(cost), -1).sum(axis=1)
         else:

@@ -40,7 +40,10 @@ class Master:
     """The LP inside SCIP. It only suggests multipliers and designs, so no proof rests on its tolerances."""
 
     def __init__(self, model: Model, problem: Decomposition, typical: float) -> None:
-        self.model, self.problem, self.typical, self.unit = model, problem, typical, typical / _SIZE
+        self.model = model
+        self.problem = problem
+        self.typical = typical
+        self.unit = typical / _SIZE
         self.penalty = _PENALTY * self.unit
         self._columns: list[Variable] = []
         self._keys: list[Ints] = []
@@ -97,9 +100,11 @@ class Master:
 
     def add(self, columns: Columns, chosen: Ints, priced: bool = True) -> int:
         """Add the columns of the chosen cells, and say how many were new."""
-        before, (sites, scenarios) = len(self._columns), (len(self._open), self.problem.scenarios)
+        before = len(self._columns)
+        sites, scenarios = (len(self._open), self.problem.scenarios)
         for cell in chosen.tolist():
-            items, cost = columns.items_of(cell), columns.cost[cell] / self.unit
+            items = columns.items_of(cell)
+            cost = columns.cost[cell] / self.unit
             if len(items) and cost < _PENALTY * len(items) and (cell, items.tobytes()) not in self._known:
                 self._known.add((cell, items.tobytes()))
                 rows = [self._cell[cell], *(self._cover[item] for item in items.tolist())]
@@ -169,7 +174,8 @@ class Master:
         keys, column = self._entries()
         value = _values(self._columns)[column]
         used, lane = np.unique(np.append(keys[value > 0], np.iinfo(np.int64).max), return_inverse=True)
-        share, wanted = np.bincount(lane, np.append(value[value > 0], 0)), _keys_of(problem)
+        share = np.bincount(lane, np.append(value[value > 0], 0))
+        wanted = _keys_of(problem)
         place = np.searchsorted(used, wanted)
         return np.where(used[place] == wanted, share[place], 0.0)
 

@@ -45,10 +45,8 @@ class Generator(Pricer):  # type: ignore[misc]
     ) -> None:
         self.watch, self.master, self.solver = watch, master, solver
         self._on_bound, self._to_the_end = on_bound, to_the_end
-        self.problem, self._steps = (
-            solver.problem,
-            NodeSteps(solver.relaxation, solver.bounding, solver.settings.node),
-        )
+        self.problem = solver.problem
+        self._steps = NodeSteps(solver.relaxation, solver.bounding, solver.settings.node)
         self.centre = Point(
             -math.inf, solver.relaxation.best().item, solver.relaxation.dual.scenarios["best"].copy()
         )
@@ -89,7 +87,8 @@ class Generator(Pricer):  # type: ignore[misc]
 
     @guarded(_STOPPED)
     def pricerredcost(self) -> dict[str, Any]:
-        value, duals = self.master.value, self.master.duals()
+        value = self.master.value
+        duals = self.master.duals()
         self._rounds += 1
         self.solver.bounding.search.count("pricing_rounds", 1)
         added = self._generate(value, duals)
@@ -129,7 +128,8 @@ class Generator(Pricer):  # type: ignore[misc]
                 return True
             if trust == 1:
                 break
-            trust, first = min(2 * trust, 1.0), False
+            trust = min(2 * trust, 1.0)
+            first = False
         return False
 
     def _weights(self, tail: Floats) -> Floats:
@@ -157,7 +157,8 @@ class Generator(Pricer):  # type: ignore[misc]
 
     def _extrapolate(self, duals: Duals) -> None:
         """Where the LP pays the penalty, its duals are nearly a Farkas ray: the bound grows along them."""
-        (multiplier, tail), last = self._between(self.centre, duals, 1.0), -math.inf
+        multiplier, tail = self._between(self.centre, duals, 1.0)
+        last = -math.inf
         while self.centre.bound < self.solver.bounding.cutoff:
             multiplier = 10 * multiplier
             bound = self.price(multiplier, tail)

@@ -19,7 +19,8 @@ def select_sites(value: Floats, status: Ints, fewest: int, most: int) -> Selecti
     """`kernels.dual.ascent.select` does the same within an ascent, where it may not allocate."""
     forced = value[status > 0]
     free = np.sort(value[status == 0])
-    fewest, most = max(fewest - len(forced), 0), most - len(forced)
+    fewest = max(fewest - len(forced), 0)
+    most = most - len(forced)
     count = min(max(int(np.count_nonzero(free < 0)), fewest), most)
     if not fewest <= count <= len(free):
         return Selection(inf, -inf)

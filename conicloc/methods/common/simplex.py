@@ -40,7 +40,8 @@ class LinearProgram:
     """It minimises."""
 
     def __init__(self, search: Search) -> None:
-        self.search, self.highs = search, highspy.Highs()
+        self.search = search
+        self.highs = highspy.Highs()
         self._age, self._origin = np.zeros(0), np.zeros(0, object)
         for name, value in _OPTIONS.items():
             self.highs.setOptionValue(name, value)

@@ -101,7 +101,8 @@ def solve_program(
     """Solve a program into the search. If it covers only some designs, `pruned` bounds the others."""
     from conicloc.cuts.solver import PolymatroidSCIP
 
-    before, limit = search.bound, math.inf if pruned is None else search.sign * pruned
+    before = search.bound
+    limit = math.inf if pruned is None else search.sign * pruned
 
     def report(objective: float | None, bound: float | None) -> None:
         if bound is not None:
@@ -114,7 +115,8 @@ def solve_program(
     try:
         for _ in range(_RETRIES):
             search.check()
-            start, magnitude = search.design or start, search.magnitude
+            start = search.design or start
+            magnitude = search.magnitude
             solver = PolymatroidSCIP(
                 cuts=cuts,
                 fixing=fixing,

@@ -106,7 +106,8 @@ def require_installed(name: str) -> None:
 def solve_with(search: Search, program: Program, name: str) -> StopReason:
     """Solve the program into the search. The only bound that counts is one that the solver states."""
     require_installed(name)
-    problem, name = program.problem, name.upper()
+    problem = program.problem
+    name = name.upper()
     dialect = _DIALECTS.get(name)
     try:
         data, chain, inverse = problem.get_problem_data(name, solver_opts={})
@@ -138,7 +139,8 @@ def solve_with(search: Search, program: Program, name: str) -> StopReason:
         cause = " ".join(str(error).split()).rstrip(".")
         raise InputError(f'the solver "{name}" failed: {cause}; leave out the solver to use SCIP') from error
 
-    interrupted, bound = dialect and dialect.interrupted(raw), None
+    interrupted = dialect and dialect.interrupted(raw)
+    bound = None
     if solution.status == cp.INFEASIBLE:
         bound = math.inf
     elif solution.status in cp.settings.SOLUTION_PRESENT:

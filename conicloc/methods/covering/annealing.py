@@ -62,7 +62,8 @@ def anneal(
     `benefit` is the part of a demand that one more site gains, by the number that cover it already.
     """
     status, rows, limits = model.study.sites.status, model.rules.matrix, model.rules.limits
-    movable, coverage = np.flatnonzero(open & (status == 0)), model.coverage(open)
+    movable = np.flatnonzero(open & (status == 0))
+    coverage = model.coverage(open)
     state = _State(
         customers=_Rows.of(model.covers.T),
         sites=_Rows.of(model.covers),
@@ -111,7 +112,8 @@ def _switch(s: _State, j: int, sign: int) -> None:
     """Open a site (1) or close it (−1)."""
     s.free[j] = sign < 0
     for i in s.customers.column[s.customers.start[j] : s.customers.start[j + 1]]:
-        before, after = s.coverage[i], s.coverage[i] + sign
+        before = s.coverage[i]
+        after = s.coverage[i] + sign
         s.coverage[i] = after
         s.values[_GAIN] += sign * s.demand[i] * s.benefit[min(before, after)]
         change = s.demand[i] * (s.benefit[after] - s.benefit[before])

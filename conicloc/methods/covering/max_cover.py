@@ -81,7 +81,8 @@ def _anneal(search: Search, model: MaxCover) -> Iterator[None]:
     """Cool ever more slowly, a little at a time, until that finds nothing and the gap is narrow."""
     with search.paused():
         from conicloc.methods.covering.annealing import anneal
-    demand, benefit = model.study.customers.demand, model.benefit(np.arange(len(model.study.sites) + 1))
+    demand = model.study.customers.demand
+    benefit = model.benefit(np.arange(len(model.study.sites) + 1))
     for steps in _COOLINGS:
         if search.closed:
             return

@@ -68,7 +68,8 @@ def _improve_design(search: Search, model: PCenter, radii: Floats) -> None:
     with search.paused():
         from conicloc.methods.covering.annealing import anneal
 
-    low, each = search.bound, np.ones(len(model.study.customers))
+    low = search.bound
+    each = np.ones(len(model.study.customers))
     first_only = (np.arange(len(model.study.sites) + 1) == 0).astype(float)
     while (k := _middle(radii, low, search.objective)) is not None:
         assert search.design
@@ -84,7 +85,8 @@ def _improve_design(search: Search, model: PCenter, radii: Floats) -> None:
 
 def _raise_bound(search: Search, model: PCenter, radii: Floats) -> Bools:
     """Rule out radii by weights on the customers, of which no p sites cover all. Says who has had weight."""
-    usable, high = model.study.sites.status >= 0, min(search.objective, radii[-1])
+    usable = model.study.sites.status >= 0
+    high = min(search.objective, radii[-1])
     needed: Bools = np.arange(len(model.study.customers)) == 0
     while (k := _middle(radii, search.bound, high)) is not None:
         search.check()

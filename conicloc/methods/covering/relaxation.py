@@ -71,7 +71,9 @@ class Relaxation:
         for row, group in zip(member, node.groups, strict=True):
             row[group] = 1
         rows = sparse.vstack([self.model.covers, sparse.csc_array(member)], format="csc")
-        saddle, open, price = self._saddle(rows, node.usable), node.open.copy(), node.price.copy()
+        saddle = self._saddle(rows, node.usable)
+        open = node.open.copy()
+        price = node.price.copy()
         best = np.inf, np.zeros(len(open))
         with self.search.paused():
             # Compiling is no part of the solve.
@@ -88,7 +90,8 @@ class Relaxation:
 
     def _bound(self, rows: sparse.csc_array, usable: Bools, price: Floats) -> tuple[float, Floats]:
         """The bound at these prices, and the Lagrangian penalty of opening each site."""
-        customers, income = len(self._worth), price @ rows
+        customers = len(self._worth)
+        income = price @ rows
         status = np.where(self._forced, 1, usable - 1)
         total, displaced = select_sites(-income, status, 0, self.model.max_sites)
         surplus = np.maximum(self._worth - price[:customers, None], 0).sum() - price[customers:].sum()
@@ -96,7 +99,8 @@ class Relaxation:
 
     def _saddle(self, rows: sparse.csc_array, usable: Bools) -> _Saddle:
         """With the step sizes of Pock and Chambolle, for rows that are weighted by their worth."""
-        groups, first = rows.shape[0] - len(self._worth), self._worth[:, 0]
+        groups = rows.shape[0] - len(self._worth)
+        first = self._worth[:, 0]
         worth = np.vstack([self._worth, np.zeros((groups, self._worth.shape[1]))])
         worth[len(first) :, 0] = np.inf
         site = float((first @ self.model.covers).mean()) or 1.0
@@ -123,14 +127,17 @@ def _steps(s: _Saddle, x: Floats, y: Floats, count: int) -> None:
     Row 3 of y is room for the coverage.
     """
     for step in range(count):
-        pull, price, coverage = 1 / (step + 2), y[1], y[3]
+        pull = 1 / (step + 2)
+        price = y[1]
+        coverage = y[3]
         coverage[:] = 0
         opened = 0.0
         for j in range(len(s.high)):
             if not s.high[j]:
                 x[0, j] = 0
                 continue
-            rows, gain = s.row[s.start[j] : s.start[j + 1]], -price[-1]
+            rows = s.row[s.start[j] : s.start[j + 1]]
+            gain = -price[-1]
             for i in rows:
                 gain += price[i]
             x[0, j] = min(max(x[1, j] + s.site_step[j] * gain, s.low[j]), 1.0)
@@ -142,7 +149,9 @@ def _steps(s: _Saddle, x: Floats, y: Floats, count: int) -> None:
                     coverage[i] += reflected
         for i in range(len(s.worth)):
             # A row wants as many sites as bring more than its price, which moves by the shortfall.
-            wanted, ceiling, moved = 0, np.inf, price[i] - s.row_step[i] * coverage[i]
+            wanted = 0
+            ceiling = np.inf
+            moved = price[i] - s.row_step[i] * coverage[i]
             while s.worth[i, wanted] > max(moved, 0.0):
                 wanted, ceiling, moved = wanted + 1, s.worth[i, wanted], moved + s.row_step[i]
             y[0, i] = min(max(moved, 0.0), ceiling)

@@ -31,7 +31,8 @@ def divide(relaxation: Relaxation, node: Node) -> Iterator[tuple[float, Node | N
         if bound <= cutoff(search) or not len(group := _shared_sites(relaxation, node)):
             yield bound, None
             return
-    usable, threshold = node.usable.copy(), cutoff(search)
+    usable = node.usable.copy()
+    threshold = cutoff(search)
     usable[group] = False
     price = np.insert(node.price, -1, 0)
     for part in (replace(node, usable=usable), replace(node, groups=(*node.groups, group), price=price)):
@@ -46,8 +47,10 @@ def divide(relaxation: Relaxation, node: Node) -> Iterator[tuple[float, Node | N
 
 def _shared_sites(relaxation: Relaxation, node: Node) -> Ints:
     """The sites that cover both of two dear customers, and together are about half open; or none."""
-    covers, open = relaxation.model.covers, node.open * node.usable
-    price, used = node.price[: covers.shape[0]], np.flatnonzero(open)
+    covers = relaxation.model.covers
+    open = node.open * node.usable
+    price = node.price[: covers.shape[0]]
+    used = np.flatnonzero(open)
     fractional = covers @ np.minimum(open, 1 - open) > _INTEGRAL
     dearest = np.argsort(-price * fractional, kind="stable")[:_CANDIDATES]
     near = covers[:, used].tocsr()[dearest]

@@ -43,7 +43,8 @@ class Aggregation:
                 block, customer, level = np.indices((chunk.blocks, len(cluster), chunk.levels), sparse=True)
                 self.item = ((block * (cluster.max() + 1) + cluster[customer]) * chunk.levels + level).ravel()
                 """The cluster's item, for each of the problem's."""
-                status, nonmonotone = chunk.status, np.zeros(chunk.items, bool)
+                status = chunk.status
+                nonmonotone = np.zeros(chunk.items, bool)
                 self._cheapest = np.full(chunk.items, np.inf)
             served = np.flatnonzero(np.diff(chunk.start))
             self._cheapest[served] = np.minimum(self._cheapest[served], chunk.cost[chunk.start[served]])
@@ -52,7 +53,8 @@ class Aggregation:
             nonmonotone |= False if chunk.nonmonotone is None else chunk.nonmonotone
         keys, costs, entries = zip(*parts, strict=True)
         (item, site), cost = np.divmod(np.concatenate(keys), len(status)), np.concatenate(costs)
-        order, items = np.argsort(item, kind="stable"), int(self.item.max()) + 1
+        order = np.argsort(item, kind="stable")
+        items = int(self.item.max()) + 1
         count = np.bincount(item, minlength=items)
         order = order[cheapest_first(count, cost[order])]
         weight = np.zeros((items, chunk.weight.shape[1]))

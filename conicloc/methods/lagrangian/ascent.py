@@ -38,7 +38,8 @@ class StepRule:
     ) -> None:
         self.relaxation, self.bounding, self.steps = relaxation, bounding, steps
         self.settings = relaxation.settings
-        self.batch, self.iterations = min(self.settings.ascent.batch, steps.iterations), steps.iterations
+        self.batch = min(self.settings.ascent.batch, steps.iterations)
+        self.iterations = steps.iterations
         self.deflection = self.settings.ascent.deflection if deflection is None else deflection
 
     @property
@@ -83,7 +84,8 @@ class StepRule:
         """Double the multipliers while that pays. On an infeasible problem, it may pay for ever."""
         relaxation = self.relaxation
         while self.gap > 0:
-            before, best = relaxation.bound, relaxation.best()
+            before = relaxation.bound
+            best = relaxation.best()
             assert best.row is not None and best.tangent is not None
             best.tangent[:, :MEANS] *= 2
             relaxation.state["slack"] *= 2
@@ -122,7 +124,8 @@ class RootSteps(StepRule):
         relaxation.state["deflection"] = self._deflection()
         self.take(self.batch)
         if self.settings.scaling.enabled:
-            scale, free = items["scale"], np.diff(relaxation.problem.start) > 1
+            scale = items["scale"]
+            free = np.diff(relaxation.problem.start) > 1
             scale += _RESCALING * free * (np.maximum(items["best"] - cheapest, _LEAST_SCALE * scale) - scale)
 
     def _deflection(self) -> float:
@@ -189,14 +192,17 @@ def line_search(relaxation: Relaxation, problem: Decomposition, start: Multiplie
         relaxation.price_best()
         return relaxation.bound
 
-    size, margin = problem.size, start.item - problem.cheapest
+    size = problem.size
+    margin = start.item - problem.cheapest
     even = size * margin.sum() / (size.sum() or 1.0)
     # Among sites that are alike, whatever sets one item's rate apart is noise.
     best, margin = max(((bound_at(own), own) for own in (margin, even)), key=lambda pair: pair[0])
     change = _FIRST_CHANGE
     for _ in range(relaxation.settings.line_search.points):
         if (bound := bound_at(margin + change * even)) > best:
-            best, margin, change = bound, margin + change * even, _FURTHER * change
+            best = bound
+            margin = margin + change * even
+            change = _FURTHER * change
         else:
             change *= _BACK
     return start._replace(item=problem.cheapest + margin)

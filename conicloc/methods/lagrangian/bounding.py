@@ -125,7 +125,8 @@ class Bounding:
 
     def spare_best(self, problem: Decomposition, keep: Bools | None, status: Ints) -> None:
         """Take back from a reduction of this problem whatever would rule out the best design."""
-        design, open = self.search.design, self.best.open if self.best else None
+        design = self.search.design
+        open = self.best.open if self.best else None
         if (open := problem.opened(design) if self.whole and design else open) is not None:
             against = np.where(open, status < 0, status > 0)
             status[against] = problem.status[against]

@@ -34,7 +34,8 @@ def by_place(problem: Decomposition, count: float) -> Ints:
     column = np.full(len(problem.fixed), _LANDMARKS)
     column[usable[np.linspace(0, len(usable) - 1, _LANDMARKS).astype(int)]] = np.arange(_LANDMARKS)
     items = len(size) * problem.levels
-    lanes, place = slice(0, problem.start[items]), np.full((items, _LANDMARKS + 1), np.nan)
+    lanes = slice(0, problem.start[items])
+    place = np.full((items, _LANDMARKS + 1), np.nan)
     item = np.arange(items).repeat(np.diff(problem.start[: items + 1]))
     place[item, column[problem.site[lanes]]] = problem.cost[lanes]
     place = _completed(place[:: problem.levels, :-1])
@@ -61,7 +62,8 @@ def by_choice(problem: Decomposition, count: float, point: Multipliers, penalty:
     cost = _priced_costs(problem, point, sites)
 
     # Seeded, so that a study always gives the same result.
-    random, draws = np.random.default_rng(0), min(_LANES // (len(size) * opened) + 1, _DESIGNS)
+    random = np.random.default_rng(0)
+    draws = min(_LANES // (len(size) * opened) + 1, _DESIGNS)
     luck = random.random((draws, len(sites))) / np.maximum(share[sites], _LEAST_SHARE)
     designs = np.argsort(luck, axis=1)[:, :opened]
     nearest = np.sort(cost[:, :opened], axis=1)[:, :2]

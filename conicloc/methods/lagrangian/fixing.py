@@ -19,8 +19,11 @@ def penalties(relaxation: Relaxation) -> tuple[Floats, Floats]:
     if relaxation.state["capacity_binds"]:
         capacity_penalties(packed, relaxation.scratch[0], relaxation.dual, rise := np.zeros(len(value)))
         return np.where(is_open, 0, rise), np.where(is_open, rise, 0)
-    free, count = packed.sites["required"] == 0, np.count_nonzero(is_open)
-    location_open, rival, sibling = is_open, value, np.full(len(value), math.inf)
+    free = packed.sites["required"] == 0
+    count = np.count_nonzero(is_open)
+    location_open = is_open
+    rival = value
+    sibling = np.full(len(value), math.inf)
     if (location := problem.location) is not None:
         first = np.unique(packed.sites["first"])
         location_open = problem.with_siblings(is_open) > 0
@@ -38,7 +41,8 @@ def penalties(relaxation: Relaxation) -> tuple[Floats, Floats]:
 
 def fixed_sites(relaxation: Relaxation, cutoff: float) -> tuple[Ints, Floats]:
     """After `price_best`: the status of any design below the cutoff, and what each site leaves its lanes."""
-    slack, (to_open, to_close) = cutoff - float(relaxation.state["value"]), penalties(relaxation)
+    slack = cutoff - float(relaxation.state["value"])
+    to_open, to_close = penalties(relaxation)
     status = relaxation.problem.status.copy()
     status[(status == 0) & (to_open > slack)] = -1
     status[(status == 0) & (to_close > slack)] = 1
@@ -48,7 +52,8 @@ def fixed_sites(relaxation: Relaxation, cutoff: float) -> tuple[Ints, Floats]:
 def usable_lanes(relaxation: Relaxation, slack: Floats, probing: bool, check: Callable[[], None]) -> Bools:
     """Those whose use raises the bound by at most their site's slack. `probing` prices each into its pool."""
     problem, core = relaxation.problem, relaxation.core
-    keep, loads = np.zeros(len(problem.site), dtype=bool), np.empty(problem.scale.shape)
+    keep = np.zeros(len(problem.site), dtype=bool)
+    loads = np.empty(problem.scale.shape)
     given = relaxation.packed, core, relaxation.scratch[0], relaxation.dual, slack
     abandonable(len(keep), lambda: keep_lanes(*given, (0, problem.items), False, loads, keep))
     pool_size = len(core.lanes) / max(int((slack >= 0).sum()) * problem.blocks, 1)

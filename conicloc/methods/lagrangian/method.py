@@ -68,7 +68,8 @@ def solve_root(search: Search, options: Options) -> tuple[LagrangianSolver | Non
 
 def _record(search: Search, solver: LagrangianSolver) -> None:
     """Leave the root's bound and multipliers with the search, also when a limit has cut the ascent short."""
-    relaxation, whole = solver.relaxation, search.model.decomposition()
+    relaxation = solver.relaxation
+    whole = search.model.decomposition()
     if relaxation.bound > -math.inf and whole is not None:
         search.statistics["root_bound"] = search.bound
         points = [relaxation.best(), *filter(None, [solver.unreduced])]

@@ -45,7 +45,8 @@ class PrimalDualIteration:
         self.primal = primal_dual.Primal.of(outer.packed, self.relaxation.dual)
         self.charged, self._bounding, self._settings = outer, bounding, outer.settings
         """The relaxation to whose `work` these steps add."""
-        self._sites, self._size = expected_sites(outer.problem), 0.0
+        self._sites = expected_sites(outer.problem)
+        self._size = 0.0
         self.site_margin = 0.0
         """What the items of an open site pay beyond their cheapest lanes, on average."""
 
@@ -62,7 +63,8 @@ class PrimalDualIteration:
         self, problem: Decomposition, start: Multipliers, size: float, linearized: int = BOUNDED
     ) -> None:
         """`size` is the first step. For `linearized`, see `kernels.dual.estimate`."""
-        primal, usable = self.primal, problem.status >= 0
+        primal = self.primal
+        usable = problem.status >= 0
         self.sites = usable * self._sites / usable.sum() if start.sites is None else start.sites
         """As in `Multipliers`."""
         for table in (primal.items, primal.sites, primal.limits, primal.rows):
@@ -95,7 +97,8 @@ class PrimalDualIteration:
         renewals = 0
         # The sites' shares are those of the second half.
         for steps in (count // 2, count - count // 2):
-            primal.sites["summed"], last = 0, relaxation.iterations + steps
+            primal.sites["summed"] = 0
+            last = relaxation.iterations + steps
             while (before := relaxation.iterations) < last:
                 self._bounding.search.check()
                 if outgrown:
@@ -128,7 +131,8 @@ class PrimalDualIteration:
             mean = 1e-3 * float(np.abs(problem.cost).mean() + np.abs(problem.fixed).mean())
         size = item_sizes(problem)
         scale: Floats = (margin + size * mean / size.mean()) / 2 + 1e-3 * (mean or 1.0)
-        dual.items["scale"], primal.items["step"] = scale, self._size * scale * primal.items["factor"]
+        dual.items["scale"] = scale
+        primal.items["step"] = self._size * scale * primal.items["factor"]
         weights = dual.scenarios["weight"]
         self.site_margin = float(weights @ scale.reshape(problem.scenarios, -1).sum(axis=1)) / self._sites
         primal.state["size"] = self._size
@@ -178,7 +182,8 @@ class PrimalDualSteps(StepRule):
         size = self._own.step if start.sites is None else self._own.node_step
         self.iteration.begin(problem, start, size)
         self.relaxation.sites = self.iteration.sites
-        self._estimates, self._slow = [-math.inf] * (2 if self._root else 1), False
+        self._estimates = [-math.inf] * (2 if self._root else 1)
+        self._slow = False
 
     def take_batch(self, done: int) -> None:
         relaxation, iteration, own, cutoff = self.relaxation, self.iteration, self._own, self.bounding.cutoff

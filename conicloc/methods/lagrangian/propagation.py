@@ -31,7 +31,8 @@ def propagate(problem: Decomposition, root: bool = False) -> Decomposition | Non
     if (closed := problem.status < 0).any() and closed[problem.site].any():
         problem = problem.restrict()
     while True:
-        counts, status = np.diff(problem.start), problem.status.copy()
+        counts = np.diff(problem.start)
+        status = problem.status.copy()
         if not counts.all():
             return None
         pinned = np.flatnonzero(counts == 1)
@@ -87,7 +88,8 @@ def counted(problem: Decomposition, status: Ints) -> Ints | None:
     required = (
         taken > 0 if problem.required is None else (taken > 0) | (problem.by_location(problem.required) > 0)
     )
-    forced, usable = int(required.sum()), int(np.count_nonzero(ways))
+    forced = int(required.sum())
+    usable = int(np.count_nonzero(ways))
     if max(forced, problem.min_sites) > min(usable, problem.max_sites) or (taken > 1).any():
         return None
     if (required & (ways == 0)).any():
@@ -129,7 +131,8 @@ def refuted(problem: Decomposition, multipliers: Floats | None) -> bool:
         return True
     if (rows := problem.rows) is None or multipliers is None or not multipliers.any():
         return False
-    lanes, dearest = rows.lanes[problem.lane], np.argsort(-multipliers * rows.size, kind="stable")
+    lanes = rows.lanes[problem.lane]
+    dearest = np.argsort(-multipliers * rows.size, kind="stable")
     alone = dearest[: min(_DEAREST, np.count_nonzero(multipliers)) if multipliers[dearest[1:]].any() else 0]
     for weights in (multipliers, *(1.0 * (np.arange(len(multipliers)) == row) for row in alone)):
         of_sites = rows.sites @ weights
@@ -143,12 +146,15 @@ def refuted(problem: Decomposition, multipliers: Floats | None) -> bool:
 def _fitting(problem: Decomposition, pinned: Ints) -> Bools:
     """The lanes whose item fits beside the pinned ones. A price on a limit would let a part of any in."""
     assert problem.stocks is not None and problem.limits is not None
-    pool, item, own = problem.pool, problem.item[:, None], problem.start[pinned]
+    pool = problem.pool
+    item = problem.item[:, None]
+    own = problem.start[pinned]
     demand, variance = (
         problem.stocks[f"{name}_unit"][pool] * problem.weight[item, problem.stocks[f"{name}_root"][pool]]
         for name in ("demand", "variance")
     )
-    fits, cell = np.ones(len(pool), dtype=bool), pool // problem.goods
+    fits = np.ones(len(pool), dtype=bool)
+    cell = pool // problem.goods
     pipeline = (problem.stocks["lead_time"][pool] * demand).sum(axis=1)
     safety = (problem.stocks["safety"][pool] * np.sqrt(variance)).sum(axis=1)
     for name, load, more in (("most", demand.sum(axis=1), 0), ("capacity", pipeline, safety)):

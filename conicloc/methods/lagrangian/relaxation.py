@@ -60,7 +60,8 @@ class Relaxation:
         if (rows := problem.rows) is not None:
             for name, values in (("limit", rows.allowed), ("size", rows.size), ("scenario", rows.scenario)):
                 self.dual.rows[name] = values
-        self.state, self.scratch = self.dual.state[0], [Scratch.of(packed)]
+        self.state = self.dual.state[0]
+        self.scratch = [Scratch.of(packed)]
         self.state["secants"] = plan.has_secant_bound(problem, self.settings)
         self.work = 0
         """Lanes priced: a measure of effort that, unlike time, is the same on every run."""
@@ -101,10 +102,8 @@ class Relaxation:
             allowed = tail is not None and (tail <= weighting.cap).all()
             scenarios["best"] = tail if allowed else weighting.cap / weighting.cap.sum()
         state["mass"], state["constant"] = weighting.mass, problem.constant
-        state["deflection"], state["progress"] = (
-            self.settings.ascent.deflection,
-            self.settings.ascent.progress,
-        )
+        state["deflection"] = self.settings.ascent.deflection
+        state["progress"] = self.settings.ascent.progress
         state["skipping"], state["adaptive"] = self.settings.skipping.enabled, False
         state["step"], state["patience"], state["idle"] = step, patience, 0
         state["bound"] = state["last_progress"] = -math.inf
@@ -164,15 +163,18 @@ class Relaxation:
 
         Storage is left out. It grows dear long before it is full, so its row would only slow the ascent.
         """
-        most, need = self.packed.sites["most"], total_demand(self.problem).max()
+        most = self.packed.sites["most"]
+        need = total_demand(self.problem).max()
         if most.min() < need:
             # The margin is for the rounding in a sum of capacities.
-            self.dual.sites["room"], self.state["total_demand"] = np.minimum(most, need) * (1 + 1e-9), need
+            self.dual.sites["room"] = np.minimum(most, need) * (1 + 1e-9)
+            self.state["total_demand"] = need
 
     @property
     def full(self) -> bool:
         """Whether the capacity constraint has been tight of late."""
-        need, tight = float(self.state["total_demand"]), self.settings.capacity_constraint.tight
+        need = float(self.state["total_demand"])
+        tight = self.settings.capacity_constraint.tight
         return need > 0 and float(self.mean_open() @ self.dual.sites["room"]) < tight * need
 
     def rescale(self, items: Floats, rows: Floats | float) -> None:
@@ -220,11 +222,10 @@ class Relaxation:
 
     def run(self, kernel: Callable[..., bool], steps: int, check: Callable[[], None]) -> bool:
         """Take steps of a kernel like `ascent.advance`, on as many threads as pay. Says if it ended early."""
-        core, sites = self.core, len(self.problem.fixed)
-        effort, given = (
-            len(core.lanes) * self._lane_effort(kernel),
-            (self.packed, core, self.scratch[0], self.dual),
-        )
+        core = self.core
+        sites = len(self.problem.fixed)
+        effort = len(core.lanes) * self._lane_effort(kernel)
+        given = (self.packed, core, self.scratch[0], self.dual)
         threads = max(min(self.threads, effort // LANES_A_THREAD), 1)
         turns = effort // (threads * _LANES_A_TURN) + 1
         if threads * turns == 1:

@@ -125,7 +125,8 @@ class LagrangianSolver:
         search, relaxation = self.bounding.search, self.relaxation
         with search.stage("reclustering"):
             relaxation.price_best()
-            point, penalty = relaxation.best(), fixing.penalties(relaxation)[0]
+            point = relaxation.best()
+            penalty = fixing.penalties(relaxation)[0]
             count = self.settings.reclustering.clusters_per_site * relaxation.mean_open().sum()
             # A cluster has only the lanes of all its members, so none may have been fixed.
             problem = self.bounding.problem.restrict(status=self.problem.status)
@@ -172,7 +173,8 @@ class LagrangianSolver:
     def _change_to(self, rule: StepRule) -> None:
         """Go on from the best multipliers by subgradient steps, at the scales of the primal-dual ones."""
         assert self.iteration
-        best, scale = self.relaxation.best(), self.iteration.relaxation.dual.items["scale"]
+        best = self.relaxation.best()
+        scale = self.iteration.relaxation.dual.items["scale"]
         self.relaxation.rescale(scale, self.relaxation.dual.rows["unit"])
         self.rule = rule
         rule.begin(self.problem, best)
@@ -248,7 +250,9 @@ class LagrangianSolver:
 
         The next search covers the pruned branches again, so their bounds must not cap its own.
         """
-        problem, start, pruned = self.problem, self.relaxation.best(), self.bounding.pruned
+        problem = self.problem
+        start = self.relaxation.best()
+        pruned = self.bounding.pruned
         try:
             yield
         finally:

@@ -112,7 +112,8 @@ class SiteGeneration:
             assert point.tangent is not None and coarse.point.tangent is not None
             outside = (solver.problem.status < 0).repeat(len(point.tangent) // len(self.usable))
             point.tangent[outside] = coarse.point.tangent[outside]
-            search.prices, solver = rule_prices(solver), None
+            search.prices = rule_prices(solver)
+            solver = None
             # The solver's objects refer to each other, and pricing needs their memory.
             gc.collect()
             bound, penalty = self._price_all(point, aggregation)
@@ -161,7 +162,8 @@ class SiteGeneration:
         # Huge multipliers cancel with a rounding error, which must not pass for a bound.
         bound = fsum(terms) - 1e-12 * fsum(map(abs, terms))
         if search.dual is None or bound > search.bound:
-            search.dual, search.statistics["root_bound"] = Duals(empty, [point], bound), bound
+            search.dual = Duals(empty, [point], bound)
+            search.statistics["root_bound"] = bound
         search.prove(bound)
         displaced = np.where(np.append(status, 1)[: len(least)] > 0, least, np.minimum(least, level))
         return bound, np.subtract(value, displaced[location], out=np.full(len(value), inf), where=value < inf)

@@ -43,7 +43,8 @@ def consistent(
             allowed = allowed & ~(switch.needs_off if on >= off else switch.needs_on)
     facility = design.facility.copy()
     for j in np.flatnonzero(design.open & ~allowed[facility]):
-        now, ways = facility[j], np.flatnonzero(allowed & (facilities.site == j))
+        now = facility[j]
+        ways = np.flatnonzero(allowed & (facilities.site == j))
         traits = (facilities.columns["passes"], facilities.option[:, None], facilities.supplier)
         changes = [(trait[ways] != trait[now]).sum(axis=1) for trait in traits]
         if len(ways):
@@ -61,7 +62,8 @@ def children(node: Node, problem: Decomposition, charges: Charges, design: Desig
     regrouped = charges.group[here] != charges.group[there]
     free = np.diff(problem.start) > 1
     differs = next((mask for mask in (regrouped & free, (here != there) & free) if mask.any()), free)
-    size, count = charges.size * differs, len(problem.fixed)
+    size = charges.size * differs
+    count = len(problem.fixed)
     opened = problem.opened(design)
     changed = (opened != problem.opened(node.reference)) & (node.status == 0)
     moved = (np.bincount(here, size, count) + np.bincount(there, size, count)) * changed

@@ -53,7 +53,8 @@ class Charges:
 
     def learn(self, node: Node, design: Design, charges: Floats, estimate: Floats | None) -> None:
         """From a relaxed optimum: where an item went, it found no dearer than the rest."""
-        items, groups = np.arange(self.whole.items), self.group[assigned(self.whole, design)]
+        items = np.arange(self.whole.items)
+        groups = self.group[assigned(self.whole, design)]
         used = np.zeros(self.shape)
         used[items, groups] = 1
         node.mean_open = used if node.mean_open is None else (node.mean_open + used) / 2
@@ -76,7 +77,8 @@ class Charges:
 
     def _greedy(self, groups: Ints | None, cost: Floats | None) -> Floats:
         """The roots' minorants: exact with the items in these groups, ordered by the margins in `cost`."""
-        charges, goods = np.zeros(self.shape), self.whole.goods
+        charges = np.zeros(self.shape)
+        goods = self.whole.goods
         for root in self.roots:
             members = root.members[self._example]
             for scenario, weight in enumerate(root.weight):
@@ -94,7 +96,8 @@ class Charges:
 
         At a site that the design leaves closed, that includes a share of the fixed cost.
         """
-        roots, sites = problem.scale.shape[1], max(int(design.open.sum()), 1)
+        roots = problem.scale.shape[1]
+        sites = max(int(design.open.sum()), 1)
         weight = problem.weight[:, :roots].reshape(problem.blocks, problem.items // problem.blocks, roots)
         typical = np.sqrt(weight.sum(axis=1, keepdims=True) / sites)
         share = np.divide(weight, typical, np.zeros(weight.shape), where=typical > 0).reshape(

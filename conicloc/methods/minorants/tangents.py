@@ -10,7 +10,8 @@ from conicloc.methods.minorants.node import Node
 
 def touch(node: Node, part: FillRate, operation: Operation) -> None:
     """Make the node's tangents exact at the open sites of a design."""
-    stock, open = part.stock(operation), operation.open
+    stock = part.stock(operation)
+    open = operation.open
     slopes = (part.mean_slopes if node.slopes is None else node.slopes).copy()
     facility, stocked = operation.facility[open], (operation.deviation > 0)[..., open]
     slopes[..., facility] = np.where(stocked, stock.slope[..., open], slopes[..., facility])

@@ -42,7 +42,8 @@ class Tree:
         """Unless `patient`, it gives up where SCIP is likely to be quicker."""
         self.search, self.model, self.options, self.method = search, model, options, method
         self.whole, terms = model.decomposition(), model.terms()
-        self.switches, self.charges = terms.switches, Charges(terms, self.whole)
+        self.switches = terms.switches
+        self.charges = Charges(terms, self.whole)
         fill_rates = (part for part in model.parts if isinstance(part, FillRate) and part.indecomposable())
         self.fill_rate = next(fill_rates, None)
         self.solved = 0
@@ -87,7 +88,8 @@ class Tree:
         return [(node.bound, child) for child in children]
 
     def _gap(self, node: Node) -> float:
-        search, final = self.search, _FINAL_SHARE * self.search.gap
+        search = self.search
+        final = _FINAL_SHARE * self.search.gap
         left = (search.objective - node.bound) / (search.magnitude or 1.0)
         gap = min(_NODE_SHARE * left, _COARSEST)
         # Under regret the objective is far below the costs, so a coarse gap may never get fine enough.
@@ -125,7 +127,8 @@ class Tree:
         search.count("iterations", int(inner.statistics.get("iterations") or 0))
         if reason in ("interrupted", "time_limit"):
             raise Stop(reason)
-        node.bound, node.multipliers = max(node.bound, inner.bound), inner.multipliers
+        node.bound = max(node.bound, inner.bound)
+        node.multipliers = inner.multipliers
         if not node.depth:
             search.prices = inner.prices
         if inner.design and node.bound < cutoff(search):
@@ -140,7 +143,8 @@ class Tree:
 
     def _offer(self, node: Node, design: Design) -> float:
         """The true cost of a relaxation's design, once its sites agree on the switches."""
-        model, design = self.model, self._consistent(node, design)
+        model = self.model
+        design = self._consistent(node, design)
         cost = (
             math.inf if model.violations(design) else model.valuation(design, model.costs(design)).objective
         )

@@ -87,8 +87,10 @@ def _search(
 
 def _offer(search: Search, network: ShareNetwork, descend: bool) -> None:
     """SCIP's best point fits only within its tolerances, so it is the start of a design, and not one."""
-    problem, best = network.problem, network.model.getBestSol()
+    problem = network.problem
+    best = network.model.getBestSol()
     open = np.array([best[x] > 0.5 for x in network.open])
-    share, lanes = np.array([best[y] for y in network.share]), problem.with_sites(open)
+    share = np.array([best[y] for y in network.share])
+    lanes = problem.with_sites(open)
     if np.diff(lanes.start).all():
         improve_shares(search, lanes, share[open[problem.site]], problem, descend)

@@ -30,7 +30,9 @@ class ShareNetwork:
     """The model in SCIP. Each load is a fraction of the most that its site can take, and so is each order."""
 
     def __init__(self, search: Search, model: Model, problem: Decomposition) -> None:
-        self.model, self.problem, self.unit = model, problem, typical_cost(search, problem) / _SIZE
+        self.model = model
+        self.problem = problem
+        self.unit = typical_cost(search, problem) / _SIZE
         self.open = [model.addVar(vtype="B", lb=int(s > 0), ub=int(s >= 0)) for s in problem.status.tolist()]
         self.share = [model.addVar(ub=1) for _ in problem.site]
         model.addCons(problem.min_sites <= (quicksum(self.open) <= problem.max_sites))
@@ -54,7 +56,8 @@ class ShareNetwork:
 
     def _load(self, j: int, lanes: Ints, weight: Floats, most: float) -> tuple[Variable, Variable]:
         """A load and its root."""
-        model, weight = self.model, weight / (most or 1.0)
+        model = self.model
+        weight = weight / (most or 1.0)
         load, root = model.addVar(ub=float(most > 0)), model.addVar(ub=1)
         model.addCons(self._total(lanes, weight) == load)
         model.addCons(load <= self.open[j])
@@ -71,8 +74,11 @@ class ShareNetwork:
         capacity, ordering, holding, pipeline, safety = self._storage[j].tolist()
         if capacity in (0, math.inf):
             return unlimited
-        (demand, root_demand), safety_stock = parts[0], safety * math.sqrt(most[-1]) * parts[-1][1]
-        stock, orders, cost = pipeline * most[0] * demand + safety_stock, ordering * most[0], unlimited
+        demand, root_demand = parts[0]
+        safety_stock = safety * math.sqrt(most[-1]) * parts[-1][1]
+        stock = pipeline * most[0] * demand + safety_stock
+        orders = ordering * most[0]
+        cost = unlimited
         if orders:
             largest = min(math.sqrt(2 * orders / holding), capacity) if holding else capacity
             size, count = model.addVar(ub=1), model.addVar()

@@ -60,7 +60,8 @@ def improve_shares(
         share = flows.make_room(share)
     if share is None:
         return False
-    cost, radius = flows.cost(share), 1.0
+    cost = flows.cost(share)
+    radius = 1.0
     fixed = lanes.constant + float(lanes.fixed @ (lanes.status > 0))
     try:
         for _ in range(_DESCENT_STEPS if descend else 0):
@@ -90,7 +91,8 @@ class _Flows:
 
     def __init__(self, search: Search, lanes: Decomposition) -> None:
         self.search, self.lanes = search, lanes
-        self.sites, self.weight = np.arange(len(lanes.fixed)), lanes.weight[lanes.item]
+        self.sites = np.arange(len(lanes.fixed))
+        self.weight = lanes.weight[lanes.item]
         self.storage = storage_of(lanes)
         self.limited = np.flatnonzero(np.isfinite(self.storage[:, 0]) & (lanes.status > 0))
         # An idle site's roots are infinitely steep; at this load they are steep enough.
@@ -165,7 +167,8 @@ class _Flows:
         if not len(self.limited):
             return sparse.csr_array((0, len(self.weight))), np.zeros(0)
         capacity, ordering, _, pipeline, safety = self.storage.T
-        root, site = np.sqrt(np.maximum(load[:, -1], self.least[-1])), self.lanes.site
+        root = np.sqrt(np.maximum(load[:, -1], self.least[-1]))
+        site = self.lanes.site
         # A site without any room can take no orders either.
         pipeline = np.where(capacity > 0, pipeline, (pipeline > 0) | (ordering > 0))
         unit = np.where(capacity > 0, capacity, safety + 1)

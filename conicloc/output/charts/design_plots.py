@@ -41,7 +41,8 @@ def plot_costs(result: Result, ax: Axes | None = None) -> Axes:
         raise InputError("there are no costs to plot: the run found no design")
     ax = axes_or_new(ax)
     sides = np.array(list(costs.values())).T
-    thickness, keys = 0.62 if len(sides) == 1 else 0.4, []
+    thickness = 0.62 if len(sides) == 1 else 0.4
+    keys = []
     for side, values in enumerate(sides):
         lines = np.arange(len(values)) + thickness * (side - (len(sides) - 1) / 2)
         colours = GREY if side < len(sides) - 1 else [SERIES[2 if value < 0 else 0] for value in values]
@@ -68,7 +69,8 @@ def plot_service(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def draw_service(curves: dict[str, Curve], units: Units, ax: Axes) -> Axes:
-    end, lines = 1.04 * max(curve.distance[-1] for curve in curves.values()) or 1, []
+    end = 1.04 * max(curve.distance[-1] for curve in curves.values()) or 1
+    lines = []
     for name, (distance, share) in curves.items():
         colour = GREY if name == "today" else SERIES[0]
         lines += ax.step(
@@ -113,7 +115,8 @@ def plot_capacity(result: Result, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     fullest = sites[:MOST_BARS]
     names = list(fullest[0][1])
-    left, bars = np.zeros(len(fullest)), []
+    left = np.zeros(len(fullest))
+    bars = []
     for name, colour in zip(names, SERIES, strict=False):
         widths = np.array([parts.get(name, 0.0) for _, parts in fullest])
         bars.append(ax.barh(range(len(fullest)), widths, 0.62, left=left, color=colour))

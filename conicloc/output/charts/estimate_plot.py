@@ -10,7 +10,8 @@ from conicloc.output.palette import INK, SERIES
 
 def plot_estimate(estimate: Estimate, ax: Axes | None = None) -> Axes:
     """An estimate's cost and its parts against the number of sites, with the best number marked."""
-    ax, sites = axes_or_new(ax), [row["sites"] for row in estimate.curve]
+    ax = axes_or_new(ax)
+    sites = [row["sites"] for row in estimate.curve]
     parts = {
         label(name): [row[name] for row in estimate.curve] for name, cost in estimate.costs.items() if cost
     }

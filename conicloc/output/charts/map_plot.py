@@ -98,9 +98,7 @@ def _markers(ax: Axes, group: Group) -> Line2D:
     """Draw the group's places, and return its key for the legend."""
     marker, fill, rim, width = _STYLES[group.style]
     x, y = np.array([place.point for place in group.places]).T
-    sizes, colours = (
-        [place.size**2 for place in group.places],
-        [fill or place.colour for place in group.places],
-    )
+    sizes = [place.size**2 for place in group.places]
+    colours = [fill or place.colour for place in group.places]
     ax.scatter(x, y, sizes, colours, marker=marker, edgecolors=rim, linewidths=width, zorder=2.5)
     return Line2D([], [], ls="", marker=marker, mfc=fill or colours[0], mec=rim, mew=width)

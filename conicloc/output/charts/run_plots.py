@@ -42,7 +42,9 @@ def plot_progress(results: Any, ax: Axes | None = None) -> Axes:
     names = list(given) if isinstance(given, Mapping) else [run.method for run in runs]
     ax = axes_or_new(ax)
     inks = SERIES[:2] if len(runs) == 1 else (MUTED, MUTED)
-    curves, entries, keys = [], [], {"Best design": Line2D([], [], color=inks[0])}
+    curves = []
+    entries = []
+    keys = {"Best design": Line2D([], [], color=inks[0])}
     for run, name, colour in zip(runs, names, cycle(SERIES), strict=False):
         words, bound_dashes = (
             ("Bound, on its own word", ":") if "claimed_bound" in run.statistics else ("Bound", "--")

@@ -55,7 +55,9 @@ def plot_sweep(rows: Sequence[Row], ax: Axes | None = None, *, name: str = "valu
 def stack_costs(rows: Sequence[Row], ax: Axes, draw: Callable[..., Any]) -> tuple[Floats, Floats]:
     """Stack each row's `costs` by `ax.bar` or `ax.barh`, with a legend. Returns both ends of each stack."""
     parts = list({part: None for row in rows for part, cost in row["costs"].items() if cost})
-    above, below, bars = np.zeros(len(rows)), np.zeros(len(rows)), []
+    above = np.zeros(len(rows))
+    below = np.zeros(len(rows))
+    bars = []
     for part, colour in zip(parts, cycle(SERIES), strict=False):
         costs = np.array([row["costs"].get(part, 0.0) for row in rows])
         bars.append(draw(range(len(rows)), costs, 0.62, np.where(costs < 0, below, above), color=colour))

@@ -40,7 +40,8 @@ def write_csv(rows: Sequence[Row], path: str | Path, inputs: Iterable[str | Path
 
 
 def csv_bytes(rows: Sequence[Row]) -> bytes:
-    names, stream = column_names(rows), io.StringIO()
+    names = column_names(rows)
+    stream = io.StringIO()
     writer = csv.writer(stream)
     writer.writerow(map(cell, names))
     writer.writerows([cell(row.get(name)) for name in names] for row in rows)
@@ -68,7 +69,8 @@ def xlsx_bytes(tables: Mapping[str, Sequence[Row]], mixed: Collection[str] = MIX
 
 def _title(name: str, taken: Iterable[str]) -> str:
     """A name that Excel allows, numbered if it repeats."""
-    stem, used = re.sub(r"[^\w -]", "_", name)[: _TITLE_LENGTH - 3] or "table", set(map(str.lower, taken))
+    stem = re.sub(r"[^\w -]", "_", name)[: _TITLE_LENGTH - 3] or "table"
+    used = set(map(str.lower, taken))
     return next(title for n in count() if (title := f"{stem}{n or ''}").lower() not in used)
 
 

@@ -135,7 +135,8 @@ def _image(chart: Chart, inches: tuple[float, float]) -> str:
     with style.context(["default", _SVG_STYLE]), warnings.catch_warnings():
         # The browser draws the letters, so it is no matter which of them matplotlib's font lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure, stream = Figure(inches, layout="constrained"), io.BytesIO()
+        figure = Figure(inches, layout="constrained")
+        stream = io.BytesIO()
         chart(ax := figure.add_subplot())
         # A chart of many named rows grows with them.
         figure.set_figheight(max(inches[1], 1 + 0.2 * len(ax.get_yticks())))

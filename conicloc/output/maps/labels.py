@@ -44,7 +44,8 @@ def site_labels(scene: Scene, width: float) -> list[Label]:
     ink = (_ink(scene) - low) * scale
     labels = []
     for site, centre in zip(sites, centres, strict=True):
-        text, gap = shortened(site.name, 24), site.size / 2 + 3
+        text = shortened(site.name, 24)
+        gap = site.size / 2 + 3
         half = np.array([_width(text), _LINE_HEIGHT]) / 2
         free = []
         for rank, (align, offset, shift) in enumerate(_positions(gap, half)):

@@ -38,11 +38,13 @@ class Projection:
 
     def project(self, centred: Floats) -> Floats:
         """Positions on the page, in degrees of latitude."""
-        east, north = centred[:, 0], centred[:, 1] - self.latitude
+        east = centred[:, 0]
+        north = centred[:, 1] - self.latitude
         if self.width > 150 or self.height > 75 or abs(self.latitude) < 10:
             return np.column_stack([east * np.cos(np.radians(min(abs(self.latitude), 45))), north])
         parallel = np.radians(self.latitude)
-        apex, angle = np.degrees(1 / np.tan(parallel)), np.radians(east) * np.sin(parallel)
+        apex = np.degrees(1 / np.tan(parallel))
+        angle = np.radians(east) * np.sin(parallel)
         return np.column_stack([(apex - north) * np.sin(angle), apex - (apex - north) * np.cos(angle)])
 
     def segments(self, start: Floats, end: Floats) -> list[Floats]:

@@ -88,7 +88,8 @@ class Scene:
     ) -> None:
         if (cause := why_no_map(result)) or result.layout is None:
             raise InputError(f"there is no map: {cause}")
-        layout, before = result.layout, todays(result)
+        layout = result.layout
+        before = todays(result)
         # A site has one colour on both maps.
         former = before.open_sites if before else []
         ranked = dict.fromkeys([*coloured, *result.open_sites, *former])
@@ -199,7 +200,8 @@ class Scene:
         for name, site in self.sites.items():
             site.active = name in policies
             if site.active:
-                site.facts, site.size = site.facts | policies[name], size
+                site.facts = site.facts | policies[name]
+                site.size = size
             else:
                 site.colour = GREY
                 if name in former:

@@ -49,10 +49,12 @@ class SvgMap:
     """What the template map.html draws, for a page of `count` maps, so many of them side by side."""
 
     def __init__(self, scene: Scene, abreast: int = 1, count: int = 1) -> None:
-        self.scene, self.width = scene, WIDTH // abreast
+        self.scene = scene
+        self.width = WIDTH // abreast
         across, up = np.diff(scene.frame, axis=0)[0]
         self.height = round(min(self.width * up / across, 0.56 * WIDTH))
-        self._centre, self._marker = scene.frame.mean(axis=0), _POINT / abreast**0.4
+        self._centre = scene.frame.mean(axis=0)
+        self._marker = _POINT / abreast**0.4
         self._scale = self.height / up
         self.lane_width = round(scene.lane_width * self._marker, 2)
         self.outlines = {name: self.path(lines) for name, lines in scene.outlines.items()}
@@ -112,10 +114,8 @@ class SvgMap:
         known, colour = np.unique(colours, return_inverse=True)
         points = self._positions(np.array([place.point for place in self.crowd.values()]))
         x, y = (points * _SHARPNESS).astype(int).T
-        picture, stream = (
-            np.zeros((self.height * _SHARPNESS, self.width * _SHARPNESS, 4), np.uint8),
-            io.BytesIO(),
-        )
+        picture = np.zeros((self.height * _SHARPNESS, self.width * _SHARPNESS, 4), np.uint8)
+        stream = io.BytesIO()
         inks = (to_rgba_array(list(known)) * 255).astype(np.uint8)[colour]
         for right, down in product(range(-2, 2), repeat=2):
             picture[y + down, x + right] = inks

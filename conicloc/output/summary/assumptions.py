@@ -41,7 +41,8 @@ def shared_doubts(results: Iterable[Result]) -> list[str]:
 
 
 def doubts(result: Result) -> Iterator[str]:
-    given, defaults = result.parameters, set(result.defaults)
+    given = result.parameters
+    defaults = set(result.defaults)
     rates = [name for name in _RATES if name in given]
     # Where transport is all there is to pay, its rate changes no design.
     if "transport_weight" in rates and any(

@@ -113,7 +113,8 @@ def columns(rows: Sequence[Row], aligned: bool = True) -> list[Column]:
 def side_by_side(every: Sequence[Column], width: Callable[[Column], int], room: int) -> list[list[Column]]:
     """Runs of columns that fit the room, each led by the table's first."""
     first, *others = every
-    runs, taken = [[first]], width(first)
+    runs = [[first]]
+    taken = width(first)
     for column in others:
         taken += (own := width(column))
         if len(runs[-1]) > 1 and taken > room:

@@ -62,7 +62,9 @@ def decision(result: Result) -> str:
     action = "; ".join(f"{verb} {sites(ids, noun)}" for verb, ids, noun in changes if ids)
     if not action and (moved := result.measures.get("customers_moved")):
         action = f"keep today's sites and move {counted(int(moved), 'customer')}"
-    action, saving, units = action or "keep today's network", result.measures.get("saving"), Units.of(result)
+    action = action or "keep today's network"
+    saving = result.measures.get("saving")
+    units = Units.of(result)
     if saving and _is_cost(result):
         amount = units.cost(abs(saving))
         action += f", to save {amount}" if saving > 0 else f", at {amount} more than today"

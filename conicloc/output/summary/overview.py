@@ -36,14 +36,16 @@ def overview(study: Any) -> dict[str, list[Row]]:
 def lane_totals(study: Study) -> list[Row]:
     """Apart from the other totals, as there may be too many lanes to build."""
     unit = study.parameters.distance_unit if study.geographic and study.straight else None
-    customers, free = np.arange(len(study.customers)), study.sites.status >= 0
+    customers = np.arange(len(study.customers))
+    free = study.sites.status >= 0
     pairs = len(customers) * len(free)
     if pairs >= MANY_PAIRS and study.scenarios is None and study.distances.complete and free.any():
         nearest = study.distances.lookup(customers, study.distances.closest(customers, np.flatnonzero(free)))
         rows = [_total("lanes", pairs)]
     else:
         lanes = study.lanes if study.scenarios is None else study.scenarios.distances[0].lanes()
-        nearest, usable = np.full(len(customers), np.inf), free.repeat(np.diff(lanes.start))
+        nearest = np.full(len(customers), np.inf)
+        usable = free.repeat(np.diff(lanes.start))
         np.minimum.at(nearest, lanes.customer[usable], lanes.distance[usable])
         rows = [_total("lanes", len(lanes)), _range("length of a lane", lanes.distance, unit)]
     return [*rows, _range("distance to the nearest site", nearest[np.isfinite(nearest)], unit)]
@@ -88,15 +90,18 @@ def _columns(study: Study) -> Iterator[Row]:
             for part in ADDRESS
             if (guess.source, guess.subject) == (source, f"column {part}")
         }
-        titles, unread = {**titles, **address}, tuple(name for name in unread if name not in address.values())
+        titles = {**titles, **address}
+        unread = tuple(name for name in unread if name not in address.values())
         read = [title if title == field else f"{title} (as {field})" for field, title in titles.items()]
         yield {"table": source, "read": ", ".join(read), "further": ", ".join(unread) or None}
 
 
 def _totals(study: Study) -> Iterator[Row]:
     given, customers, sites = study.parameters, study.customers, study.sites
-    unit, money = given.unit or "units", f"{given.currency or 'money'} a year"
-    flow, usable = f"{unit} a {given.period or 'period'}", sites.status >= 0
+    unit = given.unit or "units"
+    money = f"{given.currency or 'money'} a year"
+    flow = f"{unit} a {given.period or 'period'}"
+    usable = sites.status >= 0
     yield _total("customers", len(customers))
     yield _range("demand", customers.demand, flow, customers.demand.sum())
     yield _total("yearly demand", given.periods_per_year * customers.demand.sum(), f"{unit} a year")

@@ -20,11 +20,14 @@ _EXTRA_OF_CLOSING = "The extra cost is how much worse a row is than closing noth
 
 class SweepSummary:
     def __init__(self, sweep: Sweep) -> None:
-        self.sweep, self.rows, self.closing = sweep, sweep.rows(), sweep.vary == "closed"
+        self.sweep = sweep
+        self.rows = sweep.rows()
+        self.closing = sweep.vary == "closed"
         designs = [result for result in sweep.results if result.objective is not None]
         self.sample = (designs or sweep.results)[0]
         self.answered = bool(designs)
-        self.names, self.units = names_of(self.sample).get("site", {}), Units.of(self.sample)
+        self.names = names_of(self.sample).get("site", {})
+        self.units = Units.of(self.sample)
 
     @property
     def title(self) -> str:
@@ -45,7 +48,8 @@ class SweepSummary:
             value = {self.sweep.vary: self._value(row["value"])}
             changes = {}
             if row["objective"] is not None:
-                now, was = dict.fromkeys(row["open_sites"]), before or {}
+                now = dict.fromkeys(row["open_sites"])
+                was = before or {}
                 changes = {
                     "open_sites": len(now) if self.sweep.vary != "sites" else None,
                     "opens": self._sites([site for site in now if site not in was]),
@@ -109,7 +113,8 @@ class SweepSummary:
 
     def _neighbours(self, found: list[Row]) -> list[str]:
         """What one site more than the best number costs, and one fewer."""
-        best, by_count = found[0], {row["value"]: row for row in found}
+        best = found[0]
+        by_count = {row["value"]: row for row in found}
         sentences = []
         for step, words in ((1, "One site more"), (-1, "One site fewer")):
             if (row := by_count.get(best["value"] + step)) is None:

@@ -71,7 +71,8 @@ class Units:
     def money(self, amount: float) -> str:
         """A sign stands before the number, as in £1,200, and a word after it, as in 1,200 EUR."""
         number = shown(abs(amount), 4) if abs(amount) >= 1000 or not self.priced else _cents(abs(amount))
-        sign, currency = "-" if amount < 0 else "", self.currency if self.priced else ""
+        sign = "-" if amount < 0 else ""
+        currency = self.currency if self.priced else ""
         return f"{sign}{number} {currency}" if currency[-1:].isalpha() else f"{sign}{currency}{number}"
 
     def cost(self, amount: float) -> str:

@@ -67,7 +67,8 @@ class BatterySwap(Application[BatterySwapStudy]):
             *self._within_capacity(open, serves, rates),
             *self.site_constraints(open),
         ]
-        ids, stretches = np.array(self.sites.ids), np.array(list(map(str, cover.stretches)))
+        ids = np.array(self.sites.ids)
+        stretches = np.array(list(map(str, cover.stretches)))
         return self.minimize(
             study.stations.fixed_cost @ open + parameters.holding_cost * batteries,
             constraints,
@@ -96,7 +97,8 @@ class BatterySwap(Application[BatterySwapStudy]):
         # In units of each station's limit and each factor's mean, every term is of order one.
         scale = np.where(self.rate_limit[j] > 0, self.rate_limit[j], 1.0)
         weights = [totals(cover.bundle_site, cover.sites, rate)[j] @ serves / scale for rate in rates.T]
-        weight, limit = cp.vstack(weights), cp.multiply(self.rate_limit[j] / scale, open[j])
+        weight = cp.vstack(weights)
+        limit = cp.multiply(self.rate_limit[j] / scale, open[j])
         room = factors.room / factors.mean
         if not room.any():
             return [cp.sum(weight, axis=0) <= limit]
@@ -162,11 +164,13 @@ class BatterySwap(Application[BatterySwapStudy]):
         return super().obstacle() or self._uncovered_stretch()
 
     def _uncovered_stretch(self) -> str | None:
-        cover, loading = self.coverage, self._stretch_loading()
+        cover = self.coverage
+        loading = self._stretch_loading()
         allowed = self.sites.status[cover.post_site] >= 0
         roomy = allowed & ~self.overloaded(loading[cover.post_stretch], cover.post_site)
         for q in np.setdiff1d(np.arange(len(cover.stretches)), cover.post_stretch[roomy]):
-            posts, stretch = cover.post_stretch == q, cover.stretches[q]
+            posts = cover.post_stretch == q
+            stretch = cover.stretches[q]
             if stretch.impassable(self.study.parameters.vehicle_range):
                 cause = "it is one road, and longer than the whole range"
             elif not posts.any():
@@ -198,7 +202,8 @@ class BatterySwap(Application[BatterySwapStudy]):
         loading = np.zeros((cover.sites, len(study.factors.ids)))
         trips_on = list(map(list, study.stretches.values()))
         for q in np.argsort(-self._stretch_loading() @ study.factors.mean, kind="stable"):
-            j, trips = np.flatnonzero((reach[q] == 0) & (self.sites.status >= 0)), trips_on[q]
+            j = np.flatnonzero((reach[q] == 0) & (self.sites.status >= 0))
+            trips = trips_on[q]
             after = loading[j] + ~serves[np.ix_(j, trips)] @ study.loading[trips]
             stock = [self.batteries(rows @ study.factors.mean, self.safety) for rows in (loading[j], after)]
             extra = study.parameters.holding_cost * (stock[1] - stock[0])
@@ -212,7 +217,8 @@ class BatterySwap(Application[BatterySwapStudy]):
         return Design.of(open, trip, site).without_idle(self.sites.status, self.min_sites)
 
     def describe(self, design: Design) -> Description:
-        study, loading = self.study, self.loading(design)
+        study = self.study
+        loading = self.loading(design)
         rate = loading @ study.factors.mean
         columns = {
             "demand": rate,

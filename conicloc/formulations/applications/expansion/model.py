@@ -91,7 +91,8 @@ class Expansion(TwoStageModel):
 
     def costs(self, design: Design) -> dict[str, float]:
         assert isinstance(design, Rollout)
-        weight, chance = self.weight(self.coverage(design.open)), self.scenarios.probability
+        weight = self.weight(self.coverage(design.open))
+        chance = self.scenarios.probability
         before, after = (1 - weight) / self.discount, weight / self.discount
         fixed = self.sites.fixed_cost
         return {
@@ -147,7 +148,8 @@ class Expansion(TwoStageModel):
     def describe(self, design: Design) -> Description:
         assert isinstance(design, Rollout)
         fixed, ids, chance = self.sites.fixed_cost, self.sites.ids, self.scenarios.probability
-        added, coverage = design.later & ~design.open, self.coverage(design.open)
+        added = design.later & ~design.open
+        coverage = self.coverage(design.open)
         served = self._served(design.open)
         covered = np.zeros(len(ids))
         np.add.at(covered, served[1], self.won[served])
@@ -197,7 +199,8 @@ class Expansion(TwoStageModel):
 
     def _later_sites(self, added: Bools) -> list[Row]:
         """Each store that may be added, and how likely that is. Its coordinates put it on the map."""
-        points, chance = self.sites.coordinates, self.scenarios.probability @ added
+        points = self.sites.coordinates
+        chance = self.scenarios.probability @ added
         return [
             {"later_site": self.sites.ids[j], "probability": float(chance[j])}
             | ({} if points is None else dict(zip("xy", points[j].tolist(), strict=True)))

@@ -37,7 +37,9 @@ class Fulfillment(SharingModel):
 
         customer, site = np.nonzero(np.isfinite(self.lane_cost))
         self.require_program_size(len(site))
-        p, (customers, sites), unit = self.chance, self.lane_cost.shape, self.mean.mean() or 1.0
+        p = self.chance
+        customers, sites = self.lane_cost.shape
+        unit = self.mean.mean() or 1.0
         D = self.demand.T / unit
         X = cp.Variable(sites, boolean=True, name="open")
         Z = cp.Variable(len(site), boolean=True, name="link")
@@ -58,7 +60,8 @@ class Fulfillment(SharingModel):
         ]
 
         def decode() -> Design:
-            linked, flows = Z.value > 0.5, Flows.on_arcs(site, customer, unit * w.value)
+            linked = Z.value > 0.5
+            flows = Flows.on_arcs(site, customer, unit * w.value)
             return self.design(X.value > 0.5, customer[linked], site[linked], unit * S.value, flows)
 
         def encode(design: Design) -> dict[cp.Variable, Floats]:
@@ -104,5 +107,6 @@ class Fulfillment(SharingModel):
 
     def shared(self, design: Stocked) -> Floats:
         """A customer counts as that of the site which ships most to it."""
-        use, own = self.mean_flows(design), np.eye(len(self.holding))
+        use = self.mean_flows(design)
+        own = np.eye(len(self.holding))
         return np.asarray((use.T @ own[use.argmax(axis=1)]) * (1 - own))

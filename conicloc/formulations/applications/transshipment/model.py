@@ -41,7 +41,9 @@ class Transshipment(SharingModel):
         customer, site = np.nonzero(np.isfinite(self.lane_cost))
         sink, source = np.nonzero(np.isfinite(self.recourse.cost))
         self.require_program_size(len(site) + len(sink))
-        p, (customers, sites), unit = self.chance, self.lane_cost.shape, self.mean.mean() or 1.0
+        p = self.chance
+        customers, sites = self.lane_cost.shape
+        unit = self.mean.mean() or 1.0
         X = cp.Variable(sites, boolean=True, name="open")
         Y = cp.Variable(len(site), boolean=True, name="assign")
         S = cp.Variable(sites, nonneg=True, name="stock")
@@ -62,7 +64,8 @@ class Transshipment(SharingModel):
         ]
 
         def decode() -> Design:
-            used, flows = Y.value > 0.5, Flows.on_arcs(source, sink, unit * T.value)
+            used = Y.value > 0.5
+            flows = Flows.on_arcs(source, sink, unit * T.value)
             return self.design(X.value > 0.5, customer[used], site[used], unit * S.value, flows)
 
         def encode(design: Design) -> dict[cp.Variable, Floats]:

@@ -52,9 +52,11 @@ class Trauma(Application[TraumaStudy]):
         raise InputError("trauma is not convex, so it has no cone program; solve it with the method auto")
 
     def with_sites(self, open: Bools) -> Self:
-        fixed, roof = super().with_sites(open), self.study.heliports.roof
+        fixed = super().with_sites(open)
+        roof = self.study.heliports.roof
         status = np.where((roof >= 0) & ~open[roof], -1, self.heliport_status)
-        fixed.heliport_status, fixed.max_heliports = status, max(self.max_heliports, int((status > 0).sum()))
+        fixed.heliport_status = status
+        fixed.max_heliports = max(self.max_heliports, int((status > 0).sum()))
         return fixed
 
     def lanes(self) -> tuple[Ints, ...]:
@@ -79,7 +81,8 @@ class Trauma(Application[TraumaStudy]):
 
     def workload(self, design: Design) -> tuple[Floats, Floats]:
         """For each layer, its patients an hour λ and its busy share r."""
-        flow, layers = self.flow(design), self.duration.shape[2]
+        flow = self.flow(design)
+        layers = self.duration.shape[2]
         hours = self.duration[design.customer, design.site, design.layer]
         calls, busy = (np.bincount(design.layer, each, layers).astype(float) for each in (flow, flow * hours))
         return calls, busy
@@ -89,15 +92,15 @@ class Trauma(Application[TraumaStudy]):
         return {"by_road": float(calls[0]), "by_air": float(calls[1:] @ (1 - busy[1:]))}
 
     def violations(self, design: Design) -> list[str]:
-        study, used = self.study, self.heliports(design)
-        customers, sites, bases, roof = (
-            self.customer_ids,
-            self.sites.ids,
-            study.heliports.ids,
-            study.heliports.roof,
-        )
+        study = self.study
+        used = self.heliports(design)
+        customers = self.customer_ids
+        sites = self.sites.ids
+        bases = study.heliports.ids
+        roof = study.heliports.roof
         sent = np.bincount(design.customer, design.share, len(customers))
-        load, capacity = np.bincount(design.site, self.flow(design), len(sites)), study.sites.capacity
+        load = np.bincount(design.site, self.flow(design), len(sites))
+        capacity = study.sites.capacity
         row_faults = {
             "which is not open": ~design.open[design.site],
             "which is out of range": ~self.in_reach[design.customer, design.site, design.layer],
@@ -173,7 +176,8 @@ class Trauma(Application[TraumaStudy]):
     def design(self, open: Bools, lanes: tuple[Ints, ...], share: Floats) -> Design:
         """The design with these shares on these lanes, trimmed to fit exactly, and without idle centres."""
         customer, site, layer = (column[share > 0] for column in lanes)
-        share, study = share[share > 0], self.study
+        share = share[share > 0]
+        study = self.study
         flow = study.customers.demand[customer] * share
         excess = [
             np.bincount(customer, share)[customer],
@@ -184,10 +188,13 @@ class Trauma(Application[TraumaStudy]):
         return design.without_idle(self.required_sites(self.heliports(design)).astype(int), self.min_sites)
 
     def describe(self, design: Design) -> Description:
-        study, flow = self.study, self.flow(design)
+        study = self.study
+        flow = self.flow(design)
         names, where = (None, *study.heliports.ids), (design.customer, design.site, design.layer)
-        heliports, length = self._heliport_rows(design), self.length[where]
-        road, total = self.costs(design)["by_road"], float(study.customers.demand.sum())
+        heliports = self._heliport_rows(design)
+        length = self.length[where]
+        road = self.costs(design)["by_road"]
+        total = float(study.customers.demand.sum())
         by_air = np.bincount(design.site, flow * (design.layer > 0), len(self.sites)).astype(float)
         patients = np.bincount(design.site, flow, len(self.sites)).astype(float)
         return Description(
@@ -214,12 +221,15 @@ class Trauma(Application[TraumaStudy]):
         )
 
     def _heliport_rows(self, design: Design) -> list[Row]:
-        heliports, given, (calls, busy) = self.study.heliports, self.study.parameters, self.workload(design)
+        heliports = self.study.heliports
+        given = self.study.parameters
+        calls, busy = self.workload(design)
         where, rows = (design.customer, design.site, design.layer), []
         slack = (given.air_range - self.length[where]) / given.air_speed
         assert heliports.coordinates is not None
         for h in np.flatnonzero(self.heliports(design)):
-            own, roof = design.layer == h + 1, heliports.roof[h]
+            own = design.layer == h + 1
+            roof = heliports.roof[h]
             simulated = simulate(self.flow(design)[own], self.duration[where][own], slack[own])
             rows.append(
                 {

@@ -15,13 +15,16 @@ def greedy_flows(
 ) -> Floats:
     """A heuristic: the roads fill first, then one heliport after another, each with its shortest missions."""
     customer, site, layer = lanes
-    order, flow = np.argsort(duration, kind="stable"), np.zeros(len(site))
+    order = np.argsort(duration, kind="stable")
+    flow = np.zeros(len(site))
 
     def filled(number: int) -> tuple[float, Floats]:
         """What one more layer brings in, and the flows with it."""
         waiting = demand - np.bincount(customer, flow, len(demand))
         room = capacity - np.bincount(site, flow, len(capacity))
-        more, calls, busy = flow.copy(), 0.0, 0.0
+        more = flow.copy()
+        calls = 0.0
+        busy = 0.0
         for k in order[layer[order] == number].tolist():
             # With x more on this lane, (λ + x)(1 − r − τx) rises up to this x.
             best = (1 - busy - duration[k] * calls) / (2 * duration[k]) if duration[k] else np.inf

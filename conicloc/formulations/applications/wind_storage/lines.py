@@ -44,7 +44,8 @@ def finite_storage(
     parameters: WindStorageParameters, size_cost: float, capacity_cost: float, mean: float, spread: float
 ) -> Sizing:
     """Minimise v₄ of section 5.2.2, which prices overflow by the approximation of Proposition 5.3."""
-    price, hours = loss_price(parameters), parameters.storage_period
+    price = loss_price(parameters)
+    hours = parameters.storage_period
     overflow = 5 * parameters.charge_efficiency * parameters.energy_price * HOURS_PER_YEAR / (24 * hours)
     # S* for each MW by which a period's mean output can exceed the line. Overflow then costs as much as S*.
     size_rate = hours * math.sqrt(overflow / size_cost)

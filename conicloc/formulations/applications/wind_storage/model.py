@@ -61,7 +61,8 @@ class WindStorage(Application[WindStorageStudy]):
         storage = cp.Variable(sites, boolean=True, name="storage")
         assign = cp.Variable(len(farm), boolean=True, name="assign")
         spread = cp.Variable(2 * sites, nonneg=True, name="spread")
-        pool, unit = kind * sites + site, float(np.diag(self.covariance).mean()) or 1.0
+        pool = kind * sites + site
+        unit = float(np.diag(self.covariance).mean()) or 1.0
         cost = self.fixed @ open + self.study.junctions.storage_cost @ storage
         cost += self.lane_cost[farm, site] @ assign + np.sqrt(unit) * self.slope.T.ravel() @ spread
         constraints = [
@@ -108,7 +109,8 @@ class WindStorage(Application[WindStorageStudy]):
         return self.study.farms.mean @ served, spread, self.trim[:, 1] * self.stores(design)
 
     def costs(self, design: Design) -> dict[str, float]:
-        junctions, (mean, spread, trim) = self.study.junctions, self.pooled(design)
+        junctions = self.study.junctions
+        mean, spread, trim = self.pooled(design)
         line_cost = self.study.parameters.line_cost * junctions.substation_distance[design.open].sum()
         return {
             "fixed": float(junctions.fixed_cost[design.open].sum()),
@@ -148,7 +150,8 @@ class WindStorage(Application[WindStorageStudy]):
         return WindSearch(self.lane_cost, self.covariance, setup, self.slope, *limits).design()
 
     def describe(self, design: Design) -> Description:
-        study, (mean, spread, trim) = self.study, self.pooled(design)
+        study = self.study
+        mean, spread, trim = self.pooled(design)
         peak = study.farms.mean + study.farms.spread / 2
         round_trip = study.parameters.charge_efficiency * study.parameters.discharge_efficiency
         lost = HOURS_PER_YEAR * (1 - round_trip) * surplus(spread, trim)
@@ -186,7 +189,8 @@ class WindStorage(Application[WindStorageStudy]):
 
     def _sizes(self, design: Design, size_cost: float) -> list[Row]:
         """The heuristic of section 5.2.2: size each store, or drop it if a line for the peak costs less."""
-        (mean, spread, _), rows = self.pooled(design), []
+        mean, spread, _ = self.pooled(design)
+        rows = []
         for j in np.flatnonzero(self.stores(design)):
             rate, setup = self.trunk_rate[j], self.study.junctions.storage_cost[j]
             sized = finite_storage(self.study.parameters, size_cost, rate, mean[j], spread[j])

@@ -60,7 +60,9 @@ class WindSearch:
 
     def _connected(self, open: Bools) -> tuple[float, Design | None]:
         """A design on these junctions, and its cost."""
-        sites, farms, own = np.flatnonzero(open), np.arange(len(self.lane_cost)), np.diag(self.covariance)
+        sites = np.flatnonzero(open)
+        farms = np.arange(len(self.lane_cost))
+        own = np.diag(self.covariance)
         lane = self.lane_cost[:, sites]
         if not np.isfinite(lane).any(axis=1).all():
             return np.inf, None

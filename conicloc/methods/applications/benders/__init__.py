@@ -57,7 +57,8 @@ class BranchAndCut:
         assert isinstance(model, SharingModel)
         if search.magnitude and model.mean.any():
             model = model.capped(_PROHIBITIVE * search.magnitude / float(model.mean.sum()))
-        self.search, self.stages = search, Stages(model)
+        self.search = search
+        self.stages = Stages(model)
         self.master = Master(search, self.stages)
         self.root = np.array([[0], [1]], np.int8).repeat(self.stages.binaries.stop, axis=1)
         self.root[:, self.stages.sites] = model.status > 0, model.status >= 0
@@ -93,7 +94,9 @@ class BranchAndCut:
 
     def learn_from_free_links(self) -> None:
         """With free links the master is far smaller. It finds good sites, and what their stock is worth."""
-        search, stages, model = self.search, self.stages, copy(self.stages.model)
+        search = self.search
+        stages = self.stages
+        model = copy(self.stages.model)
         model.lane_cost = scaled(0, model.lane_cost)
         offer_start(inner := Search(model, search.remaining, _HEURISTIC_GAP))
         free = BranchAndCut(inner)
@@ -117,7 +120,10 @@ class BranchAndCut:
         self, node: Ints, gap: float | None = None, best: Floats | None = None, proves: bool = False
     ) -> Solution | None:
         """Add cuts until the node is settled or should branch, or else until its LP is solved to `gap`."""
-        least, step, rounds, point = math.inf, _IN_OUT, 0, np.zeros(0)
+        least = math.inf
+        step = _IN_OUT
+        rounds = 0
+        point = np.zeros(0)
         if best is not None:
             least, cuts = self.stages.evaluate(best)
             self.master.add(cuts)
@@ -125,7 +131,8 @@ class BranchAndCut:
             bound, x = solution.bound, solution.x
             if proves:
                 self.search.prove(bound)
-            integral, rest = not len(self.stages.fractional(x)), least - bound
+            integral = not len(self.stages.fractional(x))
+            rest = least - bound
             near = rest <= (_TAILING_OFF * (self.cutoff - bound) if gap is None else gap * abs(bound))
             if self.settles(bound) or (near and (gap is not None or not integral)):
                 break
@@ -155,7 +162,9 @@ class BranchAndCut:
         root = node is self.root
         if (solution := self.converge(node, best=self.incumbent if root else None, proves=root)) is None:
             return []
-        number, bound, x = int(self.search.statistics["nodes"] or 0), solution.bound, solution.x
+        number = int(self.search.statistics["nodes"] or 0)
+        bound = solution.bound
+        x = solution.x
         if not self.settles(bound) and number.bit_count() == 1:
             self.dive(node, solution)
         if self.settles(bound) or not len(fractional := self.stages.fractional(x)):

@@ -67,7 +67,8 @@ class Master:
                 bound = stages.model.all_closed + self.money * vertex.objective
                 reduced_cost = self.money * vertex.reduced_cost[stages.binaries]
                 return Solution(bound, self.scale * x, reduced_cost, self.money * vertex.values)
-            row, self._linked[broken] = np.arange(len(broken)), True
+            row = np.arange(len(broken))
+            self._linked[broken] = True
             lp.add_rows(
                 np.zeros(len(row)),
                 np.inf,
@@ -99,7 +100,9 @@ class Master:
 
     def add_by_customer(self, solution: Solution) -> None:
         """At fixed prices of stock the customers are independent, so their cuts combine freely."""
-        stages, worth, only = self.stages, self.stages.model.holding, np.zeros(1, int)
+        stages = self.stages
+        worth = self.stages.model.holding
+        only = np.zeros(1, int)
         for prices, columns in self._priced:
             cuts = stages.by_customer(solution.x, prices)
             cost = (cuts.constant + cuts.slope @ solution.x).sum() - worth @ solution.x[stages.stock]

@@ -17,7 +17,8 @@ def assigned(stages: Stages, x: Floats) -> Floats:
 def linked(search: Search, stages: Stages, x: Floats) -> Floats:
     """A backup link is seldom used to the full, so all are rounded up, and dropped where that pays."""
     fractional = stages.fractional(x)
-    fractional, x = fractional[np.argsort(x[fractional])], x.copy()
+    fractional = fractional[np.argsort(x[fractional])]
+    x = x.copy()
     x[stages.binaries] = x[stages.binaries] > INTEGRAL
     least, _ = stages.evaluate(x)
     for lane in [*fractional, *fractional]:

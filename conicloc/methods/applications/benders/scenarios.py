@@ -30,7 +30,8 @@ class Stages:
     """The first stage as one vector x: the sites, the lanes that need a variable, and the stocks."""
 
     def __init__(self, model: SharingModel) -> None:
-        self.model, sites = model, len(model.status)
+        self.model = model
+        sites = len(model.status)
         usable = np.isfinite(model.lane_cost) & (model.status >= 0)
         self.cost = np.where(model.status >= 0, model.recourse.cost, np.inf)
         if not model.assigns:
@@ -42,7 +43,8 @@ class Stages:
         self.lanes, self.stock = slice(sites, self.binaries.stop), slice(self.binaries.stop, None)
         self.gate: Ints = np.tile(np.arange(sites), (len(usable), 1))
         self.gate[self.customer, self.site] = sites + np.arange(len(self.site))
-        self.usable, self.links = usable, not model.assigns and len(self.site) > 0
+        self.usable = usable
+        self.links = not model.assigns and len(self.site) > 0
         self.price = np.concatenate([model.opening, model.lane_cost[self.customer, self.site], model.holding])
         self.groups = min(len(model.chance), _GROUPS)
         # Scenarios of like total demand have like prices, so little is lost by adding up their cuts.
@@ -71,7 +73,9 @@ class Stages:
 
     def evaluate(self, x: Floats) -> tuple[float, Cuts]:
         """The whole cost at a point, which may be fractional, and the cuts that are tight there."""
-        model, stock, share = self.model, x[self.stock], x[self.gate] * self.usable
+        model = self.model
+        stock = x[self.stock]
+        share = x[self.gate] * self.usable
         needs, share = (
             (model.demand @ share, np.ones(self.cost.shape)) if model.assigns else (model.demand, share)
         )
@@ -97,7 +101,8 @@ class Stages:
 
     def by_customer(self, x: Floats, prices: Floats) -> Cuts:
         """Cuts on what each customer pays, if it may buy any amount at these prices over its links."""
-        model, share = self.model, x[self.gate] * self.usable
+        model = self.model
+        share = x[self.gate] * self.usable
         u = np.tile(model.recourse.penalty, (len(prices), 1))
         for i, own in enumerate(share):
             if len(sites := np.flatnonzero(own)):
@@ -135,7 +140,8 @@ class Stages:
 
 def with_flows(model: SharingModel, design: Design, stock: Floats) -> Stocked:
     """A design's lanes with these stocks, and the best flows in every scenario."""
-    needs, sites = model.needs(design), np.flatnonzero(stock > 0)
+    needs = model.needs(design)
+    sites = np.flatnonzero(stock > 0)
     flows = np.zeros((len(needs), needs.shape[1], len(sites)))
     if len(sites):
         recourse = model.recourse

@@ -62,7 +62,8 @@ def _solve(arcs: Arcs, needs: Floats, stock: Floats, paths: _Paths, flows: Float
             for k in range(sinks):
                 flow[k, j] = 0.0
         for k in range(sinks):
-            paths.price[k], lacking = min(arcs.penalty[k], arcs.cost[k, arcs.order[k, 0]]), need[k]
+            paths.price[k] = min(arcs.penalty[k], arcs.cost[k, arcs.order[k, 0]])
+            lacking = need[k]
             while lacking > 0:
                 lacking -= _augment(
                     arcs, need, paths, flow, _nearest_end(arcs, need, paths, flow, k), k, lacking
@@ -79,13 +80,16 @@ def _room(arcs: Arcs, need: Floats, flow: Floats, k: int, j: int) -> float:
 @merged
 def _nearest_end(arcs: Arcs, need: Floats, paths: _Paths, flow: Floats, first: int) -> int:
     """Dijkstra's search for a site with stock to spare, or a sink that goes short. It updates the prices."""
-    sinks, price, distance = len(need), paths.price, paths.distance
+    sinks = len(need)
+    price = paths.price
+    distance = paths.distance
     paths.reached[0], distance[first] = first, 0.0
     count, best, end, node = 1, np.inf, first, first
     while node >= 0:
         paths.done[node] = True
         if node < sinks and distance[node] + arcs.penalty[node] - price[node] < best:
-            best, end = distance[node] + arcs.penalty[node] - price[node], node
+            best = distance[node] + arcs.penalty[node] - price[node]
+            end = node
         for step in range(arcs.cost.shape[1] if node < sinks else sinks):
             if node < sinks:
                 j = arcs.order[node, step]
@@ -96,10 +100,8 @@ def _nearest_end(arcs: Arcs, need: Floats, paths: _Paths, flow: Floats, first: i
                     continue
                 length += price[other]
             elif flow[step, node - sinks] > 0:
-                other, length = (
-                    step,
-                    distance[node] + price[step] - arcs.cost[step, node - sinks] - price[node],
-                )
+                other = step
+                length = distance[node] + price[step] - arcs.cost[step, node - sinks] - price[node]
             else:
                 continue
             if length < min(best, distance[other]) and not paths.done[other]:
@@ -126,12 +128,14 @@ def _augment(
     arcs: Arcs, need: Floats, paths: _Paths, flow: Floats, end: int, first: int, most: float
 ) -> float:
     """Send as much as the path to `end` takes."""
-    sinks, node = len(need), end
+    sinks = len(need)
+    node = end
     amount = min(most, paths.spare[end - sinks]) if end >= sinks else most
     while node != first:
         before = paths.previous[node]
         room = _room(arcs, need, flow, before, node - sinks) if node >= sinks else flow[node, before - sinks]
-        amount, node = min(amount, room), before
+        amount = min(amount, room)
+        node = before
     if end >= sinks:
         paths.spare[end - sinks] -= amount
     node = end

@@ -38,7 +38,8 @@ def twins(problem: Decomposition, site: int) -> Bools:
         own = table.reshape(sites, table.size // sites)
         same &= (own == own[site]).all(axis=1)
     if np.count_nonzero(same) > 1:
-        cost, lanes = np.full(problem.items, np.nan), problem.site == site
+        cost = np.full(problem.items, np.nan)
+        lanes = problem.site == site
         cost[problem.item[lanes]] = problem.cost[lanes]
         equal = np.bincount(problem.site, problem.cost == cost[problem.item], sites)
         same &= (equal == equal[site]) & (equal == np.bincount(problem.site, minlength=sites))
@@ -59,7 +60,8 @@ def on_location(problem: Decomposition, site: int, symmetry: bool) -> list[Child
     if problem.location is None or problem.required is None:
         return on_site(problem, site, symmetry)
     sites = problem.location == problem.location[site]
-    required, status = problem.required | sites, np.where(sites, -1, problem.status).astype(np.int8)
+    required = problem.required | sites
+    status = np.where(sites, -1, problem.status).astype(np.int8)
     return [lambda: replace(problem, required=required), lambda: problem.deciding(status)]
 
 
@@ -70,7 +72,8 @@ def on_count(problem: Decomposition, mean_open: Floats) -> list[Child]:
     """
     if problem.unconstrained:
         return []
-    count, fixed = float(mean_open.sum()), problem.fixed[problem.status == 0]
+    count = float(mean_open.sum())
+    fixed = problem.fixed[problem.status == 0]
     alike = problem.knapsack and len(fixed) > 1 and np.ptp(fixed) <= _ALIKE * np.abs(fixed).max()
     near = _WHOLE_IF_ALIKE if alike else _WHOLE_COUNT
     least = max(problem.min_sites, int(np.sum(problem.status > 0)))
@@ -95,7 +98,8 @@ def on_lane(problem: Decomposition, lane: int, symmetry: bool) -> list[Child]:
 
 def shares_on(problem: Decomposition, shares: tuple[Ints, Floats]) -> Floats:
     """`Relaxation.shares` for each of this problem's lanes."""
-    (keys, share), wanted = shares, problem.pool * problem.items + problem.item
+    keys, share = shares
+    wanted = problem.pool * problem.items + problem.item
     if not len(keys):
         return np.zeros(len(wanted))
     place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)

@@ -16,11 +16,10 @@ class LargeItemBranching(BranchingRule):
     """
 
     def split(self, solved: Solved) -> list[Node] | None:
-        problem, site = solved.problem, int(solved.fraction.argmax())
-        margin, of_site = (
-            solved.node.start.item - problem.cheapest,
-            2 * solved.fraction[site] * problem.fixed[site],
-        )
+        problem = solved.problem
+        site = int(solved.fraction.argmax())
+        margin = solved.node.start.item - problem.cheapest
+        of_site = 2 * solved.fraction[site] * problem.fixed[site]
         if margin.max() / 2 <= of_site:
             return None
         lane, share = solved.fractional_lane(margin)
@@ -60,7 +59,8 @@ class MostFractional(BranchingRule):
     """The last rule, which accepts every node."""
 
     def split(self, solved: Solved) -> list[Node] | None:
-        problem, site = solved.problem, int(solved.fraction.argmax())
+        problem = solved.problem
+        site = int(solved.fraction.argmax())
         fraction = solved.fraction[site]
         if fraction <= self.fractional and (problem.subproblems == 1 or fraction < 0):
             # In a knapsack the large items decide what else fits, and any site decides more than a lane.

@@ -54,7 +54,8 @@ class PseudocostBranching(BranchingRule):
         candidates = [*self._sites(solved), *self._count(solved), *self._lanes(solved)]
         if not candidates:
             return None
-        best, bound = max(candidates, key=self._score), self.solver.relaxation.bound
+        best = max(candidates, key=self._score)
+        bound = self.solver.relaxation.bound
         return [
             replace(solved.node, problem=child, observe=partial(self._observe, best, side, bound))
             for side, child in enumerate(best.children())
@@ -68,7 +69,8 @@ class PseudocostBranching(BranchingRule):
             observed[1] += 1
 
     def _score(self, candidate: Candidate) -> float:
-        score, gap = 1.0, self.bounding.cutoff - self.solver.relaxation.bound
+        score = 1.0
+        gap = self.bounding.cutoff - self.solver.relaxation.bound
         for side in (0, 1):
             pseudocost = _PRIOR[candidate.kind]
             for variable in (None, candidate.variable):
@@ -80,8 +82,11 @@ class PseudocostBranching(BranchingRule):
 
     def _sites(self, solved: Solved) -> Iterator[Candidate]:
         """Whether a site opens at all, and with several configurations, in which."""
-        problem, mean_open, money = solved.sites, solved.mean_open, self._site_money()
-        location, total = problem.locations, problem.with_siblings(mean_open)
+        problem = solved.sites
+        mean_open = solved.mean_open
+        money = self._site_money()
+        location = problem.locations
+        total = problem.with_siblings(mean_open)
         seen = set()
         for site in map(int, np.flatnonzero(solved.fraction > _FRACTIONAL)):
             required = problem.required is not None and problem.required[site]
@@ -104,9 +109,11 @@ class PseudocostBranching(BranchingRule):
         problem = solved.problem
         if problem.subproblems > 1:
             return
-        (keys, share), margin = solved.tallies, np.abs(solved.node.start.item - problem.cheapest)
+        keys, share = solved.tallies
+        margin = np.abs(solved.node.start.item - problem.cheapest)
         pool, item = np.divmod(keys, problem.items)
-        site, fraction = pool // problem.blocks, fractionality(share)
+        site = pool // problem.blocks
+        fraction = fractionality(share)
         whole = (solved.mean_open[site] > 1 - self.fractional) & (np.diff(problem.start)[item] > 1)
         merit = np.where(whole & (fraction > self.fractional), fraction * margin[item], 0)
         for place in np.argsort(-merit, kind="stable")[: min(_LANES, np.count_nonzero(merit))]:

@@ -68,12 +68,10 @@ class BranchingRule:
     """It is made at the root of a tree. `steps` are those of the nodes."""
 
     def __init__(self, solver: LagrangianSolver, steps: NodeSteps) -> None:
-        self.solver, self.bounding, self.steps, self.settings = (
-            solver,
-            solver.bounding,
-            steps,
-            solver.settings,
-        )
+        self.solver = solver
+        self.bounding = solver.bounding
+        self.steps = steps
+        self.settings = solver.settings
         self.fractional, self.symmetry = self.settings.tree.fractional, self.settings.symmetry.enabled
 
     def roots(self, root: Node) -> list[Node]:

@@ -43,7 +43,9 @@ class ScenarioBranching(BranchingRule):
     def _choose(self, node: Node, problem: Decomposition, costs: Floats) -> list[Node]:
         """Cover the dearest scenario; or spare it and cover the next; and so on while they matter."""
         assert node.covered is not None
-        covered, losses, nodes = node.covered.copy(), costs - self.var.offset, []
+        covered = node.covered.copy()
+        losses = costs - self.var.offset
+        nodes = []
         while (dear := self._passing(covered, costs) & self._can_be_spared(covered)).any():
             dearest = np.argmax(np.where(dear, losses, -math.inf))
             covered[dearest] = 1
@@ -57,7 +59,8 @@ class ScenarioBranching(BranchingRule):
         return possible
 
     def _covering(self, node: Node, problem: Decomposition, covered: Ints, costs: Floats) -> Node:
-        losses, certain = costs - self.var.offset, (covered >= 0) & ~self._can_be_spared(covered)
+        losses = costs - self.var.offset
+        certain = (covered >= 0) & ~self._can_be_spared(covered)
         near = losses + self._own.near * np.abs(costs) >= losses[certain].max()
         covered = np.where(certain & near, 1, covered)
         worst = replace(self.var, cap=(covered > 0).astype(float), confidence=0.0)

@@ -42,12 +42,16 @@ class TransportLP(BranchingRule):
         from conicloc.methods.multiple_sourcing.shares import improve_shares
 
         assert problem.stocks is not None and problem.limits is not None
-        search, stock, items = self.bounding.search, problem.stocks[0, 0], np.arange(problem.items)
+        search = self.bounding.search
+        stock = problem.stocks[0, 0]
+        items = np.arange(problem.items)
         demand = stock["demand_unit"] * problem.weight[:, stock["demand_root"]]
-        mean, unit = demand.mean() or 1.0, (search.magnitude or 1.0) / SIZE
+        mean = demand.mean() or 1.0
+        unit = (search.magnitude or 1.0) / SIZE
         lp = LinearProgram(search)
         # With the shortages there are always duals.
-        shipped, short = lp.add_columns(problem.cost / unit), lp.add_columns(np.full(len(items), SIZE))
+        shipped = lp.add_columns(problem.cost / unit)
+        short = lp.add_columns(np.full(len(items), SIZE))
         lp.add_rows(1, np.ones(len(items)), (problem.item, shipped, 1), (items, short, 1))
         room = np.minimum(problem.limits["most"], demand.sum()) / mean
         lp.add_rows(-np.inf, room, (problem.site, shipped, demand[problem.item] / mean))

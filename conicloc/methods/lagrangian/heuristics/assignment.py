@@ -91,7 +91,8 @@ class AugmentedLagrangian:
                 return False
             if self._solution():
                 break
-            of_rows, of_limits = trial.rows["excess"], self._excess()
+            of_rows = trial.rows["excess"]
+            of_limits = self._excess()
             items = np.maximum(of_rows, 0) @ self.row_weights / search.margin
             history.append(items + np.maximum(of_limits, 0).sum() / search.item_demand)
             hopeless = _HOPELESS_ITEMS * self.problem.scenarios

@@ -22,7 +22,9 @@ _ROUND = 0.3
 class Diving(Heuristic):
     def __call__(self, node: Child, start: Multipliers) -> None:
         """Offer the designs on one way down from the node, until its bound leaves no hope."""
-        solver, relaxation, left = self.solver, self.solver.relaxation, propagate(node())
+        solver = self.solver
+        relaxation = self.solver.relaxation
+        left = propagate(node())
         relaxation.work += SETUP_WORK
         while left is not None:
             solver.node(left, start, self.steps)
@@ -56,7 +58,8 @@ class NeighbourhoodSearch(Diving):
 
 def _round_sites(problem: Decomposition, mean_open: Floats) -> Decomposition:
     """Open the sites that were nearly always open and the likeliest of the rest; close those never used."""
-    status, free = problem.status.copy(), problem.status == 0
+    status = problem.status.copy()
+    free = problem.status == 0
     fractional = np.flatnonzero(free & (mean_open > 1 - _SURE) & (mean_open < _SURE))
     likeliest = fractional[np.argsort(-mean_open[fractional], kind="stable")]
     status[free & (mean_open >= _SURE)] = status[likeliest[: 1 + len(fractional) // 8]] = 1
@@ -81,8 +84,10 @@ def _neighbourhood(
     problem: Decomposition, best: Solution, wanted: float, random: np.random.Generator
 ) -> Decomposition:
     """The best design, with only the items of a few neighbouring sites left to decide."""
-    item, sites = problem.item, len(problem.fixed)
-    rank, freed = np.arange(len(item)) - problem.start[item], np.zeros(sites, dtype=bool)
+    item = problem.item
+    sites = len(problem.fixed)
+    rank = np.arange(len(item)) - problem.start[item]
+    freed = np.zeros(sites, dtype=bool)
     freed[best.site[random.integers(problem.items)]] = True
     # The next site to be freed is one that the freed items have high on their lists.
     nearness = best.open[problem.site] / (1.0 + rank) ** 2

@@ -67,14 +67,16 @@ class LocalSearch:
         self.trial.state["prohibitive"] = np.inf
         self.trial.state["noise"] = 1e-12 * (fixed.min() + cheapest.mean()) + 1e-300
         self.trial.sites["fixed"] = problem.fixed
-        self.trial.state["neighbours"], self.trial.state["budget"] = len(fixed), 1 << 62
+        self.trial.state["neighbours"] = len(fixed)
+        self.trial.state["budget"] = 1 << 62
         self.margin = float(fixed.mean() + dearest.mean()) / problem.items * problem.scenarios or 1.0
         """About what it costs to serve an item in another way. Penalties are counted in it."""
         self.item_demand, self.item_stock = _mean_item(problem)
         # A knapsack's choices fit as they are, so there the strict start goes first.
         starts = (_STRICT, _LENIENT) if problem.knapsack else (_LENIENT, _STRICT)
         self._results: dict[int, list[float]] = {first: [] for first in starts}
-        self._searches, self._lane_work = 0, _lane_work(problem)
+        self._searches = 0
+        self._lane_work = _lane_work(problem)
         self._penalized = rows is not None or problem.limited
 
     @property
@@ -105,7 +107,8 @@ class LocalSearch:
         problem, trial = self.problem, self.trial
         weights = self.even_weights() if weights is None else weights
         trial.weight[:] = weights.repeat(problem.goods)
-        open, savings = self._admissible(packed, open), np.empty(problem.items)
+        open = self._admissible(packed, open)
+        savings = np.empty(problem.items)
         hint = (self._first_hint(packed, open) if hint is None else hint).astype(np.int64)
         best: Solution | None = None
         trial.state["sites_fixed"], trial.state["passes"], trial.state["border"] = False, PASSES, 0
@@ -118,7 +121,8 @@ class LocalSearch:
             descent = partial(improve, packed, core, trial, self.sequence, hint, candidates, savings)
             if not abandonable(len(packed.site), descent):
                 break
-            open, hint = trial.sites["open"] > 0, trial.items["site"].copy()
+            open = trial.sites["open"] > 0
+            hint = trial.items["site"].copy()
             # What an item adds to the penalties is no guide to its price.
             found, overstocked = self.solution(packed, None if self._penalized else savings)
             if found and (best is None or found.value < best.value):
@@ -132,7 +136,8 @@ class LocalSearch:
     def solution(self, packed: Packed, savings: Floats | None = None) -> tuple[Solution | None, bool]:
         """The trial, unless it breaks a limit; and whether the search saw its stock cheaper than it is."""
         problem, trial = self.problem, self.trial
-        open, costs = trial.sites["open"] > 0, trial.items["cost"]
+        open = trial.sites["open"] > 0
+        costs = trial.items["cost"]
         stock, overstocked = self._costs(packed, open)
         if stock.max() == np.inf or (trial.rows["excess"] > 0).any():
             return None, overstocked
@@ -145,7 +150,8 @@ class LocalSearch:
         """Where demand may go unserved, the nearest open site: no customer alone would start a stock."""
         if not self.problem.unserved or self._penalized:
             return np.full(self.problem.items, -1)
-        lane, last = packed.start[:-1].copy(), packed.start[1:] - 1
+        lane = packed.start[:-1].copy()
+        last = packed.start[1:] - 1
         waiting = np.arange(len(lane))
         while len(waiting := waiting[~open[packed.site[lane[waiting]]] & (lane[waiting] < last[waiting])]):
             lane[waiting] += 1
@@ -174,23 +180,21 @@ class LocalSearch:
     def set_penalties(
         self, packed: Packed, open: Bools, strictness: float, weights: Floats, prices: Floats | None
     ) -> None:
-        trial, rows, margin = self.trial, self.problem.rows, strictness * self.margin
+        trial = self.trial
+        rows = self.problem.rows
+        margin = strictness * self.margin
         trial.state["neighbours"] = self.problem.levels + _NEIGHBOURS + min(int(strictness), _MORE_NEIGHBOURS)
         trial.state["budget"] = self._looked_at + _BUDGET + _BUDGET_A_LANE * len(packed.site)
-        trial.state["throughput_weight"], trial.state["storage_weight"] = (
-            margin / self.item_demand,
-            margin / self.item_stock,
-        )
+        trial.state["throughput_weight"] = margin / self.item_demand
+        trial.state["storage_weight"] = margin / self.item_stock
         trial.state["prohibitive"] = _PROHIBITIVE * self.margin
         if_empty = margin / self.item_demand * weights.sum() * packed.sites["least"]
         trial.sites["fixed"] = self.problem.fixed + if_empty
         if rows is not None:
             guess = row_units(self.problem, self.margin)
             guess = guess if prices is None else prices + _ROW_GUESS * strictness * guess
-            trial.rows["weight"], trial.rows["excess"] = (
-                strictness * guess,
-                rows.of_sites @ open - rows.allowed,
-            )
+            trial.rows["weight"] = strictness * guess
+            trial.rows["excess"] = rows.of_sites @ open - rows.allowed
 
     def _costs(self, packed: Packed, open: Bools) -> tuple[Floats, bool]:
         """Each scenario's cost of stock, infinite beyond a limit; and whether the search saw it cheaper."""

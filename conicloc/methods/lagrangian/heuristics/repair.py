@@ -54,10 +54,8 @@ class Repair:
         if self.run(exchange and early) and early and not exchange:
             self.polish()
         if exchange:
-            self._gap_at_exchange, self._step_at_exchange = (
-                self.bounding.cutoff - relaxation.bound,
-                relaxation.step,
-            )
+            self._gap_at_exchange = self.bounding.cutoff - relaxation.bound
+            self._step_at_exchange = relaxation.step
 
     def at_node(self) -> Solution | None:
         with self.scheduler.repairing("repair"):

@@ -201,7 +201,8 @@ class Rounding:
         last = -math.inf
         for _ in range(_BATCHES):
             iteration.take_batch(problem, self._batch)
-            gain, last = iteration.estimate - last, iteration.estimate
+            gain = iteration.estimate - last
+            last = iteration.estimate
             if last >= cutoff or gain < _CLIMBING * abs(last):
                 break
         return last < cutoff

@@ -59,7 +59,8 @@ class Lists:
         self, method: Method, count: Ints, most: float, among: Ints, others: float
     ) -> StopReason | None:
         """Begin with lists this long. None if they outgrow `most` lanes, or memory."""
-        search, count = self.search, np.minimum(np.maximum(count, FIRST_LANES), len(among))
+        search = self.search
+        count = np.minimum(np.maximum(count, FIRST_LANES), len(among))
         options = self.options
         while count.sum() <= min(most, self.room / 2):
             if search.design and search.remaining <= self.seconds_a_lane * count.sum():
@@ -67,10 +68,8 @@ class Lists:
             if count.sum() > _HEAVY:
                 # The last solver's objects refer to each other, and this round needs their memory.
                 gc.collect()
-            began, listed = (
-                search.seconds,
-                CandidateSearch(search, self.model, count, among, others, self.options.cores),
-            )
+            began = search.seconds
+            listed = CandidateSearch(search, self.model, count, among, others, self.options.cores)
             search.statistics["lanes_listed"] = int(count.sum())
             with suppress(_TooShort):
                 try:
@@ -143,7 +142,8 @@ class CandidateSearch(Nested):
         self._outer.retract(bound)
 
     def offer(self, design: Design, ties: bool = False) -> bool:
-        first, feasible = self.design is None, super().offer(design, ties)
+        first = self.design is None
+        feasible = super().offer(design, ties)
         if self.design is design:
             self.on_dummy_arc = self._cut_short.copy()
             self.on_dummy_arc[design.customer] = False

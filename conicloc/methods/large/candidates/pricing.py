@@ -41,12 +41,14 @@ class Pricing:
         assert isinstance(model, Composite)
         study, given = model.study, model.study.parameters
         self._search, self._problem, self._threads = search, problem, threads
-        self._pairs, self._status = study.distances.all_pairs(), study.sites.status
+        self._pairs = study.distances.all_pairs()
+        self._status = study.sites.status
         self._location = model.instance.facilities.site
         self._first = self._location.searchsorted(np.arange(len(study.sites) + 1))
         self.fixed = np.minimum.reduceat(problem.fixed[: self._first[-1]], self._first[:-1])
         """Each site's least fixed cost."""
-        self._rate, self._weight = given.periods_per_year * study.customers.demand, given.transport_weight
+        self._rate = given.periods_per_year * study.customers.demand
+        self._weight = given.transport_weight
         self._per_unit = model.terms().per_unit[: self._first[-1], 0]
         self._unserved = np.where(model.optional(), 0.0, inf)
         np.multiply(self._rate, study.customers.unserved_cost, out=self._unserved, where=model.optional())
@@ -72,7 +74,9 @@ class Pricing:
 
     def price(self, prices: Floats, sites: Ints, level: float = -inf) -> tuple[Floats, Floats]:
         """These sites' values, and a reduction in the prices that lifts the free ones to about `level`."""
-        search, value, reduction = self._search, np.empty(len(self._status)), np.zeros(len(prices))
+        search = self._search
+        value = np.empty(len(self._status))
+        reduction = np.zeros(len(prices))
         blocks = self._pairs.blocks(sites, self.reach(prices), PAIRS)
         slack = _SLACK * search.tolerance / max(search.design.open.sum(), 1) if search.design else 0.0
         work = partial(self._block, prices, level, slack)
@@ -81,7 +85,8 @@ class Pricing:
                 search.check()
                 for (site, customer), (own, asked) in zip(batch, workers.map(work, batch), strict=True):
                     # One reduction serves all the sites that want the same customers.
-                    value[site], reduction[customer] = own, np.maximum(reduction[customer], asked)
+                    value[site] = own
+                    reduction[customer] = np.maximum(reduction[customer], asked)
         return value[sites], reduction
 
     def _block(
@@ -89,7 +94,8 @@ class Pricing:
     ) -> tuple[Floats, Floats]:
         site, customer = block
         ways = self._first[site + 1] - self._first[site]
-        pool, prices = ranges(self._first[site], ways), prices[customer]
+        pool = ranges(self._first[site], ways)
+        prices = prices[customer]
         cost = self._pairs.lengths(self._location[pool], customer)
         cost *= self._weight
         cost += self._per_unit[pool, None]
@@ -97,7 +103,8 @@ class Pricing:
         problem = _part(self._problem, pool, customer)
         dual = _priced(problem, cost, prices, slack)
         value = np.where(problem.status < 0, inf, problem.fixed + dual.pools["value"])
-        reduction, picked = np.zeros(len(customer)), dual.picked.reshape(cost.shape)
+        reduction = np.zeros(len(customer))
+        picked = dual.picked.reshape(cost.shape)
         for k in np.flatnonzero(
             (value < level) & (level < problem.fixed) & (self._status[self._location[pool]] == 0)
         ):
@@ -131,10 +138,12 @@ def _part(problem: Decomposition, pool: Ints, customer: Ints) -> Decomposition:
 
 def _priced(problem: Decomposition, cost: Floats, prices: Floats, slack: float) -> Dual:
     """Price each pool on its row of lanes."""
-    packed, (pools, items) = Packed.of(problem), cost.shape
+    packed = Packed.of(problem)
+    pools, items = cost.shape
     core = Core.of(packed, prices)
     lanes = np.empty(cost.shape, core.lanes.dtype)
-    lanes["cost"], lanes["item"] = cost, np.arange(items)
+    lanes["cost"] = cost
+    lanes["item"] = np.arange(items)
     core = core._replace(start=np.arange(pools + 1) * items, lanes=lanes.ravel())
     dual = Dual.of(packed)._replace(picked=np.empty(cost.size, INDEX))
     dual.prices.item[:], dual.state["slack"] = prices, slack

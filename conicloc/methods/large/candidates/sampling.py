@@ -22,7 +22,8 @@ def solve_sample(search: Search, model: Composite, options: Options) -> tuple[In
 
     from conicloc.methods.large.candidates.alike import ascend
 
-    study, random = model.study, np.random.default_rng(0)
+    study = model.study
+    random = np.random.default_rng(0)
     customers, sites, own = study.customers, study.sites, options.settings.sampling
     seeds = np.sort(random.permutation(len(customers))[: own.customers])
     free = np.flatnonzero(sites.status == 0)
@@ -31,10 +32,8 @@ def solve_sample(search: Search, model: Composite, options: Options) -> tuple[In
         return None
     assert customers.coordinates is not None
     seed = KDTree(customers.coordinates[seeds]).query(customers.coordinates)[1]
-    demand, variance = (
-        np.bincount(seed, customers.demand, len(seeds)),
-        np.bincount(seed, customers.variance, len(seeds)),
-    )
+    demand = np.bincount(seed, customers.demand, len(seeds))
+    variance = np.bincount(seed, customers.variance, len(seeds))
     pooled = customers.table.only(seeds).with_columns(
         demand=demand, variance=variance, sd=None, current_site=None
     )
@@ -48,7 +47,8 @@ def solve_sample(search: Search, model: Composite, options: Options) -> tuple[In
     if rough.design is None:
         return None
     open = np.isin(np.arange(len(sites)), rows[rough.design.open])
-    everyone, site = np.arange(len(customers)), np.full(len(seeds), -1)
+    everyone = np.arange(len(customers))
+    site = np.full(len(seeds), -1)
     # To follow the seeds keeps within the sites' limits. To go to the nearest site is cheaper, where it fits.
     site[rough.design.customer] = rows[rough.design.site]
     served = site[seed] >= 0

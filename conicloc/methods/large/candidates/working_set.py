@@ -34,8 +34,10 @@ class WorkingSet:
     def __init__(self, lists: Lists, shortest: Decomposition) -> None:
         self._lists, self._search, study = lists, lists.search, lists.model.study
         self._pricing = Pricing(lists.search, shortest, lists.options.cores)
-        self._pairs, self._status = study.distances.all_pairs(), study.sites.status
-        self._free, self._sites = np.flatnonzero(self._status == 0), self._needed()
+        self._pairs = study.distances.all_pairs()
+        self._status = study.sites.status
+        self._free = np.flatnonzero(self._status == 0)
+        self._sites = self._needed()
         self._if_open = np.where(self._status < 0, inf, -inf)
         """For each site, a bound on the designs that open it."""
 
@@ -48,7 +50,8 @@ class WorkingSet:
         """Go on until the gap is closed, or narrows no more."""
         search, gap = self._search, inf
         # The first prices are too rough to be worth a pass over all sites.
-        sample, began = self._leaders(self._pricing.fixed, 4 * GROUPS), search.seconds
+        sample = self._leaders(self._pricing.fixed, 4 * GROUPS)
+        began = search.seconds
         value = self._values(sample)
         seconds = (search.seconds - began) * len(self._free) / len(sample)
         while not search.closed:
@@ -81,7 +84,8 @@ class WorkingSet:
         return self._pairs.count(sites, reach / NEAR) + 2
 
     def _needed(self) -> Ints:
-        forced, design = self._status > 0, self._search.design
+        forced = self._status > 0
+        design = self._search.design
         return np.flatnonzero(forced | design.open if design else forced)
 
     def _values(self, sites: Ints) -> Floats:

@@ -36,7 +36,8 @@ class Regions:
         self.regions: list[Region] = []
         if self.label.max() > 0 and (best := self.bounding.best):
             self.regions = [self._region(label, best.open) for label in range(self.label.max() + 1)]
-        self._credit, self._offered = 0.0, np.zeros(0, dtype=bool)
+        self._credit = 0.0
+        self._offered = np.zeros(0, dtype=bool)
 
     def _region(self, label: int, open: Bools) -> Region:
         sites = np.flatnonzero(self.label == label)
@@ -46,7 +47,8 @@ class Regions:
         """Go on until the gap is closed, and say so, or until the regions have nothing more to give."""
         bounding, search, problem = self.bounding, self.bounding.search, self.problem
         threads = self.solver.relaxation.threads if len(problem.site) > LANES_A_THREAD else 1
-        turns, wanted = Turns(search, self.solver.options, threads), [r.spans[0] for r in self.regions]
+        turns = Turns(search, self.solver.options, threads)
+        wanted = [r.spans[0] for r in self.regions]
         # The regions share half of the gap that may stay.
         costs = max(search.magnitude, sum(float(region.prices.sum()) for region in self.regions))
         largest = self.solver.settings.regions.largest * problem.items
@@ -68,8 +70,10 @@ class Regions:
     def _join(self, chosen: list[Span]) -> tuple[Bools, Ints, Bools]:
         """The sites that the regions open, each item's site, and the items that they disagree about."""
         problem = self.problem
-        open, site = problem.status > 0, np.full(problem.items, -1)
-        served, paid = np.zeros(problem.items, np.int64), self.prices.copy()
+        open = problem.status > 0
+        site = np.full(problem.items, -1)
+        served = np.zeros(problem.items, np.int64)
+        paid = self.prices.copy()
         for span in chosen:
             region = span.region
             best = span.best or min((s.best for s in region.spans if s.best), key=lambda best: best.value)
@@ -84,7 +88,8 @@ class Regions:
 
     def _offer(self, open: Bools, site: Ints, agreed: bool) -> None:
         """Make one design of the regions' own. Where they do not fit together, that takes a search."""
-        solver, counted = self.solver, self.limits[0] <= open.sum() - self.problem.unserved <= self.limits[1]
+        solver = self.solver
+        counted = self.limits[0] <= open.sum() - self.problem.unserved <= self.limits[1]
         if (agreed and counted) or (self._credit > 0 and not np.array_equal(open, self._offered)):
             before, self._offered = solver.local_search.work, open
             self.bounding.offer(
@@ -116,7 +121,8 @@ class Regions:
 def _unsolved(chosen: list[Span]) -> list[Span]:
     """The chosen spans that are unsolved, and those of other regions that might take their place."""
     waiting = [span for span in chosen if not span.solved]
-    sides, excess = set(map(_side, waiting)), sum(span.bound - span.region.least for span in chosen)
+    sides = set(map(_side, waiting))
+    excess = sum(span.bound - span.region.least for span in chosen)
     return [
         span
         for region in (span.region for span in chosen)

@@ -42,7 +42,9 @@ def partition(problem: Decomposition, near: sparse.csr_array, mean_open: Floats)
 def _around_spots(reach: sparse.csr_array, fractional: Bools) -> Ints:
     """Group the sites by the nearest group of fractional ones."""
     shared = (reach @ reach.T).tocoo()
-    size, first, second = reach.sum(axis=1), shared.row, shared.col
+    size = reach.sum(axis=1)
+    first = shared.row
+    second = shared.col
     step = 1 + 0.3 * np.log(np.sqrt(size[first] * size[second]) / shared.data)
     graph = sparse.csr_array((step, (first, second)), shared.shape)
     distance, _, source = csgraph.dijkstra(

@@ -22,7 +22,8 @@ class Settled(NamedTuple):
 
 
 def settle(solver: LagrangianSolver, problem: Decomposition, start: Multipliers) -> Settled:
-    relaxation, mean_open = solver.relaxation, np.zeros(len(problem.fixed))
+    relaxation = solver.relaxation
+    mean_open = np.zeros(len(problem.fixed))
     steps = solver.node_steps()
     steps.begin(problem, start)
     for batch in range(_BATCHES):
@@ -31,7 +32,8 @@ def settle(solver: LagrangianSolver, problem: Decomposition, start: Multipliers)
     relaxation.price_best()
     solver.bounding.prove(relaxation.bound)
 
-    free, value = problem.status == 0, relaxation.dual.value
+    free = problem.status == 0
+    value = relaxation.dual.value
     worst = value[free & relaxation.open].max(initial=-math.inf)
     best = value[free & ~relaxation.open].min(initial=math.inf)
     count_price = -float(worst + best) / 2 if (best < 0 or worst > 0) and best - worst < math.inf else 0.0

@@ -23,7 +23,8 @@ class Region:
     def __init__(self, whole: Decomposition, sites: Ints, items: Ints, prices: Floats, open: Bools) -> None:
         """The search starts from the `open` sites. Both they and the `prices` are the whole problem's."""
         self.sites, self.items = sites, items
-        self.prices, self.open = prices[items], np.append(open[sites], True)
+        self.prices = prices[items]
+        self.open = np.append(open[sites], True)
         self.problem = _cut_out(whole, sites, items, self.prices)
         self.spans = [Span(self, 0, len(sites), -math.inf)]
 
@@ -49,7 +50,8 @@ def _cut_out(whole: Decomposition, sites: Ints, items: Ints, prices: Floats) -> 
     # Up to an item's cheapest lane elsewhere, no other region notices a higher price.
     elsewhere = np.minimum.reduceat(np.where(site == len(sites), cost, math.inf), count.cumsum() - count)
     leave = np.maximum(prices, elsewhere)
-    kept, may_leave = (site < len(sites)) & (cost < leave[item]), leave < math.inf
+    kept = (site < len(sites)) & (cost < leave[item])
+    may_leave = leave < math.inf
     ends = np.bincount(item[kept], minlength=len(items)).cumsum()
     return Decomposition(
         fixed=np.append(whole.fixed[sites], 0),
@@ -85,10 +87,12 @@ class Span:
 
     def advance(self, search: Search, options: Options, gap: float, work: float) -> int:
         """Solve the root, or search the tree for this much work. Returns the work done."""
-        region, paid = self.region, float(self.region.prices.sum())
+        region = self.region
+        paid = float(self.region.prices.sum())
         if self._tree:
             solver = self._tree.solver
-            before, ended = solver.relaxation.work, self._tree.search(work)
+            before = solver.relaxation.work
+            ended = self._tree.search(work)
         else:
             problem = propagate(replace(region.problem, min_sites=self.fewest + 1, max_sites=self.most + 1))
             if problem is None:
@@ -98,9 +102,11 @@ class Span:
             bounding.prove(self.bound + paid)
             solver = LagrangianSolver(bounding, problem, options, region.prices)
             bounding.offer(solver.repair.improve(region.open, None))
-            before, ended = 0, solver.root() == "completed" or not solver.fix(probing=True)
+            before = 0
+            ended = solver.root() == "completed" or not solver.fix(probing=True)
             self._tree = Tree(solver)
-        self.bound, self.best = solver.bounding.bound - paid, solver.bounding.best
+        self.bound = solver.bounding.bound - paid
+        self.best = solver.bounding.best
         self.solved = ended and self.best is not None
         if ended:
             self._tree = None

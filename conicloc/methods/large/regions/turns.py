@@ -18,8 +18,11 @@ class Turns(Search):
 
     def __init__(self, outer: Search, options: Options, threads: int) -> None:
         super().__init__(outer.model, None, outer.gap)
-        self._outer, self._options, self._threads = outer, replace(options, threads=1), threads
-        self._lock, self._halted = Lock(), False
+        self._outer = outer
+        self._options = replace(options, threads=1)
+        self._threads = threads
+        self._lock = Lock()
+        self._halted = False
 
     def check(self) -> None:
         if self._halted:
