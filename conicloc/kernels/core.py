@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.compiling import INDEX, inlined, kernel
 from conicloc.kernels.packed import Columns, Packed, block_of, column_of, entries_of
+from conicloc.kernels.references import by_reference
 
 _LANE = np.dtype([("cost", np.float64), ("priced_gain", np.float64), ("item", INDEX), ("tally", np.float32)])
 
 
+@by_reference
 class Prices(NamedTuple):
     """All that a pool is priced with."""
 
@@ -29,6 +31,7 @@ class Prices(NamedTuple):
 _NO_PRICES = Prices(np.zeros(0), np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0)))
 
 
+@by_reference
 class Core(NamedTuple):
     """Lanes by pool, in the order of their items. An item with one lane is no choice: it is *pinned*."""
 

@@ -10,6 +10,7 @@ from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.formulations.decomposition import LIMITS, STOCK, Decomposition
 from conicloc.formulations.inventory import ROOM_TOLERANCE
 from conicloc.kernels.compiling import INDEX, inlined
+from conicloc.kernels.references import by_reference
 
 _SITE = np.dtype(
     [("fixed", np.float64), *LIMITS.descr]
@@ -29,6 +30,7 @@ class Columns(Protocol):
     def entries(self) -> NDArray[Any]: ...
 
 
+@by_reference
 class Packed(NamedTuple):
     """See `Decomposition`. What that leaves at None is empty here."""
 

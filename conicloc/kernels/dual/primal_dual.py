@@ -25,6 +25,7 @@ from conicloc.kernels.dual.state import Dual, counts, row_weight
 from conicloc.kernels.dual.steps import reweigh
 from conicloc.kernels.packed import Columns, Packed, entries_of
 from conicloc.kernels.pricing.pools import Scratch
+from conicloc.kernels.references import by_reference
 
 # A factor on a step size: its growth while the gradient keeps its sign, its decay, its least and its most.
 Adaptation = tuple[float, float, float, float]
@@ -56,6 +57,7 @@ _ROW = record("gradient curvature least_curvature factor last change floor")
 _STATE = record("size least_mass")
 
 
+@by_reference
 class Primal(NamedTuple):
     """The fractional sites, and the step sizes."""
 

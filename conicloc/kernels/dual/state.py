@@ -10,6 +10,7 @@ from conicloc.kernels.cells import point_size
 from conicloc.kernels.compiling import INDEX, inlined, record
 from conicloc.kernels.core import Prices
 from conicloc.kernels.packed import Packed
+from conicloc.kernels.references import by_reference
 
 _ITEM = record("best direction gradient scale factor")
 _POOL = record("value share priced_value slope floor relaxed secant_gain", "count priced")
@@ -23,6 +24,7 @@ _STATE = record(
 )
 
 
+@by_reference
 class Dual(NamedTuple):
     """The multipliers, the relaxed solution at them, and the state of the ascent."""
 

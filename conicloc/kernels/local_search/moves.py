@@ -10,6 +10,7 @@ from conicloc.common.arrays import Bools, Floats
 from conicloc.kernels.cells import cell_cost, single_cost
 from conicloc.kernels.compiling import inlined, inner, record
 from conicloc.kernels.packed import Packed, block_of, column_of, entries_of
+from conicloc.kernels.references import by_reference
 
 _ITEM = record("cost", "site column next previous member interior")
 _SITE = record("loss fixed", "open head affinity tried changed")
@@ -22,6 +23,7 @@ _STATE = record(
 )
 
 
+@by_reference
 class Trial(NamedTuple):
     """Sites and assignments. The search may pass through infeasible ones.
 

@@ -18,6 +18,7 @@ from conicloc.common.arrays import Floats
 from conicloc.kernels.compiling import inlined, inner, merged, record, vectorized
 from conicloc.kernels.pricing.subsets import Subsets
 from conicloc.kernels.pricing.vectors import add, distance, dot, fill, total
+from conicloc.kernels.references import by_reference
 
 # There is room to visit so many boxes.
 MOST_VISITS = 1000
@@ -54,6 +55,7 @@ class Goal(NamedTuple):
     """Whether y is. Otherwise it lies between 0 and 1."""
 
 
+@by_reference
 class Boxes(NamedTuple):
     """Room for the search."""
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from conicloc.common.arrays import Floats, Ints
 from conicloc.kernels.compiling import inner, merged, record
 from conicloc.kernels.pricing.stock import Store, find_turn, past_turn, stock_cost
+from conicloc.kernels.references import by_reference
 
 _STATE = record("demand gain", "step")
 # Past this many states the search settles for a bound.
@@ -23,6 +24,7 @@ _STATES = 4096
 _BENT_STATES = 256
 
 
+@by_reference
 class Knapsack(NamedTuple):
     """Room for the dynamic program."""
 

@@ -16,6 +16,7 @@ from conicloc.kernels.pricing.stock import stock_cost
 from conicloc.kernels.pricing.storage import CANDIDATE, fill
 from conicloc.kernels.pricing.subsets import Subsets, minimize, narrow
 from conicloc.kernels.pricing.wolfe import MANY_ROOTS, STEPS, Corral, choose_among_many
+from conicloc.kernels.references import by_reference
 from conicloc.kernels.sorting import sort_by
 
 # Stands for an impossible pool. Infinity would not survive a scenario weight of 0.
@@ -26,6 +27,7 @@ _VISITS, _EFFORT = 100, 10.0
 _HULL_STEP = record("gain size", "lane customer taken")
 
 
+@by_reference
 class Scratch(NamedTuple):
     """One thread's room for pricing."""
 

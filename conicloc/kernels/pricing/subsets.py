@@ -15,8 +15,10 @@ import numpy as np
 
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.kernels.compiling import INDEX, inlined, inner, kernel
+from conicloc.kernels.references import by_reference
 
 
+@by_reference
 class Subsets(NamedTuple):
     """The candidates, and room to search them. Row t of a table belongs to the search over root t."""
 

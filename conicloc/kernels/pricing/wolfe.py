@@ -13,6 +13,7 @@ import numpy as np
 from conicloc.common.arrays import Bools, Floats, Ints
 from conicloc.kernels.compiling import INDEX, inlined, inner, kernel, merged
 from conicloc.kernels.pricing.subsets import Subsets
+from conicloc.kernels.references import by_reference
 from conicloc.kernels.sorting import sort_by
 
 MANY_ROOTS = 5
@@ -23,6 +24,7 @@ POINTS, STEPS = 48, 300
 _MOST_POINTS = 300
 
 
+@by_reference
 class Corral(NamedTuple):
     """Points of the base polytope, each candidate's entry over the root of its size."""
 
