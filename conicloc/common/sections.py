@@ -32,8 +32,9 @@ class Section:
 
     def __post_init__(self) -> None:
         for own in fields(self):
-            value = _checked(own.name, getattr(self, own.name), own.default, own.metadata.get("range"))
-            object.__setattr__(self, own.name, value)
+            if (value := getattr(self, own.name)) is not own.default:
+                value = _checked(own.name, value, own.default, own.metadata.get("range"))
+                object.__setattr__(self, own.name, value)
 
     def flat(self) -> dict[str, Any]:
         """Every value, by its dotted name."""

@@ -78,7 +78,6 @@ def takes_primal_dual_steps(problem: Decomposition, settings: Settings) -> bool:
     if not _suits_primal_dual_steps(problem, settings):
         return False
     own = settings.primal_dual
-    sites = expected_sites(problem)
     if problem.stocks is not None and problem.stocks["congestion"].any():
         # One customer in a few moves congestion's tangent so far that the steps never settle.
         needed = own.otherwise
@@ -91,7 +90,8 @@ def takes_primal_dual_steps(problem: Decomposition, settings: Settings) -> bool:
     if problem.knapsack and problem.limits is not None:
         stored = problem.limits["capacity"].min() < math.inf
         needed = max(needed, own.under_limits if stored else own.under_knapsacks)
-    return problem.customers / sites >= needed and sites <= own.most_sites
+    most = min(problem.customers / needed if needed else math.inf, own.most_sites)
+    return most >= 1 and expected_sites(problem) <= most
 
 
 def takes_polyak_steps(gap: float, secant_gain: float, magnitude: float, settings: Settings) -> bool:

@@ -190,6 +190,8 @@ class Repair(PlugIn):
 
     share: float = number(1.0)
     """Under limits or rules. Without them a repair is cheap, and runs every time."""
+    wait: int = number(0, 0)
+    """The work before its first turn."""
     knapsack_factor: float = number(3.0)
     """On the share, as pricing a knapsack takes longer than its lanes suggest; not where all are full."""
     late_nodes: int = number(20, 0)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 
@@ -62,4 +62,4 @@ class Stages:
             self.last = stage.name if bound else self.last
 
     def rows(self) -> list[dict[str, Any]]:
-        return [asdict(stage) for stage in self._rows.values()]
+        return [dict(vars(stage)) for stage in self._rows.values()]

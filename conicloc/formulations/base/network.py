@@ -125,7 +125,7 @@ class Network:
 
     def cost_span(self) -> tuple[Floats, Floats]:
         """Each scenario costs at least the first and, storage limits aside, at most the second."""
-        least, most = self.problem.cost_range()
+        least, most = self.problem.cost_range
         return least + self.constant, most + self.constant + self.beyond
 
     def cap(self, L: cp.Expression) -> Cap:

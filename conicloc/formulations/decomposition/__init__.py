@@ -227,6 +227,7 @@ class Decomposition:
             constant=0.0,
         )
 
+    @cached_property
     def cost_range(self) -> tuple[Floats, Floats]:
         """Each scenario costs at least the first and, storage limits aside, at most the second."""
         cheapest, dearest = (
@@ -264,11 +265,11 @@ class Decomposition:
     def floor(self) -> float:
         """A bound that takes no work: the sites that must open or pay to, and every item's cheapest lane."""
         counted = (self.status > 0) | ((self.status == 0) & (self.fixed < 0))
-        return self.constant + float(self.fixed[counted].sum()) + self.weighting.value(self.cost_range()[0])
+        return self.constant + float(self.fixed[counted].sum()) + self.weighting.value(self.cost_range[0])
 
     def ceiling(self) -> float:
         """More than any feasible design costs, so that a bound this high proves that there is none."""
-        dearest = self.cost_range()[1] + self._squeezed_cost(ROOM_TOLERANCE)
+        dearest = self.cost_range[1] + self._squeezed_cost(ROOM_TOLERANCE)
         total = self.constant + float(np.abs(self.fixed).sum()) + self.weighting.value(dearest)
         return total + 0.01 * float(abs(total) + dearest.sum()) + 1
 
@@ -279,7 +280,7 @@ class Decomposition:
         if self.divisible or stocked or self.scale.any() or self.blocks > 1 or self.weighting.offset.any():
             return False
         numbers = (self.weighting.base, np.array([self.constant]), self.fixed, self.cost[:100], self.cost)
-        return all(np.allclose(values, values.round(), rtol=1e-12, atol=0) for values in numbers)
+        return all((np.abs(values - values.round()) <= 1e-12 * np.abs(values)).all() for values in numbers)
 
     def design(
         self, open: Bools, site: Ints, item: Ints | None = None, share: Floats | None = None

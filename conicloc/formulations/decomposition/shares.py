@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +14,13 @@ from conicloc.formulations.decomposition import Decomposition
 
 DUST = 1e-9
 """A solver's share below this is rounding, not a shipment."""
-# HiGHS's tightest. They are absolute, so each row should be a fraction of its limit, and costs near 1.
-_TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+# HiGHS's tightest tolerances. They are absolute, so rows and costs should be scaled to about 1.
+_OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "presolve": "off",
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+}
 
 
 class Shares(NamedTuple):
@@ -33,11 +37,32 @@ def best_shares(
 
     None if there is no solution, or none in time.
     """
-    from scipy.optimize import linprog
+    import highspy
 
-    entries = np.ones(len(lanes.item)), (lanes.item, np.arange(len(lanes.item)))
-    served = sparse.csr_array(entries, (lanes.items, len(cost)))
-    options = _TOLERANCES | {"time_limit": max(seconds, 0.0)}
-    lp = partial(linprog, cost, rows, limits, served, np.ones(lanes.items), options=options)
-    found = abandonable(LP_PASSES * len(cost), lp)
-    return None if found.x is None else Shares(found.x, found.eqlin.marginals)
+    count, ones = len(cost), np.ones(lanes.items)
+    served = sparse.csr_array(
+        (np.ones(len(lanes.item)), np.arange(len(lanes.item)), lanes.start), (lanes.items, count)
+    )
+    matrix = sparse.vstack([served, sparse.csr_array(rows)], format="csr")
+    lower = np.append(ones, np.full(len(limits), -np.inf))
+    highs = highspy.Highs()
+    for name, value in (_OPTIONS | {"time_limit": max(float(seconds), 0.0)}).items():
+        highs.setOptionValue(name, value)
+    highs.addVars(count, np.zeros(count), np.full(count, np.inf))
+    highs.changeColsCost(count, np.arange(count), cost)
+    status = highs.addRows(
+        len(lower),
+        lower,
+        np.append(ones, limits),
+        matrix.nnz,
+        matrix.indptr[:-1],
+        matrix.indices,
+        matrix.data,
+    )
+    if status == highspy.HighsStatus.kError:
+        return None
+    abandonable(LP_PASSES * count, highs.run)
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    found = highs.getSolution()
+    return Shares(np.array(found.col_value), np.array(found.row_dual[: lanes.items]))

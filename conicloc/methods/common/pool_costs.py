@@ -17,4 +17,4 @@ def loads(problem: Decomposition, owner: Ints, item: Ints, count: int, share: Fl
 
 def typical_cost(search: Search, problem: Decomposition) -> float:
     """A positive amount of the size of a design's cost, by which to scale a solver's model."""
-    return search.magnitude or float(np.abs(problem.fixed).sum() + problem.cost_range()[1].max()) or 1.0
+    return search.magnitude or float(np.abs(problem.fixed).sum() + problem.cost_range[1].max()) or 1.0

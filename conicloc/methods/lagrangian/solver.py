@@ -50,7 +50,7 @@ class LagrangianSolver:
 
         solution = None
         if plan.needs_start(primal_dual, options.pure, self.settings):
-            with self.scheduler.repairing("start"):
+            with self.repair.turn("start"):
                 solution = starting_design(bounding, packed, self.local_search, exchange=False)
         weights = self.local_search.even_weights()
         prices = first_prices(problem) if primal_dual else prices_of(solution, problem, weights)

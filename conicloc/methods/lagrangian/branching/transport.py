@@ -6,7 +6,10 @@ The bound at a leaf is the Lagrangian one at the LP's duals, so it owes nothing 
 import numpy as np
 
 from conicloc.common.arrays import Floats
+from conicloc.common.lazy import sparse
+from conicloc.formulations.base.network import totals
 from conicloc.formulations.decomposition import Decomposition
+from conicloc.formulations.decomposition.shares import best_shares
 from conicloc.methods.lagrangian.ascent import NodeSteps
 from conicloc.methods.lagrangian.branching.disjunctions import on_site
 from conicloc.methods.lagrangian.branching.rule import BranchingRule, Node, Solved
@@ -38,26 +41,23 @@ class TransportLP(BranchingRule):
         """Offer the best shares for a problem whose sites are decided. Returns the items' duals."""
         if (key := (problem.status > 0).tobytes()) in self._prices:
             return self._prices[key]
-        from conicloc.methods.common.simplex import SIZE, LinearProgram
         from conicloc.methods.multiple_sourcing.shares import improve_shares
 
         assert problem.stocks is not None and problem.limits is not None
-        search = self.bounding.search
-        stock = problem.stocks[0, 0]
-        items = np.arange(problem.items)
+        search, stock = self.bounding.search, problem.stocks[0, 0]
         demand = stock["demand_unit"] * problem.weight[:, stock["demand_root"]]
         mean = demand.mean() or 1.0
-        unit = (search.magnitude or 1.0) / SIZE
-        lp = LinearProgram(search)
-        # With the shortages there are always duals.
-        shipped = lp.add_columns(problem.cost / unit)
-        short = lp.add_columns(np.full(len(items), SIZE))
-        lp.add_rows(1, np.ones(len(items)), (problem.item, shipped, 1), (items, short, 1))
+        unit = (search.magnitude or 1.0) / problem.items
+        sites, lanes = len(problem.fixed), len(problem.site)
+        # A site may overflow, at a design's cost for each mean demand, so that there are always duals.
+        loads = totals(problem.site, sites, demand[problem.item] / mean)
+        rows = sparse.hstack([loads, -sparse.eye_array(sites, format="csr")], format="csr")
         room = np.minimum(problem.limits["most"], demand.sum()) / mean
-        lp.add_rows(-np.inf, room, (problem.site, shipped, demand[problem.item] / mean))
-        if (vertex := lp.solve()) is None:
-            return np.zeros(len(items))
-        if vertex.values[short].max() < 1e-6 and np.diff(problem.start).all():
-            improve_shares(search, problem, vertex.values[shipped], self.root, descend=False)
-        self._prices[key] = unit * vertex.duals[: len(items)]
+        cost = np.append(problem.cost / unit, np.full(sites, problem.items))
+        search.check()
+        if (shares := best_shares(problem, cost, rows, room, search.remaining)) is None:
+            return np.zeros(problem.items)
+        if shares.x[lanes:].max() < 1e-6:
+            improve_shares(search, problem, shares.x[:lanes], self.root, descend=False)
+        self._prices[key] = unit * shares.duals
         return self._prices[key]

@@ -62,7 +62,7 @@ class LocalSearch:
         # Large customers choose first, and each takes its levels in order.
         first = np.argsort(-problem.size[:: problem.levels], kind="stable") * problem.levels
         self.sequence = (first[:, None] + np.arange(problem.levels)).ravel()
-        cheapest, dearest = problem.cost_range()
+        cheapest, dearest = problem.cost_range
         fixed = np.abs(problem.fixed)
         self.trial.state["prohibitive"] = np.inf
         self.trial.state["noise"] = 1e-12 * (fixed.min() + cheapest.mean()) + 1e-300

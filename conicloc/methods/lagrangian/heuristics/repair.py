@@ -1,6 +1,7 @@
 """The Lagrangian heuristic: local search from the relaxed solution, and exchanges of sites."""
 
 import math
+from contextlib import AbstractContextManager
 
 import numpy as np
 
@@ -42,7 +43,11 @@ class Repair:
         if not self.settings.repair.enabled or (self.last_resort and self.bounding.best):
             return False
         share = self.share
-        return share == math.inf or self.scheduler.repair_work < share * self.relaxation.work
+        return share == math.inf or (share > 0 and self.scheduler.due("repair"))
+
+    def turn(self, stage: str = "repair") -> AbstractContextManager[None]:
+        """Charge what happens inside to the repair, whose share the plan sets."""
+        return self.scheduler.turn("repair", self.share, stage)
 
     def at_root(self) -> None:
         """Between two batches. Sites are exchanged whenever the gap or the step has shrunk."""
@@ -58,7 +63,7 @@ class Repair:
             self._step_at_exchange = relaxation.step
 
     def at_node(self) -> Solution | None:
-        with self.scheduler.repairing("repair"):
+        with self.turn():
             solution = self._repaired(exchange=self._repairs % _EXCHANGING == 0)
             improved = self.bounding.offer(solution)
         if improved:
@@ -69,7 +74,7 @@ class Repair:
         """Turn the relaxed solution into a design. Says whether it is the best so far."""
         if not self.settings.repair.enabled:
             return False
-        with self.scheduler.repairing("repair"):
+        with self.turn():
             return self.bounding.offer(self._repaired(exchange))
 
     def _repaired(self, exchange: bool) -> Solution | None:
@@ -83,7 +88,7 @@ class Repair:
     def polish(self) -> None:
         """Exchange sites in the best design."""
         if (best := self.bounding.best) and self.settings.exchange.enabled:
-            with self.scheduler.repairing("exchange"):
+            with self.turn("exchange"):
                 self.bounding.offer(self.improve(best.open, best.site, self.promising()))
 
     def improve(self, open: Bools, hint: Ints | None, candidates: Ints = NO_SITES) -> Solution | None:

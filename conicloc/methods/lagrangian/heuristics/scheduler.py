@@ -24,33 +24,28 @@ class Scheduler:
         self._shares: dict[str, float] = {}
         self._own_work = 0
         """What heuristics have spent in the relaxation. It brings no turn nearer."""
-        self.repair_work = 0.0
 
     def due(self, name: str) -> bool:
         own = getattr(self._relaxation.settings, name)
         return bool(own.enabled and self._owed[name] + own.wait <= self._relaxation.work - self._own_work)
 
     @contextmanager
-    def repairing(self, name: str) -> Iterator[None]:
-        """Charge what happens inside to the repair, whose share the plan sets."""
-        before = self._local_search.work
-        with self._bounding.search.stage(name):
-            yield
-        self.repair_work += self._local_search.work - before
+    def turn(self, name: str, share: float | None = None, stage: str | None = None) -> Iterator[None]:
+        """Charge what happens inside to the heuristic, at a `share` that is given or else adapts.
 
-    @contextmanager
-    def turn(self, name: str) -> Iterator[None]:
-        """Charge what happens inside to the heuristic, and adapt its share."""
+        Its row in the plan is that of its name, or of another `stage`.
+        """
         relaxation, upper = self._relaxation, self._bounding.upper
-        own = getattr(relaxation.settings, name)
         priced, searched, own_work = relaxation.work, self._local_search.work, self._own_work
-        with self._bounding.search.stage(name):
+        with self._bounding.search.stage(stage or name):
             yield
         self._own_work = own_work + relaxation.work - priced
         spent = relaxation.work - priced + self._local_search.work - searched + 1
-        decay = _DECAY ** (spent / max(_CHEAP * (priced - own_work), spent))
-        lower = max(decay * self._shares.get(name, own.share), own.least_share)
-        share = self._shares[name] = own.share if self._succeeded(upper) else lower
+        if share is None:
+            own = getattr(relaxation.settings, name)
+            decay = _DECAY ** (spent / max(_CHEAP * (priced - own_work), spent))
+            lower = max(decay * self._shares.get(name, own.share), own.least_share)
+            share = self._shares[name] = own.share if self._succeeded(upper) else lower
         self._owed[name] += spent / share if share else math.inf
 
     def _succeeded(self, before: float) -> bool:
