@@ -3,7 +3,7 @@
     python -m benchmarks.ablation [PLUG_IN ...] [--patience FACTOR]
 
 A cell is the CPU time of a proof on one thread, or the gap left at the time limit. The limits add up to less
-than six minutes.
+than eight minutes.
 """
 
 import argparse
@@ -13,7 +13,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import conicloc
-from benchmarks import country, hard, risk
+from benchmarks import country, hard, risk, stock
 from benchmarks.harness import Table, warm_up
 from benchmarks.instances import NoDataError, data_folder, ozsen, real_cities
 from conicloc.generators import everyday, random_places
@@ -98,12 +98,14 @@ CASES = [
     _everyday(0, (1000, 60), "throughput,service,suppliers", 5e-3, 3, "rounding"),
     _everyday(0, (3000, 100), "sizes,scenarios", 1e-2, 4, "primal_dual aggregation"),
     _everyday(0, (25_000, 420), "sizes", 1e-2, 12, "site_generation"),
-    Case("8,540 tracts", partial(country.tracts, "counties", 10), 1e-3, 6, "candidate_lists"),
+    Case("8,540 tracts", partial(country.tracts, "counties", 10), 1e-3, 6, "candidate_lists sampling"),
+    Case("85,395 tracts × the same", partial(country.tracts, "tracts"), 5e-3, 25, "working_set"),
+    Case("three central warehouses", partial(stock.central_warehouses, 10, (150, 20)), 5e-3, 3, "minorants"),
     Case(
         "max-cover, 1,000 places",
-        partial(random_places, 1000, model="max-cover", p=20, coverage_distance=40),
+        partial(random_places, 1000, model="max-cover", p=30, coverage_distance=35),
         5e-3,
-        2,
+        4,
         "annealing covering_tree",
     ),
     Case(
@@ -111,7 +113,7 @@ CASES = [
         _file("orlib/pmed/pmed6.txt", format="orlib-pmed", model="p-center"),
         1e-6,
         2,
-        "covering_lp",
+        "covering_lp row_generation",
     ),
 ]
 

@@ -33,6 +33,8 @@ LANES_A_THREAD = 30_000
 _LANES_A_TURN = 4_000_000
 # What a root adds to the time of a lane, in a proof by branch and reduce.
 _EFFORT_A_ROOT = 10
+# Pricing a lane of a knapsack can take so many times as long, which only the clock need allow for.
+_KNAPSACK_EFFORT = 100
 # What Python spends around one iteration, as work.
 _CALL = 1000
 
@@ -227,8 +229,15 @@ class Relaxation:
         effort = len(core.lanes) * self._lane_effort(kernel)
         given = (self.packed, core, self.scratch[0], self.dual)
         threads = max(min(self.threads, effort // LANES_A_THREAD), 1)
-        turns = effort // (threads * _LANES_A_TURN) + 1
+        longest = effort * (_KNAPSACK_EFFORT if self.problem.knapsack else 1)
+        turns = longest // (threads * _LANES_A_TURN) + 1
         if threads * turns == 1:
+            at_once = _LANES_A_TURN // (longest + 1)
+            while steps > at_once:
+                if kernel(*given, 0, sites, at_once):
+                    return True
+                check()
+                steps -= at_once
             return kernel(*given, 0, sites, steps)
         self.scratch += [Scratch.of(self.packed) for _ in range(threads - len(self.scratch))]
         lanes = np.linspace(0, len(core.lanes), threads * turns, endpoint=False)
@@ -240,14 +249,14 @@ class Relaxation:
         for _ in range(steps):
             for turn in range(turns):
                 _together(kernel, shares[turn * threads : (turn + 1) * threads])
-                checkpoint(effort)
+                checkpoint(longest)
             if kernel(*given, 0, 0, 1):
                 return True
             check()
         return False
 
     def _lane_effort(self, kernel: Callable[..., bool]) -> int:
-        """The lanes that a plain pass prices in the time of one. Proofs by branch and reduce take long."""
+        """The lanes that a pass by the sort prices in the time of one. Proofs by branch and reduce take long."""
         roots = self.problem.scale.shape[1]
         branching = self.state["exact"] and (roots >= MANY_ROOTS or self.state["secants"])
         return _EFFORT_A_ROOT * roots if kernel is ascent.advance and branching else 1

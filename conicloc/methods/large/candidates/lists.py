@@ -80,6 +80,9 @@ class Lists:
                     return reason
             self.seconds_a_lane = (listed.ready - began) / count.sum()
             count = np.minimum(count * np.where(listed.on_dummy_arc | listed.near(NEAR), 2, 1), len(among))
+            # An ascent that closes its gap at once has recorded no multipliers on the way.
+            if listed.multipliers is None and listed.dual:
+                listed.multipliers = listed.dual.points[0].item
             search.multipliers = None if listed.multipliers is None else listed.multipliers.copy()
             if listed.settled:
                 options = options.changed(

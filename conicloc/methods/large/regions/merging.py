@@ -36,7 +36,6 @@ class Regions:
         self.regions: list[Region] = []
         if self.label.max() > 0 and (best := self.bounding.best):
             self.regions = [self._region(label, best.open) for label in range(self.label.max() + 1)]
-        self._credit = 0.0
         self._offered = np.zeros(0, dtype=bool)
 
     def _region(self, label: int, open: Bools) -> Region:
@@ -54,9 +53,7 @@ class Regions:
         largest = self.solver.settings.regions.largest * problem.items
         while wanted and not bounding.closed and max(len(r.items) for r in self.regions) < largest:
             search.statistics["regions"] = len(self.regions)
-            self._credit += self.solver.settings.regions.repair_share * turns.take(
-                wanted, search.tolerance / 2 / costs
-            )
+            self.solver.relaxation.work += turns.take(wanted, search.tolerance / 2 / costs)
             for region in self.regions:
                 region.split()
             value, chosen = cheapest_spans(self.regions, *self.limits, self.count_price)
@@ -90,12 +87,12 @@ class Regions:
         """Make one design of the regions' own. Where they do not fit together, that takes a search."""
         solver = self.solver
         counted = self.limits[0] <= open.sum() - self.problem.unserved <= self.limits[1]
-        if (agreed and counted) or (self._credit > 0 and not np.array_equal(open, self._offered)):
-            before, self._offered = solver.local_search.work, open
-            self.bounding.offer(
-                solver.repair.improve(open, site, NO_SITES if counted else solver.repair.promising())
-            )
-            self._credit -= solver.local_search.work - before
+        due = solver.scheduler.due("repair") and not np.array_equal(open, self._offered)
+        if (agreed and counted) or due:
+            self._offered = open
+            with solver.scheduler.turn("repair", solver.settings.regions.repair_share, "regions"):
+                candidates = NO_SITES if counted else solver.repair.promising()
+                self.bounding.offer(solver.repair.improve(open, site, candidates))
 
     def _merge(self, chosen: list[Span], open: Bools, disputed: Bools) -> list[Span]:
         """Pair off solved regions that disagree, the smallest first. Returns the new regions' spans."""
