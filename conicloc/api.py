@@ -2,10 +2,13 @@
 
 import inspect
 from functools import partial, wraps
+from pathlib import Path
 from typing import Any
 
 from conicloc.analysis.review import solve_and_review
 from conicloc.common.interrupts import second_press_raises
+from conicloc.data.any_study import AnyStudy
+from conicloc.formulations.base.program import Program
 from conicloc.methods.options import DEFAULT_GAP
 from conicloc.result import Result
 from conicloc.solving.first_answer import without_waiting
@@ -17,7 +20,11 @@ from conicloc.solving.waiting import Reporter
 @without_waiting
 @wraps(best_design)
 def solve(
-    study: Any, *arguments: Any, baseline: Any = None, certificate: Any = None, **options: Any
+    study: AnyStudy | Program,
+    *arguments: Any,
+    baseline: Any = None,
+    certificate: str | Path | None = None,
+    **options: Any,
 ) -> Result:
     unlimited = options.get("gap", DEFAULT_GAP) == DEFAULT_GAP and options.get("time_limit") is None
     if unlimited and options.get("progress") is None:
@@ -33,8 +40,8 @@ def solve(
 
 _signature = inspect.signature(best_design)
 _added = [
-    inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Any)
-    for name in ("baseline", "certificate")
+    inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+    for name, kind in (("baseline", Any), ("certificate", str | Path | None))
 ]
 _parameters = sorted([*_signature.parameters.values(), *_added], key=lambda parameter: parameter.kind)
 vars(solve)["__signature__"] = _signature.replace(parameters=_parameters)

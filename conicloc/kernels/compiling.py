@@ -68,7 +68,7 @@ def inner(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """The same for one whose arguments, tuples of many arrays, can cost more to pass than its work."""
+    """The same for a short one in an inner loop, which LLVM would not inline by itself."""
     return _callee(function, forceinline=True)
 
 

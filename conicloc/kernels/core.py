@@ -163,7 +163,7 @@ def _screen(
                 stays = gain <= reach[item] - prices.item[item]
             begin, end = entries_of(p, column)
             kept[count] = lane
-            count = count + stays
+            count += stays
             core.start[pool + 2] += stays
             first_entry[pool + 2] += stays * (end - begin)
 

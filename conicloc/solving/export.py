@@ -1,17 +1,17 @@
 """`export`: a study's program as a file for other solvers."""
 
 from pathlib import Path
-from typing import Any
 
 from conicloc.common.files import protect
 from conicloc.cuts.formats.export import require_format, write_problem
+from conicloc.data.any_study import AnyStudy
 from conicloc.formulations.base.program import Program
 from conicloc.formulations.catalog import model_of
 from conicloc.methods.conic import lanes_of, require_size
 from conicloc.solving.solve import formulate
 
 
-def export(study: Any, path: str | Path) -> None:
+def export(study: AnyStudy | Program, path: str | Path) -> None:
     """Write the cone program of a study, or a `Program` from `formulate`, as `.lp`, `.mps` or `.cbf`.
 
     The file's optimum is the study's: the objective keeps its sense, its units and its constant.

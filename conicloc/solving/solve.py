@@ -8,6 +8,7 @@ from typing import Any
 
 from conicloc.common.deadline import OutOfTime, watched
 from conicloc.common.interrupts import second_press_raises
+from conicloc.data.any_study import AnyStudy
 from conicloc.errors import InputError
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.location import LocationModel
@@ -30,7 +31,7 @@ from conicloc.solving.running import guarded, load_kernels, prepared, reason_of,
 _ROW_SECONDS = 3e-6
 
 
-def formulate(study: Any, *costs: RootCost) -> Program:
+def formulate(study: AnyStudy, *costs: RootCost) -> Program:
     """The study's model as plain cvxpy. Under regret this first solves each scenario alone.
 
     Args:
@@ -45,7 +46,9 @@ def formulate(study: Any, *costs: RootCost) -> Program:
             )
         if not isinstance(model, Composite):
             raise InputError(f"{model.name} takes no RootCost; add the cost with the program's add_cost")
-    search = Search(type(model)(study, costs) if costs and isinstance(model, Composite) else model, None, 0)
+    if costs and isinstance(model, Composite):
+        model = type(model)(model.study, costs)
+    search = Search(model, None, 0)
     try:
         return prepared(search).program()
     except Stop as stop:
@@ -56,7 +59,7 @@ def formulate(study: Any, *costs: RootCost) -> Program:
 
 @second_press_raises()
 def solve(
-    study: Any,
+    study: AnyStudy | Program,
     method: str = "auto",
     *,
     time_limit: float | None = None,
@@ -108,7 +111,7 @@ def solve(
             model = program.model if program else model_of(study)
             require_fit(model, method, program)
     except (OutOfTime, KeyboardInterrupt) as stop:
-        kind = type(program.model) if program else model_class(study.model)
+        kind = type(study.model) if isinstance(study, Program) else model_class(study.model)
         record = provenance(program.model.study if program else study, gap, asked)
         return unbegun(kind, method, reason_of(stop), time.perf_counter() - started, record)
     whole = program

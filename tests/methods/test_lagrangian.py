@@ -240,3 +240,21 @@ def test_regret_says_why_it_has_no_design():
     result = conicloc.solve(as_study(gapped(0, **KINDS["regret"])), time_limit=0)
     assert (result.status, result.stop_reason) == ("unknown", "time_limit")
     assert "not all of those were proved" in result.notes[-1]
+
+
+@pytest.mark.parametrize("lanes_a_turn", [3_000, 100_000])
+def test_knapsack_steps_hear_the_clock_and_are_the_same_in_any_portions(monkeypatch, lanes_a_turn):
+    study = random_places(30, seed=1, model="cfl", max_throughput=500)
+    whole = conicloc.solve(study, "lagrangian", threads=1, time_limit=60)
+    calls, advance = [], relaxation.ascent.advance
+    monkeypatch.setattr(relaxation, "_LANES_A_TURN", lanes_a_turn)
+    monkeypatch.setattr(
+        relaxation.ascent, "advance", lambda *given: calls.append(given[-1]) or advance(*given)
+    )
+    parted = conicloc.solve(study, "lagrangian", threads=1, time_limit=60)
+    assert (parted.bound, parted.objective, parted.statistics) == (
+        whole.bound,
+        whole.objective,
+        whole.statistics,
+    )
+    assert max(calls) < 25 < whole.statistics["iterations"]

@@ -213,3 +213,15 @@ def test_lists_need_neither_a_sample_nor_a_working_set(few_sites, off):
         result = solved(document := constrained(seed), settings=few_sites | {f"{off}.enabled": False})
         enumeration.assert_solved(measured(document), result)
         assert off not in {row["name"] for row in result.tables["plan"]}
+
+
+def test_lists_that_outgrow_memory_before_any_ascent_go_on_with_a_working_set(monkeypatch):
+    # No site pays for the 16 customers that list it, so each relaxation ends at once with all unserved.
+    study = random_places(200).replace(model="ufl")
+    study = study.replace(sites=study.sites.table.with_columns(fixed_cost=100 * study.sites.fixed_cost))
+    best = conicloc.solve(study, time_limit=60)
+    monkeypatch.setattr(lists, "lane_limit", lambda: 12_000)
+    monkeypatch.setattr(working_set, "GROUPS", 2)
+    result = conicloc.solve(study.replace(), time_limit=60, settings=LISTS | {"sampling": False})
+    assert result.bound <= best.objective * (1 + 1e-9)
+    assert result.objective == pytest.approx(best.objective, rel=0.05)

@@ -65,7 +65,7 @@ class Following(Tree):
             raise Reached
         super()._branch(solved)
 
-    def _solve_parts(self, node, problem):
+    def _decompose(self, node, problem):
         if self.holds(problem):
             raise Reached
 

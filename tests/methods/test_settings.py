@@ -57,6 +57,48 @@ def test_a_plug_in_that_is_off_has_no_row_in_the_plan(cases):
         assert not {row["name"] for row in result.tables["plan"]} & set(PLUG_INS)
 
 
+@pytest.mark.parametrize(
+    ("make", "changes", "names"),
+    [
+        (lambda: as_study(gapped(1)), {}, "start warm_start scaling screening skipping fixing tree"),
+        (
+            lambda: as_study(gapped(1)),
+            {"adaptive_steps.gap": 1, "ascent.slow_items": 0},
+            "adaptive_steps",
+        ),
+        (
+            lambda: random_places(20, seed=1, model="cfl", max_throughput=400),
+            {},
+            "capacity_constraint symmetry",
+        ),
+        (
+            lambda: random_places(150, model="max-cover", p=9, coverage_distance=21),
+            {"covering_tree.least_lanes": 0},
+            "annealing covering_tree",
+        ),
+        (lambda: random_places(110, model="p-center", p=20), {}, "annealing covering_lp row_generation"),
+    ],
+)
+def test_a_plug_in_that_runs_has_a_row_in_the_plan(make, changes, names):
+    result = conicloc.solve(make(), settings=changes, time_limit=60)
+    assert {row["name"] for row in result.tables["plan"]} >= set(names.split())
+
+
+def test_the_switches_reach_the_solves_that_define_regret(monkeypatch):
+    monkeypatch.setattr("conicloc.methods.lagrangian.solver.starting_design", None)
+    document = gapped(3, "stochastic", customers=4, sites=4, regret=True)
+    enumeration.assert_solved(
+        document, conicloc.solve(as_study(document), settings={"start": False}, time_limit=60)
+    )
+
+
+def test_without_a_start_the_cuts_get_no_local_search(monkeypatch):
+    monkeypatch.setattr("conicloc.methods.lagrangian.heuristics.start.starting_design", None)
+    document = gapped(1, customers=6)
+    result = conicloc.solve(as_study(document), "cuts", settings={"start": False}, time_limit=60)
+    enumeration.assert_solved(document, result)
+
+
 def test_the_plan_accounts_for_the_time_and_the_gains():
     result = conicloc.solve(as_study(gapped(1)), time_limit=60)
     plan = result.frame("plan").set_index("name")

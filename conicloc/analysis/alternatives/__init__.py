@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from conicloc.analysis.alternatives.ranking import Ranking
 from conicloc.common.checks import require_whole
 from conicloc.common.interrupts import second_press_raises
 from conicloc.common.text import percent, shown
+from conicloc.data.study import Study
 from conicloc.errors import InputError
 from conicloc.formulations.base.location import LocationModel
 from conicloc.formulations.base.program import Program
@@ -97,7 +98,7 @@ class Alternatives:
 
 @second_press_raises()
 def alternatives(
-    study: Any,
+    study: Study,
     count: int = 10,
     *,
     within: float | None = None,

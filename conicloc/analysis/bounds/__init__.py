@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from conicloc.analysis.bounds.relaxations import RELAXATIONS, Relaxed
 from conicloc.analysis.programs import split_form
 from conicloc.common.interrupts import second_press_raises
+from conicloc.data.any_study import AnyStudy
 from conicloc.errors import InputError
 from conicloc.formulations.base.model import Model
 from conicloc.formulations.base.program import Program
@@ -77,7 +78,11 @@ class Bounds:
 
 @second_press_raises()
 def bounds(
-    study: Any, *, time_limit: float | None = None, gap: float = DEFAULT_GAP, threads: int | None = None
+    study: AnyStudy | Program,
+    *,
+    time_limit: float | None = None,
+    gap: float = DEFAULT_GAP,
+    threads: int | None = None,
 ) -> Bounds:
     """Solve a study, and then each relaxation that applies to its model.
 

@@ -9,7 +9,9 @@ from conicloc.analysis.comparison.agreement import Claim, contradictions, is_own
 from conicloc.analysis.comparison.entries import Entry, model_in, read_entries
 from conicloc.analysis.comparison.own_method import failure
 from conicloc.common.interrupts import second_press_raises
+from conicloc.data.any_study import AnyStudy
 from conicloc.errors import InputError, ProofError
+from conicloc.formulations.base.program import Program
 from conicloc.methods.options import DEFAULT_GAP, METHODS, Tuning
 from conicloc.result import Result, Row
 from conicloc.solving.arguments import check_limits, options_of
@@ -72,7 +74,7 @@ class Comparison:
 
 @second_press_raises()
 def compare(
-    study: Any,
+    study: AnyStudy | Program,
     methods: Iterable[Any] | Mapping[str, Any] | None = None,
     *,
     time_limit: float | None = 60.0,

@@ -14,6 +14,7 @@ from conicloc.analysis.evaluation.fixed_design import Given, read_given
 from conicloc.analysis.evaluation.transfer import carried, site_ids
 from conicloc.analysis.evaluation.violations import sites_only, split_customers, stranded_customers
 from conicloc.common.interrupts import second_press_raises
+from conicloc.data.any_study import AnyStudy
 from conicloc.formulations.base.composite import Composite
 from conicloc.formulations.base.design import Design
 from conicloc.formulations.base.location import LocationModel, finite
@@ -31,7 +32,7 @@ from conicloc.solving.solve import solve
 
 @second_press_raises()
 def evaluate(
-    study: Any,
+    study: AnyStudy | Program,
     design: Any = None,
     *,
     open_sites: Iterable[Any] | None = None,

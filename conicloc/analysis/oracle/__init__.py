@@ -12,8 +12,10 @@ from conicloc.analysis.oracle.prices import read_prices
 from conicloc.analysis.programs import split_form
 from conicloc.common.arrays import Bools, Floats
 from conicloc.data.geography.lanes import require_room
+from conicloc.data.study import Study
 from conicloc.errors import InputError
 from conicloc.formulations.base.composite import Composite
+from conicloc.formulations.base.program import Program
 from conicloc.formulations.base.variables import facility_labels
 from conicloc.methods.search import Search, Stop
 from conicloc.result import Row
@@ -134,7 +136,7 @@ class Oracle:
         return f"<Oracle of {self._model.name}: {len(self.customers)} rows, {len(self.sites)} columns>"
 
 
-def oracle(study: Any, *, threads: int | None = None) -> Oracle:
+def oracle(study: Study | Program, *, threads: int | None = None) -> Oracle:
     """The Lagrangian relaxation of the rows that assign each customer once, for a method of your own.
 
     L(π) = Σ_i π_i + min Σ_j X_j (f_j + Σ_i (c_ij − π_i) Y_ij + K_j √(Σ_i μ_i Y_ij) + q_j √(Σ_i σ²_i Y_ij)),

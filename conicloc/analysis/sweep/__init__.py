@@ -9,6 +9,7 @@ from conicloc.analysis.sweep.outcome import Sweep
 from conicloc.analysis.sweep.variants import checked, variant
 from conicloc.common.interrupts import second_press_raises
 from conicloc.common.text import shown
+from conicloc.data.any_study import AnyStudy
 from conicloc.errors import InputError
 from conicloc.methods.options import DEFAULT_GAP
 from conicloc.result import Result
@@ -20,7 +21,7 @@ Watcher = Callable[[int, int], None]
 
 @second_press_raises()
 def sweep(
-    study: Any,
+    study: AnyStudy,
     vary: str,
     values: Iterable[Any] | None = None,
     *,

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pyscipopt import Model
+from pyscipopt import SCIP_PARAMSETTING, Model
 
 from conicloc.errors import InputError, unknown
 
@@ -21,6 +21,13 @@ def disable_symmetry(model: Model) -> None:
         model.setParam(name, value)
         return
     raise unknown("SCIP parameter", "symmetries/enabled", model.getParams())
+
+
+def disable_plug_ins(model: Model) -> None:
+    """Leave SCIP its LP and its tree, for a method that brings the rest."""
+    for switch in (model.setPresolve, model.setHeuristics, model.setSeparating):
+        switch(SCIP_PARAMSETTING.OFF)
+    disable_symmetry(model)
 
 
 def set_user_parameters(model: Model, params: Mapping[str, Any]) -> None:

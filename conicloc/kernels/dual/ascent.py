@@ -136,6 +136,7 @@ def _linear(p: Packed) -> bool:
 
 @inlined
 def _gain(p: Packed, core: Core, dual: Dual, pool: int, place: int) -> float:
+    """`gain_of` where there are no tangents. Without rows either, the short form saves a tenth of a solve."""
     if len(p.column):
         return gain_of(p, core, dual.prices, pool, place)
     return float(core.lanes[place]["cost"] - dual.prices.item[core.lanes[place]["item"]])
@@ -190,8 +191,8 @@ def select(p: Packed, dual: Dual) -> None:
                 forced += 1
             else:
                 dual.rank[free] = best
-                free = free + 1
-                negative = negative + (dual.value[best] < 0)
+                free += 1
+                negative += dual.value[best] < 0
     wanted = min(max(negative, p.min_sites - forced), p.max_sites - forced)
     dual.state[0]["skip_above"] = dual.state[0]["marginal"] = 0.0
     if free and (wanted != negative or p.min_sites == p.max_sites):

@@ -27,7 +27,7 @@ def _least(p: Packed, scratch: Scratch, dual: Dual, site: int, opened: bool) -> 
             elif p.sites[j]["status"] == 0:
                 rows[j]["gain"], rows[j]["demand"] = -dual.value[j], dual.sites[j]["room"]
                 dual.rank[count] = j
-                count = count + 1
+                count += 1
     if spare < 0:
         return IMPOSSIBLE, 0
     closing = 0
@@ -37,9 +37,9 @@ def _least(p: Packed, scratch: Scratch, dual: Dual, site: int, opened: bool) -> 
             total += dual.value[j]
         else:
             dual.rank[closing] = j
-            closing = closing + 1
-            saved = saved + dual.value[j]
-            size = size + rows[j]["demand"]
+            closing += 1
+            saved += dual.value[j]
+            size += rows[j]["demand"]
     if size <= spare:
         return total, closing
     store, key = (inf, 0.0, 0.0, 0.0, 0.0, spare, 0.0, 0.0), scratch.subsets.gain[0]

@@ -63,8 +63,8 @@ def estimate(p: Packed, core: Core, scratch: Scratch, dual: Dual, pool: int, afr
     s.budget[0], picks = inf, sure
     for place in range(minimize(s, 0, 0, undecided, True)):
         picked[picks] = scratch.lane[s.order[place]]
-        picks = picks + 1
-        value = value + s.gain[0, s.order[place]]
+        picks += 1
+        value += s.gain[0, s.order[place]]
 
     idle, near = 0.0, True
     for t in range(roots):

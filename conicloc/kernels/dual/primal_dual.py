@@ -22,13 +22,12 @@ from conicloc.kernels.core import Core
 from conicloc.kernels.dual.ascent import measure, select
 from conicloc.kernels.dual.estimate import estimate
 from conicloc.kernels.dual.state import Dual, counts, row_weight
-from conicloc.kernels.dual.steps import reweigh
+from conicloc.kernels.dual.steps import adapted, deflected, reweigh
 from conicloc.kernels.packed import Columns, Packed, entries_of
 from conicloc.kernels.pricing.pools import Scratch
 from conicloc.kernels.references import by_reference
 
-# A factor on a step size: its growth while the gradient keeps its sign, its decay, its least and its most.
-Adaptation = tuple[float, float, float, float]
+# Each is an `Adaptation`.
 _OF_ITEMS, _OF_LIMITS, _OF_ROWS = (1.15, 0.8, 0.05, 4.0), (1.2, 0.7, 0.2, 10.0), (1.2, 0.5, 0.3, 3000.0)
 # A site's step shrinks only if X swings back and forth by more than this.
 _OF_SITES, _SWING = (1.03, 0.7, 0.05, 1.0), 0.1
@@ -129,7 +128,7 @@ def _step(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
         row, price = primal.rows[r], dual.prices.row[r]
         idle = (price == 0 and row["gradient"] < 0) or row_weight(dual, r) == 0
         gradient = 0.0 if idle else row["gradient"]
-        row["factor"] = _adapted(row["factor"], gradient * row["last"], _OF_ROWS)
+        row["factor"] = adapted(row["factor"], gradient * row["last"], _OF_ROWS)
         row["last"] = gradient
         moved = price + row["factor"] * gradient / max(row["curvature"], row["least_curvature"])
         dual.prices.row[r] = max(moved, 0.0)
@@ -148,19 +147,6 @@ def _step(p: Packed, core: Core, dual: Dual, primal: Primal) -> None:
             # In turns, so that the sites of a region do not all enter at once.
             site["resting"] = (dual.state[0]["iterations"] + j) % _REST != 0
             p.sites[j]["status"] = -site["resting"]
-
-
-@inlined
-def _adapted(factor: float, agreement: float, rule: Adaptation) -> float:
-    # Signs cannot be predicted, so this takes no branch.
-    change = 1 + (agreement > 0) * (rule[0] - 1) + (agreement < 0) * (rule[1] - 1)
-    return min(max(factor * change, rule[2]), rule[3])
-
-
-@inlined
-def _deflected(momentum: float, direction: float, gradient: float) -> float:
-    """The next direction. Applied twice, it looks a step ahead (Nesterov momentum)."""
-    return momentum * direction + (1 - momentum) * gradient
 
 
 @inlined
@@ -229,7 +215,7 @@ def _project(p: Packed, primal: Primal, shift: float, apply: bool) -> float:
                 site["moving"] = _WHOLE < share < 1 - _WHOLE or abs(share - site["open"]) > _WHOLE
                 change = share - site["open"]
                 swung = change * site["change"] < -(_SWING**2)
-                site["factor"] = _adapted(site["factor"], -1.0 if swung else 1.0, _OF_SITES)
+                site["factor"] = adapted(site["factor"], -1.0 if swung else 1.0, _OF_SITES)
                 site["change"] = change
                 site["open"], site["summed"] = share, site["summed"] + share
         first = last
@@ -325,10 +311,10 @@ def _repriced(state: Any, price: float, used: float, limit: float, mass: float, 
         # It follows mass / used. A nearly empty cell says little, as its ratio can be a thousand times more.
         state["unit"] += _FOLLOWING * (mass - state["unit"] * used) / max(used, limit)
     excess = 1.0 if used == inf else (used - limit) / max(used, limit)
-    state["direction"] = _deflected(_LIMIT_MOMENTUM, state["direction"], excess)
-    excess = _deflected(_LIMIT_MOMENTUM, state["direction"], excess)
+    state["direction"] = deflected(_LIMIT_MOMENTUM, state["direction"], excess)
+    excess = deflected(_LIMIT_MOMENTUM, state["direction"], excess)
     agreement = excess * state["last"]
-    state["factor"] = _adapted(state["factor"], agreement if agreement else -1.0, _OF_LIMITS)
+    state["factor"] = adapted(state["factor"], agreement if agreement else -1.0, _OF_LIMITS)
     moved = side * max(side * (price + state["factor"] * state["unit"] * excess), 0.0)
     state["last"] = excess if moved else 0.0
     return float(moved)
@@ -338,16 +324,16 @@ def _repriced(state: Any, price: float, used: float, limit: float, mass: float, 
 def _move_prices(p: Packed, core: Core, dual: Dual, primal: Primal, first: int, last: int) -> None:
     for i in range(first, last):
         item, pool = primal.items[i], primal.items[i]["pool"]
-        item["factor"] = _adapted(item["factor"], item["gradient"] * item["direction"], _OF_ITEMS)
+        item["factor"] = adapted(item["factor"], item["gradient"] * item["direction"], _OF_ITEMS)
         item["step"] = primal.state[0]["size"] * dual.items[i]["scale"] * item["factor"]
-        item["direction"] = _deflected(_MOMENTUM, item["direction"], item["gradient"])
+        item["direction"] = deflected(_MOMENTUM, item["direction"], item["gradient"])
         anchored = dual.prices.item[i]
         if pool >= 0 and p.sites[item["site"]]["status"] >= 0:
             for e in range(*entries_of(core, item["column"])):
                 anchored += primal.rows[core.entries[e]["row"]]["change"] * core.entries[e]["coefficient"]
             for t in range(p.weight.shape[1] if len(primal.drift) else 0):
                 anchored += primal.drift[pool, t] * p.weight[i, t]
-        moved = anchored + item["step"] * _deflected(_MOMENTUM, item["direction"], item["gradient"])
+        moved = anchored + item["step"] * deflected(_MOMENTUM, item["direction"], item["gradient"])
         moved = moved if p.nonmonotone[i] else max(moved, p.cost[p.start[i]])
         dual.state[0]["outgrown"] += moved > core.cap[i]
         # A price that the core held back from its anchor would let a row's multiplier run away.

@@ -15,8 +15,9 @@ FORGETTING = 0.03
 """The weight of the last relaxed solution in the averaged one."""
 # The same for a row's squared gradient. Its scale is its multiplier and this fraction of a first guess.
 _SQUARE_FORGETTING, _LEAST_ROW_SCALE = 0.1, 0.3
-# An item's step size grows so while its subgradient agrees with its direction, and else falls.
-_FASTER, _SLOWER, _SLOWEST, _FASTEST = 1.09, 0.88, 0.015, 100.0
+Adaptation = tuple[float, float, float, float]
+"""A step size's factor: its growth while the gradient keeps its sign, its decay, its least and its most."""
+_OF_ITEMS = 1.09, 0.88, 0.015, 100.0
 
 
 @merged
@@ -42,10 +43,8 @@ def step(p: Packed, core: Core, dual: Dual) -> None:
         for item in range(s * size, (s + 1) * size):
             row = dual.items[item]
             if state["adaptive"]:
-                agreement = row["gradient"] * row["direction"]
-                change = _FASTER if agreement > 0 else _SLOWER if agreement < 0 else 1.0
-                row["factor"] = min(max(row["factor"] * change, _SLOWEST), _FASTEST)
-            row["direction"] = keep * row["direction"] + (1 - keep) * row["gradient"]
+                row["factor"] = adapted(row["factor"], row["gradient"] * row["direction"], _OF_ITEMS)
+            row["direction"] = deflected(keep, row["direction"], row["gradient"])
             squares += row["scale"] * row["direction"] ** 2
         norm += dual.scenarios[s]["weight"] * squares
     for r in range(len(dual.rows)):
@@ -56,7 +55,7 @@ def step(p: Packed, core: Core, dual: Dual) -> None:
         row = dual.items[item]
         direction = row["direction"]
         if state["adaptive"]:
-            direction = row["factor"] * (keep * direction + (1 - keep) * row["gradient"])
+            direction = row["factor"] * deflected(keep, direction, row["gradient"])
         moved = prices.item[item] + length * row["scale"] * direction
         state["outgrown"] |= moved > core.cap[item]
         # Below its cheapest lane a multiplier only loses.
@@ -73,6 +72,19 @@ def step(p: Packed, core: Core, dual: Dual) -> None:
 
 
 @inlined
+def adapted(factor: float, agreement: float, rule: Adaptation) -> float:
+    # Signs cannot be predicted, so this takes no branch.
+    change = 1 + (agreement > 0) * (rule[0] - 1) + (agreement < 0) * (rule[1] - 1)
+    return min(max(factor * change, rule[2]), rule[3])
+
+
+@inlined
+def deflected(momentum: float, direction: float, gradient: float) -> float:
+    """The next direction. Applied twice, it looks a step ahead (Nesterov momentum)."""
+    return momentum * direction + (1 - momentum) * gradient
+
+
+@inlined
 def _aim_row(dual: Dual, r: int, keep: float) -> float:
     """Set a row's direction, and a scale at which its multiplier changes as fast as the items' do."""
     row, price = dual.rows[r], dual.prices.row[r]
@@ -80,7 +92,7 @@ def _aim_row(dual: Dual, r: int, keep: float) -> float:
         row["scenario"] >= 0 and not counts(dual, row["scenario"])
     )
     gradient = 0.0 if idle else row["gradient"]
-    row["direction"] = keep * row["direction"] + (1 - keep) * gradient
+    row["direction"] = deflected(keep, row["direction"], gradient)
     row["square"] += _SQUARE_FORGETTING * (gradient**2 - row["square"])
     row["scale"] = (price + _LEAST_ROW_SCALE * row["unit"]) / max(2 * sqrt(row["square"]), row["size"])
     return float(row["scale"] * row["direction"] ** 2)
@@ -114,7 +126,7 @@ def reweigh(scenarios: NDArray[Any], length: float, keep: float, mass: float) ->
         mean += scenarios[s]["tail"] * scenarios[s]["cost"]
     for s in range(len(scenarios)):
         row = scenarios[s]
-        row["direction"] = keep * row["direction"] + (1 - keep) * (row["cost"] - mean)
+        row["direction"] = deflected(keep, row["direction"], row["cost"] - mean)
         row["tail"] += min(max(length * row["direction"], -1.0), 1.0)
         low = min(low, row["tail"] - 1)
         high = max(high, row["tail"])

@@ -323,6 +323,6 @@ def members(trial: Trial, site: int) -> int:
     count, item = 0, trial.sites[site]["head"]
     while item >= 0:
         trial.items[count]["member"] = item
-        count = count + 1
+        count += 1
         item = trial.items[item]["next"]
     return count

@@ -115,7 +115,7 @@ def pack(
     for place in range(fitting if least < idle else 0):
         if rows[order[place]]["taken"]:
             order[chosen] = order[place]
-            chosen = chosen + 1
+            chosen += 1
     return min(bound, idle), chosen, 1.0
 
 
@@ -148,8 +148,8 @@ def _depart(
             if base + key[k] < limit:
                 order[place], order[undecided] = order[undecided], k
                 cheapest = undecided if key[k] < key[order[cheapest]] else cheapest
-                undecided = undecided + 1
-                removable = removable + rows[k]["taken"] * rows[k]["demand"]
+                undecided += 1
+                removable += rows[k]["taken"] * rows[k]["demand"]
             else:
                 pruned = min(pruned, base + key[k])
         if not undecided:
@@ -170,7 +170,7 @@ def _depart(
                 pruned = min(pruned, bound)
             elif state["demand"] - removable <= most:
                 states[side, kept] = state
-                kept = kept + 1
+                kept += 1
         sign = 1 - 2 * rows[k]["taken"]
         more, gained = sign * rows[k]["demand"], sign * rows[k]["gain"]
         # Merge the states that stay with those that depart. One with more demand must have more gain.

@@ -121,7 +121,7 @@ def _increments(p: Packed, core: Core, scratch: Scratch, count: int) -> int:
             at = best
             gain = hull[best]["gain"]
             size = hull[best]["size"]
-            steps = steps + 1
+            steps += 1
     return steps
 
 
@@ -145,7 +145,7 @@ def _last_steps(scratch: Scratch, steps: int, chosen: int) -> int:
         if hull[k]["taken"] and hull[k]["customer"] != later:
             order[kept] = k
             later = hull[k]["customer"]
-            kept = kept + 1
+            kept += 1
     return kept
 
 

@@ -85,8 +85,8 @@ def _relax(
                 if demand < high and value < least:
                     return value, place, max(low - demand, 0.0) / size
                 break
-        linear = linear + row["relaxed_gain"]
-        demand = demand + size
+        linear += row["relaxed_gain"]
+        demand += size
         value = linear + stock_cost(store, demand, demand)
         if value < least:
             least = value
@@ -156,9 +156,9 @@ def fill(
             if value < inf:
                 step["path"], step["path_out"] = place, out
                 step["path_gain"], step["path_demand"], step["path_variance"] = gain, demand, variance
-                gain = gain + row["gain"]
-                demand = demand + row["demand"]
-                variance = variance + row["variance"]
+                gain += row["gain"]
+                demand += row["demand"]
+                variance += row["variance"]
                 depth += 1
                 if value < least:
                     least, chosen = value, depth

@@ -123,7 +123,7 @@ def minimize(s: Subsets, root: int, first: int, last: int, rough: bool) -> int:
     value = least
     whole = _chord_bound(s, root, first, last)[1]
     if whole < 0:
-        least = least + whole
+        least += whole
         chosen = last
     # The stretches that are still to be searched, from left to right, end at these places.
     s.ends[root, 0], s.ends[root, 1] = last, middle
@@ -154,7 +154,7 @@ def minimize(s: Subsets, root: int, first: int, last: int, rough: bool) -> int:
         if value < least:
             least, chosen = value, last
         first = last
-        depth = depth - 1
+        depth -= 1
     return chosen
 
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr
+from pyscipopt import SCIP_RESULT, Conshdlr
 
 from conicloc.common.arrays import Floats
-from conicloc.cuts.scip.parameters import disable_symmetry
+from conicloc.cuts.scip.parameters import disable_plug_ins
 from conicloc.cuts.scip.running import Watch, guarded, scip_model
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.branch_and_price.columns import Columns
@@ -75,10 +75,8 @@ def generate_columns(bounding: Bounding, options: Options, branch: bool) -> Stop
         if bounding.closed or (branch and not solver.fix(probing=True)):
             return "completed"
     with scip_model() as model:
-        for switch in (model.setPresolve, model.setHeuristics, model.setSeparating):
-            switch(SCIP_PARAMSETTING.OFF)
+        disable_plug_ins(model)
         model.setParams(_SCIP)
-        disable_symmetry(model)
         master = Master(model, problem, typical_cost(search, problem))
         if search.design:
             master.add(

@@ -256,7 +256,7 @@ class Relaxation:
         return False
 
     def _lane_effort(self, kernel: Callable[..., bool]) -> int:
-        """The lanes that a pass by the sort prices in the time of one. Proofs by branch and reduce take long."""
+        """The time of one lane, in those of the sort. Proofs by branch and reduce take long."""
         roots = self.problem.scale.shape[1]
         branching = self.state["exact"] and (roots >= MANY_ROOTS or self.state["secants"])
         return _EFFORT_A_ROOT * roots if kernel is ascent.advance and branching else 1

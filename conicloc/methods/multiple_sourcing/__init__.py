@@ -4,10 +4,9 @@ import math
 import time
 
 import numpy as np
-from pyscipopt import SCIP_PARAMSETTING
 
 from conicloc.common.arrays import Floats
-from conicloc.cuts.scip.parameters import disable_symmetry
+from conicloc.cuts.scip.parameters import disable_plug_ins
 from conicloc.cuts.scip.running import Watch, scip_model
 from conicloc.formulations.decomposition import Decomposition
 from conicloc.methods.multiple_sourcing.program import ShareNetwork
@@ -49,12 +48,10 @@ def _search(
 ) -> StopReason:
     """Look for a design that beats the run's, and prove that there is no better one."""
     with scip_model() as model:
-        for switch in (model.setPresolve, model.setSeparating, model.setHeuristics):
-            switch(SCIP_PARAMSETTING.OFF)
+        disable_plug_ins(model)
         model.setParams(
             _SCIP | {"limits/gap": _GAP_SHARE * max(search.gap, NOISE), "numerics/feastol": tolerance}
         )
-        disable_symmetry(model)
         network = ShareNetwork(search, model, problem)
         if (cutoff := search.objective - _GAP_SHARE * search.tolerance) < math.inf:
             model.setObjlimit((cutoff - problem.constant) / network.unit)
