@@ -72,6 +72,20 @@ def test_one_huge_gain_does_not_blur_the_other_items():
     assert_least(b, c, found.chosen[1:])
 
 
+def test_a_huge_weight_that_is_taken_does_not_blur_the_other_items():
+    b, c = instance(4, 8)
+    # Beside this item the last root is linear, with the slope 1 / (2 × 1e16).
+    extra = np.random.default_rng(0).uniform(0, 0.5, len(b))
+    found = roots.minimize([-1e18, *(b - extra)], [[*np.zeros(8), 1e32], *np.column_stack([c, 2e16 * extra])])
+    assert found.chosen[0]
+    assert_least(b, c, found.chosen[1:])
+
+
+def test_very_many_roots_take_little_memory():
+    b, c = instance(4, 8)
+    assert_least(b, c, roots.minimize(b, np.tile(c, 10_000) / 10_000**2).chosen)
+
+
 def test_the_sort_is_wrong_for_unlike_roots():
     # The first item sorts ahead, but only the second pays.
     b, c = [-0.75, -2.5], [[0, 1], [4, 0]]

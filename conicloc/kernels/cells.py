@@ -60,10 +60,11 @@ def single_cost(
 @inner
 def cell_cost(
     p: Packed, loads: Floats, pool: int, item: int, sign: float, dearest: float
-) -> tuple[float, float, float]:
+) -> tuple[float, float, float, bool]:
     """With `sign` times the item added to one pool: its cell's cost, room to order, and throughput.
 
-    The multiplier on storage is at most `dearest`, which is infinite except in a heuristic.
+    Also whether the EOQs overflow that room. The multiplier on storage is at most `dearest`, which is
+    infinite except in a heuristic.
     """
     first = pool - pool % p.goods
     roots = p.scale.shape[1]
@@ -93,7 +94,7 @@ def cell_cost(
                 eoq += sqrt(2 * stock["ordering"] * demand / stock["holding"])
     if eoq > room:
         cost += _squeeze(p, loads, pool, item, sign, room, 2 * dearest) if room > 0 or dearest < inf else inf
-    return cost, room, throughput
+    return cost, room, throughput, eoq > room
 
 
 @inlined
@@ -133,7 +134,7 @@ def cell_costs(p: Packed, loads: Floats, costs: Floats) -> None:
     """Each cell's cost under its pools' summed weights; infinite where they break a limit."""
     for cell in range(len(costs)):
         site = p.sites[cell * p.goods // p.blocks]
-        cost, room, throughput = cell_cost(p, loads, cell * p.goods, 0, 0.0, inf)
+        cost, room, throughput, _ = cell_cost(p, loads, cell * p.goods, 0, 0.0, inf)
         costs[cell] = cost if room >= 0 and site["least"] <= throughput <= site["most"] else inf
 
 

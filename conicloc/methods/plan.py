@@ -120,10 +120,10 @@ def takes_line_search(problem: Decomposition, settings: Settings) -> bool:
     return settings.line_search.enabled and problem.knapsack
 
 
-def modifiers(problem: Decomposition, settings: Settings) -> list[str]:
-    """The plug-ins that change the ascent, and have no turn of their own."""
+def modifiers(problem: Decomposition, started: bool, settings: Settings) -> list[str]:
+    """The plug-ins that change the ascent, and have no turn of their own. A `started` one has a design."""
     secants = has_secant_bound(problem, settings)
-    return _chosen(settings, warm_start=True, scaling=True, screening=True, skipping=True, secants=secants)
+    return _chosen(settings, warm_start=started, scaling=True, screening=True, skipping=True, secants=secants)
 
 
 def has_secant_bound(problem: Decomposition, settings: Settings) -> bool:

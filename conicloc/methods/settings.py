@@ -12,7 +12,7 @@ from conicloc.common.sections import Section, number
 
 @dataclass(frozen=True)
 class PlugIn(Section):
-    """A component of the solver. Switching it off may cost time, and never a proof."""
+    """A component of the solver. Switching it off may cost time or memory, and never makes a claim wrong."""
 
     enabled: bool = True
 
@@ -190,8 +190,6 @@ class Repair(PlugIn):
 
     share: float = number(1.0)
     """Under limits or rules. Without them a repair is cheap, and runs every time."""
-    wait: int = number(0, 0)
-    """The work before its first turn."""
     knapsack_factor: float = number(3.0)
     """On the share, as pricing a knapsack takes longer than its lanes suggest; not where all are full."""
     late_nodes: int = number(20, 0)

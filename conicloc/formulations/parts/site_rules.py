@@ -220,6 +220,8 @@ class SiteRules:
 
     def openable(self, open: Bools) -> tuple[Bools, Bools]:
         """For a greedy heuristic: the closed sites that could open next, and those that a rule asks for."""
+        if not len(self.limits):
+            return ~open, np.zeros_like(open)
         entries = self.matrix.tocoo()
         slack = (self.limits - self.matrix @ open)[entries.row]
         fits = ~open

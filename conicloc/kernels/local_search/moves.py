@@ -19,8 +19,10 @@ _ROW = record("excess weight multiplier curvature")
 _MOVE = record("cost", "site column item")
 _STATE = record(
     "throughput_weight storage_weight prohibitive noise border",
-    "moves open neighbours work budget passes sites_fixed",
+    "moves open neighbours work stocks_costed budget passes sites_fixed",
 )
+# Newton's steps for the orders in a full store take as long as costing its stocks so many times.
+_SQUEEZED = 5
 
 
 @by_reference
@@ -47,7 +49,8 @@ class Trial(NamedTuple):
     log: NDArray[Any]
     state: NDArray[Any]
     """An item tries its nearest open sites, as many as `neighbours`. `work` counts the lanes looked at, and
-    the search makes do with what it has once that passes `budget`, or after so many `passes`."""
+    the search makes do with what it has once that passes `budget`, or after so many `passes`. The
+    `stocks_costed` one by one take time beside that."""
 
     @classmethod
     def of(cls, p: Packed, rows: int = 0) -> "Trial":
@@ -96,7 +99,8 @@ def _cost_with(p: Packed, trial: Trial, site: int, pool: int, item: int, sign: f
     if p.knapsack:
         cost, throughput = single_cost(p, trial.pools, pool, item, sign, state["storage_weight"])
     else:
-        cost, _, throughput = cell_cost(p, trial.pools, pool, item, sign, state["storage_weight"])
+        cost, _, throughput, squeezed = cell_cost(p, trial.pools, pool, item, sign, state["storage_weight"])
+        state["stocks_costed"] += p.goods * p.stocks.shape[1] * (_SQUEEZED if squeezed else 1)
     excess = max(throughput - limits["most"], 0.0) - min(throughput, limits["least"])
     most, least = trial.limits[pool // p.goods, 0], trial.limits[pool // p.goods, 1]
     # An empty cell costs nothing, whatever its multipliers.

@@ -105,8 +105,11 @@ def _choose_among_all(s: Subsets, c: Corral, slack: float, steps: int) -> tuple[
 
 def least_norm(b: Floats, c: Floats, base: Floats, slack: float, steps: int) -> tuple[Bools, Floats]:
     """For b·y + Σ_t √(base_t + c_t·y) with b < 0: the best y met, and the last point of the base polytope."""
-    s = Subsets.sized(*c.shape)
-    s.gain[0], s.load[:], s.base[0] = b, c.T, base
+    # The nested search's rows for each root would take memory in their square.
+    s = Subsets.sized(len(b), 0)._replace(
+        load=np.array(c.T, order="C"), base=np.array([base]), slope=np.zeros(len(base))
+    )
+    s.gain[0] = b
     span = np.sqrt(base + c.sum(axis=0)) + np.sqrt(base)
     np.divide(1, span, out=s.slope, where=span > 0)
     # The point of least norm is a mix of no more vertices than there are items.
@@ -125,8 +128,10 @@ def _greedy(s: Subsets, count: int, vertex: Floats, size: Floats) -> tuple[float
         total = s.base[0, t]
         before = sqrt(total)
         for place in range(count):
-            total += s.load[t, s.order[place]]
-            vertex[s.order[place]] += sqrt(total) - before
+            load = s.load[t, s.order[place]]
+            total += load
+            # The difference of the two roots would cancel beside a large total.
+            vertex[s.order[place]] += load / (sqrt(total) + before) if load > 0 else 0.0
             before = sqrt(total)
     value, least, end = 0.0, 0.0, 0
     for place in range(count):

@@ -22,7 +22,7 @@ _INTEGRAL = 0.02
 
 
 def divide(relaxation: Relaxation, node: Node) -> Iterator[tuple[float, Node | None]]:
-    """The fractions of a node, as `best_first` takes them."""
+    """The children of a node, as `best_first` takes them."""
     search = relaxation.search
     if not len(group := _shared_sites(relaxation, node)):
         bound, _, node = relaxation.improve(node, _LEAF_ROUNDS, cutoff(search))

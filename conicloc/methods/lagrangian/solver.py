@@ -46,12 +46,12 @@ class LagrangianSolver:
         self.rounding = self.iteration and Rounding(relaxation, bounding, self.local_search, self.scheduler)
         self.repair.last_resort = primal_dual and self.settings.rounding.enabled
         bounding.prove(problem.floor())
-        bounding.search.stages.count(*plan.modifiers(problem, self.settings))
 
         solution = None
         if plan.needs_start(primal_dual, options.pure, self.settings):
             with self.repair.turn("start"):
                 solution = starting_design(bounding, packed, self.local_search, exchange=False)
+        bounding.search.stages.count(*plan.modifiers(problem, solution is not None, self.settings))
         weights = self.local_search.even_weights()
         prices = first_prices(problem) if primal_dual else prices_of(solution, problem, weights)
         scale = scales_of(solution, problem, prices)

@@ -1,4 +1,4 @@
-"""Some of the designs, and what has been learnt about the minorants that suit it."""
+"""Some of the designs, and what has been learnt about the minorants that suit them."""
 
 import math
 from dataclasses import dataclass, field, replace

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import partial
-from math import sqrt
 
 import numpy as np
 
@@ -36,8 +35,8 @@ _PROHIBITIVE = 1000
 _ROW_GUESS = 0.05
 # Each scenario keeps this fraction of its even weight, so that none is assigned at random.
 _EVEN = 0.02
-# The work of looking at a lane: with a cost in closed form, commodity by commodity, and by Newton's steps.
-_CLOSED_FORM, _BY_COMMODITY, _NEWTON = 0.09, 0.3, 1.5
+# The work of looking at a lane, and of costing one stock of a cell.
+_LANE_WORK, _STOCK_WORK = 0.09, 0.55
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,6 @@ class LocalSearch:
         starts = (_STRICT, _LENIENT) if problem.knapsack else (_LENIENT, _STRICT)
         self._results: dict[int, list[float]] = {first: [] for first in starts}
         self._searches = 0
-        self._lane_work = _lane_work(problem)
         self._penalized = rows is not None or problem.limited
 
     @property
@@ -86,7 +84,7 @@ class LocalSearch:
     @property
     def work(self) -> float:
         """A measure of effort, comparable to the relaxation's."""
-        return self._looked_at * self._lane_work
+        return _LANE_WORK * self._looked_at + _STOCK_WORK * int(self.trial.state["stocks_costed"][0])
 
     def search(
         self,
@@ -225,14 +223,6 @@ def row_units(problem: Decomposition, margin: float) -> Floats:
     site = max(margin, float(np.abs(problem.fixed).mean()))
     units: Floats = np.where(problem.rows.scenario < 0, site, margin) / problem.rows.size
     return units
-
-
-def _lane_work(problem: Decomposition) -> float:
-    """The lanes that pricing gets through while local search looks at one."""
-    if problem.stocks is None or problem.limits is None or problem.knapsack:
-        return _CLOSED_FORM
-    stored = problem.limits["capacity"].min() < np.inf
-    return sqrt(problem.goods * problem.stocks.shape[1]) * (_NEWTON if stored else _BY_COMMODITY)
 
 
 def _mean_item(problem: Decomposition) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from conicloc.methods.lagrangian.bounding import Bounding
 from conicloc.methods.lagrangian.heuristics.local_search import LocalSearch
 from conicloc.methods.lagrangian.relaxation import Relaxation
+from conicloc.methods.settings import Scheduled
 
 # A turn is a success if it closes more than this fraction of the gap.
 _SUCCESS = 0.03
@@ -27,7 +28,8 @@ class Scheduler:
 
     def due(self, name: str) -> bool:
         own = getattr(self._relaxation.settings, name)
-        return bool(own.enabled and self._owed[name] + own.wait <= self._relaxation.work - self._own_work)
+        wait = own.wait if isinstance(own, Scheduled) else 0
+        return bool(own.enabled and self._owed[name] + wait <= self._relaxation.work - self._own_work)
 
     @contextmanager
     def turn(self, name: str, share: float | None = None, stage: str | None = None) -> Iterator[None]:

@@ -87,10 +87,10 @@ class Regions:
         """Make one design of the regions' own. Where they do not fit together, that takes a search."""
         solver = self.solver
         counted = self.limits[0] <= open.sum() - self.problem.unserved <= self.limits[1]
-        due = solver.scheduler.due("repair") and not np.array_equal(open, self._offered)
+        due = solver.scheduler.due("regions") and not np.array_equal(open, self._offered)
         if (agreed and counted) or due:
             self._offered = open
-            with solver.scheduler.turn("repair", solver.settings.regions.repair_share, "regions"):
+            with solver.scheduler.turn("regions", solver.settings.regions.repair_share):
                 candidates = NO_SITES if counted else solver.repair.promising()
                 self.bounding.offer(solver.repair.improve(open, site, candidates))
 
