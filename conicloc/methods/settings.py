@@ -437,9 +437,9 @@ class Settings(Section):
     """A first design, by dropping sites from all that there are."""
     repair: Repair = Repair()
     exchange: Exchange = Exchange()
-    rounding: Scheduled = Scheduled(share=0.3, least_share=0.1, wait=0)
+    rounding: Scheduled = Scheduled(share=0.5, least_share=0.1, wait=0)
     """Dive on the fractional sites of primal-dual steps, and assign by an augmented Lagrangian."""
-    site_search: Scheduled = Scheduled(share=0.5, least_share=0.05, wait=0)
+    site_search: Scheduled = Scheduled(share=0.8, least_share=0.1, wait=0)
     """Large neighbourhood search: dive with most of the best design's sites kept."""
     diving: Scheduled = Scheduled()
     """Round the relaxed solutions a few variables at a time, and ascend in between."""
