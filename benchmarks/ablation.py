@@ -13,7 +13,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import conicloc
-from benchmarks import country, hard, risk, stock
+from benchmarks import capacities, country, hard, risk, stock
 from benchmarks.harness import Table, warm_up
 from benchmarks.instances import NoDataError, data_folder, ozsen, real_cities
 from conicloc.generators import everyday, random_places
@@ -66,7 +66,13 @@ CASES = [
         "scaling screening repair fixing",
     ),
     Case("fl1400, p = 100", _hard("fl1400, p = 100"), 1e-6, 5, "exchange"),
-    Case("Yang's eleventh", _hard("Yang", 10), 1e-6, 8, "diving neighbourhood_search"),
+    Case(
+        "88 sites with capacities",
+        partial(capacities.limited, "Ozsen's costs", 0.7),
+        1e-3,
+        12,
+        "diving neighbourhood_search",
+    ),
     Case("usa13509, p = 5,000", _hard("usa13509, p = 5000"), 1e-6, 25, "regions"),
     Case("rl1304, p = 100", _hard("rl1304, p = 100"), 1e-6, 10, "reliability_branching adaptive_steps"),
     Case("rl1304, p = 10", _hard("rl1304, p = 10"), 1e-6, 5, "radius_branching"),
@@ -90,7 +96,7 @@ CASES = [
     Case("VaR, 49 × 10", partial(_VAR.study, "light", 0), 1e-4, 2, "scenario_branching"),
     _everyday(1, (30, 20), "storage,correlation", 5e-3, 3, "large_item_branching"),
     _everyday(4, (30, 20), "sizes", 1e-3, 3, "configuration_branching"),
-    _everyday(26, (1000, 60), "failures,throughput,service", 1e-3, 10, "pseudocost_branching"),
+    _everyday(2, (1000, 60), "failures,sizes,least,storage", 1e-3, 6, "pseudocost_branching"),
     _everyday(22, (1000, 60), "scenarios,correlation,throughput,service", 5e-3, 12, "site_search"),
     _everyday(39, (3000, 100), "suppliers,storage,service,moves", 1e-2, 8, "reclustering"),
     _everyday(0, (1000, 60), "storage,least", 5e-3, 5, "secants"),
@@ -151,7 +157,7 @@ def _rows(case: Case, names: Sequence[str], patience: float) -> Iterator[dict[st
             "gap": f"{case.gap:g}",
             "all on": _cell(full, seconds),
             "switched off": _cell(without, slower),
-            "ratio": ratio if full.status == "optimal" else None,
+            "ratio": ratio if full.status == "optimal" and without.stop_reason != "stalled" else None,
         }
 
 
