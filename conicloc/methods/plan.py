@@ -214,16 +214,13 @@ def node_steps(rules: Sequence[str], settings: Settings) -> tuple[Steps, float]:
     """The subgradient steps and their deflection, at the nodes of a tree with these branching rules."""
     steps, deflection = settings.node, settings.ascent.deflection
     if "scenario_branching" in rules:
-        few = settings.scenario_branching
-        steps = replace(
-            steps, step=few.step_factor * steps.step, last_step=few.last_step_factor * steps.last_step
-        )
+        factors = settings.scenario_branching
+        step, last_step = factors.step_factor * steps.step, factors.last_step_factor * steps.last_step
+        steps = replace(steps, step=step, last_step=last_step)
     elif "reliability_branching" in rules:
         own = settings.reliability_branching
-        steps = replace(
-            steps, step=own.step_factor * steps.step, last_step=own.last_step_factor * steps.last_step
-        )
-        steps = replace(steps, patience=own.patience)
+        step, last_step = own.step_factor * steps.step, own.last_step_factor * steps.last_step
+        steps = replace(steps, step=step, last_step=last_step, patience=own.patience)
         deflection = 1 - (1 - deflection) / own.memory_factor
     return steps, deflection
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -89,7 +90,8 @@ def test_a_terminal_shows_progress_and_ctrl_c_prints_the_best_design(tmp_path):
     with running(*arguments, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as process:
         os.close(terminal)
         seen = b""
-        while b"best" not in seen:
+        # The advice on Ctrl-C has that word too, and may come before any design.
+        while not re.search(rb"best \d", seen):
             seen += os.read(screen, 4096)
         process.send_signal(signal.SIGINT)
         result = json.loads(process.communicate(timeout=100)[0])
